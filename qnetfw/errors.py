@@ -1,0 +1,82 @@
+"""The errors that users see, and the wording that their messages share."""
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class SpecError(ValueError):
+    """Bad input. Each entry of `problems` reads "place: cause and mend"."""
+
+    def __init__(self, problems: str | Iterable[str], source: str = "The input") -> None:
+        self.problems = [problems] if isinstance(problems, str) else list(dict.fromkeys(problems))
+        self.source = source
+        super().__init__(self.problems, source)
+
+    def __str__(self) -> str:
+        lines = [f"{self.source} has {counted(len(self.problems), 'problem')}:"]
+        lines += [f"  {problem}" for problem in self.problems]
+        return "\n".join(map(printable, lines))
+
+
+class PluginError(RuntimeError):
+    """A component crashed, or returned something that breaks its contract."""
+
+
+class PluginWarning(UserWarning):
+    """An installed plugin could not be loaded."""
+
+
+def printable(text: object) -> str:
+    """Escape control characters, so that users' text cannot steer a terminal or break a line."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def shown(value: object) -> str:
+    """A value as a spec would spell it, cut short if long."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    if value is None:
+        return "null"
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else "a list"
+    text = str(value)
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return f'"{text}"' if isinstance(value, str) else text
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 user" and "2,000 users"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    """The first few names, and how many more there are."""
+    text = ", ".join(str(name) for name in names[:most])
+    return text if len(names) <= most else f"{text} and {len(names) - most:,} more"
+
+
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The choice that `word` most likely misspells, or names without its unit."""
+    folded = {choice.casefold(): choice for choice in choices}
+    word = word[:200].casefold()
+    close = difflib.get_close_matches(word, folded, n=1, cutoff=cutoff)
+    close = close or [choice for choice in folded if choice.startswith(f"{word}_")]
+    return folded[close[0]] if close else None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append to a message, or nothing if no choice is close."""
+    match = nearest(word, choices)
+    return f" Did you mean {match}?" if match else ""
+
+
+def unknown_key(key: str, keys: Sequence[str]) -> str:
+    """The message for a key that is not one of `keys`."""
+    return "unknown key." + (did_you_mean(key, keys) or f" The keys here are: {listed(keys, 20)}.")

@@ -1,0 +1,22 @@
+"""The largest inputs that qnetfw accepts. Each is checked before the memory is allocated."""
+
+from qnetfw.errors import SpecError
+
+MAX_SPEC_BYTES = 32 * 2**20
+MAX_TABLE_BYTES = 2**30
+MAX_DOCUMENT_BYTES = 256 * 2**20
+"""GeoJSON and unpacked xlsx, which take many times their size in memory."""
+MAX_NESTING = 32
+MAX_SITES = 5_000_000
+MAX_LINKS = 30_000_000
+MAX_STUDY_POINTS = 1_000_000
+MAX_STUDY_RUNS = 50_000_000
+MAX_MATRIX_CELLS = 200_000_000
+MAX_RATE = 1e30
+"""Keeps every sum and product of rates finite."""
+
+
+def check_link_count(count: float, mend: str) -> None:
+    """Refuse a network of more than `MAX_LINKS` links."""
+    if count > MAX_LINKS:
+        raise SpecError(f"topology: this makes {count:,.0f} links; the limit is {MAX_LINKS:,}. {mend}")

@@ -1,0 +1,76 @@
+"""Stations, users, the links between them, and what a channel makes of those links."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnetfw.model.arrays import Floats, Ints, Texts, freeze
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Positions:
+    """Where sites stand: `x_m` and `y_m`, or `latitude` and `longitude` in degrees (WGS84)."""
+
+    x_m: Floats | None = None
+    y_m: Floats | None = None
+    latitude: Floats | None = None
+    longitude: Floats | None = None
+    height_m: Floats | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self, x_m=float, y_m=float, latitude=float, longitude=float, height_m=float)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """Stations, users and the list of links that exist. Rates are in pairs per second.
+
+    `link_station` and `link_user` index `station_ids` and `user_ids`. `distance_m` is NaN where unknown.
+    """
+
+    station_ids: Texts
+    capacity: Floats
+    user_ids: Texts
+    min_rate: Floats
+    min_fidelity: Floats
+    link_station: Ints
+    link_user: Ints
+    distance_m: Floats
+    station_positions: Positions | None = None
+    user_positions: Positions | None = None
+    measured_success_probability: Floats | None = None
+    measured_fidelity: Floats | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)
+        freeze(self, link_station=np.intp, link_user=np.intp, distance_m=float)
+        freeze(self, measured_success_probability=float, measured_fidelity=float)
+
+    @property
+    def station_count(self) -> int:
+        return len(self.station_ids)
+
+    @property
+    def user_count(self) -> int:
+        return len(self.user_ids)
+
+    @property
+    def link_count(self) -> int:
+        return len(self.link_user)
+
+    def link_name(self, link: int) -> str:
+        """Such as "s3 to u7"."""
+        return f"{self.station_ids[self.link_station[link]]} to {self.user_ids[self.link_user[link]]}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinkQuality:
+    """For each link, the probability that a pair arrives and its fidelity. `notes` reach the result."""
+
+    success_probability: Floats
+    fidelity: Floats
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        freeze(self, success_probability=float, fidelity=float)

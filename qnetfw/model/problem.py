@@ -1,0 +1,145 @@
+"""The optimisation problem (eq. 6) that a solver receives."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from qnetfw.model.arrays import Bools, Floats, Ints, freeze, group_max, group_sum, group_top, mask_of
+from qnetfw.model.network import LinkQuality, Network
+
+Form = Literal["sum", "max-min", "log-sum"]
+
+ROUNDING = 1e-12
+"""A demand that is missed by less than this share is missed only by floating-point rounding."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinkLimits:
+    """For each user, the most stations that it may use (C4)."""
+
+    max_links: Ints
+
+    def __post_init__(self) -> None:
+        freeze(self, max_links=np.intp)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Goal:
+    """What pairs are worth. A user's value is the sum over its links of `worth` times the delivered rate.
+
+    `tolerance` is a relative gap that counts as optimal, whatever the solver's `gap`.
+    """
+
+    worth: Floats
+    units: str = "pairs/s"
+    tolerance: float = 0.0
+
+    def __post_init__(self) -> None:
+        freeze(self, worth=float)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """A network with its link qualities, link limits and goal.
+
+    `form` says what to maximise over the served users' values: their sum; the lowest, then the sum; or
+    the sum of their logarithms. With `drop_users`, as many users as possible are served in full first,
+    and the others get nothing.
+    """
+
+    network: Network
+    quality: LinkQuality
+    limits: LinkLimits
+    goal: Goal
+    form: Form = "sum"
+    drop_users: bool = False
+
+    @cached_property
+    def peak_rate(self) -> Floats:
+        """What each link delivers with its station's whole capacity; 0 if its fidelity is too low (C2)."""
+        network = self.network
+        peak = network.capacity[network.link_station] * self.quality.success_probability
+        peak[self.quality.fidelity < network.min_fidelity[network.link_user]] = 0.0
+        return peak
+
+    @cached_property
+    def strongest_links(self) -> Ints:
+        """Indices of each user's links of highest peak rate, as many as it may use."""
+        return group_top(self.network.link_user, self.peak_rate, self.limits.max_links)
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The most that each user could receive if it were the only one."""
+        links = self.strongest_links
+        return group_sum(self.network.link_user[links], self.peak_rate[links], self.network.user_count)
+
+    @cached_property
+    def servable(self) -> Bools:
+        """Whether each user's demand could be met if it were the only one."""
+        return self.reach >= self.network.min_rate * (1 - ROUNDING)
+
+    @cached_property
+    def usable_links(self) -> Ints:
+        """Indices of the links that can deliver pairs in some plan.
+
+        The others have too low a fidelity, deliver nothing, or would take the place of a link
+        without which their user's demand cannot be met.
+        """
+        network, links = self.network, self.strongest_links
+        weakest = -group_max(network.link_user[links], -self.peak_rate[links], network.user_count, -np.inf)
+        needed = network.min_rate * (1 - 2 * ROUNDING) - (self.reach * (1 + ROUNDING) - weakest)
+        needed = np.where(self.servable, np.maximum(needed, 1e-290), np.inf)
+        return np.flatnonzero(self.peak_rate >= needed[network.link_user])
+
+    @cached_property
+    def peak_value(self) -> Floats:
+        """Each link's peak rate times its worth."""
+        return self.peak_rate * self.goal.worth
+
+    @cached_property
+    def value_reach(self) -> Floats:
+        """An upper bound on each user's value."""
+        links = self.usable_links
+        user, value = self.network.link_user[links], self.peak_value[links]
+        top = group_top(user, value, self.limits.max_links)
+        return group_sum(user[top], value[top], self.network.user_count)
+
+    def usable_mask(self) -> Bools:
+        """`usable_links` as a mask over all links."""
+        return mask_of(self.usable_links, self.network.link_count)
+
+    def user_rates(self, generation_rate: Floats) -> Floats:
+        """Pairs per second that each user receives."""
+        delivered = generation_rate * self.quality.success_probability
+        return group_sum(self.network.link_user, delivered, self.network.user_count)
+
+    def user_values(self, generation_rate: Floats) -> Floats:
+        """What each user receives, counted in the goal's worth."""
+        return self.user_rates(generation_rate * self.goal.worth)
+
+    def station_loads(self, generation_rate: Floats) -> Floats:
+        """Pairs per second that each station generates."""
+        return group_sum(self.network.link_station, generation_rate, self.network.station_count)
+
+    def objective(self, generation_rate: Floats, served: Bools) -> float:
+        """The goal's value. A log-sum leaves out users to whom no link is worth anything."""
+        values = self.user_values(generation_rate)
+        if self.form == "sum":
+            return float(values.sum())
+        if self.form == "max-min":
+            return float(values[served].min()) if served.any() else 0.0
+        values = values[served & (self.value_reach > 0)]
+        return float(np.log(values).sum()) if values.all() else -math.inf
+
+    def gap(self, objective: float, bound: float, served: Bools) -> float:
+        """How far `bound` lies above `objective`, relatively. A log-sum compares geometric means."""
+        if self.form == "log-sum":
+            terms = max(1, int(np.count_nonzero(served & (self.value_reach > 0))))
+            excess = (bound - objective) / terms
+            return math.inf if excess > 700 else math.expm1(excess)
+        if objective == 0:
+            return bound * math.inf if bound else 0.0
+        return (bound - objective) / objective
