@@ -63,3 +63,10 @@ def mask_of(indices: Ints, size: int) -> Bools:
     mask = np.zeros(size, np.bool_)
     mask[indices] = True
     return mask
+
+
+def spread(indices: Ints, values: Floats, size: int) -> Floats:
+    """An array that holds `values` at `indices`, and zero elsewhere."""
+    array = np.zeros(size)
+    array[indices] = values
+    return array

@@ -1,7 +1,7 @@
 """The optimisation problem (eq. 6) that a solver receives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -143,3 +143,27 @@ class Problem:
         if objective == 0:
             return bound * math.inf if bound else 0.0
         return (bound - objective) / objective
+
+    def restricted(self, users: Bools, links: Bools | None = None) -> tuple["Problem", Ints]:
+        """The problem of some users and some of their links, and the indices of the links that it has."""
+        network, quality = self.network, self.quality
+        kept = np.flatnonzero(users[network.link_user] & (self.usable_mask() if links is None else links))
+        part = Network(
+            station_ids=network.station_ids,
+            capacity=network.capacity,
+            user_ids=network.user_ids[users],
+            min_rate=network.min_rate[users],
+            min_fidelity=network.min_fidelity[users],
+            link_station=network.link_station[kept],
+            link_user=(np.cumsum(users) - 1)[network.link_user[kept]],
+            distance_m=network.distance_m[kept],
+        )
+        return replace(
+            self,
+            network=part,
+            quality=LinkQuality(
+                success_probability=quality.success_probability[kept], fidelity=quality.fidelity[kept]
+            ),
+            limits=LinkLimits(max_links=self.limits.max_links[users]),
+            goal=replace(self.goal, worth=self.goal.worth[kept]),
+        ), kept

@@ -22,6 +22,8 @@ def pointing_gain(
     """
     v = np.sqrt(np.pi / 2) * aperture_radius_m / beam_width_m
     log_erf = np.log(erf(v))
-    log_equivalent_width_squared = 2 * np.log(beam_width_m) + log_erf + np.log(np.sqrt(np.pi) / (2 * v)) + v**2
+    log_equivalent_width_squared = (
+        2 * np.log(beam_width_m) + log_erf + np.log(np.sqrt(np.pi) / (2 * v)) + v**2
+    )
     log_exponent = log_equivalent_width_squared - 2 * np.log(np.maximum(2 * displacement_m, 1e-300))
     return 2 * log_erf, np.exp(np.clip(log_exponent, -200, 200))

@@ -1,0 +1,1 @@
+"""Reading what users write: text, TOML and JSON documents, tables, and validated options."""

@@ -1,0 +1,109 @@
+"""Cells of text to numbers, with decimal commas and thousands separators, and without guessing."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetfw.model.arrays import Bools, Floats
+
+Cells = NDArray[Any]
+
+MISSING = ("", "NA", "N/A", "n/a", "null", "NULL", "None", "#N/A")
+
+_OTHER_MARK = {".": ",", ",": "."}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’\xa0\u202f\u2009](?=\d{3}(?!\d))")
+_NUMBER = {
+    mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?([eE][+-]?\d+)?")
+    for mark, other in _OTHER_MARK.items()
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's values, NaN where a cell is missing, ambiguous or no number."""
+
+    values: Floats
+    missing: Bools
+    ambiguous: Bools
+
+
+def read_numbers(
+    columns: dict[str, tuple[Cells, float]], delimiter: str | None, decimal: str | None
+) -> dict[str, Numbers]:
+    """Read a table's numeric columns, each given with the largest magnitude that it allows.
+
+    "1,234" and "1.234" can be read two ways. They follow `decimal` if it is given, or else the table's
+    other numbers, or else the convention of its delimiter. If none of these settles it, they are ambiguous.
+    """
+    if delimiter != ";" and decimal != ",":
+        try:
+            return {name: _plain_numbers(cells) for name, (cells, _) in columns.items()}
+        except ValueError:
+            pass
+    distinct = {name: np.unique(cells, return_inverse=True) for name, (cells, _) in columns.items()}
+    texts = {
+        name: [_SPACED_THOUSANDS.sub("", text).replace("−", "-") for text in distinct[name][0].tolist()]
+        for name in columns
+    }
+    marks = {name: [_decimal_mark(text, columns[name][1]) for text in texts[name]] for name in columns}
+    settled = _settle({mark for column in marks.values() for mark in column}, delimiter)
+    result = {}
+    for name, (cells, _) in columns.items():
+        chosen = [decimal or settled.get(mark) for mark in marks[name]]
+        values = np.array(list(map(_number, texts[name], chosen)), float)
+        ambiguous = np.array([mark is None for mark in chosen], bool)
+        inverse = distinct[name][1]
+        result[name] = Numbers(values[inverse], _missing(cells), ambiguous[inverse])
+    return result
+
+
+def _missing(cells: Cells) -> Bools:
+    missing: Bools = np.logical_or.reduce([cells == word for word in MISSING])
+    return missing
+
+
+def _plain_numbers(cells: Cells) -> Numbers:
+    none = missing = np.zeros(len(cells), bool)
+    with np.errstate(over="ignore"):
+        try:
+            values = cells.astype(float)
+        except ValueError:
+            missing = _missing(cells)
+            values = np.full(len(cells), np.nan)
+            values[~missing] = cells[~missing].astype(float)
+    return Numbers(values, missing, none)
+
+
+def _decimal_mark(text: str, largest: float) -> str:
+    """The mark that this number must be using; with "?" if its one mark may separate thousands."""
+    either = _EITHER_WAY.fullmatch(text)
+    if either:
+        return either[1] + ("?" if abs(int(text.replace(either[1], ""))) <= largest else "")
+    fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+    return fits[0] if len(fits) == 1 else ""
+
+
+def _settle(marks: set[str], delimiter: str | None) -> dict[str, str]:
+    settled = {"": ".", ".": ".", ",": ","}
+    certain = marks & {".", ","}
+    if delimiter is None:  # Cells that were stored as numbers say nothing about those stored as text.
+        settled[".?"] = "."
+    elif len(certain) == 1:
+        settled[".?"] = settled[",?"] = certain.pop()
+    elif not certain and not marks >= {".?", ",?"}:
+        settled.update({",?": ","} if delimiter == ";" else {".?": "."})
+    return settled
+
+
+def _number(text: str, mark: str | None) -> float:
+    if mark is None or not _NUMBER[mark].fullmatch(text):
+        return math.nan
+    try:
+        return float(text.replace(_OTHER_MARK[mark], "").replace(mark, "."))
+    except ValueError:
+        return math.nan
