@@ -1,0 +1,127 @@
+"""A mixed-integer linear program in plain arrays, and what an engine makes of it."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnetfw.model.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Milp:
+    """Minimise cost·x, with `row_lower` ≤ matrix·x ≤ `row_upper` and `lower` ≤ x ≤ `upper`.
+
+    `matrix` is a `scipy.sparse.csr_array`. Row bounds may be infinite. `start`, if present, gives the
+    integer columns of a known solution, which an engine may use or ignore.
+    """
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    matrix: Any
+    row_lower: Floats
+    row_upper: Floats
+    start: Floats | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MilpLimits:
+    """When an engine may stop: at either gap, or after `time_limit_s`, which may be infinite."""
+
+    relative_gap: float
+    absolute_gap: float
+    time_limit_s: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MilpResult:
+    """The best `values` found, if any, and a proven lower `bound` on the cost.
+
+    `status` is `solved` if a gap was reached, `infeasible` with a proof, and otherwise `stopped`.
+    """
+
+    status: Literal["solved", "infeasible", "stopped"]
+    values: Floats | None = None
+    bound: float = -math.inf
+
+
+Engine = Callable[[Milp, MilpLimits], MilpResult]
+
+
+class Deadline:
+    """A moment by which to stop."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self._end = math.inf if seconds is None else time.perf_counter() + seconds
+
+    @property
+    def left(self) -> float:
+        """Seconds to go, and 0 once it has passed."""
+        return max(0.0, self._end - time.perf_counter())
+
+    def part(self, share: float) -> "Deadline":
+        """An earlier deadline, which leaves time for later work."""
+        return Deadline(self.left * share)
+
+
+class MilpBuilder:
+    """Assembles a `Milp` from blocks of columns and rows.
+
+    Each block has a name, and the indices of the things that it stands for, so that exports can label it.
+    """
+
+    def __init__(self) -> None:
+        self.column_blocks: list[tuple[str, Ints]] = []
+        self.row_blocks: list[tuple[str, Ints]] = []
+        self._columns: list[Floats] = []
+        self._rows: list[Floats] = []
+        self._entries: list[tuple[Any, ...]] = []
+
+    def columns(self, name: str, of: Ints, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> Ints:
+        """Add a column for each entry of `of`, and return their indices."""
+        self.column_blocks.append((name, of))
+        return self._extend(self._columns, len(of), lower, upper, integer)
+
+    def rows(self, name: str, of: Ints, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> Ints:
+        """Add a row for each entry of `of`, and return their indices."""
+        self.row_blocks.append((name, of))
+        return self._extend(self._rows, len(of), lower, upper)
+
+    def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        """Add matrix entries. A row index of −1 skips its entry."""
+        self._entries.append(np.broadcast_arrays(rows, columns, values))
+
+    def build(self, cost_columns: Ints, costs: ArrayLike) -> Milp:
+        """The program, with the given costs."""
+        from scipy.sparse import csr_array
+
+        lower, upper, integer = np.hstack(self._columns)
+        row_lower, row_upper = np.hstack(self._rows)
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        kept = (rows >= 0) & (abs(values) > 1e-12)
+        cost = np.zeros(len(lower))
+        cost[cost_columns] = costs
+        matrix = csr_array((values[kept], (rows[kept], columns[kept])), (len(row_lower), len(lower)), float)
+        return Milp(
+            cost=cost,
+            lower=lower,
+            upper=upper,
+            integer=integer > 0,
+            matrix=matrix,
+            row_lower=row_lower,
+            row_upper=row_upper,
+        )
+
+    @staticmethod
+    def _extend(blocks: list[Floats], count: int, *values: ArrayLike) -> Ints:
+        first = sum(block.shape[1] for block in blocks)
+        blocks.append(np.empty((len(values), count)))
+        for row, value in zip(blocks[-1], values, strict=True):
+            row[:] = value
+        return np.arange(first, first + count)
