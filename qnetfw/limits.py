@@ -19,6 +19,4 @@ MAX_RATE = 1e30
 def check_link_count(count: float, mend: str) -> None:
     """Refuse a network of more than `MAX_LINKS` links."""
     if count > MAX_LINKS:
-        raise SpecError(
-            f"topology: this makes {count:,.0f} links or more; the limit is {MAX_LINKS:,}. {mend}"
-        )
+        raise SpecError(f"topology: this makes {count:,.0f} links or more; the limit is {MAX_LINKS:,}. {mend}")

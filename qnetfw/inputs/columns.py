@@ -62,9 +62,7 @@ class Matcher:
         problems = [f"columns.{key}: {unknown_key(key, names)}" for key in self._renamed if key not in names]
         for column in self._columns:
             headings = self._headings.get(column.name, [])
-            matches = [
-                i for heading in dict.fromkeys(headings) for i, cell in enumerate(cells) if cell == heading
-            ]
+            matches = [i for heading in dict.fromkeys(headings) for i, cell in enumerate(cells) if cell == heading]
             named = self._renamed.get(column.name)
             if named and any(header[i].strip() == named for i in matches):
                 matches = [i for i in matches if header[i].strip() == named]
@@ -89,8 +87,5 @@ class Matcher:
         return [
             f'the column {shown(cell)} was ignored. If it is {name}, add columns = {{ {name} = "{cell}" }}.'
             for cell in ignored
-            if (
-                name := nearest(cell, missing, 0.75)
-                or nearest(re.split(r"[\W_]", cell)[0] or "?", missing, 1)
-            )
+            if (name := nearest(cell, missing, 0.75) or nearest(re.split(r"[\W_]", cell)[0] or "?", missing, 1))
         ]

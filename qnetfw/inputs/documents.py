@@ -67,8 +67,7 @@ def plain(value: Any, place: str = "", depth: int = 0) -> Any:
     if isinstance(value, Mapping):
         prefix = f"{place}." if place else ""
         return {
-            plain(str(key), place or "a key"): plain(item, f"{prefix}{key}", depth + 1)
-            for key, item in value.items()
+            plain(str(key), place or "a key"): plain(item, f"{prefix}{key}", depth + 1) for key, item in value.items()
         }
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -86,9 +86,7 @@ class Options(BaseModel):
         try:
             options = handler(data)
         except ValidationError as error:
-            raise invalid(
-                *problems, *((item["loc"], cls._wording(item)) for item in error.errors())
-            ) from None
+            raise invalid(*problems, *((item["loc"], cls._wording(item)) for item in error.errors())) from None
         if problems:
             raise invalid(*problems)
         return options

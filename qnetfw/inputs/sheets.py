@@ -69,13 +69,8 @@ def delimited_sheet(text: str, score: Score, place: str) -> Sheet:
 def workbook_sheet(data: bytes, name: str | None, score: Score, place: str) -> Sheet:
     """The named sheet of an xlsx workbook, or the one that has the wanted columns."""
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > limits.MAX_DOCUMENT_BYTES
-        ):
-            raise SpecError(
-                f"{place}: unpacks to more than the limit of {limits.MAX_DOCUMENT_BYTES >> 20} MiB."
-            )
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > limits.MAX_DOCUMENT_BYTES:
+            raise SpecError(f"{place}: unpacks to more than the limit of {limits.MAX_DOCUMENT_BYTES >> 20} MiB.")
         with warnings.catch_warnings(action="ignore"):  # They concern styles, which are not read.
             return _read_workbook(data, name, score, place)
     except SpecError:
@@ -87,9 +82,7 @@ def workbook_sheet(data: bytes, name: str | None, score: Score, place: str) -> S
 def _read_workbook(data: bytes, name: str | None, score: Score, place: str) -> Sheet:
     import openpyxl
 
-    values, formulas = (
-        openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False)
-    )
+    values, formulas = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False))
 
     def rows(title: str) -> Iterator[Row]:
         for book in (values, formulas):
@@ -99,12 +92,9 @@ def _read_workbook(data: bytes, name: str | None, score: Score, place: str) -> S
 
     titles = [sheet.title for sheet in values.worksheets]
     if name is not None and name not in titles:
-        raise SpecError(
-            f"{place}: has no sheet {shown(name)}.{did_you_mean(name, titles)} It has: {listed(titles)}."
-        )
+        raise SpecError(f"{place}: has no sheet {shown(name)}.{did_you_mean(name, titles)} It has: {listed(titles)}.")
     headers = {
-        title: _find_header(islice(rows(title), _HEADER_SEARCH_ROWS), score)
-        for title in ([name] if name else titles)
+        title: _find_header(islice(rows(title), _HEADER_SEARCH_ROWS), score) for title in ([name] if name else titles)
     }
     title = max(headers, key=lambda each: headers[each][0])
     rivals = [each for each in headers if headers[each][0] >= min(2, max(1, headers[title][0]))]
@@ -112,10 +102,7 @@ def _read_workbook(data: bytes, name: str | None, score: Score, place: str) -> S
         mend = f'Name one, as in {{ file = "...", sheet = "{title}" }}.'
         raise SpecError(f"{place}: several sheets could hold this table: {listed(rivals)}. {mend}")
     header, *below = list(islice(rows(title), headers[title][2], None)) or [[]]
-    padded = (
-        row + [""] * (len(header) - len(row)) if len(row) < len(header) else row[: len(header)]
-        for row in below
-    )
+    padded = (row + [""] * (len(header) - len(row)) if len(row) < len(header) else row[: len(header)] for row in below)
     return Sheet(header, padded, headers[title][2] + 2)
 
 

@@ -83,9 +83,7 @@ class Table:
 
     def row_place(self, index: int) -> str:
         """One row, as a message names it."""
-        return (
-            f"{self.key} ({self.file + ', ' if self.file else ''}{self.row_word} {self.row_numbers[index]})"
-        )
+        return f"{self.key} ({self.file + ', ' if self.file else ''}{self.row_word} {self.row_numbers[index]})"
 
     def flag(self, rows: Bools, describe: Callable[[int], str]) -> list[str]:
         """A problem for each of the first few marked rows, and a count of the rest."""
@@ -134,9 +132,7 @@ def _inline_cells(table: Table, rows: Rows, column: Column) -> Cells:
         value is not None and (type(value) not in allowed or (type(value) is int and abs(value) > 1e300))
         for value in values
     ]
-    table.problems += table.flag(
-        np.array(wrong), lambda i: f"{column.name} is {shown(values[i])}; it must be {rule}."
-    )
+    table.problems += table.flag(np.array(wrong), lambda i: f"{column.name} is {shown(values[i])}; it must be {rule}.")
     table.unreadable[column.name] = np.array(wrong)
     texts = ["" if value is None or bad else str(value) for value, bad in zip(values, wrong, strict=True)]
     return np.array(texts, StringDType())
@@ -202,8 +198,7 @@ def _collect(sheet: Sheet, found: dict[str, int], table: Table, max_rows: int) -
 def _evened(rows: list[Row], width: int, needed: int, table: Table) -> list[Row]:
     """Rows padded to one width. A row whose cells may have slipped into other columns is a problem."""
     slipped = [
-        bool("".join(row if len(row) < needed else row[width:]).strip()) if len(row) != width else False
-        for row in rows
+        bool("".join(row if len(row) < needed else row[width:]).strip()) if len(row) != width else False for row in rows
     ]
     table.problems += table.flag(
         np.array(slipped),
@@ -240,9 +235,7 @@ def _fill(
         swapped = " Are latitude and longitude swapped?" if name == "latitude" else ""
         table.problems += [
             *table.flag(ambiguous, lambda i: f"{name} is {text[i]}, which can be read two ways. {mend}"),
-            *table.flag(
-                unread & ~ambiguous, lambda i: f"{name} is {shown(text[i])}; it must be a finite number."
-            ),
+            *table.flag(unread & ~ambiguous, lambda i: f"{name} is {shown(text[i])}; it must be a finite number."),
             *table.flag(outside, lambda i: f"{name} is {text[i]}; it must be {column.rule}.{swapped}"),
         ]
         table.unreadable[name] = unread | outside | table.unreadable.get(name, False)

@@ -161,9 +161,7 @@ class Problem:
         return replace(
             self,
             network=part,
-            quality=LinkQuality(
-                success_probability=quality.success_probability[kept], fidelity=quality.fidelity[kept]
-            ),
+            quality=LinkQuality(success_probability=quality.success_probability[kept], fidelity=quality.fidelity[kept]),
             limits=LinkLimits(max_links=self.limits.max_links[users]),
             goal=replace(self.goal, worth=self.goal.worth[kept]),
         ), kept

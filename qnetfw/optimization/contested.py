@@ -45,15 +45,11 @@ def serve_most(problem: Problem, deadline: Deadline) -> Serving:
     return solve_contested(problem, solve)
 
 
-def solve_contested(
-    problem: Problem, solve: Callable[[Problem], tuple[Floats | None, Bools, bool]]
-) -> Serving:
+def solve_contested(problem: Problem, solve: Callable[[Problem], tuple[Floats | None, Bools, bool]]) -> Serving:
     """Grow the contested part until the rates that `solve` gives it leave room for all other users."""
     network, wanted = problem.network, problem.servable & (problem.network.min_rate > 0)
     links = problem.strongest_links
-    links = links[
-        group_top(network.link_user[links], problem.peak_rate[links], np.ones(len(wanted), np.intp))
-    ]
+    links = links[group_top(network.link_user[links], problem.peak_rate[links], np.ones(len(wanted), np.intp))]
     links = links[wanted[network.link_user[links]]]
     user, station = network.link_user[links], network.link_station[links]
     needed = network.min_rate[user] / problem.quality.success_probability[links]

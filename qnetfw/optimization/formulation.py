@@ -62,9 +62,7 @@ class Formulation:
         if stage.level > 0 or stage.aim == "max-min":
             needs["level"] = (self._value, np.full(network.user_count, stage.level or stage.scale))
         self._add_shares([(amount, need[self._user]) for amount, need in needs.values()])
-        self.served = self.builder.columns(
-            "served", everyone, must_serve, may_serve | must_serve, fixed is None
-        )
+        self.served = self.builder.columns("served", everyone, must_serve, may_serve | must_serve, fixed is None)
         self.capacity_rows = self.builder.rows("capacity", np.arange(network.station_count), upper=1)
         station = network.link_station[self.links[self._link]]
         self.builder.add(self.capacity_rows[station], self.shares, self._size)
@@ -163,9 +161,7 @@ class Formulation:
         self.amounts, self.logs, row = np.full((3, count), -1)
         log_reach = np.log(self.reach[users])
         self.amounts[users] = builder.columns("value", users, 0, 1)
-        self.logs[users] = builder.columns(
-            "log_value", users, np.minimum(log_reach, 0) - 50, log_reach.clip(0)
-        )
+        self.logs[users] = builder.columns("log_value", users, np.minimum(log_reach, 0) - 50, log_reach.clip(0))
         row[users] = builder.rows("value_sum", users, upper=0)
         builder.add(row[users], self.amounts[users], 1)
         owner = self._user[self._link]
@@ -173,16 +169,12 @@ class Formulation:
         first = np.repeat(users, len(_FIRST_TANGENTS)), np.outer(self.reach[users], _FIRST_TANGENTS).ravel()
         for touching, points in (first, *self._stage.tangents):
             columns, coefficients = self.tangent_rows(touching, points)
-            builder.add(
-                builder.rows("tangent", touching, upper=0).repeat(3), columns.ravel(), coefficients.ravel()
-            )
+            builder.add(builder.rows("tangent", touching, upper=0).repeat(3), columns.ravel(), coefficients.ravel())
 
     def tangent_rows(self, users: Ints, points: Floats) -> tuple[Ints, Floats]:
         """Three columns and coefficients for each row log ≤ (ln a − 1)·served + value/a."""
         columns = np.column_stack([self.logs[users], self.served[users], self.amounts[users]])
-        return columns, np.column_stack(
-            [np.ones(len(users)), 1 - np.log(points), -self.reach[users] / points]
-        )
+        return columns, np.column_stack([np.ones(len(users)), 1 - np.log(points), -self.reach[users] / points])
 
 
 def _ratio(amount: Floats, need: Floats) -> Floats:

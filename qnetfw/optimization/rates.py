@@ -55,9 +55,7 @@ class _RateLp:
         if count := int(loose.sum()):
             columns, coefficients = model.tangent_rows(users[loose], points[loose])
             bounds = np.full(count, -math.inf), np.zeros(count)
-            self.highs.addRows(
-                count, *bounds, 3 * count, 3 * np.arange(count), columns.ravel(), coefficients.ravel()
-            )
+            self.highs.addRows(count, *bounds, 3 * count, 3 * np.arange(count), columns.ravel(), coefficients.ravel())
         return count > 0
 
     def maximise_total(self, values: Floats) -> Floats:

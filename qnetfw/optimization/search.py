@@ -95,9 +95,7 @@ class Search:
         """Raise the lowest value among the served users."""
         reach = np.sort(self._problem.value_reach[self._problem.servable])[::-1]
         count = self._count()
-        ceiling = (
-            min(float(reach[count - 1]), self._total_ceiling() / count) if 0 < count <= len(reach) else 0.0
-        )
+        ceiling = min(float(reach[count - 1]), self._total_ceiling() / count) if 0 < count <= len(reach) else 0.0
         self.bound = self._maximise(Stage(aim="max-min" if ceiling else "sum"), ceiling, deadline)
 
     def plan(self, *notes: str) -> Plan:

@@ -27,9 +27,7 @@ def success_probability(fading: Fading) -> Floats:
     return np.clip(np.array(result, float), 0, 1)
 
 
-def _by_series(
-    mp: Any, alpha: float, beta: float, gamma_squared: float, log_threshold: float
-) -> float | None:
+def _by_series(mp: Any, alpha: float, beta: float, gamma_squared: float, log_threshold: float) -> float | None:
     if max(alpha, beta, gamma_squared) > _SERIES_SHAPES or math.log(alpha * beta) + log_threshold > 10:
         return None
     for mp.dps in (25, 50, 100):  # 1 − G cancels as many digits as s has leading zeros.

@@ -1,0 +1,11 @@
+"""The built-in channels."""
+
+from qnetfw.channels.fiber import Fiber
+from qnetfw.channels.fso import Fso
+from qnetfw.channels.measured import Measured
+from qnetfw.plugin import Channel, hookimpl
+
+
+@hookimpl
+def qnetfw_channels() -> list[type[Channel]]:
+    return [Fso, Measured, Fiber]

@@ -1,0 +1,110 @@
+"""The five kinds of component. Each is a frozen pydantic model: a `kind`, its options, and one method."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from qnetfw.inputs.files import Files
+from qnetfw.inputs.options import Options
+from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.plan import Plan
+from qnetfw.model.problem import Form, Goal, LinkLimits, Problem
+
+Feature = Form | Literal["drop-users"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """What a topology draws on: the snapshot's number, its own random generator, and the input files."""
+
+    index: int
+    rng: np.random.Generator
+    files: Files
+
+
+class Component(Options):
+    """What all components share."""
+
+    role: ClassVar[str]
+    libraries: ClassVar[tuple[str, ...]] = ()
+    """Distributions whose versions a result records when this component is used."""
+
+    kind: str
+
+    def model_post_init(self, context: Any, /) -> None:
+        self.model_fields_set.add("kind")  # A dump of the given keys alone must still say what this is.
+
+
+class Topology(Component):
+    """Supplies stations, users and links."""
+
+    role = "topology"
+
+    @abstractmethod
+    def build(self, snapshot: Snapshot) -> Network:
+        """The snapshot's network. Draw only from `snapshot.rng`, and read only through `snapshot.files`."""
+
+
+class Channel(Component):
+    """Gives each link its success probability and fidelity."""
+
+    role = "channel"
+    needs: ClassVar[tuple[str, ...]] = ("distance_m",)
+    """The link arrays of `Network` that must be complete. A network without them is refused as bad input."""
+
+    @abstractmethod
+    def evaluate(self, network: Network) -> LinkQuality:
+        """One value in [0, 1] of each for every link, the same on every call."""
+
+
+class Scheme(Component):
+    """Says how many stations each user may use."""
+
+    role = "scheme"
+
+    @abstractmethod
+    def limit(self, network: Network) -> LinkLimits:
+        """One whole number for every user."""
+
+
+class Objective(Component):
+    """Says what a good plan is."""
+
+    role = "objective"
+    form: ClassVar[Form] = "sum"
+    """How the users' values combine: "sum", "max-min" or "log-sum"."""
+
+    @abstractmethod
+    def define(self, network: Network, quality: LinkQuality) -> Goal:
+        """What one delivered pair is worth on every link."""
+
+
+class Solver(Component):
+    """Finds a plan."""
+
+    role = "solver"
+    supports: ClassVar[frozenset[Feature]] = frozenset({"sum"})
+    """The objective forms that it handles, and "drop-users" if it does. Other specs are refused."""
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> Plan:
+        """A plan, `no-plan`, or with a proof `infeasible`."""
+
+    def delegate(self, needs: frozenset[Feature]) -> "Solver":
+        """The solver that does the work for a problem with these features."""
+        return self
+
+
+class ExactSolver(Solver):
+    """A solver that proves its answer, given the time."""
+
+    gap: NonNegativeFloat = 1e-6
+    """A plan is optimal once its objective is proven to be within this share of the best."""
+    time_limit_s: PositiveFloat | None = 300
+    """After this long, the best plan and bound so far are returned."""
+
+
+ROLES: dict[str, type[Component]] = {base.role: base for base in (Topology, Channel, Scheme, Objective, Solver)}

@@ -1,0 +1,43 @@
+"""The five hooks through which every component, built in or not, reaches qnetfw."""
+
+from collections.abc import Iterable
+
+import pluggy
+
+from qnetfw.components import Channel, Objective, Scheme, Solver, Topology
+
+hookspec = pluggy.HookspecMarker("qnetfw")
+hookimpl = pluggy.HookimplMarker("qnetfw")
+
+HOOKS = {
+    "topology": "qnetfw_topologies",
+    "channel": "qnetfw_channels",
+    "scheme": "qnetfw_schemes",
+    "objective": "qnetfw_objectives",
+    "solver": "qnetfw_solvers",
+}
+
+
+@hookspec
+def qnetfw_topologies() -> Iterable[type[Topology]] | None:
+    """Classes for a spec's `topology`."""
+
+
+@hookspec
+def qnetfw_channels() -> Iterable[type[Channel]] | None:
+    """Classes for a spec's `channel`."""
+
+
+@hookspec
+def qnetfw_schemes() -> Iterable[type[Scheme]] | None:
+    """Classes for a spec's `strategy.connectivity`."""
+
+
+@hookspec
+def qnetfw_objectives() -> Iterable[type[Objective]] | None:
+    """Classes for a spec's `strategy.objective`."""
+
+
+@hookspec
+def qnetfw_solvers() -> Iterable[type[Solver]] | None:
+    """Classes for a spec's `strategy.solver`."""

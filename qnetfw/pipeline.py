@@ -1,0 +1,152 @@
+"""The one way through: topology, channel, scheme and objective, solver, check.
+
+Every component is called from here, and nothing that it returns goes on unchecked.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qnetfw import registry
+from qnetfw.components import Channel, Component, Objective, Scheme, Snapshot, Solver, Topology
+from qnetfw.errors import PluginError, SpecError, counted
+from qnetfw.inputs.files import Files
+from qnetfw.model import check
+from qnetfw.model.arrays import Bools
+from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.plan import Plan
+from qnetfw.model.problem import Goal, LinkLimits, Problem
+from qnetfw.spec.models import Spec, Strategy
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A checked plan with its problem. Without a plan, `objective` and `gap` are NaN."""
+
+    problem: Problem
+    plan: Plan
+    associated: Bools
+    served: Bools
+    objective: float
+    gap: float
+    solve_time: float
+
+
+def run(spec: Spec, files: Files, snapshot: int) -> Outcome:
+    """One snapshot of a spec."""
+    return solve_problem(spec.strategy.chosen_solver, snapshot_problem(spec, files, snapshot))
+
+
+def snapshot_problem(spec: Spec, files: Files, snapshot: int) -> Problem:
+    """The problem that one snapshot of a spec poses."""
+    network = draw_network(spec.topology, spec.seed, snapshot, files)
+    return pose_problem(spec.strategy, network, evaluate_links(spec.channel, network))
+
+
+def draw_network(topology: Topology, seed: int, snapshot: int, files: Files) -> Network:
+    """The network, which depends only on these arguments."""
+    draw = Snapshot(index=snapshot, rng=np.random.default_rng([snapshot, seed]), files=files)
+    return _checked(topology, lambda: topology.build(draw), Network, check.network_faults)
+
+
+def check_needs(channel: Channel, network: Network) -> None:
+    """Refuse a network that lacks link data which the channel needs."""
+    problems = []
+    for name in channel.needs if network.link_count else ():
+        values, column = getattr(network, name), name.removeprefix("measured_")
+        lacking = np.arange(network.link_count) if values is None else np.flatnonzero(np.isnan(values))
+        if len(lacking):
+            which = network.link_name(lacking[0]) + (
+                f" and {counted(len(lacking) - 1, 'more link')}" * (len(lacking) > 1)
+            )
+            mend = ", or give positions for both ends" if name == "distance_m" else ""
+            problems.append(
+                f"topology.links: {column} is missing for {which}; the channel {channel.kind} needs it. "
+                f"Add it to the links of an explicit topology{mend}."
+            )
+    if problems:
+        raise SpecError(problems)
+
+
+def evaluate_links(channel: Channel, network: Network) -> LinkQuality:
+    """The channel's link qualities."""
+    check_needs(channel, network)
+    if not network.link_count:
+        return LinkQuality(success_probability=np.empty(0), fidelity=np.empty(0))
+    return _checked(channel, lambda: channel.evaluate(network), LinkQuality, check.quality_faults, network)
+
+
+def limit_links(scheme: Scheme, network: Network) -> LinkLimits:
+    """The scheme's link limits."""
+    return _checked(scheme, lambda: scheme.limit(network), LinkLimits, check.limits_faults, network)
+
+
+def define_goal(objective: Objective, network: Network, quality: LinkQuality) -> Goal:
+    """The objective's goal."""
+    return _checked(objective, lambda: objective.define(network, quality), Goal, check.goal_faults, network)
+
+
+def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality) -> Problem:
+    """The problem of planning this network by this strategy."""
+    return Problem(
+        network=network,
+        quality=quality,
+        limits=limit_links(strategy.connectivity, network),
+        goal=define_goal(strategy.objective, network, quality),
+        form=strategy.objective.form,
+        drop_users=strategy.shortfall == "drop-users",
+    )
+
+
+def solve_problem(solver: Solver, problem: Problem) -> Outcome:
+    """The solver's plan. A user who cannot be served even alone proves infeasibility without it."""
+    start = time.perf_counter()
+    possible = problem.drop_users or problem.servable.all()
+    plan = _called(solver, lambda: solver.solve(problem), Plan) if possible else Plan(status="infeasible")
+    solve_time = time.perf_counter() - start
+    _refuse(solver, check.plan_faults(problem, plan, getattr(solver, "gap", check.TOLERANCE)))
+    associated, served = check.decisions(problem, plan)
+    objective = gap = math.nan
+    if plan.generation_rate is not None:
+        objective = problem.objective(plan.generation_rate, served)
+        gap = float(np.maximum(problem.gap(objective, plan.bound, served), 0))
+    if plan.status == "infeasible" or math.isinf(plan.bound):
+        plan = replace(plan, bound=math.nan)
+    return Outcome(problem, plan, associated, served, objective, gap, solve_time)
+
+
+def _checked(
+    component: Component,
+    call: Callable[[], T],
+    expected: type[T],
+    faults: Callable[..., list[str]],
+    *given: Any,
+) -> T:
+    result = _called(component, call, expected)
+    _refuse(component, faults(*given, result))
+    return result
+
+
+def _called(component: Component, call: Callable[[], T], expected: type[T]) -> T:
+    try:
+        result = call()
+    except SpecError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"The {registry.describe(component)} failed: {type(error).__name__}: {error}") from error
+    if not isinstance(result, expected):
+        _refuse(component, [f"it is a {type(result).__name__}, not a {expected.__name__}"])
+    if isinstance(notes := getattr(result, "notes", ()), str) or not all(isinstance(n, str) for n in notes):
+        _refuse(component, ["notes must be a tuple of strings"])
+    return result
+
+
+def _refuse(component: Component, faults: list[str]) -> None:
+    if faults:
+        raise PluginError(f"The {registry.describe(component)} returned a faulty result: {'; '.join(faults)}.")

@@ -1,0 +1,17 @@
+"""The exact MILP on HiGHS."""
+
+from typing import Literal
+
+from qnetfw.optimization.guard import guarded
+from qnetfw.optimization.highs import solve_with_highs
+from qnetfw.plugin import Milp, MilpLimits, MilpResult, MilpSolver
+
+
+class Highs(MilpSolver):
+    """The exact MILP on HiGHS."""
+
+    kind: Literal["highs"] = "highs"
+    libraries = ("highspy",)
+
+    def solve_milp(self, milp: Milp, limits: MilpLimits) -> MilpResult:
+        return guarded(solve_with_highs, milp, limits)

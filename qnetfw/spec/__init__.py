@@ -1,0 +1,1 @@
+"""Specs: their shape, reading and validating them, overrides, and JSON Schema."""

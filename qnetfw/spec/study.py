@@ -1,0 +1,72 @@
+"""The shape of a spec's `[study]` table."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PositiveInt
+
+from qnetfw.errors import shown
+from qnetfw.inputs.options import Options, either, invalid
+from qnetfw.inputs.tables import FileFormat
+
+
+class ValuesAxis(Options):
+    """An axis that gives one key each of a list of values."""
+
+    key: str
+    """The dotted key to set, such as "topology.users"."""
+    values: Annotated[list[Any], Field(min_length=1)]
+    """Its values, which also label the axis."""
+
+
+class CasesAxis(Options):
+    """An axis of named cases, each of which sets any number of keys."""
+
+    cases: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
+    """For each label, the dotted keys to set and their values."""
+
+
+class AxisColumn(Options):
+    """The column that feeds one key."""
+
+    column: str
+    """Its heading in the file."""
+    scale: float = 1
+    """Multiplies each value, to convert its unit."""
+
+
+def _column_table(value: Any) -> Any:
+    return {"column": value} if isinstance(value, str) else value
+
+
+class FileAxis(FileFormat):
+    """An axis with one point for each row of a table."""
+
+    columns: Annotated[
+        dict[
+            str,
+            Annotated[AxisColumn, BeforeValidator(_column_table, json_schema_input_type=str | AxisColumn)],
+        ],
+        Field(min_length=1),
+    ]
+    """For each dotted key, the heading of its column, or `{ column, scale }`."""
+    label: str | None = None
+    """The column that labels the points; timestamps become a time coordinate. Without it, rows are numbered."""
+    time_format: str | None = None
+    """A `strptime` format for timestamps that could be read two ways, such as "%d/%m/%Y %H:%M"."""
+
+
+def _axis_type(value: Any) -> Any:
+    if isinstance(value, ValuesAxis | CasesAxis | FileAxis):
+        return type(value)
+    if not isinstance(value, dict):
+        raise invalid(((), f"is {shown(value)}; it must be a table with key and values, with cases, or with file."))
+    return max((ValuesAxis, CasesAxis, FileAxis), key=lambda axis: len(axis.model_fields.keys() & value.keys()))
+
+
+class Study(Options):
+    """Runs every combination of the axes' points on the same random networks."""
+
+    snapshots: PositiveInt = 1
+    """How many networks to draw for each point."""
+    axes: dict[str, Annotated[ValuesAxis | CasesAxis | FileAxis, either(_axis_type)]] = Field(default_factory=dict)
+    """The axes by name. Each becomes a dimension of the result."""

@@ -1,0 +1,161 @@
+"""Networks given site by site, inline or in files."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from qnetfw import limits
+from qnetfw.errors import counted
+from qnetfw.inputs.files import Files
+from qnetfw.inputs.tables import Table, TableSource, read_table
+from qnetfw.model.arrays import Floats, Ints
+from qnetfw.plugin import Network, Snapshot, SpecError, Topology
+from qnetfw.topologies import quantities, sites
+from qnetfw.topologies.geometry import distances, links_within
+from qnetfw.topologies.quantities import Capacity, Length, MinFidelity, MinRate, draw
+from qnetfw.topologies.sites import Sites
+
+_PAPER_RANGES = {
+    "capacity": quantities.CapacityRange(),
+    "min_rate": quantities.MinRateRange(),
+    "min_fidelity": quantities.MinFidelityRange(),
+}
+
+
+class Explicit(Topology):
+    """Stations, users and, optionally, links from tables: inline rows, or CSV, TSV, xlsx or GeoJSON files."""
+
+    kind: Literal["explicit"] = "explicit"
+    stations: TableSource
+    """Rows of `id`, a position and `capacity`."""
+    users: TableSource
+    """Rows of `id`, a position, `min_rate` and `min_fidelity`."""
+    links: TableSource | None = None
+    """Rows of `station`, `user`, `distance_m`, `success_probability` and `fidelity`. Only these pairs exist."""
+    max_distance_m: Length | None = None
+    """Longer links do not exist."""
+    capacity: Capacity | None = None
+    """For stations without one. If none has one, the default is the paper's range."""
+    min_rate: MinRate | None = None
+    """For users without one. If none has one, the default is the paper's range."""
+    min_fidelity: MinFidelity | None = None
+    """For users without one. If none has one, the default is the paper's range."""
+
+    def build(self, snapshot: Snapshot) -> Network:
+        # Holding self in the cache keeps its id from being reused.
+        _, network = snapshot.files.cached(id(self), lambda: (self, self._read(snapshot.files)))
+        filled = {}
+        for name, default in _PAPER_RANGES.items():
+            given, quantity = getattr(network, name), getattr(self, name)
+            drawn = draw(default if quantity is None else quantity, len(given), snapshot.rng)
+            filled[name] = np.where(np.isnan(given), drawn, given)
+        return replace(network, **filled)  # type: ignore[arg-type]
+
+    def _read(self, files: Files) -> Network:
+        """The network, with NaN for the capacities and demands that are still to be filled in."""
+        problems: list[str] = []
+        tables = self._tables(files, problems)
+        notes = [note for table in tables.values() for note in table.notes]
+        ends = {
+            name: sites.read_sites(tables[name], name[0], problems, notes)
+            for name in ("stations", "users")
+            if name in tables
+        }
+        given = {
+            name: self._given(tables[owner], name, problems, notes)
+            for name, owner in (("capacity", "stations"), ("min_rate", "users"), ("min_fidelity", "users"))
+            if owner in tables
+        }
+        if len(ends) < 2 or (self.links is not None and "links" not in tables):
+            raise SpecError(problems)
+        stations, users = ends["stations"], ends["users"]
+        if stations.pair and users.pair and stations.pair != users.pair:
+            problems.append(
+                f"{users.table.row_place(0)}: mixed kinds of position: users have {', '.join(users.pair)}, but "
+                f"{stations.table.place} has {', '.join(stations.pair)}. Use one kind for both."
+            )
+        measured = {}
+        if "links" in tables:
+            rows, station, user, distance_m = self._listed_links(tables["links"], stations, users, problems, notes)
+            columns = tables["links"].columns
+            measured = {name: columns[name][rows] for name in ("success_probability", "fidelity") if name in columns}
+        else:
+            station, user, distance_m = self._all_links(stations, users, problems)
+        return Network(
+            station_ids=stations.ids,
+            capacity=given["capacity"],
+            user_ids=users.ids,
+            min_rate=given["min_rate"],
+            min_fidelity=given["min_fidelity"],
+            link_station=station,
+            link_user=user,
+            distance_m=distance_m,
+            station_positions=stations.positions,
+            user_positions=users.positions,
+            measured_success_probability=measured.get("success_probability"),
+            measured_fidelity=measured.get("fidelity"),
+            notes=tuple(notes),
+        )
+
+    def _tables(self, files: Files, problems: list[str]) -> dict[str, Table]:
+        tables = {}
+        for name, columns, most in (
+            ("stations", sites.STATION_COLUMNS, limits.MAX_SITES),
+            ("users", sites.USER_COLUMNS, limits.MAX_SITES),
+            ("links", sites.LINK_COLUMNS, limits.MAX_LINKS),
+        ):
+            if (source := getattr(self, name)) is not None:
+                try:
+                    tables[name] = read_table(source, columns, f"topology.{name}", files, most)
+                    problems += tables[name].problems
+                except SpecError as error:
+                    problems += error.problems
+        return tables
+
+    def _given(self, table: Table, name: str, problems: list[str], notes: list[str]) -> Floats:
+        empty, span = table.empty(name), _PAPER_RANGES[name]
+        if getattr(self, name) is None and empty.all():
+            notes.append(f"No {name} was given, so it is drawn from the paper's range, {span.low:g} to {span.high:g}.")
+        elif getattr(self, name) is None:
+            problems += table.flag(empty, lambda _: f"{name} is missing. Fill it in, or set topology.{name}.")
+        return table.columns.get(name, np.full(len(table), np.nan))
+
+    def _all_links(self, stations: Sites, users: Sites, problems: list[str]) -> tuple[Ints, Ints, Floats]:
+        mend = "Give x_m and y_m, or latitude and longitude; or list the links."
+        for end in (stations, users):
+            if end.placed.any():
+                problems += end.table.flag(~end.placed, lambda _: f"has no position. {mend}")
+            elif len(end.table):
+                problems.append(f"{end.table.place}: has no positions. {mend}")
+        if problems or stations.positions is None or users.positions is None:
+            raise SpecError(problems)
+        return links_within(stations.positions, users.positions, self.max_distance_m, "Set a lower max_distance_m.")
+
+    def _listed_links(
+        self, links: Table, stations: Sites, users: Sites, problems: list[str], notes: list[str]
+    ) -> tuple[Ints, Ints, Ints, Floats]:
+        """The rows that are links, and their stations, users and lengths."""
+        station = sites.link_ends(links, "station", stations, problems)
+        user = sites.link_ends(links, "user", users, problems)
+        known = (station >= 0) & (user >= 0)
+        first = sites.first_occurrences(station * len(users.ids) + user)
+        problems += links.flag(
+            known & (first != np.arange(len(links))),
+            lambda i: f"duplicate link: the same station and user as in row {links.row_numbers[first[i]]}.",
+        )
+        if problems:
+            raise SpecError(problems)
+        distance_m = links.columns.get("distance_m", np.full(len(links), np.nan)).copy()
+        absent = np.flatnonzero(np.isnan(distance_m) & stations.placed[station] & users.placed[user])
+        if len(absent) and stations.positions and users.positions:
+            distance_m[absent] = distances(stations.positions, users.positions, station[absent], user[absent])
+        rows = np.arange(len(links))
+        if self.max_distance_m is not None:
+            mend = "has no distance_m to hold against max_distance_m. Give it, or positions for both ends."
+            if problems := links.flag(np.isnan(distance_m), lambda _: mend):
+                raise SpecError(problems)
+            rows = np.flatnonzero(distance_m <= self.max_distance_m)
+            if dropped := len(links) - len(rows):
+                notes.append(f"{links.place}: max_distance_m leaves out {counted(dropped, 'link')}.")
+        return rows, station[rows], user[rows], distance_m[rows]

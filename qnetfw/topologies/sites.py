@@ -1,0 +1,136 @@
+"""The `stations`, `users` and `links` tables: their columns, and the checks on each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnetfw import limits
+from qnetfw.errors import counted, did_you_mean, shown
+from qnetfw.inputs.columns import Column
+from qnetfw.inputs.tables import Table
+from qnetfw.model.arrays import Bools, Ints, Texts
+from qnetfw.plugin import Positions
+from qnetfw.topologies.quantities import MAX_LENGTH_M
+from qnetfw.topologies.random import numbered_ids
+
+
+def _site_columns(site: str, *others: Column) -> tuple[Column, ...]:
+    far = MAX_LENGTH_M
+    names = (
+        f"{site}_id",
+        "site_id",
+        site,
+        "site",
+        f"{site}_name",
+        "site_name",
+        "name",
+        "label",
+        "feature_id",
+    )
+    return (
+        Column("id", names, text=True),
+        Column("x_m", ("x", "easting", "easting_m"), low=-far, high=far),
+        Column("y_m", ("y", "northing", "northing_m"), low=-far, high=far),
+        Column("latitude", ("lat", "latitude_deg", "lat_deg"), low=-90, high=90),
+        Column("longitude", ("lon", "lng", "long", "longitude_deg", "lon_deg"), low=-180, high=180),
+        Column("height_m", ("height", "altitude", "altitude_m", "alt"), low=-far, high=far),
+        *others,
+    )
+
+
+STATION_COLUMNS = _site_columns("station", Column("capacity", ("capacity_pairs_s",), low=0, high=limits.MAX_RATE))
+USER_COLUMNS = _site_columns(
+    "user",
+    Column("min_rate", ("minimum_rate", "min_rate_pairs_s"), low=0, high=limits.MAX_RATE),
+    Column("min_fidelity", ("minimum_fidelity",), low=0, high=1),
+)
+LINK_COLUMNS = (
+    Column("station", ("station_id",), text=True),
+    Column("user", ("user_id",), text=True),
+    Column("distance_m", ("distance", "length_m"), low=0, high=MAX_LENGTH_M),
+    Column("success_probability", low=0, high=1),
+    Column("fidelity", low=0, high=1),
+)
+
+PLANAR, GEOGRAPHIC = ("x_m", "y_m"), ("latitude", "longitude")
+
+
+@dataclass(frozen=True)
+class Sites:
+    """A table of stations or users. `pair` names its position columns, and `placed` marks rows that have them."""
+
+    table: Table
+    ids: Texts
+    pair: tuple[str, str] | None
+    placed: Bools
+    positions: Positions | None
+
+
+def read_sites(table: Table, prefix: str, problems: list[str], notes: list[str]) -> Sites:
+    """Ids and positions. A row without an id is numbered from 0, after `prefix`."""
+    if not len(table) and not table.problems:
+        problems.append(f"{table.place}: has no rows; it needs at least one.")
+    given = table.columns.get("id", np.full(len(table), ""))
+    ids = given.astype(object)
+    if (blank := given == "").any():
+        ids[blank] = numbered_ids(prefix, len(table))[blank]
+    first = first_occurrences(ids)
+    problems += table.flag(
+        first != np.arange(len(ids)),
+        lambda i: (
+            f"duplicate id {shown(ids[i])}, as in {table.row_word} {table.row_numbers[first[i]]}. Ids must differ."
+        ),
+    )
+    pairs = [pair for pair in (PLANAR, GEOGRAPHIC) if not (table.empty(pair[0]) & table.empty(pair[1])).all()]
+    if len(pairs) == 2:
+        rows = [int(np.argmin(table.empty(pair[0]) & table.empty(pair[1]))) for pair in pairs]
+        problems.append(
+            f"{table.row_place(max(rows))}: mixed kinds of position: the table has both x_m, y_m and latitude, "
+            'longitude. Use one kind; in a file, columns = { x_m = "", y_m = "" } ignores the other.'
+        )
+    if len(pairs) != 1:
+        return Sites(table, ids, None, np.full(len(table), bool(pairs)), None)
+    pair = pairs[0]
+    lacks = table.empty(pair[0]), table.empty(pair[1])
+    problems += table.flag(
+        lacks[0] != lacks[1],
+        lambda i: f"{pair[int(lacks[1][i])]} is missing; a position needs both {pair[0]} and {pair[1]}.",
+    )
+    columns = {name: table.columns.get(name, np.full(len(table), np.nan)) for name in pair}
+    if not (level := table.empty("height_m")).all():
+        columns["height_m"] = np.where(level, 0.0, table.columns["height_m"])
+        if level.any():
+            notes.append(f"{table.place}: the height is taken as 0 m in {counted(level.sum(), 'row')} without one.")
+    return Sites(table, ids, pair, ~(lacks[0] & lacks[1]), Positions(**columns))
+
+
+def first_occurrences(values: Texts | Ints) -> Ints:
+    """For each entry, the index of the first that equals it."""
+    import pandas as pd
+
+    codes = pd.factorize(values)[0]
+    first = np.full(len(values), len(values))
+    np.minimum.at(first, codes, np.arange(len(values)))
+    return first[codes]
+
+
+def link_ends(links: Table, name: str, sites: Sites, problems: list[str]) -> Ints:
+    """The index of the site that each link names in the column `name`, or −1."""
+    import pandas as pd
+
+    if name not in links.columns:
+        problems += [f"{links.place}: has no column {name}."] if len(links) else []
+        return np.full(len(links), -1)
+    named = links.columns[name].astype(object)
+    codes = pd.factorize(np.concatenate([sites.ids, named]))[0]
+    site = np.full(len(codes), -1)
+    site[codes[: len(sites.ids)]] = np.arange(len(sites.ids))
+    index: Ints = site[codes[len(sites.ids) :]]
+    problems += links.flag(
+        index < 0,
+        lambda i: (
+            f"unknown {name} {shown(named[i])}."
+            + (did_you_mean(named[i], sites.ids[:5000]) or f" It must be an id in {sites.table.place}.")
+        ),
+    )
+    return index
