@@ -56,6 +56,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def figure(value: float, digits: int = 4) -> str:
+    """A number to read: such as 0.9312, 51,871,258 and 8.9e-08."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e10 else f"{value:,.{digits}g}"
+
+
 def listed(names: Sequence[object], most: int = 12) -> str:
     """The first few names, and how many more there are."""
     text = ", ".join(str(name) for name in names[:most])

@@ -37,15 +37,32 @@ class Outcome:
     gap: float
     solve_time: float
 
+    def totals(self) -> dict[str, float]:
+        """The numbers that describe the whole plan. Those that need a plan are NaN without one."""
+        totals = dict.fromkeys(("total_rate", "served_users", "lowest_user_rate", "jain_index"), math.nan)
+        if self.plan.generation_rate is not None:
+            rates = self.problem.user_rates(self.plan.generation_rate)[self.served]
+            totals.update(total_rate=float(rates.sum()), served_users=len(rates))
+            if len(rates):
+                totals["lowest_user_rate"] = float(rates.min())
+            if rates.any():
+                rates = rates / rates.max()
+                totals["jain_index"] = float(rates.sum() ** 2 / (len(rates) * (rates**2).sum()))
+        return totals | {
+            "objective": self.objective,
+            "bound": self.plan.bound,
+            "gap": self.gap,
+            "solve_time": self.solve_time,
+        }
 
-def run(spec: Spec, files: Files, snapshot: int) -> Outcome:
-    """One snapshot of a spec."""
-    return solve_problem(spec.strategy.chosen_solver, snapshot_problem(spec, files, snapshot))
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the topology, the channel and the solver want the reader to know."""
+        return (*self.problem.network.notes, *self.problem.quality.notes, *self.plan.notes)
 
 
-def snapshot_problem(spec: Spec, files: Files, snapshot: int) -> Problem:
-    """The problem that one snapshot of a spec poses."""
-    network = draw_network(spec.topology, spec.seed, snapshot, files)
+def network_problem(spec: Spec, network: Network) -> Problem:
+    """The problem that a spec poses on one of its networks."""
     return pose_problem(spec.strategy, network, evaluate_links(spec.channel, network))
 
 

@@ -50,22 +50,20 @@ def register(component: C) -> C:
     Registering a class of the same name again replaces it, as happens when a notebook cell is rerun.
     """
     _check_class(component, tuple(ROLES.values()))
-    name = f"{component.__module__}.{component.__qualname__}"
-    entry = Entry(component, f"registered class {name}")
-    _registered[name, entry.kind] = entry
+    entry = _loose_entry(component)
+    _registered[entry.origin, entry.kind] = entry
     return component
 
 
-def registered() -> list[Entry]:
-    """The components given to `register`."""
-    return list(_registered.values())
+def _loose_entry(component: type[Component]) -> Entry:
+    return Entry(component, f"registered class {component.__module__}.{component.__qualname__}")
 
 
 def entries() -> list[Entry]:
     """Every known component."""
     installed = _installed()
     classes = {entry.component for entry in installed}
-    return installed + [entry for entry in registered() if entry.component not in classes]
+    return installed + [entry for entry in _registered.values() if entry.component not in classes]
 
 
 def find(role: str, kind: str) -> Entry:
@@ -83,8 +81,8 @@ def find(role: str, kind: str) -> Entry:
 
 def describe(component: Component) -> str:
     """Such as 'channel "fso" (qnetfw 0.1.0)'."""
-    sources = [entry.source for entry in entries() if entry.component is type(component)]
-    return f'{component.role} "{component.kind}" ({sources[0] if sources else type(component).__qualname__})'
+    entry = next((e for e in entries() if e.component is type(component)), _loose_entry(type(component)))
+    return f'{component.role} "{component.kind}" ({entry.source})'
 
 
 def versions(components: Iterable[Component]) -> dict[str, str]:
@@ -92,14 +90,15 @@ def versions(components: Iterable[Component]) -> dict[str, str]:
     found = {"qnetfw": __version__}
     for component in {type(component) for component in components}:
         found |= {e.origin: e.version for e in entries() if e.component is component and e.version}
-        found |= {library: _library_version(library) for library in component.libraries}
+        found |= {library: installed_version(library) for library in component.libraries}
     return dict(sorted(found.items()))
 
 
 @cache
-def _library_version(name: str) -> str:
+def installed_version(name: str) -> str:
+    """A distribution's version, or "not installed"."""
     try:
-        return metadata.version(name)
+        return __version__ if name == "qnetfw" else metadata.version(name)
     except metadata.PackageNotFoundError:
         return "not installed"
 

@@ -3,7 +3,6 @@
 import math
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from qnetfw.physics.atmosphere import rain_attenuation_db_per_km, visibility_attenuation_db_per_km
@@ -72,10 +71,10 @@ class Fso(Channel):
         probability = self._free_space().success_probability(distance_m, reference=self.method == "meijer-g")
         valid_from_m = VALID_WIDTH_RATIO * self.aperture_radius_m / self.divergence_mrad * 1e3
         notes: tuple[str, ...] = ()
-        if short := np.count_nonzero(distance_m < valid_from_m):
+        if (distance_m < valid_from_m).any():
             notes = (
                 f"The pointing formula is approximate on links under {valid_from_m:,.5g} m, where the beam is "
-                f"narrower than {VALID_WIDTH_RATIO:g} aperture radii ({short:,} of {len(distance_m):,} links).",
+                f"narrower than {VALID_WIDTH_RATIO:g} aperture radii.",
             )
         return LinkQuality(success_probability=probability, fidelity=fidelity, notes=notes)
 

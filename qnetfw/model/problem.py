@@ -107,6 +107,11 @@ class Problem:
         top = group_top(user, value, self.limits.max_links)
         return group_sum(user[top], value[top], self.network.user_count)
 
+    @property
+    def objective_units(self) -> str:
+        """The units of `objective`."""
+        return f"ln({self.goal.units})" if self.form == "log-sum" else self.goal.units
+
     def usable_mask(self) -> Bools:
         """`usable_links` as a mask over all links."""
         return mask_of(self.usable_links, self.network.link_count)

@@ -29,7 +29,6 @@ class Serving:
     rate: Floats | None
     served: Bools
     proven: bool
-    contested: Bools
 
 
 def serve_most(problem: Problem, deadline: Deadline) -> Serving:
@@ -45,8 +44,13 @@ def serve_most(problem: Problem, deadline: Deadline) -> Serving:
     return solve_contested(problem, solve)
 
 
-def solve_contested(problem: Problem, solve: Callable[[Problem], tuple[Floats | None, Bools, bool]]) -> Serving:
-    """Grow the contested part until the rates that `solve` gives it leave room for all other users."""
+def solve_contested(
+    problem: Problem, solve: Callable[[Problem], tuple[Floats | None, Bools, bool]], allowed: Bools | None = None
+) -> Serving:
+    """Grow the contested part until the rates that `solve` gives it leave room for all other users.
+
+    The part has the `allowed` links of its users: by default, the usable ones.
+    """
     network, wanted = problem.network, problem.servable & (problem.network.min_rate > 0)
     links = problem.strongest_links
     links = links[group_top(network.link_user[links], problem.peak_rate[links], np.ones(len(wanted), np.intp))]
@@ -60,12 +64,12 @@ def solve_contested(problem: Problem, solve: Callable[[Problem], tuple[Floats | 
         overflowing = problem.station_loads(rate) > network.capacity * (1 + 10 * TOLERANCE)
         joining = mask_of(user[overflowing[station]], len(wanted)) & ~contested
         if not joining.any():
-            return Serving(rate, served, proven, contested)
+            return Serving(rate, served, proven)
         contested |= joining
-        part, kept = problem.restricted(contested)
+        part, kept = problem.restricted(contested, allowed)
         part_rate, served[contested], proven = solve(part)
         if part_rate is None:
-            return Serving(None, served, proven, contested)
+            return Serving(None, served, proven)
         received = part.user_rates(part_rate)
         trim = part.network.min_rate / np.maximum(received, part.network.min_rate)
         contested_rate = spread(kept, part_rate * trim[part.network.link_user], network.link_count)

@@ -88,6 +88,10 @@ def station_prices(problem: Problem, associated: Bools, served: Bools) -> Floats
     """
     lp, capacity = _RateLp(problem, associated, served), problem.network.capacity
     rows, prices = lp.model.capacity_rows, np.zeros(len(capacity))
+    # A share's own bound of 1 would take the price of a station that has a single link.
+    milp = lp.model.milp
+    free = np.setdiff1d(np.arange(len(milp.cost)), lp.model.served)
+    lp.highs.changeColsBounds(len(free), free, milp.lower[free], np.full(len(free), math.inf))
 
     def nudged(stations: Bools) -> Floats:
         lp.highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -math.inf), 1 + _NUDGE * stations)

@@ -163,7 +163,7 @@ class Search:
         """Outer approximation: tangents overrate a logarithm, so add more where the solutions lie."""
         problem, stage = self._problem, Stage(aim="log-sum", served_count=self._count())
         reach, seen = problem.value_reach, set()
-        self.bound = float(np.log(reach[reach > 0]).clip(0 if problem.drop_users else None).sum())
+        self.bound = float(np.log(reach[reach > 0]).clip(0 if problem.drop_users else -math.inf).sum())
         for _ in range(_MAX_ROUNDS):
             slack = math.log1p(self._gap) * max(1, min(self._count(), int(np.count_nonzero(reach))))
             self.main_model, result, found = self._solve(stage, 0.0, slack / 2, self._deadline)

@@ -24,7 +24,7 @@ def success_probability(fading: Fading) -> Floats:
     for link in np.column_stack(columns).tolist():
         value = _by_series(context, *link[:4])
         result.append(_by_integral(context, *link) if value is None else value)
-    return np.clip(np.array(result, float), 0, 1)
+    return np.asarray(np.clip(result, 0, 1), float)
 
 
 def _by_series(mp: Any, alpha: float, beta: float, gamma_squared: float, log_threshold: float) -> float | None:

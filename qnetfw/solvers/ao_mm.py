@@ -56,7 +56,8 @@ class AoMm(Solver):
             trace.append(best.total)
         if best.shortfall:
             return Plan(status="no-plan")
-        return Plan(status="feasible", generation_rate=steps.rates(best.share), trace=tuple(filter(math.isfinite, trace)))
+        trace = [total for total in trace if math.isfinite(total)]
+        return Plan(status="feasible", generation_rate=steps.rates(best.share), trace=tuple(trace))
 
 
 @dataclass(frozen=True, eq=False)

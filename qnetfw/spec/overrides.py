@@ -18,8 +18,8 @@ _SHORT_FOR = {key: "kind" for key, _ in SLOTS.values()} | {
 _PART = re.compile(r'"([^"]+)"|([^."]+)')
 
 
-def parse_settings(texts: Iterable[str]) -> Settings:
-    """Read KEY=VALUE texts. A value is TOML or JSON if it parses as one, and otherwise bare text."""
+def parse_settings(texts: Iterable[str]) -> tuple[Settings, list[str]]:
+    """KEY=VALUE texts, and their problems. A value is TOML or JSON if it parses as one, and otherwise bare text."""
     settings, problems = [], []
     for text in texts:
         key, equals, value = (part.strip() for part in text.partition("="))
@@ -29,9 +29,7 @@ def parse_settings(texts: Iterable[str]) -> Settings:
             settings.append((key, _parse_value(value, f"--set {key}")))
         except SpecError as error:
             problems += error.problems
-    if problems:
-        raise SpecError(problems, "The command")
-    return settings
+    return settings, problems
 
 
 def _parse_value(text: str, place: str) -> Any:

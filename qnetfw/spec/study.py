@@ -60,7 +60,8 @@ def _axis_type(value: Any) -> Any:
         return type(value)
     if not isinstance(value, dict):
         raise invalid(((), f"is {shown(value)}; it must be a table with key and values, with cases, or with file."))
-    return max((ValuesAxis, CasesAxis, FileAxis), key=lambda axis: len(axis.model_fields.keys() & value.keys()))
+    kinds: tuple[type[Options], ...] = (ValuesAxis, CasesAxis, FileAxis)
+    return max(kinds, key=lambda axis: len(axis.model_fields.keys() & value.keys()))
 
 
 class Study(Options):

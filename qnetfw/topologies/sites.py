@@ -111,7 +111,7 @@ def first_occurrences(values: Texts | Ints) -> Ints:
     codes = pd.factorize(values)[0]
     first = np.full(len(values), len(values))
     np.minimum.at(first, codes, np.arange(len(values)))
-    return first[codes]
+    return np.asarray(first[codes])
 
 
 def link_ends(links: Table, name: str, sites: Sites, problems: list[str]) -> Ints:

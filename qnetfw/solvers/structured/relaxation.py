@@ -15,7 +15,7 @@ from typing import Literal
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_top, mask_of, spread
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top, mask_of, spread
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp
 from qnetfw.optimization.milp import Deadline
@@ -94,7 +94,8 @@ class Relaxation:
         used = np.flatnonzero(values > TOLERANCE / 100)
         links, which = np.unique(self._column_link[used], return_inverse=True)
         values = values[used]
-        return links, np.bincount(which, values * self._column_share[used]), np.bincount(which, values)
+        share = group_sum(which, values * self._column_share[used], len(links))
+        return links, share, group_sum(which, values, len(links))
 
     def worth_keeping(self, links: Ints, share: Floats, weight: Floats) -> Floats:
         """A score for links in use: first how much of the demand they cover, then their value."""
@@ -132,7 +133,7 @@ class Relaxation:
         # Beside other links, this one might carry almost nothing, and cost only its place among the k.
         alone = (self.limit == 1) & self._demanding
         loss = np.where(alone[self.user], loss, np.minimum(loss, slot_price[self.user]))
-        return (bound - np.maximum(loss, 0)) * self.unit
+        return np.asarray((bound - np.maximum(loss, 0)) * self.unit)
 
     def _duals(self) -> tuple[Floats, Floats, Floats]:
         capacity, cover, slot = np.split(row_prices(self._highs), [self._stations, self._stations + self._users])
@@ -188,7 +189,7 @@ class Relaxation:
         rows[:, 2] = rows[:, 1] + self._users
         share = entries[:, 0]
         bounds = np.zeros(count), np.where(self.banned[links], 0, math.inf)
-        starts = np.arange(0, 3 * count, 3, np.int32)
+        starts = np.arange(0, 3 * count, 3, dtype=np.int32)
         self._highs.addCols(
             count, -self._value[links] * share, *bounds, 3 * count, starts, rows.ravel(), entries.ravel()
         )

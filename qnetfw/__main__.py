@@ -1,0 +1,5 @@
+"""`python -m qnetfw`."""
+
+from qnetfw.cli.app import main
+
+main()

@@ -1,0 +1,60 @@
+"""The functions that take a spec: `load_spec` and `solve`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from qnetfw import pipeline
+from qnetfw.errors import shown
+from qnetfw.preflight import Single, Sweep, prepare
+from qnetfw.results.plan_dataset import plan_dataset
+from qnetfw.results.study_dataset import study_dataset
+from qnetfw.spec.models import Spec
+from qnetfw.spec.reading import Source
+from qnetfw.study.execution import Execution, run_study
+
+
+def load_spec(spec: Source, overrides: Mapping[str, Any] | None = None) -> Spec:
+    """Read and check a spec, its tables and its study. Raises `SpecError` with every problem.
+
+    `spec` is a path, a dict or a `Spec`. `overrides` maps dotted keys to values, as `--set` does.
+    """
+    return prepare(spec, list((overrides or {}).items()), None).spec
+
+
+def solve(
+    spec: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    snapshot: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """The checked plan of a spec, or the results of its study. Infeasibility is a status, not an exception.
+
+    `snapshot` solves that one network, and leaves the study aside. A study runs on `workers` processes
+    (default: all cores) or on the Dask `scheduler` at an address. With a `checkpoint` file, the same call
+    carries on after a stop. `progress` shows a bar, if stderr is a terminal.
+    """
+    problems = []
+    if workers is not None and (type(workers) is not int or workers < 1):
+        problems.append(f"workers: is {shown(workers)}; it must be a whole number from 1 up.")
+    work = prepare(spec, list((overrides or {}).items()), snapshot, problems)
+    path = None if checkpoint is None else Path(checkpoint)
+    result = carry_out(work, Execution(workers=workers, scheduler=scheduler, checkpoint=path, progress=progress))
+    if path is not None and isinstance(work, Sweep):
+        path.unlink(missing_ok=True)
+    return result
+
+
+def carry_out(work: Single | Sweep, how: Execution) -> xr.Dataset:
+    """The result of checked work. A study's checkpoint stays, until the caller has the result safe."""
+    if isinstance(work, Sweep):
+        return study_dataset(work, run_study(work.grid, work.files, how))
+    problem = pipeline.network_problem(work.spec, work.network)
+    return plan_dataset(work, pipeline.solve_problem(work.spec.strategy.chosen_solver, problem))

@@ -1,0 +1,1 @@
+"""The command line: arguments and printing. Numerical libraries load only inside a command."""

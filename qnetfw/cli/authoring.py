@@ -1,0 +1,72 @@
+"""The commands that help to write a spec: `init`, `schema` and `plugins`."""
+
+import inspect
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qnetfw.cli import console
+from qnetfw.cli.solving import Json
+from qnetfw.errors import SpecError, did_you_mean, printable
+
+_TEMPLATES = {
+    file.name.removesuffix(".toml"): file
+    for file in sorted((resources.files("qnetfw") / "templates").iterdir(), key=lambda file: file.name)
+    if file.name.endswith(".toml")
+}
+
+
+def init(
+    template: Annotated[str, typer.Argument(help=f"One of: {', '.join(_TEMPLATES)}.")] = "random",
+    output: Annotated[Path, typer.Option("--output", "-o", help="The new spec. It must not exist yet.")] = Path(
+        "spec.toml"
+    ),
+) -> None:
+    """Write a commented starter spec."""
+    with console.command() as reply:
+        if template not in _TEMPLATES:
+            mend = f"{did_you_mean(template, _TEMPLATES)} Available: {', '.join(_TEMPLATES)}."
+            raise SpecError(f"there is no template {template}.{mend}", "The command")
+        if output.suffix.lower() == ".json":
+            raise SpecError("--output: a starter spec is TOML, for its comments. End its name in .toml.", "The command")
+        try:
+            with output.open("xb") as file:
+                file.write(_TEMPLATES[template].read_bytes())
+        except FileExistsError:
+            raise SpecError(f"--output: {output} exists already. Choose another name with -o.", "The command") from None
+        except OSError as error:
+            raise SpecError(f"--output: cannot write {output}: {error.strerror}.", "The command") from None
+        reply.text = printable(f"Wrote {output}. Solve it with: qnetfw solve {output}")
+
+
+def schema() -> None:
+    """Print JSON Schema for specs, with the installed plugins' options."""
+    with console.command() as reply:
+        from qnetfw.spec.schema import spec_schema
+
+        reply.text = console.as_json(spec_schema())
+
+
+def plugins(json_output: Json = False) -> None:
+    """List the components, with their origin and options."""
+    with console.command(json_output) as reply:
+        from qnetfw import registry
+        from qnetfw.spec.models import SLOTS
+        from qnetfw.spec.schema import options_of
+
+        lines: list[str] = []
+        listing = []
+        for role, (key, _) in SLOTS.items():
+            lines += ["", f"{key}:"]
+            for entry in [entry for entry in registry.entries() if entry.role == role]:
+                about, options = (
+                    inspect.cleandoc(entry.component.__doc__ or "").split("\n")[0],
+                    options_of(entry.component),
+                )
+                lines.append(f"  {entry.kind} ({entry.source}): {about}".removesuffix(": "))
+                lines += [f"      {o.name} = {o.default or '(unset)'}: {o.meaning}".removesuffix(": ") for o in options]
+                facts = {"role": role, "kind": entry.kind, "origin": entry.origin, "version": entry.version}
+                listing.append(facts | {"about": about, "options": [vars(option) for option in options]})
+        reply.text = console.as_json({"components": listing}) if json_output else "\n".join(map(printable, lines[1:]))

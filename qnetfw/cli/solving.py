@@ -1,0 +1,145 @@
+"""The commands that take a spec to a result, and print one: `solve`, `check` and `show`."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from qnetfw.cli import console
+from qnetfw.errors import SpecError, counted, printable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from qnetfw.preflight import Single, Sweep
+
+SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML or JSON spec.", show_default=False)]
+ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A result file.", show_default=False)]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the spec; may be repeated.")
+]
+Snapshot = Annotated[
+    int | None, typer.Option(metavar="I", help="Use only this snapshot's network, and leave the study aside.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+
+
+def prepared(spec: Path, settings: list[str] | None, snapshot: int | None, output: Path | None) -> "Single | Sweep":
+    """The checked work of a spec, whose output would overwrite none of its inputs."""
+    from qnetfw.preflight import prepare
+    from qnetfw.results.store import output_problems
+    from qnetfw.spec.overrides import parse_settings
+
+    overrides, problems = parse_settings(settings or [])
+    work = prepare(spec, overrides, snapshot, problems + (output_problems(output, [spec]) if output else []))
+    if output and (problems := output_problems(output, work.files.paths())):
+        raise SpecError(problems, "The command")
+    return work
+
+
+def solve(
+    spec: SpecPath,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The result file. Default: the spec's name with .nc, here.")
+    ] = None,
+    settings: Settings = None,
+    json_output: Json = False,
+    snapshot: Snapshot = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes for a study. Default: all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run a study on this Dask scheduler.")
+    ] = None,
+) -> None:
+    """Solve a spec or its whole study, print a summary, and write the result."""
+    with console.command(json_output) as reply:
+        from qnetfw.api import carry_out
+        from qnetfw.preflight import Sweep
+        from qnetfw.results.store import save_result
+        from qnetfw.study.execution import Execution
+
+        output = output or Path(f"{spec.stem}.nc")
+        work = prepared(spec, settings, snapshot, output)
+        checkpoint = output.with_name(f"{output.name}.checkpoint")
+        how = Execution(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=True)
+        if isinstance(work, Sweep):
+            reply.text = "Run the same command to carry on from the checkpoint."
+        with contextlib.nullcontext() if isinstance(work, Sweep) else _interruptible():
+            result = carry_out(work, how)
+        save_result(result, output)
+        if isinstance(work, Sweep):
+            checkpoint.unlink(missing_ok=True)
+            reply.status = console.FAULT if "error_message" in result else 0
+        else:
+            statuses = {"infeasible": console.INFEASIBLE, "no-plan": console.NO_PLAN}
+            reply.status = statuses.get(result["status"].item(), 0)
+        reply.text = _summary(result, output, json_output, whole=False)
+        reply.text += "" if json_output else f"\n\nWrote {printable(output)}"
+
+
+def check(spec: SpecPath, settings: Settings = None) -> None:
+    """Validate a spec, its tables and every point of its study, without solving."""
+    with console.command() as reply:
+        from qnetfw.preflight import Sweep
+        from qnetfw.results.text import notes
+
+        work = prepared(spec, settings, None, None)
+        if isinstance(work, Sweep):
+            sizes = f"a study of {counted(work.point_of.size, 'point')} x {counted(work.grid.snapshots, 'snapshot')}"
+            remarks = [note for axis in work.axes for note in axis.notes]
+        else:
+            counts = work.network.station_count, work.network.user_count, work.network.link_count
+            sizes, remarks = ", ".join(map(counted, counts, ("station", "user", "link"))), list(work.network.notes)
+        reply.text = "\n".join(
+            [f"{printable(spec.name)} is valid: {sizes}.", *notes("\n".join(map(printable, remarks)))]
+        )
+
+
+def show(
+    result: ResultPath,
+    json_output: Json = False,
+    whole: Annotated[bool, typer.Option("--all", help="List every station, user and point.")] = False,
+) -> None:
+    """Print the summary of a result file."""
+    with console.command(json_output) as reply:
+        reply.text = _summary(whole_result(result), result, json_output, whole)
+
+
+def whole_result(path: Path) -> "xr.Dataset":
+    """A result file that still has the variables which the commands need."""
+    from qnetfw.results.layout import missing_parts
+    from qnetfw.results.store import load_result
+
+    result = load_result(path)
+    if missing := missing_parts(result):
+        raise SpecError(f"{path}: not a whole plan or study; it lacks {', '.join(missing[:8])}.", "The result")
+    return result
+
+
+def _summary(result: "xr.Dataset", path: Path, json_output: bool, whole: bool) -> str:
+    from qnetfw.results.layout import is_study
+    from qnetfw.results.plan_summary import plan_json, plan_lines
+    from qnetfw.results.study_summary import study_json, study_lines
+
+    if json_output:
+        return console.as_json((study_json if is_study(result) else plan_json)(result) | {"output": str(path)})
+    return "\n".join((study_lines if is_study(result) else plan_lines)(result, whole))
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Let Ctrl-C end the process at once. Python would wait until the solver's C code returned."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,134 @@
+"""Everything that is checked before any solving: the spec, its tables, and every point of its study."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnetfw import pipeline
+from qnetfw.components import Channel
+from qnetfw.errors import PluginError, SpecError, listed, shown
+from qnetfw.inputs.files import Files
+from qnetfw.model.arrays import Ints
+from qnetfw.model.network import Network
+from qnetfw.spec.models import Spec, Strategy, origin
+from qnetfw.spec.overrides import Settings
+from qnetfw.spec.reading import Source, changed_files, read_spec
+from qnetfw.study.axes import Axis, read_axis
+from qnetfw.study.grid import Grid, make_grid
+
+
+@dataclass(frozen=True, eq=False)
+class Single:
+    """One run, ready to solve."""
+
+    spec: Spec
+    files: Files
+    snapshot: int
+    network: Network
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A study, ready to run. `point_of` holds the grid's point for each combination of labels."""
+
+    spec: Spec
+    files: Files
+    axes: list[Axis]
+    grid: Grid
+    point_of: Ints
+
+
+def prepare(source: Source, settings: Settings, snapshot: int | None, others: Sequence[str] = ()) -> Single | Sweep:
+    """The work that a spec asks for, or one `SpecError` with every problem, the caller's `others` included."""
+    try:
+        spec, problems = read_spec(source, settings)
+    except SpecError as error:
+        raise SpecError([*error.problems, *others], error.source) from None
+    folder, name = origin(spec)
+    checks = _Checks(spec, Files(folder), problems)
+    if snapshot is not None and (type(snapshot) is bool or not 0 <= snapshot < 2**63):
+        problems.append(f"snapshot: is {shown(snapshot)}; it must be a whole number from 0 up.")
+        snapshot = 0
+    work = checks.single(snapshot or 0) if spec.study is None or snapshot is not None else checks.sweep(settings)
+    problems += [*changed_files(spec, checks.files), *others]
+    if problems or work is None:
+        raise SpecError(problems, name)
+    return work
+
+
+class _Checks:
+    """Looks for more problems in what is left of a spec, but not for those that only follow from the first."""
+
+    def __init__(self, spec: Spec, files: Files, problems: list[str]) -> None:
+        self._spec, self.files, self._problems = spec, files, problems
+        self._faulty = {part for part in ("topology", "channel", "strategy") for p in problems if p.startswith(part)}
+
+    @contextlib.contextmanager
+    def _collecting(self, about: tuple[str, ...] = ("",)) -> Iterator[None]:
+        try:
+            yield
+        except SpecError as error:
+            self._problems += [problem for problem in error.problems if problem.startswith(about)]
+
+    def single(self, snapshot: int) -> Single | None:
+        spec = self._spec
+        tables = ("topology.stations", "topology.users", "topology.links")
+        with self._collecting(tables if "topology" in self._faulty else ("",)):
+            network = pipeline.draw_network(spec.topology, spec.seed, snapshot, self.files)
+            self._check_fit(network, [spec.channel], [spec.strategy])
+            return Single(spec.model_copy(update={"study": None}), self.files, int(snapshot), network)
+        return None
+
+    def sweep(self, settings: Settings) -> Sweep | None:
+        spec, axes = self._spec, []
+        for name, table in spec.study.axes.items() if spec.study else ():
+            with self._collecting():
+                axes.append(read_axis(name, table, self.files))
+        self._problems += _overruled(settings, axes)
+        # An axis that sets a faulty part would only repeat its problem, or meet the defaults left in its place.
+        sound = [axis for axis in axes if not any(key.startswith(tuple(self._faulty)) for key in axis.keys)]
+        with self._collecting():
+            grid, point_of = make_grid(spec, sound, spec.study.snapshots if spec.study else 1)
+            if "topology" not in self._faulty:
+                self._check_networks(grid)
+                return Sweep(spec, self.files, axes, grid, point_of)
+        with contextlib.suppress(PluginError):
+            self.single(0)
+        return None
+
+    def _check_networks(self, grid: Grid) -> None:
+        """Draw each topology's first network. This also reads the files that workers will need."""
+        groups = np.split(grid.points, np.flatnonzero(np.diff(grid.points[:, 0])) + 1)
+        for (seed, topology), points in zip(grid.networks, groups, strict=True):
+            with self._collecting(), contextlib.suppress(PluginError):  # A crash is recorded with its run.
+                self._check_fit(
+                    pipeline.draw_network(topology, seed, 0, self.files),
+                    [grid.channels[i] for i in np.unique(points[:, 1])],
+                    [grid.strategies[i] for i in np.unique(points[:, 2])],
+                )
+
+    def _check_fit(self, network: Network, channels: list[Channel], strategies: list[Strategy]) -> None:
+        for channel in {type(each): each for each in channels}.values():
+            with self._collecting(() if self._faulty & {"topology", "channel"} else ("",)):
+                pipeline.check_needs(channel, network)
+        for strategy in strategies:
+            with self._collecting(() if "topology" in self._faulty else ("",)):
+                pipeline.limit_links(strategy.connectivity, network)
+
+
+def _overruled(settings: Settings, axes: list[Axis]) -> list[str]:
+    problems = []
+    for key, _ in settings:
+        names = [
+            axis.name
+            for axis in axes
+            if all(any(f"{key}.".startswith(f"{swept}.") for swept, _ in setting) for setting in axis.settings)
+        ]
+        if names:
+            problems.append(
+                f"{key}: the axis {listed(names)} sets it, so this value would not be used. Change "
+                f"study.axes.{names[0]}, or add --snapshot to run a single point."
+            )
+    return problems

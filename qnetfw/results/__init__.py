@@ -1,0 +1,1 @@
+"""Results: datasets, netCDF files, summaries, plots and exports."""

@@ -1,0 +1,112 @@
+"""What every result has: each variable's title and units, and the attributes."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qnetfw import registry
+from qnetfw.components import Component
+from qnetfw.errors import printable
+from qnetfw.version import __version__
+
+FORMAT_VERSION = 1
+
+_RATE = "pairs/s"
+_POSITIONS = {
+    "x_m": ("position east", "m"),
+    "y_m": ("position north", "m"),
+    "latitude": ("latitude (WGS84)", "degrees_north"),
+    "longitude": ("longitude (WGS84)", "degrees_east"),
+    "height_m": ("height", "m"),
+}
+
+VARIABLES: dict[str, tuple[str, str | None]] = {
+    "status": ("status", None),
+    "total_rate": ("total delivered rate", _RATE),
+    "objective": ("objective", None),
+    "bound": ("proven upper bound on the objective", None),
+    "gap": ("relative gap between objective and bound", "1"),
+    "solve_time": ("wall time of the solver step", "s"),
+    "served_users": ("users served", "1"),
+    "lowest_user_rate": ("lowest rate of a served user", _RATE),
+    "jain_index": ("Jain's fairness index of the served users' rates", "1"),
+    "demand_share": ("share of every demand that could be met at once", "1"),
+    "station": ("station id", None),
+    "capacity": ("capacity", _RATE),
+    "station_load": ("rate that the station generates", _RATE),
+    "station_price": ("objective gained from one more pair a second", None),
+    "runs_out": ("whether the station runs out of capacity", None),
+    "user": ("user id", None),
+    "min_rate": ("minimum rate", _RATE),
+    "min_fidelity": ("minimum fidelity", "1"),
+    "max_links": ("link limit", "1"),
+    "user_rate": ("rate that the user receives", _RATE),
+    "served": ("whether the user is served in full", None),
+    "unserved_reason": ("why the user is not served", None),
+    "competing": ("whether the user competes for a station that runs out", None),
+    "link_station": ("the link's station", None),
+    "link_user": ("the link's user", None),
+    "distance": ("link length", "m"),
+    "success_probability": ("probability that a pair arrives", "1"),
+    "fidelity": ("fidelity of a delivered pair", "1"),
+    "associated": ("whether the plan uses the link", None),
+    "generation_rate": ("rate generated for the link", _RATE),
+    "delivered_rate": ("rate delivered over the link", _RATE),
+    "iteration": ("iteration", None),
+    "objective_trace": ("objective after each iteration", None),
+    "snapshot": ("snapshot", None),
+    "all_served": ("whether every user is served", None),
+    "iterations": ("iterations until the objective stopped rising", "1"),
+    "solver_used": ("solver used", None),
+    "error_message": ("why the run failed", None),
+    **{
+        f"{site}_{name}": (f"{site} {title}", units)
+        for site in ("station", "user")
+        for name, (title, units) in _POSITIONS.items()
+    },
+}
+
+
+def variable(name: str, dims: str | tuple[str, ...], values: Any, units: str | None = None) -> xr.Variable:
+    """A variable with its title and units. It owns its values, so users may change them."""
+    long_name, fixed_units = VARIABLES[name]
+    units = units or fixed_units
+    values = np.asarray(values)
+    attrs = {"long_name": long_name} | ({"units": units} if units else {})
+    # `fastpath` spares millions of ids a conversion through pandas.
+    return xr.Variable(dims, values if values.flags.writeable else values.copy(), attrs, fastpath=values.ndim > 0)
+
+
+def attributes(spec_text: str, components: Iterable[Component], notes: Iterable[str]) -> dict[str, Any]:
+    """The attributes that plans and studies share."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "qnetfw_version": __version__,
+        "spec": spec_text,
+        "versions": json.dumps(registry.versions(components)),
+        "notes": "\n".join(map(printable, dict.fromkeys(notes))),
+    }
+
+
+def is_study(result: xr.Dataset) -> bool:
+    """Whether a result is a study, not a single plan."""
+    return "snapshot" in result.dims
+
+
+def missing_parts(result: xr.Dataset) -> list[str]:
+    """The variables and attributes that summaries, plots and exports need, and that a changed result lacks."""
+    names, attrs = list(VARIABLES), ["spec", "notes", "solver"]
+    if is_study(result):
+        needed = ["total_rate", "all_served", *(["error_message"] if (result["status"] == "error").any() else [])]
+    else:
+        needed, attrs = names[: names.index("iteration")], [*attrs, "diagnosis"]
+    missing = [name for name in needed if name not in result.variables]
+    return missing + [f"the attribute {name}" for name in attrs if name not in result.attrs]
+
+
+def study_axes(result: xr.Dataset) -> list[str]:
+    """The names of a study's axes."""
+    return [str(name) for name in result["status"].dims if name != "snapshot"]

@@ -1,0 +1,123 @@
+"""A plan in words and tables, and as JSON."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qnetfw.errors import counted, listed, printable
+from qnetfw.results import text
+from qnetfw.results.plan_dataset import link_ends
+from qnetfw.results.text import number, percent
+
+_REASONS_SHOWN = 200
+
+
+def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
+    """Totals, then the stations and the users. Unless `whole`, long tables are shortened."""
+    status, most = result["status"].item(), None if whole else text.ROWS_SHOWN
+    if status == "infeasible":
+        lines = _infeasible(result, whole)
+    elif status == "no-plan":
+        lines = [
+            f"No plan: {printable(result.attrs['solver'])} found none, and has no proof that none exists.",
+            "Use an exact solver (--set strategy.solver=auto), or give it a higher time_limit_s.",
+        ]
+    else:
+        lines = [*_totals(result), "", *_stations(result, most), "", *_users(result, most)]
+        if reasons := _reasons(result, whole):
+            lines += ["", "Not served:", *reasons]
+    return lines + text.notes(result.attrs.get("notes", ""))
+
+
+def _totals(result: xr.Dataset) -> list[str]:
+    strategy = json.loads(result.attrs["spec"])["strategy"]
+    scheme, objective = strategy["connectivity"], strategy["objective"]
+    sizes = ", ".join(counted(result.sizes[name], name) for name in ("station", "user", "link"))
+    proof = "no bound"
+    if not np.isnan(result["bound"].item()):
+        proof = f"bound {number(result['bound'].item(), 6)}, gap {result['gap'].item():.2g}"
+    value = f"{number(result['objective'].item(), 6)} {result['objective'].attrs['units']}"
+    rows = [
+        ("Network", f"{sizes}; {scheme['kind']}" + (f" = {scheme['k']}" if scheme["kind"] == "k" else "")),
+        ("Total rate", f"{number(result['total_rate'].item())} pairs/s"),
+        ("Users served", f"{int(result['served'].sum()):,} of {result.sizes['user']:,}"),
+        ("Lowest rate", f"{number(result['lowest_user_rate'].item())} pairs/s"),
+        ("Jain's index", number(result["jain_index"].item(), 3)),
+        ("Objective", f"{objective['kind']}: {value} ({proof})"),
+        ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s"),
+    ]
+    return text.table(("Status", result["status"].item()), rows, "<<")
+
+
+def _stations(result: xr.Dataset, most: int | None) -> list[str]:
+    links = np.bincount(link_ends(result, result["associated"].values)[0], minlength=result.sizes["station"])
+    columns = [result[name].values[:most] for name in ("station", "capacity", "station_load", "station_price")]
+    rows = [
+        (
+            station,
+            number(capacity),
+            number(load),
+            percent(round(load / capacity, 3) if capacity else np.nan),
+            str(count),
+            number(price),
+        )
+        for station, capacity, load, price, count in zip(*columns, links[:most], strict=True)
+    ]
+    header = ("Station", "Capacity (pairs/s)", "Load (pairs/s)", "Used", "Users", "Price")
+    return text.table(header, rows, "<>>>>>") + text.more(result.sizes["station"] - len(rows), "station")
+
+
+def _users(result: xr.Dataset, most: int | None) -> list[str]:
+    columns = [result[name].values[:most] for name in ("user", "min_rate", "user_rate", "min_fidelity", "served")]
+    station, user = link_ends(result, result["associated"].values)
+    ids, shown = result["station"].values, user < len(columns[0])
+    stations_of: dict[int, list[str]] = {}
+    for index, name in zip(user[shown].tolist(), ids[station[shown]], strict=True):
+        stations_of.setdefault(index, []).append(name)
+    rows = [
+        (
+            name,
+            number(demand),
+            number(rate),
+            f"{fidelity:.3f}",
+            listed(stations_of.get(i, []), 6) if served else "(not served)",
+        )
+        for i, (name, demand, rate, fidelity, served) in enumerate(zip(*columns, strict=True))
+    ]
+    header = ("User", "Needs (pairs/s)", "Gets (pairs/s)", "Min fidelity", "Stations")
+    return text.table(header, rows, "<>>><") + text.more(result.sizes["user"] - len(rows), "user")
+
+
+def _unserved(result: xr.Dataset) -> dict[str, str]:
+    reasons = result["unserved_reason"].values
+    return dict(zip(result["user"].values[reasons != ""].tolist(), reasons[reasons != ""].tolist(), strict=True))
+
+
+def _reasons(result: xr.Dataset, whole: bool) -> list[str]:
+    most = None if whole else _REASONS_SHOWN if result["status"].item() == "infeasible" else text.ROWS_SHOWN
+    unserved = list(_unserved(result).items())
+    lines = [printable(f"  {user} {reason}") for user, reason in unserved[:most]]
+    return lines + text.more(len(unserved) - len(lines), "user")
+
+
+def _infeasible(result: xr.Dataset, whole: bool) -> list[str]:
+    headline = "each user could be served alone, but not all together."
+    if alone := len(_unserved(result)):
+        headline = f"{alone:,} of {counted(result.sizes['user'], 'user')} cannot be served."
+    diagnosis = filter(None, result.attrs["diagnosis"].split("\n"))
+    return [f"Infeasible: {headline}", *_reasons(result, whole), *map(printable, diagnosis)]
+
+
+def plan_json(result: xr.Dataset) -> dict[str, Any]:
+    """The totals, and why users are not served."""
+    return {
+        **{str(name): text.jsonable(values.values) for name, values in result.items() if not values.ndim},
+        "solver": result.attrs["solver"],
+        **{f"{name}s": result.sizes[name] for name in ("station", "user", "link")},
+        "unserved": _unserved(result),
+        "runs_out": result["station"].values[result["runs_out"].values].tolist(),
+        "competing": result["user"].values[result["competing"].values].tolist(),
+        "notes": result.attrs["notes"].splitlines(),
+    }

@@ -1,0 +1,58 @@
+"""A study as a dataset."""
+
+import json
+import re
+
+import numpy as np
+import xarray as xr
+
+from qnetfw.preflight import Sweep
+from qnetfw.results.layout import attributes, variable
+from qnetfw.spec.reading import spec_text
+from qnetfw.study.axes import Axis
+from qnetfw.study.records import NUMBERS, STATUSES, Batch
+
+_UNITS = {
+    "db_per_km": "dB/km",
+    "mm_per_h": "mm/h",
+    "per_km": "1/km",
+    "us": "µs",
+    "cn2": "m^(-2/3)",
+    "capacity": "pairs/s",
+    "min_rate": "pairs/s",
+    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "db", "hz")},
+}
+"""The units that stand at the end of keys' names."""
+
+
+def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
+    """One dimension for each axis, and `snapshot`."""
+    grid, names = sweep.grid, tuple(axis.name for axis in sweep.axes)
+    dims, runs = (*names, "snapshot"), grid.runs_of(sweep.point_of)
+    distinct = sorted(results.units)
+    units = dict.fromkeys(("objective", "bound"), " or ".join(distinct) or None)
+    solvers = np.array([strategy.chosen_solver.kind for strategy in grid.strategies], object)
+    data = {
+        "status": variable("status", dims, np.array(STATUSES, object)[results.records["status"][runs]]),
+        **{name: variable(name, dims, results.records[name][runs], units.get(name)) for name in NUMBERS},
+        "all_served": variable("all_served", dims, results.records["all_served"][runs]),
+        "solver_used": variable("solver_used", names, solvers[grid.points[sweep.point_of, 2]]),
+    }
+    if results.errors:
+        messages = np.full(grid.run_count, "", object)
+        messages[list(results.errors)] = list(results.errors.values())
+        data["error_message"] = variable("error_message", dims, messages[runs])
+    coords = {axis.name: _coordinate(axis) for axis in sweep.axes}
+    coords["snapshot"] = variable("snapshot", "snapshot", np.arange(grid.snapshots))
+    notes = [*(note for axis in sweep.axes for note in axis.notes), *sorted(results.notes)]
+    attrs = attributes(spec_text(sweep.spec, sweep.files), grid.components(), notes)
+    return xr.Dataset(data, coords, attrs | {"solver": ", ".join(dict.fromkeys(solvers))})
+
+
+def _coordinate(axis: Axis) -> xr.Variable:
+    attrs = {"long_name": axis.name, "keys": json.dumps(axis.keys, ensure_ascii=False), **axis.attrs}
+    key = re.sub(r"\.(low|high)$", "", attrs.pop("key", ""))
+    units = [units for ending, units in _UNITS.items() if key.endswith((f"_{ending}", f".{ending}"))]
+    if units and axis.labels.dtype != object:
+        attrs["units"] = units[0]
+    return xr.Variable(axis.name, axis.labels, attrs)

@@ -1,0 +1,169 @@
+"""A study in words and tables, and as JSON."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qnetfw.errors import counted, printable
+from qnetfw.results import text
+from qnetfw.results.layout import study_axes
+from qnetfw.results.text import label, number, percent
+from qnetfw.study.statistics import compare, summarize
+
+_POINTS_SHOWN = 60
+_ERRORS_SHOWN = 5
+
+Point = tuple[dict[str, Any], dict[str, Any]]
+"""A point's labels, and its statistics."""
+
+
+def study_lines(result: xr.Dataset, whole: bool) -> list[str]:
+    """Counts, a table of the points, paired comparisons, and for a table axis the availability."""
+    most, runs = None if whole else _POINTS_SHOWN, result["status"].size
+    points, statuses = runs // result.sizes["snapshot"], _statuses(result)
+    size = f"{counted(points, 'point')} x {counted(result.sizes['snapshot'], 'snapshot')} = {counted(runs, 'run')}"
+    lines = [f"Study: {size}: " + ", ".join(f"{count:,} {status}" for status, count in statuses.items())]
+    lines += _availability_lines(result, most)
+    if whole or not _table_axes(result) or points <= _POINTS_SHOWN:
+        lines += _point_lines(result, most)
+        for axis, baseline in _comparisons(result):
+            lines += _comparison_lines(result, axis, baseline, most)
+    else:
+        lines += text.more(points, "point")
+    if "error" in statuses:
+        lines += ["", f"{counted(statuses['error'], 'run')} failed; the shares and means leave them out:"]
+        lines += _error_lines(result)
+    return lines + text.notes(result.attrs.get("notes", ""))
+
+
+def study_json(result: xr.Dataset) -> dict[str, Any]:
+    """The counts and every point's statistics."""
+
+    def listing(statistics: xr.Dataset) -> list[dict[str, Any]]:
+        return [{k: text.jsonable(v) for k, v in (labels | values).items()} for labels, values in _points(statistics)]
+
+    statuses = _statuses(result)
+    return {
+        "snapshots": result.sizes["snapshot"],
+        "runs": result["status"].size,
+        "errors": statuses.get("error", 0),
+        "statuses": statuses,
+        "points": listing(summarize(result)),
+        "comparisons": [
+            {"axis": axis, "baseline": text.jsonable(baseline), "points": listing(compare(result, axis, baseline))}
+            for axis, baseline in _comparisons(result)
+        ],
+        "availability": listing(_availability(result)) if _table_axes(result) else [],
+        "notes": result.attrs["notes"].splitlines(),
+    }
+
+
+def _statuses(result: xr.Dataset) -> dict[str, int]:
+    return dict(Counter(result["status"].values.ravel().tolist()).most_common())
+
+
+def _points(statistics: xr.Dataset) -> Iterator[Point]:
+    first = next(iter(statistics.values()))
+    labels = {str(name): statistics[name].values for name in first.dims}
+    values = {str(name): each.transpose(*first.dims).values for name, each in statistics.items()}
+    for index in np.ndindex(first.shape):
+        yield (
+            {name: each[i] for (name, each), i in zip(labels.items(), index, strict=True)},
+            {name: each[index] for name, each in values.items()},
+        )
+
+
+def _tabulate(statistics: xr.Dataset, columns: dict[str, Any], most: int | None) -> list[str]:
+    first = next(iter(statistics.values()))
+    rows = [
+        [*map(label, labels.values()), *(cell(values) for cell in columns.values())]
+        for labels, values in islice(_points(statistics), most)
+    ]
+    header = [*map(str, first.dims), *columns]
+    return text.table(header, rows, "<" * first.ndim + ">" * len(columns)) + text.more(first.size - len(rows), "point")
+
+
+def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
+    statistics = summarize(result)
+    columns = {
+        "Feasible": lambda v: percent(v["feasible_share"]),
+        "Plans": lambda v: f"{v['plans']:,}",
+        "All served": lambda v: percent(v["all_served_share"]),
+        "Mean rate (pairs/s)": lambda v: number(v["mean"]),
+        "95% interval": lambda v: "-" if np.isnan(v["low"]) else f"{number(v['low'])} to {number(v['high'])}",
+    }
+    if statistics["all_served_share"].equals(statistics["feasible_share"]):
+        del columns["All served"]
+    return ["", *_tabulate(statistics, columns, most)]
+
+
+def _comparisons(result: xr.Dataset) -> Iterator[tuple[str, Any]]:
+    """The axes of strategies, each with its natural baseline: SC, an exact solver, or the first label."""
+    for axis in study_axes(result):
+        keys, labels = json.loads(result[axis].attrs.get("keys", '[""]')), result[axis].values
+        if len(set(labels)) > 1 and "file" not in result[axis].attrs and all(k.startswith("strategy") for k in keys):
+            proven = (result["status"] == "optimal").any([name for name in result.dims if name != axis]).values
+            single = np.array([str(each).lower() == "sc" for each in labels])
+            yield axis, labels[(single if single.any() else proven).argmax()]
+
+
+def _comparison_lines(result: xr.Dataset, axis: str, baseline: Any, most: int | None) -> list[str]:
+    columns = {
+        "Snapshots": lambda v: f"{v['pairs']:,}",
+        "Gain": lambda v: percent(v["gain"], "+"),
+        "95% interval": lambda v: (
+            "-" if np.isnan(v["low"]) else f"{percent(v['low'], '+')} to {percent(v['high'], '+')}"
+        ),
+    }
+    title = f"Total rate against {axis} = {label(baseline)}, on the snapshots where both have a plan:"
+    return ["", title, *_tabulate(compare(result, axis, baseline), columns, most)]
+
+
+def _table_axes(result: xr.Dataset) -> list[str]:
+    return [axis for axis in study_axes(result) if "file" in result[axis].attrs]
+
+
+def _availability(result: xr.Dataset) -> xr.Dataset:
+    over = [*_table_axes(result), "snapshot"]
+    served, runs = result["all_served"].sum(over), (result["status"] != "error").sum(over)
+    share, mean = served / runs.where(runs > 0), result["total_rate"].mean(over)
+    return xr.Dataset({"all_served": served, "runs": runs, "all_served_share": share, "mean": mean})
+
+
+def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:
+    if not (axes := _table_axes(result)):
+        return []
+    labels = np.unique(result[axes[0]].values)
+    hourly = len(axes) == 1 and labels.dtype.kind == "M" and len(labels) > 1
+    hourly = hourly and bool(np.diff(labels).min() == np.timedelta64(1, "h"))
+    noun = "hours" if hourly else "rows"
+    noun = noun if result.sizes["snapshot"] == 1 else f"runs ({noun} x snapshots)"
+    statistics = _availability(result)
+    if not statistics["runs"].ndim:
+        served, runs, share, mean = (values.item() for values in statistics.values())
+        return [
+            "",
+            f"Every user is served in {served:,} of {runs:,} {noun}: {percent(share)}.",
+            f"Mean rate of those with a plan: {number(mean)} pairs/s.",
+        ]
+    columns = {
+        "All served": lambda v: f"{v['all_served']:,} of {v['runs']:,}",
+        "Share": lambda v: percent(v["all_served_share"]),
+        "Mean rate with a plan (pairs/s)": lambda v: number(v["mean"]),
+    }
+    return ["", f"The {noun} in which every user is served:", *_tabulate(statistics, columns, most)]
+
+
+def _error_lines(result: xr.Dataset) -> list[str]:
+    messages = result["error_message"]
+    lines = []
+    for message, count in Counter(messages.values[messages.values != ""].tolist()).most_common(_ERRORS_SHOWN):
+        index = np.unravel_index((messages.values == message).argmax(), messages.shape)
+        where = ", ".join(f"{d} = {label(result[d].values[i])}" for d, i in zip(messages.dims, index, strict=True))
+        lines.append(printable(f"  {counted(count, 'run')}, first at {where}: {message}"))
+    return lines

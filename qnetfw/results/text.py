@@ -1,0 +1,65 @@
+"""Plain-text tables and numbers for summaries."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qnetfw.errors import counted, figure, printable
+
+ROWS_SHOWN = 30
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A number, or a dash for NaN."""
+    return "-" if math.isnan(value) else figure(float(value), digits)
+
+
+def percent(share: Any, sign: str = "") -> str:
+    """A share, with the digits that keep one short of the whole from reading as 100%."""
+    if math.isnan(share):
+        return "-"
+    digits = next((d for d in range(1, 7) if not 0 < share < 1 or round(100 * float(share), d) < 100), 7)
+    return f"{round(100 * float(share), digits) + 0.0:{sign}.{digits}f}%"
+
+
+def label(value: Any) -> str:
+    """One label of an axis."""
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "s")).replace("T", " ").removesuffix(":00")
+    return f"{value:.10g}" if isinstance(value, float) else printable(value)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Lines of columns, each aligned by its `<` or `>` in `align`."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+
+    def padded(cell: str, width: int, side: str) -> str:
+        space = " " * (width - _width(cell))
+        return cell + space if side == "<" else space + cell
+
+    return ["  ".join(map(padded, row, widths, align)).rstrip() for row in cells]
+
+
+def more(hidden: int, noun: str) -> list[str]:
+    """The line that ends a shortened table."""
+    return [f"... and {counted(hidden, f'more {noun}')}; qnetfw show --all lists them."] if hidden > 0 else []
+
+
+def notes(text: str) -> list[str]:
+    """The lines for a result's `notes`."""
+    return ["", *(f"Note: {printable(note)}" for note in text.split("\n"))] if text else []
+
+
+def jsonable(value: Any) -> Any:
+    """A value that strict JSON can hold: NaN and infinity become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = label(np.asarray(value)[()]) if value.dtype.kind == "M" else value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)

@@ -1,0 +1,1 @@
+"""Studies: their axes and points, execution, checkpoints and statistics."""
