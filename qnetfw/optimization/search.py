@@ -20,6 +20,8 @@ from qnetfw.optimization.rates import SMALLEST_TANGENT, best_rates, value_ceilin
 
 _MAX_ROUNDS = 60
 _SAME_LEVEL = 1e-8
+_LEVEL_SLACKS = (1e-9, 1e-7, 1e-5)
+"""An engine may call a level infeasible that a plan only just reaches. It is then asked for a little less."""
 _RESCALE_BELOW = 0.2
 
 
@@ -44,6 +46,8 @@ class Search:
         self._problem, self._engine, self._deadline = problem, engine, deadline
         self._gap = allowed_gap(problem, gap)
         self._infeasible = False
+        self._confirmed = False
+        """Whether the last solve ended in a proof, with an association that the rate LP accepts."""
         self._refuted: list[tuple[Bools, Bools]] = []
         self.best: Candidate | None = None
         self.count_proven = not problem.drop_users
@@ -118,12 +122,19 @@ class Search:
         self.maximise_level(self._deadline.part(0.7))
         if self.best is None or self.best.count == 0:
             return self.plan()
-        main_model, level = self.main_model, self.best.objective * (1 - _SAME_LEVEL / 10)
-        bound = self._maximise(Stage(aim="sum", level=level), self._total_ceiling(), self._deadline)
+        main_model = self.main_model
+        settled = any(self._maximise_total(self.best.objective * (1 - slack)) for slack in _LEVEL_SLACKS)
         self.main_model = main_model
-        if bound <= self.best.total * (1 + self._gap):
-            return self.plan()
-        return self.plan("It is not proven that no plan with this lowest rate has a higher total.")
+        return self.plan(*[] if settled else ["It is not proven that no plan with this lowest rate has a higher total."])
+
+    def _maximise_total(self, level: float) -> bool:
+        """Whether the best total is found among the plans that reach the level.
+
+        The slack in the level can be worth more to the total than the gap. So it is enough that the
+        engine proves an association best, which the rate LP then takes to the exact level.
+        """
+        bound = self._maximise(Stage(aim="sum", level=level), self._total_ceiling(), self._deadline)
+        return self._confirmed or (self.best is not None and bound <= self.best.total * (1 + self._gap))
 
     def _count(self) -> int:
         return self._problem.network.user_count if self.best is None else self.best.count
@@ -148,6 +159,7 @@ class Search:
                 continue
             reached = self.best.total if stage.aim == "sum" else self.best.objective
             if found < reached * (1 - TOLERANCE) - scale * 1e-9:  # A bound below a checked plan is no bound.
+                self._confirmed = False
                 return bound
             if (
                 result.status == "solved"
@@ -191,7 +203,7 @@ class Search:
         milp = model.milp
         if self.best is not None:
             milp = replace(milp, start=model.start(self.best.rate > 0, self.best.served))
-        result = MilpResult(status="stopped")
+        result, self._confirmed = MilpResult(status="stopped"), False
         if seconds := deadline.left:
             limits = MilpLimits(relative_gap=relative_gap, absolute_gap=absolute_gap, time_limit_s=seconds)
             result = self._engine(milp, limits)
@@ -203,6 +215,9 @@ class Search:
             rate = best_rates(self._problem, associated, served)
             if rate is not None:
                 self.offer(rate, served)
-            if rate is None or self._problem.objective(rate, served) < stage.level * (1 - _SAME_LEVEL) > 0:
+            floor = self.best.objective * (1 - _SAME_LEVEL) if self.best and stage.level else -math.inf
+            if rate is None or self._problem.objective(rate, served) < floor:
                 self._refuted.append((associated, served))
+            else:
+                self._confirmed = result.status == "solved"
         return model, result, -result.bound * model.unit

@@ -52,6 +52,8 @@ def _model(mip: Any, milp: Milp) -> Any:
     model = mip.Model(sense=mip.MINIMIZE, solver_name="CBC")
     model.verbose, model.threads = 0, 1
     model.integer_tol = model.infeas_tol = model.opt_tol = 1e-9
+    # CBC takes bound propagation that converges slowly for a proof of infeasibility, which it is not.
+    mip.cbc.cbc_set_parameter(model.solver, "boundPropLevel", "singletons")
     columns = [
         model.add_var(lb=lower, ub=upper, obj=cost, var_type=mip.INTEGER if integer else mip.CONTINUOUS)
         for lower, upper, cost, integer in zip(

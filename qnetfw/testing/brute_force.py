@@ -1,0 +1,99 @@
+"""The optimum of a tiny problem, by trying every association. It shares no model with the solvers."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from itertools import chain, combinations, product
+
+import numpy as np
+from scipy.optimize import LinearConstraint, linprog, minimize
+
+from qnetfw.model.arrays import Floats
+from qnetfw.model.problem import Problem
+
+_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The most users that can be served, the best objective among such plans, and then the best total."""
+
+    served: int
+    objective: float
+    total: float
+
+
+def brute_force(problem: Problem) -> Optimum | None:
+    """The optimum, or None if the problem is infeasible."""
+    network, limit = problem.network, problem.limits.max_links
+    allowed = problem.quality.fidelity >= network.min_fidelity[network.link_user]
+    own = [np.flatnonzero(allowed & (network.link_user == user)).tolist() for user in range(network.user_count)]
+    # A link may carry nothing, so only the largest sets of links need trying.
+    choices = [list(combinations(links, min(len(links), most))) for links, most in zip(own, limit, strict=True)]
+    for count in range(network.user_count, -1 if problem.drop_users else network.user_count - 1, -1):
+        found = [
+            result
+            for users in combinations(range(network.user_count), count)
+            for links in product(*(choices[user] for user in users))
+            if (result := _best(problem, list(users), list(chain(*links)))) is not None
+        ]
+        if found:
+            best = max(found)[0]
+            return Optimum(count, best, max(total for each, total in found if math.isclose(each, best)))
+    return None
+
+
+def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, float] | None:
+    """The objective and the total for fixed users and links. The unknowns are shares of capacity."""
+    network = problem.network
+    station, demand = network.link_station[links], network.min_rate[users]
+    pairs = (network.link_user[links] == np.array(users)[:, None]) * (
+        network.capacity[station] * problem.quality.success_probability[links]
+    )
+    value = pairs * problem.goal.worth[links]
+    rows = np.r_[station == np.arange(network.station_count)[:, None], -pairs[demand > 0] / demand[demand > 0, None]]
+    sides = np.r_[np.ones(network.station_count), -np.ones(np.count_nonzero(demand))]
+    if (shares := _maximise(value.sum(axis=0), rows, sides)) is None:
+        return None
+    total = float(value.sum(axis=0) @ shares)
+    if problem.form == "sum" or not users:
+        return total, total
+    counted = value[problem.value_reach[users] > 0] if problem.form == "log-sum" else value
+    if not len(counted) or not (scale := counted.sum(axis=1).min()):
+        return (-math.inf if problem.form == "log-sum" and len(counted) else 0.0), total
+    level = np.r_[np.zeros(len(rows)), np.ones(len(counted))]
+    rows_with_level, padded = np.r_[rows, -counted / scale], np.r_[sides, np.zeros(len(counted))]
+    fairest = _maximise(np.r_[np.zeros(len(links)), 1], np.c_[rows_with_level, level], padded)
+    assert fairest is not None
+    if problem.form == "log-sum":
+        return _log_sum(counted, rows, sides, fairest[:-1]), total
+    shares = _maximise(value.sum(axis=0), rows_with_level, padded - level * fairest[-1])
+    return float(fairest[-1] * scale), float(value.sum(axis=0) @ (fairest[:-1] if shares is None else shares))
+
+
+def _maximise(gains: Floats, rows: Floats, sides: Floats) -> Floats | None:
+    if not len(gains):
+        return gains if (sides >= 0).all() else None
+    result = linprog(-100 * gains / (gains.max() or 1), rows, sides, options=_TIGHT)
+    return np.asarray(result.x) if result.success else None
+
+
+def _log_sum(value: Floats, rows: Floats, sides: Floats, start: Floats) -> float:
+    def cost(shares: Floats) -> tuple[float, Floats]:
+        values = np.maximum(value @ shares, 1e-100)
+        return -float(np.log(values).sum()), -(value / values[:, None]).sum(axis=0)
+
+    if not (value @ start > 0).all():
+        return -math.inf
+    norms = abs(rows).max(axis=1, initial=1)
+    with warnings.catch_warnings(action="ignore"):
+        result = minimize(
+            cost,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1)] * len(start),
+            constraints=LinearConstraint(rows / norms[:, None], ub=sides / norms),
+            options={"ftol": 1e-12, "maxiter": 300},
+        )
+    return -min(cost(start)[0], cost(result.x)[0] if (rows @ result.x <= sides + 1e-8).all() else math.inf)

@@ -1,0 +1,132 @@
+"""The checks themselves. They call a component through the pipeline, as a run does."""
+
+import contextlib
+import dataclasses
+import os
+import warnings
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qnetfw import pipeline
+from qnetfw.components import Channel, ExactSolver, Objective, Scheme, Solver, Topology
+from qnetfw.errors import PluginError
+from qnetfw.inputs.files import Files
+from qnetfw.model.check import allowed_gap
+from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.problem import Form, Problem
+from qnetfw.testing.brute_force import Optimum, brute_force
+from qnetfw.testing.samples import line_network, solver_problems
+
+_DISTANCES_M = (0, 1e-3, 1, 10, 50, 150, 200, 300, 550, 1e3, 1e4, 1e5)
+_SLACK = 5e-6
+
+
+def check_topology(topology: Topology, folder: str | os.PathLike[str] = ".") -> None:
+    """Networks are sound, and depend only on the seed and the snapshot. Files are read from `folder`."""
+    with _case("snapshots 0, 1 and 0 again"):
+        first, _, again = (pipeline.draw_network(topology, 1, i, Files(Path(folder))) for i in (0, 1, 0))
+        _require(_same(first, again), "the same snapshot gave two networks. Draw only from snapshot.rng.")
+
+
+def check_channel(channel: Channel, network: Network | None = None) -> None:
+    """Shapes, ranges and determinism, with no numerical warning: on `network`, or on links of 0 m to 100 km."""
+    samples = {"the given network": network}
+    if network is None:
+        samples = {"links of 0 m to 100 km": line_network(_DISTANCES_M), "a single link": line_network([200])}
+    for name, sample in samples.items():
+        assert sample is not None
+        with _case(name), warnings.catch_warnings(action="error", category=RuntimeWarning):
+            first, again = (pipeline.evaluate_links(each, sample) for each in (channel, channel.model_copy()))
+            _require(_same(first, again), "two calls gave different results. A channel must be deterministic.")
+
+
+def check_scheme(scheme: Scheme, network: Network | None = None) -> None:
+    """Shape, range and determinism: on `network`, or on one with the users u0 to u11."""
+    sample = network or line_network(_DISTANCES_M)
+    with _case("link limits"):
+        first, again = (pipeline.limit_links(scheme, sample) for _ in range(2))
+        _require(_same(first, again), "two calls gave different results.")
+
+
+def check_objective(objective: Objective, network: Network | None = None) -> None:
+    """Shape, range and determinism, for fidelities from 0 to 1."""
+    sample = network or line_network(_DISTANCES_M)
+    steps = np.linspace(0, 1, sample.link_count)
+    quality = LinkQuality(success_probability=steps[::-1], fidelity=steps)
+    with _case("fidelities from 0 to 1"), warnings.catch_warnings(action="error", category=RuntimeWarning):
+        first, again = (pipeline.define_goal(objective, sample, quality) for _ in range(2))
+        _require(_same(first, again), "two calls gave different results.")
+
+
+def check_solver(solver: Solver) -> None:
+    """Valid plans, an honest status and bound, and for an `ExactSolver` the optimum that brute force finds.
+
+    It covers each objective form that the solver supports, and `drop-users` if it supports that.
+    """
+    forms: tuple[Form, ...] = ("sum", "max-min", "log-sum")
+    for form in [form for form in forms if form in solver.supports]:
+        for drop_users in (False, True)[: 1 + ("drop-users" in solver.supports)]:
+            for number, (name, problem, optimum) in enumerate(_solved_problems(form, drop_users)):
+                with _case(f"{name} ({form}{', drop-users' * drop_users})"):
+                    outcome = pipeline.solve_problem(solver, problem)
+                    _require(number or outcome.served.any(), "it finds no plan even here.")
+                    judge(solver, outcome, optimum)
+
+
+@cache
+def _solved_problems(form: Form, drop_users: bool) -> list[tuple[str, Problem, Optimum | None]]:
+    problems = {}
+    for name, problem in solver_problems():
+        goal = dataclasses.replace(problem.goal, tolerance=1e-4 if form == "log-sum" else 0)
+        problems[name] = dataclasses.replace(problem, goal=goal, form=form, drop_users=drop_users)
+    return [(name, problem, brute_force(problem)) for name, problem in problems.items()]
+
+
+def judge(solver: Solver, outcome: pipeline.Outcome, optimum: Optimum | None) -> None:
+    """Hold a checked outcome against the known optimum."""
+    problem, plan, exact = outcome.problem, outcome.plan, isinstance(solver, ExactSolver)
+    if optimum is None:
+        _require(plan.status == "infeasible" or not exact, f"status is {plan.status}, but it is infeasible.")
+        return
+    best = f"a plan reaches {optimum.objective:.9g}"
+    _require(plan.status != "infeasible", f"status is infeasible, but {best}.")
+    _require(plan.status == "optimal" or not exact, f"status is {plan.status}; an exact solver must prove the optimum.")
+    served = int(outcome.served.sum())
+    if served < optimum.served and plan.generation_rate is not None:
+        _require(plan.status != "optimal", f"status is optimal with {served} users served, but {optimum.served} can be.")
+        return
+    _require(
+        not problem.gap(plan.bound, optimum.objective, outcome.served) > _SLACK,
+        f"its bound is {plan.bound:.9g}, but {best}.",
+    )
+    if plan.status == "optimal" and problem.form == "max-min" and plan.generation_rate is not None:
+        total, gap = problem.user_values(plan.generation_rate).sum(), allowed_gap(problem, getattr(solver, "gap", 0))
+        _require(
+            outcome.objective > optimum.objective * (1 + 1e-9) or total * (1 + gap + 20 * _SLACK) >= optimum.total,
+            f"its total is {total:.9g}, but with the same lowest rate a plan reaches {optimum.total:.9g}.",
+        )
+
+
+@contextlib.contextmanager
+def _case(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (PluginError, AssertionError) as error:
+        raise AssertionError(f"On {name}: {error}") from error.__cause__
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise AssertionError(fault)
+
+
+def _same(first: Any, second: Any) -> bool:
+    if dataclasses.is_dataclass(first):
+        return all(_same(getattr(first, f.name), getattr(second, f.name, None)) for f in dataclasses.fields(first))
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")
+    return bool(first == second)
