@@ -9,6 +9,7 @@ from qnetfw.model.arrays import Bools, Floats, group_max, group_sum
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.formulation import OBJECTIVE_SIZE, Formulation, Stage
 from qnetfw.optimization.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp
+from qnetfw.optimization.milp import Deadline
 
 SMALLEST_TANGENT = 1e-10
 """Relative to a user's reach. A steeper tangent would be lost in rounding."""
@@ -23,7 +24,8 @@ def value_ceiling(problem: Problem, associated: Bools) -> float:
 
 
 class _RateLp:
-    def __init__(self, problem: Problem, associated: Bools, served: Bools) -> None:
+    def __init__(self, problem: Problem, associated: Bools, served: Bools, deadline: Deadline) -> None:
+        self._deadline = deadline
         self.associated = associated & (problem.peak_rate > 0)
         self.ceiling = value_ceiling(problem, self.associated) or 1.0
         self.stage = Stage(aim="log-sum" if problem.form == "log-sum" else "sum", scale=self.ceiling)
@@ -37,11 +39,11 @@ class _RateLp:
         self.highs: Any = new_highs(self.model.milp, presolve="on" if served.size > 500 else "off")
 
     def solve(self) -> bool:
-        solved = run_lp(self.highs) == "solved"
+        solved = run_lp(self.highs, self._deadline.left) == "solved"
         for _ in range(100):
             if not solved or self.stage.aim != "log-sum" or not self._add_tangents():
                 break
-            solved = run_lp(self.highs) == "solved"
+            solved = run_lp(self.highs, self._deadline.left) == "solved"
         return solved
 
     def _add_tangents(self) -> bool:
@@ -65,7 +67,7 @@ class _RateLp:
         self.highs.changeColCost(lowest, 0)
         costs = -model.share_values() * (OBJECTIVE_SIZE / self.ceiling)
         self.highs.changeColsCost(len(costs), model.shares, costs)
-        return column_values(self.highs) if run_lp(self.highs) == "solved" else values
+        return column_values(self.highs) if run_lp(self.highs, self._deadline.left) == "solved" else values
 
 
 def best_rates(problem: Problem, associated: Bools, served: Bools | None = None) -> Floats | None:
@@ -73,7 +75,13 @@ def best_rates(problem: Problem, associated: Bools, served: Bools | None = None)
 
     `served` defaults to every user. Links of too low a fidelity get no rate. C4 is the caller's duty.
     """
-    lp = _RateLp(problem, associated, np.ones(problem.network.user_count, bool) if served is None else served)
+    served = np.ones(problem.network.user_count, bool) if served is None else served
+    return best_rates_until(problem, associated, served, Deadline(None))
+
+
+def best_rates_until(problem: Problem, associated: Bools, served: Bools, deadline: Deadline) -> Floats | None:
+    """`best_rates`, but None also if time runs out."""
+    lp = _RateLp(problem, associated, served, deadline)
     if not lp.solve():
         return None
     values = column_values(lp.highs)
@@ -86,7 +94,7 @@ def station_prices(problem: Problem, associated: Bools, served: Bools) -> Floats
     Where a station is exactly used up, an LP's dual may be the loss from one pair less. Solving with
     a little more capacity gives the gain.
     """
-    lp, capacity = _RateLp(problem, associated, served), problem.network.capacity
+    lp, capacity = _RateLp(problem, associated, served, Deadline(None)), problem.network.capacity
     rows, prices = lp.model.capacity_rows, np.zeros(len(capacity))
     # A share's own bound of 1 would take the price of a station that has a single link.
     milp = lp.model.milp

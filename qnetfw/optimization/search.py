@@ -14,6 +14,7 @@ from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.check import TOLERANCE, allowed_gap
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Problem
+from qnetfw.optimization.first_plans import rounded_plan, strongest_plan
 from qnetfw.optimization.formulation import THRIFT, Formulation, Stage
 from qnetfw.optimization.milp import Deadline, Engine, MilpLimits, MilpResult
 from qnetfw.optimization.rates import SMALLEST_TANGENT, best_rates, value_ceiling
@@ -57,8 +58,10 @@ class Search:
         if problem.drop_users:
             self.offer(np.zeros(problem.network.link_count), np.zeros(problem.network.user_count, bool))
 
-    def offer(self, rate: Floats, served: Bools) -> None:
+    def offer(self, rate: Floats | None, served: Bools) -> None:
         """Keep these rates if they beat the best so far."""
+        if rate is None:
+            return
         problem, best = self._problem, self.best
         new = Candidate(rate, served, problem.objective(rate, served), float(problem.user_values(rate).sum()))
         if best is None or new.count != best.count:
@@ -72,8 +75,14 @@ class Search:
     def run(self) -> Plan:
         """Take every aim in turn."""
         problem = self._problem
+        fair = problem.form != "sum"
+        if (fair or not self.count_proven) and (problem.drop_users or problem.servable.all()):
+            self.offer(strongest_plan(problem, problem.servable, self._deadline.part(0.3)), problem.servable)
         if not self.count_proven:
             self.maximise_count(self._deadline.part(0.6))
+        if fair and (self.best is not None or problem.servable.all()):
+            served = problem.servable if self.best is None else self.best.served
+            self.offer(rounded_plan(problem, served, self._deadline.part(0.6)), served)
         if problem.form == "log-sum":
             self._maximise_logarithms()
         elif problem.form == "sum":
@@ -213,8 +222,7 @@ class Search:
         if result.values is not None:
             associated, served = model.decisions(result.values)
             rate = best_rates(self._problem, associated, served)
-            if rate is not None:
-                self.offer(rate, served)
+            self.offer(rate, served)
             floor = self.best.objective * (1 - _SAME_LEVEL) if self.best and stage.level else -math.inf
             if rate is None or self._problem.objective(rate, served) < floor:
                 self._refuted.append((associated, served))

@@ -89,7 +89,7 @@ def _draw_map(result: xr.Dataset, axes: Axes) -> None:
     rates = result["delivered_rate"].values[used]
     if rates.any():
         station, user = link_ends(result, used)
-        ends = np.array([rates[rates > 0].min(), rates.max()]).clip(rates.max() * 1e-6)
+        ends = np.quantile(rates[rates > 0], [0.1, 1], method="lower")
 
         def width(rate: Floats) -> Floats:
             span = max(np.log(ends[1] / ends[0]), 1)
@@ -97,7 +97,8 @@ def _draw_map(result: xr.Dataset, axes: Axes) -> None:
 
         lines = list(np.stack([stations[station], users[user]], axis=1))
         axes.add_collection(LineCollection(lines, lw=width(rates), color=BLUE, alpha=0.6, rasterized=raster))
-        keys = {f"{spelt(rate, 3)} pairs/s": each for rate, each in zip(ends, width(ends), strict=True)}
+        names = f"up to {spelt(ends[0], 3)} pairs/s", f"{spelt(ends[1], 3)} pairs/s"
+        keys = dict(list(zip(names, width(ends), strict=True))[int(ends[0] == ends[1]) :])
         handles += [Line2D([], [], lw=each, color=BLUE, alpha=0.6, label=name) for name, each in keys.items()]
     for points, name in ((stations, "station"), (users, "user")):
         if len(points) <= _NAMED_UP_TO:

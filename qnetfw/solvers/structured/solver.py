@@ -104,7 +104,6 @@ def _serve_most(problem: Problem, gap: float, deadline: Deadline) -> Plan:
         return plan
     search = Search(problem, HIGHS, gap, deadline)
     for rate in (serving.rate, plan.generation_rate):
-        if rate is not None:
-            search.offer(rate, serving.served)
+        search.offer(rate, serving.served)
     search.count_proven = serving.proven
     return search.run()
