@@ -29,7 +29,9 @@ class PerUser(Scheme):
 
 def _unknown(user: str, ids: list[str]) -> str:
     close = difflib.get_close_matches(user, ids[:5000], n=1)
-    return f"strategy.connectivity.limits.{user}: no user has this id." + (f" Did you mean {close[0]}?" if close else "")
+    return f"strategy.connectivity.limits.{user}: no user has this id." + (
+        f" Did you mean {close[0]}?" if close else ""
+    )
 
 
 @hookimpl

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 
-from qnetfw.model.arrays import Floats
+from qnetfw.model.arrays import Bools, Floats
 from qnetfw.optimization.milp import Milp, MilpLimits, MilpResult
 
 TOLERANCE = 1e-9
@@ -65,6 +65,14 @@ def run_lp(highs: Any, seconds: float = math.inf) -> Literal["solved", "infeasib
     if status in (_STATUS.kOptimal, _STATUS.kModelEmpty):
         return "solved"
     return "infeasible" if status in _INFEASIBLE else "stopped"
+
+
+def set_basis(highs: Any, basic_columns: Bools, basic_rows: Bools) -> None:
+    """Start the next solve from this basis, with everything else at its lower bound."""
+    states, basis = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic), highspy.HighsBasis()
+    basis.col_status, basis.row_status = ([states[b] for b in each.tolist()] for each in (basic_columns, basic_rows))
+    basis.valid, basis.alien = True, False
+    highs.setBasis(basis)
 
 
 def column_values(highs: Any) -> Floats:

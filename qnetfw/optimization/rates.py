@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, group_max, group_sum
+from qnetfw.model.arrays import Bools, Floats, group_max, group_sum, mask_of
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.formulation import OBJECTIVE_SIZE, Formulation, Stage
 from qnetfw.optimization.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp
@@ -98,7 +98,7 @@ def station_prices(problem: Problem, associated: Bools, served: Bools) -> Floats
     rows, prices = lp.model.capacity_rows, np.zeros(len(capacity))
     # A share's own bound of 1 would take the price of a station that has a single link.
     milp = lp.model.milp
-    free = np.setdiff1d(np.arange(len(milp.cost)), lp.model.served)
+    free = np.flatnonzero(~mask_of(lp.model.served, len(milp.cost)))
     lp.highs.changeColsBounds(len(free), free, milp.lower[free], np.full(len(free), math.inf))
 
     def nudged(stations: Bools) -> Floats:

@@ -71,8 +71,8 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 
 def _as_characters(values: xr.Variable) -> xr.Variable:
-    codes, texts = pd.factorize(values.values.ravel(), use_na_sentinel=False)
-    if not all(isinstance(text, str) for text in texts):
+    codes, texts = pd.factorize(values.values.ravel())
+    if (codes < 0).any() or not all(isinstance(text, str) for text in texts):
         return values
     encoded = np.array([text.encode() for text in texts], bytes)
     if encoded.itemsize > _CHARACTERS_UP_TO:

@@ -97,7 +97,9 @@ def judge(solver: Solver, outcome: pipeline.Outcome, optimum: Optimum | None) ->
     _require(plan.status == "optimal" or not exact, f"status is {plan.status}; an exact solver must prove the optimum.")
     served = int(outcome.served.sum())
     if served < optimum.served and plan.generation_rate is not None:
-        _require(plan.status != "optimal", f"status is optimal with {served} users served, but {optimum.served} can be.")
+        _require(
+            plan.status != "optimal", f"status is optimal with {served} users served, but {optimum.served} can be."
+        )
         return
     _require(
         not problem.gap(plan.bound, optimum.objective, outcome.served) > _SLACK,

@@ -17,7 +17,7 @@ import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top, mask_of, spread
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp
+from qnetfw.optimization.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp, set_basis
 from qnetfw.optimization.milp import Deadline
 
 _ALL_COLUMNS_UP_TO_LINKS = 1500
@@ -62,7 +62,9 @@ class Relaxation:
             self._add(np.arange(len(links)), np.flatnonzero(self._has_least))
         else:
             self._add_shortfall_columns()
-            self._add(*self._promising())
+            full, least = self._promising()
+            self._add(full, least)
+            self._start_from(least)
 
     def solve(self) -> Literal["solved", "infeasible", "stopped"]:
         """Solve under the present bans, and set `bound`."""
@@ -162,6 +164,14 @@ class Relaxation:
         weak = np.flatnonzero((self._demanding & ~mask_of(self.user[least], self._users))[self.user])
         weak = weak[group_top(self.user[weak], self.cover[weak], self.limit + 1)]
         return np.union1d(per_station, weak), least
+
+    def _start_from(self, least: Ints) -> None:
+        """Start with these last columns meeting their users' demands. It saves a simplex step for each user."""
+        columns = self._slacks + len(self._column_link)
+        tight = mask_of(self._stations + self.user[least], self._stations + 2 * self._users)
+        set_basis(self._highs, np.arange(columns) >= columns - len(least), ~tight)
+        # Steepest-edge weights for a given basis would cost a solve for each row; Devex weights are free.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
     def _add_gainful(self, gain: Floats) -> bool:
         chosen = []
