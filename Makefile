@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PLUGINS := $(wildcard plugins/qnetfw-*)
+FIGURES := figure2 figure3 figure4 figure5 readings dc-gain
+
+.PHONY: solve test lint reference figures benchmark
+
+solve: $(VENV)/installed
+	$(BIN)/qnetfw solve specs/paper.toml
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python docs/make_reference.py --check
+
+reference: $(VENV)/installed
+	$(BIN)/python docs/make_reference.py
+
+figures: $(VENV)/installed
+	mkdir -p build/figures
+	for name in $(FIGURES); do \
+		$(BIN)/qnetfw solve specs/$$name.toml -o build/figures/$$name.nc && \
+		$(BIN)/qnetfw plot build/figures/$$name.nc -o docs/images/$$name.png || exit 1; \
+	done
+	$(BIN)/python examples/paper_claims.py build/figures
+
+benchmark: $(VENV)/installed
+	$(BIN)/python benchmarks/run.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml $(PLUGINS:=/pyproject.toml) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]' $(PLUGINS:%=--editable %)
+	touch $(VENV)/installed $@

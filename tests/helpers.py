@@ -1,0 +1,105 @@
+"""What the tests share. tests/data/README.md says where the reference values come from."""
+
+import gzip
+import json
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import qnetfw
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+PAPER = ROOT / "specs" / "paper.toml"
+QNETFW = [sys.executable, "-m", "qnetfw"]
+EXACT = ("structured", "highs", "mip")
+
+
+@cache
+def references():
+    with gzip.open(DATA / "networks.jsonl.gz", "rt") as file:
+        return [json.loads(line) for line in file]
+
+
+def measured(capacity, min_rate, links, **strategy):
+    """A spec from {station: capacity}, {user: demand} and {(station, user): probability or (probability, fidelity)}."""
+    qualities = {ends: each if isinstance(each, tuple) else (each, 0.9) for ends, each in links.items()}
+    return {
+        "topology": {
+            "kind": "explicit",
+            "stations": [{"id": name, "capacity": value} for name, value in capacity.items()],
+            "users": [{"id": name, "min_rate": value, "min_fidelity": 0.8} for name, value in min_rate.items()],
+            "links": [
+                {"station": station, "user": user, "success_probability": probability, "fidelity": fidelity}
+                for (station, user), (probability, fidelity) in qualities.items()
+            ],
+        },
+        "channel": "measured",
+        "strategy": strategy,
+    }
+
+
+def write_json(name, spec):
+    Path(name).write_text(json.dumps(spec))
+    return name
+
+
+def problems(spec, overrides=None):
+    """The message for a spec that must be refused."""
+    with pytest.raises(qnetfw.SpecError) as caught:
+        qnetfw.load_spec(spec, overrides)
+    return str(caught.value)
+
+
+def run(*arguments, **options):
+    """The command line in a process of its own."""
+    return subprocess.run([*QNETFW, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
+
+
+def assert_same_results(first, second):
+    xr.testing.assert_equal(first.drop_vars("solve_time"), second.drop_vars("solve_time"))
+
+
+def wait_until(condition, seconds=90):
+    end = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < end, "waited in vain"
+        time.sleep(0.05)
+    return found
+
+
+def install(folder, name, source, version="1.0"):
+    """Lay a plugin out in a folder as an installer would."""
+    module = name.replace("-", "_")
+    info = folder / f"{module}-{version}.dist-info"
+    info.mkdir(parents=True)
+    (folder / f"{module}.py").write_text(source)
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
+    (info / "entry_points.txt").write_text(f"[qnetfw]\nplugin = {module}\n")
+
+
+def channel_source(kind, probability="0.5"):
+    """The module of a plugin with one channel."""
+    return f'''
+from typing import Literal
+import numpy as np
+from qnetfw.plugin import Channel, LinkQuality, hookimpl
+
+class Flat(Channel):
+    kind: Literal["{kind}"] = "{kind}"
+    fidelity: float = 0.99
+    """The fidelity of every link."""
+
+    def evaluate(self, network):
+        ones = np.ones(network.link_count)
+        return LinkQuality(success_probability=ones * {probability}, fidelity=ones * self.fidelity)
+
+@hookimpl
+def qnetfw_channels():
+    return [Flat]
+'''
