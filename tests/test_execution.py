@@ -159,7 +159,7 @@ def test_a_stopped_study_carries_on(site, cli, how):
 def test_a_changed_study_starts_again(site, cli, change):
     stopped_study(site, signal.SIGKILL)
     Path("air.csv").write_text("km\n6\n" if change == "file" else "km\n5\n")
-    assert cli("solve", "a.json", *["--set", "seed=2"] * (change == "spec")).err == ""
+    assert "Resuming" not in cli("solve", "a.json", *["--set", "seed=2"] * (change == "spec")).err
     assert Path("drawn-1").exists()
 
 

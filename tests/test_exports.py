@@ -71,7 +71,7 @@ def test_another_solver_finds_the_same_optimum_in_an_exported_model(cli, form, o
     model.hideOutput()
     model.readProblem(f"model.{form}")
     assert model.getObjectiveSense() == "maximize"
-    assert ("share(Sud_1,free)" if objective else "share(s0,u0)") in [column.name for column in model.getVars()]
+    assert ("share(Sud_1,free)" if objective else "share(s6,u0)") in [column.name for column in model.getVars()]
     model.optimize()
     tolerance = 1e-4 if objective == "proportional-fair" else 5e-6
     assert model.getObjVal() == pytest.approx(qnetfw.solve(spec)["objective"].item(), rel=tolerance)

@@ -47,9 +47,9 @@ def test_two_plugins_of_one_kind_are_an_error_only_when_it_is_used(site, cli):
 
 
 def test_nan_from_a_channel_names_the_plugin_and_gives_no_result(site, cli):
-    install(site, "qnetfw-nan", channel_source("nan", "np.nan"))
-    text = cli("solve", PAPER, "--set", "channel=nan", status=1).err
-    assert 'channel "nan" (qnetfw-nan 1.0)' in text
+    install(site, "qnetfw-nan", channel_source("void", "np.nan"))
+    text = cli("solve", PAPER, "--set", "channel=void", status=1).err
+    assert 'channel "void" (qnetfw-nan 1.0)' in text
     assert "is NaN" in text
     assert not Path("paper.nc").exists()
 

@@ -33,9 +33,7 @@ def draw_study(result: xr.Dataset, along: str | None, variable: str, figure: Fig
         raise SpecError(f"--x: there is no axis {along}.{did_you_mean(along, names)} The axes: {listed(names)}.")
     if not names:
         statistics, names = statistics.expand_dims(study=["all snapshots"]), ["study"]
-    along = along or max(
-        names, key=lambda n: (statistics.sizes[n] > 1, statistics[n].dtype.kind in "iufM", statistics.sizes[n])
-    )
+    along = along or max(names, key=lambda name: _fitness_as_x(statistics[name]))
     others = [name for name in names if name != along]
     if (curves := math.prod(statistics.sizes[name] for name in others)) > _MOST_CURVES:
         raise SpecError(
@@ -69,6 +67,12 @@ def draw_study(result: xr.Dataset, along: str | None, variable: str, figure: Fig
     shares.set(ylabel="every user served" if everyone else "feasible share", ylim=(-0.05, 1.05))
     shares.yaxis.set_major_formatter(PercentFormatter(1))
     shares.grid(alpha=0.25)
+
+
+def _fitness_as_x(labels: xr.DataArray) -> tuple[bool, int, bool]:
+    """An ordered axis that can make a curve comes first, and then the longest."""
+    ordered = labels.dtype.kind in "iufM"
+    return ordered and labels.size > 2, labels.size, ordered
 
 
 def _style(number: int, variants: int, points: int) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def study_lines(result: xr.Dataset, whole: bool) -> list[str]:
     size = f"{counted(points, 'point')} x {counted(result.sizes['snapshot'], 'snapshot')} = {counted(runs, 'run')}"
     lines = [f"Study: {size}: " + ", ".join(f"{count:,} {status}" for status, count in statuses.items())]
     lines += _availability_lines(result, most)
-    if whole or not _table_axes(result) or points <= _POINTS_SHOWN:
+    if whole or not _table_axes(result) or points <= text.ROWS_SHOWN:
         lines += _point_lines(result, most)
         for axis, baseline in _comparisons(result):
             lines += _comparison_lines(result, axis, baseline, most)
@@ -99,6 +99,8 @@ def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
     }
     if statistics["all_served_share"].equals(statistics["feasible_share"]):
         del columns["All served"]
+    if result.sizes["snapshot"] == 1:
+        del columns["Plans"], columns["95% interval"]
     return ["", *_tabulate(statistics, columns, most)]
 
 

@@ -122,7 +122,8 @@ class DaskPool:
         import distributed
 
         try:
-            done = distributed.wait(list(self._busy), _POLL_S, "FIRST_COMPLETED").done
+            with self._client.as_current():
+                done = distributed.wait(list(self._busy), _POLL_S, "FIRST_COMPLETED").done
         except TimeoutError:
             self._count_workers()
             return
