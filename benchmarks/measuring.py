@@ -1,0 +1,47 @@
+"""Timing and reporting for the benchmarks."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from qnetfw import pipeline
+from qnetfw.plugin import Problem
+from qnetfw.preflight import Single, prepare
+
+T = TypeVar("T")
+
+ROOT = Path(__file__).parents[1]
+missed: list[str] = []
+
+
+def report(what: str, figures: str, met: bool) -> None:
+    """Print one line, and remember a target that was missed."""
+    print(f"{'ok    ' if met else 'MISSED'}  {what}: {figures}", flush=True)
+    missed.extend([] if met else [what])
+
+
+def timed(call: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    """The call's result and its wall seconds."""
+    start = time.perf_counter()
+    return call(*arguments), time.perf_counter() - start
+
+
+def whole_command(spec: Path, output: Path, *options: str) -> tuple[float, float]:
+    """The wall seconds and the peak gigabytes of `qnetfw solve`, which must succeed."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "qnetfw", "solve", str(spec), "-o", str(output), *options]
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command)} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def problem_of(spec: Any, snapshot: int = 0, **settings: Any) -> Problem:
+    """The problem that a solver would receive."""
+    work = prepare(spec, list(settings.items()), snapshot)
+    assert isinstance(work, Single)
+    return pipeline.network_problem(work.spec, work.network)
