@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PLUGINS := $(wildcard plugins/qnetfw-*)
-FIGURES := figure2 figure3 figure4 figure5 readings dc-gain
+FIGURES := campus campus-fog figure2 figure3 figure4 figure5 readings dc-gain
 
 .PHONY: solve test lint reference figures benchmark
 

@@ -89,8 +89,8 @@ def study(folder: Path, seed: int) -> None:
 
 
 def workers(folder: Path, seed: int) -> None:
-    """Figure 3 at 300 snapshots."""
-    spec, options = ROOT / "specs" / "figure3.toml", ("--set", "study.snapshots=300", "--set", f"seed={seed}")
+    """Figure 3 at 500 snapshots."""
+    spec, options = ROOT / "specs" / "figure3.toml", ("--set", "study.snapshots=500", "--set", f"seed={seed}")
     one, two = (whole_command(spec, folder / f"{n}.nc", "--workers", n, *options)[0] for n in "12")
     first, second = (qnetfw.load_result(folder / f"{n}.nc").drop_vars("solve_time") for n in "12")
     same = first.equals(second)

@@ -87,7 +87,7 @@ class Spec(Options):
     channel: Annotated[SerializeAsAny[Channel], _component("channel")] = _default()
     """The physics of a link."""
     strategy: Strategy = _default()
-    """How to plan the network."""
+    """The connectivity, objective, solver and shortfall."""
     study: Study | None = None
     """Repeats the run over random networks and along axes."""
     input_sha256: dict[str, str] = Field(default_factory=dict)

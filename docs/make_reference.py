@@ -1,0 +1,89 @@
+"""Write spec-reference.md from the models. With --check, fail if the file is not current."""
+
+import inspect
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from qnetfw import limits, registry
+from qnetfw.inputs.tables import TableFile
+from qnetfw.spec.models import SLOTS, Spec, Strategy
+from qnetfw.spec.schema import options_of
+from qnetfw.spec.study import AxisColumn, CasesAxis, FileAxis, Study, ValuesAxis
+from qnetfw.topologies import sites
+
+PAGE = Path(__file__).with_name("spec-reference.md")
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    lines = [list(header), ["---" for _ in header], *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def keys(heading: str, model: type[BaseModel], about: bool = True) -> Iterator[str]:
+    yield heading
+    if about:
+        yield inspect.cleandoc(model.__doc__ or "")
+    rows = [
+        (f"`{o.name}`", o.values, o.default if o.default in ("", "required") else f"`{o.default}`", o.meaning)
+        for o in options_of(model)
+    ]
+    if rows:
+        yield table(("Key", "Values", "Default", "Meaning"), rows)
+
+
+def sections() -> Iterator[str]:
+    yield "# Spec reference"
+    yield (
+        "Every key of a spec and of the built-in components. [Specs](spec.md) explains the format, and "
+        "`qnetfw plugins` adds the installed plugins. `make reference` generates this page."
+    )
+    yield from keys("## Top level", Spec, about=False)
+    yield from keys("## `strategy`", Strategy, about=False)
+    for role, (key, default) in SLOTS.items():
+        yield f"## `{key}`"
+        yield f"The default kind is `{default}`."
+        for entry in registry.entries():
+            if (entry.role, entry.origin) == (role, "qnetfw"):
+                yield from keys(f"### `{entry.kind}`", entry.component)
+    yield from keys("## Tables in files", TableFile, about=False)
+    yield "A heading in a file matches in any case, and with any spaces and punctuation."
+    columns = {"stations": sites.STATION_COLUMNS, "users": sites.USER_COLUMNS, "links": sites.LINK_COLUMNS}
+    yield table(
+        ("Table", "Field", "Values", "Other headings"),
+        [
+            (name, f"`{column.name}`", "text" if column.text else column.rule, ", ".join(column.aliases))
+            for name in columns
+            for column in columns[name]
+        ],
+    )
+    yield from keys("## `study`", Study)
+    for title, model in (("Values", ValuesAxis), ("Cases", CasesAxis), ("File", FileAxis), ("Column", AxisColumn)):
+        yield from keys(f"### {title}", model)
+    yield "## Limits"
+    yield "Input beyond these is refused before its memory is allocated."
+    yield table(
+        ("What", "Limit"),
+        [
+            ("A spec file", f"{limits.MAX_SPEC_BYTES >> 20:,} MiB"),
+            ("A CSV or TSV file", f"{limits.MAX_TABLE_BYTES >> 20:,} MiB"),
+            ("A GeoJSON file, or an unpacked xlsx file", f"{limits.MAX_DOCUMENT_BYTES >> 20:,} MiB"),
+            ("Levels of nesting", f"{limits.MAX_NESTING}"),
+            ("Stations, and users", f"{limits.MAX_SITES:,}"),
+            ("Links", f"{limits.MAX_LINKS:,}"),
+            ("A study's axes", f"{limits.MAX_STUDY_AXES}"),
+            ("A study's points", f"{limits.MAX_STUDY_POINTS:,}"),
+            ("A study's runs", f"{limits.MAX_STUDY_RUNS:,}"),
+            ("Cells in `to_matrix`", f"{limits.MAX_MATRIX_CELLS:,}"),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    text = "\n\n".join(sections()) + "\n"
+    if "--check" not in sys.argv:
+        PAGE.write_text(text, encoding="utf-8")
+    elif PAGE.read_text(encoding="utf-8") != text:
+        raise SystemExit("docs/spec-reference.md is out of date. Run: make reference")
