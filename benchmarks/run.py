@@ -15,7 +15,7 @@ from make_city import write_city
 from measuring import ROOT, missed, problem_of, report, timed, whole_command
 
 import qnetfw
-from qnetfw.channels import Fso
+from qnetfw.channels.fso import Fso
 from qnetfw.plugin import Problem
 from qnetfw.testing.samples import line_network
 

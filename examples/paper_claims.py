@@ -15,7 +15,7 @@ def paired_mean(rate: xr.DataArray, axis: str) -> xr.DataArray:
 
 
 def show(title: str, values: xr.DataArray, digits: int = 1) -> None:
-    print(f"\n{title}\n{values.T.to_pandas().round(digits).to_string()}")  # type: ignore[union-attr]
+    print(f"\n{title}\n{values.T.to_pandas().round(digits).to_string()}")
 
 
 print(f"figure2: the total stops rising after {results['figure2']['objective_trace'].values.argmax()} iterations")
