@@ -70,7 +70,9 @@ class _Checks:
         try:
             yield
         except SpecError as error:
-            self._problems += [problem for problem in error.problems if problem.startswith(about)]
+            # A row's missing value is no problem of its own if the key that fills it in was faulty.
+            filled = tuple(f"set {problem.partition(':')[0]}." for problem in self._problems)
+            self._problems += [p for p in error.problems if p.startswith(about) and not p.endswith(filled)]
 
     def single(self, snapshot: int) -> Single | None:
         spec = self._spec

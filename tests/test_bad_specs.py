@@ -27,6 +27,7 @@ from qnetfw import limits
         ("channel", "measured", "success_probability is missing"),
         ("topology", {"stations": 10**6, "users": 10**6}, "the limit is 30,000,000"),
         ("topology", {"kind": "explicit", "stations": "none.csv", "users": []}, "there is no file"),
+        ("topology", {"stations": "a.csv", "users": "b.csv"}, 'These keys fit kind = "explicit".'),
         ("study.snapshots", 10**9, "the limit is 50,000,000"),
         ("study.axes.n", {"key": "topology.users", "values": [5, -1]}, "study.axes.n = -1: topology.users: is -1"),
         ("study.axes.n", {"key": "channel.cn3", "values": [0]}, "Did you mean cn2?"),

@@ -65,6 +65,36 @@ def test_workbook():
     assert 'row 5): min_rate is "=D4+1"' in problems(spec("users.xlsx"))
 
 
+def test_a_workbooks_decimal_mark_applies_only_to_numbers_typed_as_text():
+    book = openpyxl.Workbook()
+    for row in (["lat", "lon", "min_rate"], [48.151, 11.58, "2.500"], [48.149, 11.58, 1.234]):
+        book.active.append(row)
+    book.save("users.xlsx")
+    assert "1 problem:\n  topology.users (users.xlsx, row 2): min_rate is 2.500, which" in problems(spec("users.xlsx"))
+    for decimal, typed in ((",", 2500), (".", 2.5)):
+        assert qnetfw.solve(spec({"file": "users.xlsx", "decimal": decimal}))["min_rate"].values.tolist() == [
+            typed,
+            1.234,
+        ]
+
+
+def test_another_code_page_needs_its_name():
+    Path("users.csv").write_bytes(CLEAN.replace("Süd", "Библиотека").encode("cp1251"))
+    assert "line 4 is not valid UTF-8" in problems(spec("users.csv"))
+    assert qnetfw.solve(spec({"file": "users.csv", "encoding": "cp1251"}))["user"][2] == "Библиотека"
+
+
+def test_a_link_finds_its_site_however_the_accent_is_stored():
+    Path("users.csv").write_text(CLEAN, encoding="utf-8")
+    result = qnetfw.solve(spec("users.csv"), {"topology.links": [{"station": "roof", "user": "Su\u0308d"}]})
+    assert result["link_user"].values.tolist() == ["Süd"]
+
+
+def test_a_faulty_default_is_not_blamed_on_the_rows():
+    Path("users.csv").write_text(CLEAN.replace("3000", ""), encoding="utf-8")
+    assert "has 1 problem:" in problems(spec("users.csv"), {"topology.min_rate": "5"})
+
+
 def test_geojson():
     features = [
         {"geometry": {"type": "Point", "coordinates": [lon, lat]}, "properties": {"Name": name, "min_rate": rate}}

@@ -14,6 +14,9 @@ Cells = NDArray[Any]
 
 MISSING = ("", "NA", "N/A", "n/a", "null", "NULL", "None", "#N/A")
 
+STORED = "\ufdd0"
+"""Starts a cell that its file stores as a number, so that its point cannot be taken for a separator."""
+
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’\xa0\u202f\u2009](?=\d{3}(?!\d))")
@@ -40,7 +43,21 @@ def read_numbers(
     "1,234" and "1.234" can be read two ways. They follow `decimal` if it is given, or else the table's
     other numbers, or else the convention of its delimiter. If none of these settles it, they are ambiguous.
     """
-    if delimiter != ";" and decimal != ",":
+    if delimiter is not None:
+        return _written_numbers(columns, delimiter, decimal)
+    stored = {name: np.strings.startswith(cells, STORED) for name, (cells, _) in columns.items()}
+    written = {name: (np.where(stored[name], "0", cells), largest) for name, (cells, largest) in columns.items()}
+    result = _written_numbers(written, delimiter, decimal)
+    for name, (cells, _) in columns.items():
+        texts = np.strings.lstrip(cells[stored[name]], STORED).tolist()
+        result[name].values[stored[name]] = [_number(text, ".") for text in texts]
+    return result
+
+
+def _written_numbers(
+    columns: dict[str, tuple[Cells, float]], delimiter: str | None, decimal: str | None
+) -> dict[str, Numbers]:
+    if decimal == "." or (decimal is None and delimiter not in (";", None)):
         try:
             return {name: _plain_numbers(cells) for name, (cells, _) in columns.items()}
         except ValueError:
@@ -91,11 +108,9 @@ def _decimal_mark(text: str, largest: float) -> str:
 def _settle(marks: set[str], delimiter: str | None) -> dict[str, str]:
     settled = {"": ".", ".": ".", ",": ","}
     certain = marks & {".", ","}
-    if delimiter is None:  # Cells that were stored as numbers say nothing about those stored as text.
-        settled[".?"] = "."
-    elif len(certain) == 1:
+    if len(certain) == 1:
         settled[".?"] = settled[",?"] = certain.pop()
-    elif not certain and not marks >= {".?", ",?"}:
+    elif delimiter and not certain and not marks >= {".?", ",?"}:
         settled.update({",?": ","} if delimiter == ";" else {".?": "."})
     return settled
 

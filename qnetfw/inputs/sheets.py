@@ -14,6 +14,7 @@ from typing import Any
 from qnetfw import limits
 from qnetfw.errors import SpecError, did_you_mean, listed, shown
 from qnetfw.inputs.documents import parse_json
+from qnetfw.inputs.numbers import STORED
 
 Row = list[str]
 Score = Callable[[Row], int]
@@ -117,7 +118,11 @@ def _cell_text(cell: Any, source: Any) -> str:
         value = int(value)
     if type(value) is int and re.fullmatch("0+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
-    return str(value)
+    return _value_text(value)
+
+
+def _value_text(value: Any) -> str:
+    return "" if value is None else f"{STORED}{value}" if isinstance(value, float) else str(value)
 
 
 def geojson_sheet(text: str, place: str) -> Sheet:
@@ -141,7 +146,7 @@ def geojson_sheet(text: str, place: str) -> Sheet:
     if problems:
         raise SpecError(problems[:10])
     header = list(dict.fromkeys(key for record in records for key in record))
-    rows = (["" if record.get(key) is None else str(record[key]) for key in header] for record in records)
+    rows = ([_value_text(record.get(key)) for key in header] for record in records)
     return Sheet(header, rows, 1, row_word="feature")
 
 

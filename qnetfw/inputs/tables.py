@@ -14,7 +14,7 @@ from qnetfw import limits
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, shown, unknown_key
 from qnetfw.inputs.columns import Column, Matcher
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.numbers import Cells, read_numbers
+from qnetfw.inputs.numbers import STORED, Cells, read_numbers
 from qnetfw.inputs.options import Options, either, invalid
 from qnetfw.inputs.sheets import Row, Sheet, delimited_sheet, geojson_sheet, workbook_sheet
 from qnetfw.inputs.text import decode
@@ -242,4 +242,4 @@ def _fill(
         table.columns[name] = np.where(table.unreadable[name], np.nan, values)
 
     for column in present:
-        fill(column, column.name, cells[column.name])
+        fill(column, column.name, cells[column.name] if delimiter else np.strings.lstrip(cells[column.name], STORED))

@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xd0\xd1][\x80-\xbf]|[\xe2-\xe9][\x80-\xbf]{2}")
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{5}")
+"""Western words do not have so many accented letters in a row."""
 
 
 def decode(data: bytes, place: str, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
@@ -24,7 +26,8 @@ def decode(data: bytes, place: str, encoding: str | None = None) -> tuple[str, t
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding or _UTF8_LETTER.search(data):  # Damaged UTF-8 would be garbled as Windows-1252.
+            # Damaged UTF-8, or another code page, would be garbled as Windows-1252.
+            if encoding or _UTF8_LETTER.search(data) or _OTHER_SCRIPT.search(data):
                 raise
             text = data.decode("cp1252")
             notes = (f"{place} is not UTF-8, and was read as Windows-1252.",)
@@ -33,7 +36,7 @@ def decode(data: bytes, place: str, encoding: str | None = None) -> tuple[str, t
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         cause = f"line {line} is not valid {encoding or 'UTF-8'} text"
-        raise SpecError(f"{place}: {cause}. Save the file as UTF-8.") from None
+        raise SpecError(f"{place}: {cause}. Save the file as UTF-8, or for a table give its encoding.") from None
     if "\0" in text:
         raise SpecError(f"{place}: this is not a text file; it holds zero bytes. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), notes

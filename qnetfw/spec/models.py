@@ -1,9 +1,18 @@
 """The shape of a spec. Component tables are validated by the class that their `kind` names."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PrivateAttr, SerializeAsAny, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationError,
+    model_validator,
+)
 
 from qnetfw import registry
 from qnetfw.components import ROLES, Channel, Component, Feature, Objective, Scheme, Solver, Topology
@@ -33,9 +42,24 @@ def _component(role: str) -> BeforeValidator:
             entry = registry.find(role, kind if isinstance(kind, str) else shown(kind))
         except LookupError as error:
             raise invalid((("kind",) if "kind" in table and table is value else (), str(error))) from None
-        return entry.component.model_validate(table)
+        try:
+            return entry.component.model_validate(table)
+        except ValidationError as error:
+            if "kind" in table or not (fitting := _kinds_that_fit(role, table)):
+                raise
+            hint = f"is not given, so it is {shown(kind)}. These keys fit kind = {' or '.join(fitting)}."
+            raise invalid((("kind",), hint), *((item["loc"], item["msg"]) for item in error.errors())) from None
 
     return BeforeValidator(resolve)
+
+
+def _kinds_that_fit(role: str, table: dict[str, Any]) -> list[str]:
+    kinds = []
+    for entry in [entry for entry in registry.entries() if entry.role == role]:
+        with contextlib.suppress(ValidationError):
+            entry.component.model_validate(table)
+            kinds.append(shown(entry.kind))
+    return kinds
 
 
 def _default() -> Any:

@@ -1,6 +1,8 @@
 """The `stations`, `users` and `links` tables: their columns, and the checks on each."""
 
+import unicodedata
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -114,18 +116,21 @@ def first_occurrences(values: Texts | Ints) -> Ints:
     return np.asarray(first[codes])
 
 
+def _indices(ids: Texts, named: Texts) -> Ints:
+    first = first_occurrences(np.concatenate([ids, named]))[len(ids) :]
+    return np.where(first < len(ids), first, -1)
+
+
 def link_ends(links: Table, name: str, sites: Sites, problems: list[str]) -> Ints:
     """The index of the site that each link names in the column `name`, or −1."""
-    import pandas as pd
-
     if name not in links.columns:
         problems += [f"{links.place}: has no column {name}."] if len(links) else []
         return np.full(len(links), -1)
     named = links.columns[name].astype(object)
-    codes = pd.factorize(np.concatenate([sites.ids, named]))[0]
-    site = np.full(len(codes), -1)
-    site[codes[: len(sites.ids)]] = np.arange(len(sites.ids))
-    index: Ints = site[codes[len(sites.ids) :]]
+    index = _indices(sites.ids, named)
+    if (unknown := index < 0).any():  # Some systems store an accent apart from its letter.
+        composed = np.vectorize(partial(unicodedata.normalize, "NFC"), [object])
+        index[unknown] = _indices(composed(sites.ids), composed(named[unknown]))
     problems += links.flag(
         index < 0,
         lambda i: (
