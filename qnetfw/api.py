@@ -1,5 +1,6 @@
 """The functions that take a spec: `load_spec` and `solve`."""
 
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from qnetfw.errors import shown
 from qnetfw.preflight import Single, Sweep, prepare
 from qnetfw.results.plan_dataset import plan_dataset
 from qnetfw.results.study_dataset import study_dataset
+from qnetfw.results.study_summary import error_lines
 from qnetfw.spec.models import Spec
 from qnetfw.spec.reading import Source
 from qnetfw.study.execution import Execution, run_study
@@ -39,7 +41,8 @@ def solve(
 
     `snapshot` solves that one network, and leaves the study aside. A study runs on `workers` processes
     (default: all cores) or on the Dask `scheduler` at an address. With a `checkpoint` file, the same call
-    carries on after a stop. `progress` shows a bar, if stderr is a terminal.
+    carries on after a stop. `progress` shows a bar, if stderr is a terminal. A study's failed runs raise
+    nothing: they have the status `error`, and are logged as a warning.
     """
     problems = []
     if workers is not None and (type(workers) is not int or workers < 1):
@@ -49,6 +52,9 @@ def solve(
     result = carry_out(work, Execution(workers=workers, scheduler=scheduler, checkpoint=path, progress=progress))
     if path is not None and isinstance(work, Sweep):
         path.unlink(missing_ok=True)
+    if failures := error_lines(result):
+        # Not `warnings`: a filter could turn that into an exception, and lose the finished runs.
+        logging.getLogger("qnetfw").warning("\n".join(failures))
     return result
 
 

@@ -99,7 +99,7 @@ def test_dask(on_one_worker, scheduler, site, cli):
     faulty_study(scheduler=scheduler)
 
 
-def test_failed_runs_are_counted_and_the_status_is_1(site, cli):
+def test_failed_runs_are_counted_and_the_status_is_1(site, cli, caplog):
     install(site, "qnetfw-flat", channel_source("flat"))
     axis = {"key": "channel.fidelity", "values": [0.99, 2]}
     spec = write_json("a.json", {"channel": "flat", "study": {"snapshots": 2, "axes": {"purity": axis}}})
@@ -107,6 +107,11 @@ def test_failed_runs_are_counted_and_the_status_is_1(site, cli):
     assert "2 runs failed" in text
     assert "qnetfw-flat 1.0" in text
     assert qnetfw.load_result("a.nc")["status"].values.tolist() == [["optimal"] * 2, ["error"] * 2]
+    qnetfw.solve(spec, {"study.axes.purity.values": [0.99]})
+    assert not caplog.text
+    qnetfw.solve(spec)
+    assert "2 runs failed" in caplog.text
+    assert "qnetfw-flat 1.0" in caplog.text
 
 
 GATED = """

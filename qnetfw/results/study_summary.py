@@ -34,10 +34,9 @@ def study_lines(result: xr.Dataset, whole: bool) -> list[str]:
         for axis, baseline in _comparisons(result):
             lines += _comparison_lines(result, axis, baseline, most)
     else:
-        lines += text.more(points, "point")
-    if "error" in statuses:
-        lines += ["", f"{counted(statuses['error'], 'run')} failed; the shares and means leave them out:"]
-        lines += _error_lines(result)
+        lines += ["", f"qnetfw show --all lists the {points:,} points."]
+    if failures := error_lines(result):
+        lines += ["", *failures]
     return lines + text.notes(result.attrs.get("notes", ""))
 
 
@@ -161,9 +160,12 @@ def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:
     return ["", f"The {noun} in which every user is served:", *_tabulate(statistics, columns, most)]
 
 
-def _error_lines(result: xr.Dataset) -> list[str]:
+def error_lines(result: xr.Dataset) -> list[str]:
+    """How many runs failed, with the commonest causes; nothing if none did."""
+    if not (failed := int((result["status"] == "error").sum())):
+        return []
     messages = result["error_message"]
-    lines = []
+    lines = [f"{counted(failed, 'run')} failed; the shares and means leave them out:"]
     for message, count in Counter(messages.values[messages.values != ""].tolist()).most_common(_ERRORS_SHOWN):
         index = np.unravel_index((messages.values == message).argmax(), messages.shape)
         where = ", ".join(f"{d} = {label(result[d].values[i])}" for d, i in zip(messages.dims, index, strict=True))
