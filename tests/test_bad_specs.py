@@ -18,6 +18,9 @@ from qnetfw import limits
         ("channel.cn2", float("nan"), "channel.cn2: is nan; it must be a finite number."),
         ("topology.min_fidelity", 95, "topology.min_fidelity: is 95; it must be at most 1."),
         ("topology.capacity", {"low": 2, "high": 1}, "must not be above high"),
+        ("topology.min_rate", [1, 2], "topology.min_rate: is a list; it must be a number, or a range written { low"),
+        ("topology.distance_m", [1, 2], "distance_m: is a list; it must be a table. Its keys are: low, high."),
+        ("study.axes.v", {"key": "cn2", "values": [0]}, "Write the whole key"),
         ("topology.placement", "random", "'clipped', 'rejection' or 'independent'"),
         ("strategy.solver", "hihgs", "Did you mean highs? Available: ao-mm, auto, highs, mip"),
         ("strategy.solver.gapp", 1, "strategy.solver.gapp: unknown key. Did you mean gap?"),
@@ -61,6 +64,8 @@ def test_all_problems_come_at_once_and_before_any_solving(cli):
         ("a.toml", "a." * 50000 + "a = 1", "deeper than the limit"),
         ("a.toml", '[topology]\nusers = "C:\\Users\\me\\users.csv"', "Windows path"),
         ("a.toml", '[topology]\nkind = "explicit"\nstations = []\nusers = "data\\table.csv"', "Windows path"),
+        ("a.toml", "[strategy]\nconnectivity=dc", "Put text in quotes."),
+        ("a.toml", "a = True", "in lower case"),
         ("a.toml", "channel = “fso”", "curly quotes"),
         ("a.toml", "[channel]\nthreshold = 0,05", "decimal point"),
     ],
@@ -69,6 +74,14 @@ def test_all_problems_come_at_once_and_before_any_solving(cli):
 def test_faulty_text(name, text, words):
     Path(name).write_text(text, encoding="utf-8")
     assert words in problems(name)
+
+
+def test_a_result_is_not_taken_for_a_spec_nor_offered_as_one():
+    qnetfw.save_result(qnetfw.solve(PAPER), "campus.nc")
+    assert "looks like a result" in problems("campus.nc")
+    assert "Did you mean" not in problems("campus.toml")
+    Path("campus.json").write_text("{}")
+    assert "Did you mean campus.json?" in problems("campus.toml")
 
 
 def test_an_oversized_spec_is_refused():

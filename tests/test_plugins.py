@@ -156,6 +156,12 @@ def test_faulty_solvers_fail_the_checks(solver, words):
         testing.check_solver(solver())
 
 
+@pytest.mark.parametrize("check", testing.__all__)
+def test_the_checks_refuse_a_class(check):
+    with pytest.raises(TypeError, match=r"pass Random\(\)"):
+        getattr(testing, check)(Random)
+
+
 def test_a_faulty_topology_and_scheme_fail_the_checks():
     class Unseeded(Topology):
         kind: Literal["unseeded"] = "unseeded"

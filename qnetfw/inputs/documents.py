@@ -111,4 +111,8 @@ def _syntax_mend(text: str, line_number: int) -> str:
         mend = " Write numbers with a decimal point, and no thousands separator."
     elif "\xa0" in line:
         mend = " Replace the no-break space with a plain one."
+    elif re.match(r"[\w. -]+=\s*(?:True|False)\b", line):
+        mend = " Write true and false in lower case."
+    elif re.match(r"[\w. -]+=\s*(?!(?:true|false|inf|nan)\b)[^\W\d]", line):
+        mend = " Put text in quotes."
     return f"{mend} The line reads: {line[:100]}" if line else mend

@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 WINDOWS_PATH_MEND = "If this is a Windows path, write it with forward slashes, or in TOML's single quotes."
 _KEPT_RESULTS = 12
+_OUTPUTS = (".nc", ".checkpoint", ".png", ".svg", ".pdf", ".lp", ".mps")
+"""Such files are named after their spec, but are no mend for a missing input."""
 
 
 def read_bytes(path: Path, limit: int, place: str) -> bytes:
@@ -35,7 +37,7 @@ def _missing_file_mend(path: Path) -> str:
     if any(character in str(path) for character in "\b\t\n\f\r\x1b"):
         return f" In double quotes, a backslash starts an escape. {WINDOWS_PATH_MEND}"
     try:
-        return did_you_mean(path.name, [other.name for other in path.parent.iterdir()])
+        return did_you_mean(path.name, [other.name for other in path.parent.iterdir() if other.suffix not in _OUTPUTS])
     except OSError:
         return ""
 

@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
-from qnetfw.errors import shown, unknown_key
+from qnetfw.errors import listed, shown, unknown_key
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 
@@ -98,6 +98,8 @@ class Options(BaseModel):
             return unknown_key(str(error["loc"][-1]), list(cls.model_fields))
         if kind == "missing":
             return "is missing, and has no default."
+        if kind == "model_type" and error["loc"] == ():
+            return f"is {shown(error['input'])}; it must be a table. Its keys are: {listed(list(cls.model_fields))}."
         if kind in _RULES:
             return f"is {shown(error['input'])}; it must {_RULES[kind].format(**context)}."
         if kind == "too_short" and context["min_length"] == 1:

@@ -87,7 +87,10 @@ def spec_text(spec: Spec, files: Files) -> str:
 
 
 def _read_file(path: Path) -> dict[str, Any]:
-    text, _ = decode(read_bytes(path, limits.MAX_SPEC_BYTES, "spec"), path.name)
+    content = read_bytes(path, limits.MAX_SPEC_BYTES, "spec")
+    if content.startswith(b"\x89HDF"):
+        raise SpecError(f"{path.name}: this looks like a result, not a spec. Use qnetfw show, plot or export on it.")
+    text, _ = decode(content, path.name)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     data = parse_json(text, path.name) if is_json else parse_toml(text, path.name)
     if not isinstance(data, dict):

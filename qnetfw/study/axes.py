@@ -78,7 +78,8 @@ def _key_problems(key: str) -> list[str]:
         first = key_parts(key)[0]
     except SpecError as error:
         return error.problems
-    rule = f"an axis can set only seed, and keys of topology, channel and strategy.{did_you_mean(first, SWEPT)}"
+    mend = did_you_mean(first, SWEPT) or " Write the whole key, as in channel.visibility_km."
+    rule = f"an axis can set only seed, and keys of topology, channel and strategy.{mend}"
     return [] if first in SWEPT else [f"{key}: {rule}"]
 
 

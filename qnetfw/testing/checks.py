@@ -27,6 +27,7 @@ _SLACK = 5e-6
 
 def check_topology(topology: Topology, folder: str | os.PathLike[str] = ".") -> None:
     """Networks are sound, and depend only on the seed and the snapshot. Files are read from `folder`."""
+    _require_instance(topology)
     with _case("snapshots 0, 1 and 0 again"):
         first, _, again = (pipeline.draw_network(topology, 1, i, Files(Path(folder))) for i in (0, 1, 0))
         _require(_same(first, again), "the same snapshot gave two networks. Draw only from snapshot.rng.")
@@ -34,6 +35,7 @@ def check_topology(topology: Topology, folder: str | os.PathLike[str] = ".") -> 
 
 def check_channel(channel: Channel, network: Network | None = None) -> None:
     """Shapes, ranges and determinism, with no numerical warning: on `network`, or on links of 0 m to 100 km."""
+    _require_instance(channel)
     samples = {"the given network": network}
     if network is None:
         samples = {"links of 0 m to 100 km": line_network(_DISTANCES_M), "a single link": line_network([200])}
@@ -46,6 +48,7 @@ def check_channel(channel: Channel, network: Network | None = None) -> None:
 
 def check_scheme(scheme: Scheme, network: Network | None = None) -> None:
     """Shape, range and determinism: on `network`, or on one with the users u0 to u11."""
+    _require_instance(scheme)
     sample = network or line_network(_DISTANCES_M)
     with _case("link limits"):
         first, again = (pipeline.limit_links(scheme, sample) for _ in range(2))
@@ -54,6 +57,7 @@ def check_scheme(scheme: Scheme, network: Network | None = None) -> None:
 
 def check_objective(objective: Objective, network: Network | None = None) -> None:
     """Shape, range and determinism, for fidelities from 0 to 1."""
+    _require_instance(objective)
     sample = network or line_network(_DISTANCES_M)
     steps = np.linspace(0, 1, sample.link_count)
     quality = LinkQuality(success_probability=steps[::-1], fidelity=steps)
@@ -67,6 +71,7 @@ def check_solver(solver: Solver) -> None:
 
     It covers each objective form that the solver supports, and `drop-users` if it supports that.
     """
+    _require_instance(solver)
     forms: tuple[Form, ...] = ("sum", "max-min", "log-sum")
     for form in [form for form in forms if form in solver.supports]:
         for drop_users in (False, True)[: 1 + ("drop-users" in solver.supports)]:
@@ -124,6 +129,11 @@ def _case(name: str) -> Iterator[None]:
 def _require(condition: object, fault: str) -> None:
     if not condition:
         raise AssertionError(fault)
+
+
+def _require_instance(component: object) -> None:
+    if isinstance(component, type):
+        raise TypeError(f"The check takes an instance, not the class: pass {component.__name__}().")
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -58,7 +58,12 @@ class DistanceRange(Range):
 
 
 def _number_or(number: Any, span: type[Range]) -> Any:
-    return either(lambda value: span if isinstance(value, dict | Range) else number)
+    def choose(value: Any) -> Any:
+        if isinstance(value, list):
+            raise ValueError("is a list; it must be a number, or a range written { low = ..., high = ... }.")
+        return span if isinstance(value, dict | Range) else number
+
+    return either(choose)
 
 
 Capacity = Annotated[Rate | CapacityRange, _number_or(Rate, CapacityRange)]
