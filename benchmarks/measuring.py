@@ -21,7 +21,8 @@ missed: list[str] = []
 def report(what: str, figures: str, met: bool) -> None:
     """Print one line, and remember a target that was missed."""
     print(f"{'ok    ' if met else 'MISSED'}  {what}: {figures}", flush=True)
-    missed.extend([] if met else [what])
+    if not met:
+        missed.append(what)
 
 
 def timed(call: Callable[..., T], *arguments: Any) -> tuple[T, float]:

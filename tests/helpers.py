@@ -18,6 +18,8 @@ DATA = ROOT / "tests" / "data"
 PAPER = ROOT / "specs" / "paper.toml"
 QNETFW = [sys.executable, "-m", "qnetfw"]
 EXACT = ("structured", "highs", "mip")
+RIVALS = {"a": 100}, {"x": 30, "y": 30}, {("a", "x"): 0.5, ("a", "y"): 0.5}
+"""Arguments for `measured`: each user fits alone, but not both."""
 
 
 @cache

@@ -1,7 +1,7 @@
 import highspy
 import numpy as np
 import pytest
-from helpers import PAPER, measured, references
+from helpers import PAPER, RIVALS, measured, references
 
 import qnetfw
 
@@ -49,5 +49,5 @@ def test_it_repairs_a_start_that_is_not_feasible():
 
 
 def test_without_a_proof_it_does_not_say_infeasible():
-    spec = measured({"a": 100}, {"x": 30, "y": 30}, {("a", "x"): 0.5, ("a", "y"): 0.5}, solver="ao-mm")
+    spec = measured(*RIVALS, solver="ao-mm")
     assert qnetfw.solve(spec)["status"] == "no-plan"

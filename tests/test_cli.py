@@ -6,11 +6,9 @@ from pathlib import Path
 
 import jsonschema
 import pytest
-from helpers import PAPER, ROOT, measured, run, write_json
+from helpers import PAPER, RIVALS, ROOT, measured, run, write_json
 
 import qnetfw
-
-RIVALS = {"a": 100}, {"x": 30, "y": 30}, {("a", "x"): 0.5, ("a", "y"): 0.5}
 
 
 @pytest.mark.parametrize("scheme", ["sc", "dc"])

@@ -134,9 +134,9 @@ class Search:
         main_model = self.main_model
         settled = any(self._maximise_total(self.best.objective * (1 - slack)) for slack in _LEVEL_SLACKS)
         self.main_model = main_model
-        return self.plan(
-            *[] if settled else ["It is not proven that no plan with this lowest rate has a higher total."]
-        )
+        if settled:
+            return self.plan()
+        return self.plan("It is not proven that no plan with this lowest rate has a higher total.")
 
     def _maximise_total(self, level: float) -> bool:
         """Whether the best total is found among the plans that reach the level.

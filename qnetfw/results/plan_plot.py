@@ -97,8 +97,9 @@ def _draw_map(result: xr.Dataset, axes: Axes) -> None:
 
         lines = list(np.stack([stations[station], users[user]], axis=1))
         axes.add_collection(LineCollection(lines, lw=width(rates), color=BLUE, alpha=0.6, rasterized=raster))
-        names = f"up to {spelt(ends[0], 3)} pairs/s", f"{spelt(ends[1], 3)} pairs/s"
-        keys = dict(list(zip(names, width(ends), strict=True))[int(ends[0] == ends[1]) :])
+        thin, thick = width(ends)
+        keys = {f"up to {spelt(ends[0], 3)} pairs/s": thin} if ends[0] < ends[1] else {}
+        keys[f"{spelt(ends[1], 3)} pairs/s"] = thick
         handles += [Line2D([], [], lw=each, color=BLUE, alpha=0.6, label=name) for name, each in keys.items()]
     for points, name in ((stations, "station"), (users, "user")):
         if len(points) <= _NAMED_UP_TO:

@@ -36,11 +36,11 @@ def check_topology(topology: Topology, folder: str | os.PathLike[str] = ".") -> 
 def check_channel(channel: Channel, network: Network | None = None) -> None:
     """Shapes, ranges and determinism, with no numerical warning: on `network`, or on links of 0 m to 100 km."""
     _require_instance(channel)
-    samples = {"the given network": network}
     if network is None:
         samples = {"links of 0 m to 100 km": line_network(_DISTANCES_M), "a single link": line_network([200])}
+    else:
+        samples = {"the given network": network}
     for name, sample in samples.items():
-        assert sample is not None
         with _case(name), warnings.catch_warnings(action="error", category=RuntimeWarning):
             first, again = (pipeline.evaluate_links(each, sample) for each in (channel, channel.model_copy()))
             _require(_same(first, again), "two calls gave different results. A channel must be deterministic.")
@@ -74,7 +74,7 @@ def check_solver(solver: Solver) -> None:
     _require_instance(solver)
     forms: tuple[Form, ...] = ("sum", "max-min", "log-sum")
     for form in [form for form in forms if form in solver.supports]:
-        for drop_users in (False, True)[: 1 + ("drop-users" in solver.supports)]:
+        for drop_users in (False, True) if "drop-users" in solver.supports else (False,):
             for number, (name, problem, optimum) in enumerate(_solved_problems(form, drop_users)):
                 with _case(f"{name} ({form}{', drop-users' * drop_users})"):
                     outcome = pipeline.solve_problem(solver, problem)
@@ -84,11 +84,12 @@ def check_solver(solver: Solver) -> None:
 
 @cache
 def _solved_problems(form: Form, drop_users: bool) -> list[tuple[str, Problem, Optimum | None]]:
-    problems = {}
+    solved = []
     for name, problem in solver_problems():
         goal = dataclasses.replace(problem.goal, tolerance=1e-4 if form == "log-sum" else 0)
-        problems[name] = dataclasses.replace(problem, goal=goal, form=form, drop_users=drop_users)
-    return [(name, problem, brute_force(problem)) for name, problem in problems.items()]
+        variant = dataclasses.replace(problem, goal=goal, form=form, drop_users=drop_users)
+        solved.append((name, variant, brute_force(variant)))
+    return solved
 
 
 def judge(solver: Solver, outcome: pipeline.Outcome, optimum: Optimum | None) -> None:
