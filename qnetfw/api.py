@@ -11,9 +11,9 @@ import xarray as xr
 from qnetfw import pipeline
 from qnetfw.errors import shown
 from qnetfw.preflight import Single, Sweep, prepare
+from qnetfw.reports.study_summary import error_lines
 from qnetfw.results.plan_dataset import plan_dataset
 from qnetfw.results.study_dataset import study_dataset
-from qnetfw.results.study_summary import error_lines
 from qnetfw.spec.models import Spec
 from qnetfw.spec.reading import Source
 from qnetfw.study.execution import Execution, run_study

@@ -6,7 +6,7 @@ from helpers import EXACT, PAPER, references
 
 import qnetfw
 from qnetfw import pipeline, registry
-from qnetfw.optimization import guard
+from qnetfw.engines import child as guard
 from qnetfw.solvers.structured import relaxation, solver
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge

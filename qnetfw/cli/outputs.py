@@ -28,10 +28,10 @@ def plot(
 ) -> None:
     """Draw a plan's map, loads and trace, or a study's curves."""
     with console.command() as reply:
-        from qnetfw.results.figures import save_figure
+        from qnetfw.reports.figures import save_figure
+        from qnetfw.reports.plan_plot import draw_plan
+        from qnetfw.reports.study_plot import draw_study
         from qnetfw.results.layout import is_study
-        from qnetfw.results.plan_plot import draw_plan
-        from qnetfw.results.study_plot import draw_study
 
         output = output or Path(f"{result.stem}.png")
         _format(output, _PICTURES)
@@ -76,7 +76,7 @@ def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot
     from qnetfw import pipeline
     from qnetfw.components import ExactSolver
     from qnetfw.preflight import Single
-    from qnetfw.results.model_file import write_model
+    from qnetfw.reports.model_file import write_model
 
     work = prepared(spec, settings, snapshot, output)
     assert isinstance(work, Single)
@@ -87,7 +87,7 @@ def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot
 
 
 def _export_result(source: Path, output: Path, form: str, table: str | None, all_links: bool) -> list[Path]:
-    from qnetfw.results import export
+    from qnetfw.reports import export
     from qnetfw.results.layout import is_study
 
     result = whole_result(source)

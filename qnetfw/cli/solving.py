@@ -86,7 +86,7 @@ def check(spec: SpecPath, settings: Settings = None) -> None:
     """Validate a spec, its tables and every point of its study, without solving."""
     with console.command() as reply:
         from qnetfw.preflight import Sweep
-        from qnetfw.results.text import notes
+        from qnetfw.reports.text import notes
 
         work = prepared(spec, settings, None, None)
         if isinstance(work, Sweep):
@@ -122,9 +122,9 @@ def whole_result(path: Path) -> "xr.Dataset":
 
 
 def _summary(result: "xr.Dataset", path: Path, json_output: bool, whole: bool) -> str:
+    from qnetfw.reports.plan_summary import plan_json, plan_lines
+    from qnetfw.reports.study_summary import study_json, study_lines
     from qnetfw.results.layout import is_study
-    from qnetfw.results.plan_summary import plan_json, plan_lines
-    from qnetfw.results.study_summary import study_json, study_lines
 
     if json_output:
         return console.as_json((study_json if is_study(result) else plan_json)(result) | {"output": str(path)})

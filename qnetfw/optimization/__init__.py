@@ -1,1 +1,1 @@
-"""What solvers share: the MILP formulation, the search over it, the rate LP, and a HiGHS wrapper."""
+"""Our problem as a MILP, and the search over it."""

@@ -12,11 +12,11 @@ from functools import partial
 
 import numpy as np
 
+from qnetfw.engines.child import guarded
+from qnetfw.engines.highs import TOLERANCE, solve_with_highs
+from qnetfw.engines.milp import Deadline, Engine
 from qnetfw.model.arrays import Bools, Floats, group_top, mask_of, spread
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.guard import guarded
-from qnetfw.optimization.highs import TOLERANCE, solve_with_highs
-from qnetfw.optimization.milp import Deadline, Engine
 from qnetfw.optimization.search import Search
 
 HIGHS: Engine = partial(guarded, solve_with_highs)

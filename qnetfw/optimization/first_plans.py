@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from qnetfw.engines.milp import Deadline
 from qnetfw.model.arrays import Bools, Floats, group_top, mask_of
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.milp import Deadline
 from qnetfw.optimization.rates import best_rates_until
 
 _SPARE_LINKS = 12

@@ -14,9 +14,9 @@ from typing import Literal
 
 import numpy as np
 
+from qnetfw.engines.milp import MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, Ints, group_sum
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.milp import MilpBuilder
 
 Aim = Literal["count", "sum", "max-min", "log-sum"]
 

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from qnetfw.components import ExactSolver, Feature
+from qnetfw.engines.milp import Deadline, Milp, MilpLimits, MilpResult
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.milp import Deadline, Milp, MilpLimits, MilpResult
 from qnetfw.optimization.search import Search
 
 

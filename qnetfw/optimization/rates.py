@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from qnetfw.engines.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp
+from qnetfw.engines.milp import Deadline
 from qnetfw.model.arrays import Bools, Floats, group_max, group_sum, mask_of
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.formulation import OBJECTIVE_SIZE, Formulation, Stage
-from qnetfw.optimization.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp
-from qnetfw.optimization.milp import Deadline
 
 SMALLEST_TANGENT = 1e-10
 """Relative to a user's reach. A steeper tangent would be lost in rounding."""

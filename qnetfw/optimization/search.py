@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnetfw.engines.milp import Deadline, Engine, MilpLimits, MilpResult
 from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.check import TOLERANCE, allowed_gap
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.first_plans import rounded_plan, strongest_plan
 from qnetfw.optimization.formulation import THRIFT, Formulation, Stage
-from qnetfw.optimization.milp import Deadline, Engine, MilpLimits, MilpResult
 from qnetfw.optimization.rates import SMALLEST_TANGENT, best_rates, value_ceiling
 
 _MAX_ROUNDS = 60

@@ -1,1 +1,1 @@
-"""Results: datasets, netCDF files, summaries, plots and exports."""
+"""Results: datasets and their netCDF files."""

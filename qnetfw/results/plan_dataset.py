@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from qnetfw import limits
+from qnetfw.analysis.diagnosis import Diagnosis, diagnose, unserved_reasons
 from qnetfw.model.arrays import Ints
 from qnetfw.model.network import Positions
-from qnetfw.optimization.diagnosis import Diagnosis, diagnose, unserved_reasons
 from qnetfw.optimization.rates import station_prices
 from qnetfw.pipeline import Outcome
 from qnetfw.preflight import Single

@@ -12,9 +12,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
+from qnetfw.engines.highs import column_values, new_highs, run_lp
+from qnetfw.engines.milp import Deadline, MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, group_sum, group_top, mask_of, spread
-from qnetfw.optimization.highs import column_values, new_highs, run_lp
-from qnetfw.optimization.milp import Deadline, MilpBuilder
 from qnetfw.plugin import Plan, Problem, Solver
 
 _BEST_VALUE = 100.0

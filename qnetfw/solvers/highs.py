@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from qnetfw.optimization.guard import guarded
-from qnetfw.optimization.highs import solve_with_highs
+from qnetfw.engines.child import guarded
+from qnetfw.engines.highs import solve_with_highs
 from qnetfw.plugin import Milp, MilpLimits, MilpResult, MilpSolver
 
 

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qnetfw.optimization.guard import guarded
-from qnetfw.optimization.milp import Deadline
+from qnetfw.engines.child import guarded
+from qnetfw.engines.milp import Deadline
 from qnetfw.plugin import Milp, MilpLimits, MilpResult, MilpSolver
 from qnetfw.streams import stdout_to
 

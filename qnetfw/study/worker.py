@@ -11,11 +11,11 @@ from typing import Any
 import cloudpickle
 
 from qnetfw import pipeline, registry
+from qnetfw.engines.child import exit_with
+from qnetfw.engines.highs import use_one_thread
 from qnetfw.errors import PluginError, PluginWarning, SpecError
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
-from qnetfw.optimization.guard import exit_with
-from qnetfw.optimization.highs import use_one_thread
 from qnetfw.study.grid import Grid
 from qnetfw.study.records import Batch, failed_records, record
 

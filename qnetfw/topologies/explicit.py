@@ -7,12 +7,12 @@ import numpy as np
 
 from qnetfw import limits
 from qnetfw.errors import counted
+from qnetfw.geography.distances import distances, links_within
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.tables import Table, TableSource, read_table
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.plugin import Network, Snapshot, SpecError, Topology
 from qnetfw.topologies import quantities, sites
-from qnetfw.topologies.geometry import distances, links_within
 from qnetfw.topologies.quantities import Capacity, Length, MinFidelity, MinRate, draw
 from qnetfw.topologies.sites import Sites
 

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from qnetfw.geography.distances import links_within
 from qnetfw.limits import MAX_SITES, check_link_count
 from qnetfw.model.arrays import Floats, Texts
 from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
 from qnetfw.topologies import quantities
-from qnetfw.topologies.geometry import links_within
 from qnetfw.topologies.quantities import Capacity, MinFidelity, MinRate, draw
 
 _Count = Annotated[int, Field(ge=1, le=MAX_SITES)]

@@ -15,10 +15,10 @@ from typing import Literal
 
 import numpy as np
 
+from qnetfw.engines.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp, set_basis
+from qnetfw.engines.milp import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top, mask_of, spread
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.highs import TOLERANCE, column_values, new_highs, row_prices, run_lp, set_basis
-from qnetfw.optimization.milp import Deadline
 
 _ALL_COLUMNS_UP_TO_LINKS = 1500
 _BEST_VALUE = 100.0

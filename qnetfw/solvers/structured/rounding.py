@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from qnetfw.engines.milp import Deadline
 from qnetfw.model.arrays import Bools, group_top, mask_of
 from qnetfw.optimization.contested import serve_most
-from qnetfw.optimization.milp import Deadline
 from qnetfw.solvers.structured.branching import Progress
 from qnetfw.solvers.structured.relaxation import Relaxation
 

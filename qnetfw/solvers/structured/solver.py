@@ -7,10 +7,10 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from qnetfw.components import Feature
+from qnetfw.engines.milp import Deadline
 from qnetfw.model.arrays import mask_of, spread
 from qnetfw.model.check import allowed_gap
 from qnetfw.optimization.contested import HIGHS, serve_most
-from qnetfw.optimization.milp import Deadline
 from qnetfw.optimization.rates import value_ceiling
 from qnetfw.optimization.search import Search
 from qnetfw.plugin import ExactSolver, Plan, Problem

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import highspy
 
+from qnetfw.engines.highs import new_highs
+from qnetfw.engines.milp import Deadline
 from qnetfw.errors import SpecError
 from qnetfw.model.arrays import Ints
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.contested import HIGHS
 from qnetfw.optimization.formulation import Formulation, Stage
-from qnetfw.optimization.highs import new_highs
-from qnetfw.optimization.milp import Deadline
 from qnetfw.optimization.search import Search
 from qnetfw.results.store import replacing
 

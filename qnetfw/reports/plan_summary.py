@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import counted, listed, printable
-from qnetfw.results import text
+from qnetfw.reports import text
+from qnetfw.reports.text import number, percent
 from qnetfw.results.plan_dataset import link_ends
-from qnetfw.results.text import number, percent
 
 _REASONS_SHOWN = 200
 

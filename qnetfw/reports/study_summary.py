@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import counted, printable
-from qnetfw.results import text
+from qnetfw.reports import text
+from qnetfw.reports.text import label, number, percent
 from qnetfw.results.layout import study_axes
-from qnetfw.results.text import label, number, percent
 from qnetfw.study.statistics import compare, summarize
 
 _POINTS_SHOWN = 60

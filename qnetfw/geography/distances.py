@@ -7,7 +7,7 @@ import numpy as np
 
 from qnetfw.limits import MAX_LINKS, check_link_count
 from qnetfw.model.arrays import Floats, Ints
-from qnetfw.plugin import Positions
+from qnetfw.model.network import Positions
 
 _INDEX_FROM_PAIRS = 20_000
 _COUNT_BLOCK = 2048

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import SpecError
+from qnetfw.reports.text import jsonable
 from qnetfw.results.plan_dataset import link_ends
 from qnetfw.results.store import replacing
-from qnetfw.results.text import jsonable
 
 TABLES = ("stations", "users", "links")
 

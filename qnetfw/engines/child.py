@@ -14,7 +14,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from qnetfw.optimization.milp import Engine, Milp, MilpLimits, MilpResult
+from qnetfw.engines.milp import Engine, Milp, MilpLimits, MilpResult
 
 _LARGE_COLUMNS = 10_000
 
@@ -26,7 +26,7 @@ def guarded(engine: Engine, milp: Milp, limits: MilpLimits) -> MilpResult:
     with tempfile.TemporaryDirectory(prefix="qnetfw-") as folder:
         path = Path(folder, "model")
         path.write_bytes(pickle.dumps((engine, milp, limits, time.time())))
-        code = "import sys; from qnetfw.optimization.guard import serve; serve(sys.argv[1], int(sys.argv[2]))"
+        code = "import sys; from qnetfw.engines.child import serve; serve(sys.argv[1], int(sys.argv[2]))"
         try:
             child = subprocess.run(
                 [sys.executable, "-P", "-c", code, str(path), str(os.getpid())],

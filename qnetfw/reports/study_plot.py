@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed
-from qnetfw.results.figures import COLOURS, short
+from qnetfw.reports.figures import COLOURS, short
+from qnetfw.reports.text import label
 from qnetfw.results.layout import study_axes
-from qnetfw.results.text import label
 from qnetfw.study.statistics import summarize
 
 _MOST_CURVES = 48

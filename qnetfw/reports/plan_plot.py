@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from qnetfw.errors import figure as spelt
 from qnetfw.model.arrays import Floats
-from qnetfw.results.figures import BLUE, GREEN, GREY, ORANGE, RED, short
+from qnetfw.reports.figures import BLUE, GREEN, GREY, ORANGE, RED, short
 from qnetfw.results.plan_dataset import link_ends
 
 _NAMED_UP_TO = 40

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 
+from qnetfw.engines.milp import Milp, MilpLimits, MilpResult
 from qnetfw.model.arrays import Bools, Floats
-from qnetfw.optimization.milp import Milp, MilpLimits, MilpResult
 
 TOLERANCE = 1e-9
 """Feasibility tolerance. Rows are scaled to 1, so it is also the relative error in demands and capacities."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnetfw.engines.milp import Deadline
 from qnetfw.errors import counted, figure, listed, printable
 from qnetfw.model.arrays import Bools, Floats, Ints, Texts, group_top, mask_of
 from qnetfw.model.problem import Goal, Problem
 from qnetfw.optimization.contested import HIGHS, serve_most, solve_contested
-from qnetfw.optimization.milp import Deadline
 from qnetfw.optimization.search import Search
 
 _SECONDS = 10.0

@@ -1,0 +1,1 @@
+"""Where sites stand and what lies between them, as array functions."""
