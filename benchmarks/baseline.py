@@ -8,6 +8,7 @@ import math
 import os
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import highspy
 import mip
@@ -49,9 +50,8 @@ def textbook(problem: Problem) -> tuple[Milp, float]:
     ), unit
 
 
-def on_highs(problem: Problem, gap: float) -> float:
-    """The proven total rate, or NaN."""
-    milp, unit = textbook(problem)
+def highs_model(milp: Milp, gap: float) -> Any:
+    """HiGHS, holding the model."""
     highs, matrix, columns = highspy.Highs(), milp.matrix, np.flatnonzero(milp.integer)
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_rel_gap", gap)
@@ -60,6 +60,13 @@ def on_highs(problem: Problem, gap: float) -> float:
     highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
     sides = milp.row_lower, milp.row_upper
     highs.addRows(matrix.shape[0], *sides, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    return highs
+
+
+def on_highs(problem: Problem, gap: float) -> float:
+    """The proven total rate, or NaN."""
+    milp, unit = textbook(problem)
+    highs = highs_model(milp, gap)
     highs.run()
     solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return float(-highs.getObjectiveValue() * unit) if solved else math.nan

@@ -15,6 +15,7 @@ from qnetfw.preflight import Single, prepare
 T = TypeVar("T")
 
 ROOT = Path(__file__).parents[1]
+PAPER = ROOT / "specs" / "paper.toml"
 missed: list[str] = []
 
 

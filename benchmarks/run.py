@@ -11,15 +11,14 @@ from typing import Any
 
 import numpy as np
 from baseline import ENGINES
+from crowded import crowded_city, downtown, fair_paper
 from make_city import write_city
-from measuring import ROOT, missed, problem_of, report, timed, whole_command
+from measuring import PAPER, ROOT, missed, problem_of, report, timed, whole_command
 
 import qnetfw
 from qnetfw.channels.fso import Fso
 from qnetfw.plugin import Problem
 from qnetfw.testing.samples import line_network
-
-PAPER = ROOT / "specs" / "paper.toml"
 
 
 def channel(folder: Path, seed: int) -> None:
@@ -150,7 +149,8 @@ def cities(folder: Path, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (channel, paper, heuristic, study, workers, cities)}
+    all_parts = channel, paper, heuristic, study, workers, cities, downtown, crowded_city, fair_paper
+    parts = {part.__name__: part for part in all_parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)

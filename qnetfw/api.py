@@ -1,16 +1,23 @@
 """The functions that take a spec: `load_spec` and `solve`."""
 
+import contextlib
 import logging
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from qnetfw import pipeline
+from qnetfw.analysis.findings import analyse, analysis_deadline
+from qnetfw.engines.deadline import Deadline
 from qnetfw.errors import shown
+from qnetfw.optimization.watch import Watch, watching
 from qnetfw.preflight import Single, Sweep, prepare
+from qnetfw.reports.explanations import explain
+from qnetfw.reports.progress import showing
 from qnetfw.reports.study_summary import error_lines
 from qnetfw.results.plan_dataset import plan_dataset
 from qnetfw.results.study_dataset import study_dataset
@@ -41,8 +48,8 @@ def solve(
 
     `snapshot` solves that one network, and leaves the study aside. A study runs on `workers` processes
     (default: all cores) or on the Dask `scheduler` at an address. With a `checkpoint` file, the same call
-    carries on after a stop. `progress` shows a bar, if stderr is a terminal. A study's failed runs raise
-    nothing: they have the status `error`, and are logged as a warning.
+    carries on after a stop. `progress` shows how the work goes, if stderr is a terminal. A study's failed
+    runs raise nothing: they have the status `error`, and are logged as a warning.
     """
     problems = []
     if workers is not None and (type(workers) is not int or workers < 1):
@@ -62,5 +69,27 @@ def carry_out(work: Single | Sweep, how: Execution) -> xr.Dataset:
     """The result of checked work. A study's checkpoint stays, until the caller has the result safe."""
     if isinstance(work, Sweep):
         return study_dataset(work, run_study(work.grid, work.files, how))
-    problem = pipeline.network_problem(work.spec, work.network)
-    return plan_dataset(work, pipeline.solve_problem(work.spec.strategy.chosen_solver, problem))
+    return solve_single(work, Watch(pipeline.network_problem(work.spec, work.network)), how.progress)
+
+
+def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
+    """The result of the watched problem. After Ctrl-C, the watch has the best plan so far."""
+    solver = work.spec.strategy.chosen_solver
+    with watching(watch), showing(watch) if progress else contextlib.nullcontext():
+        outcome = pipeline.solve_problem(solver, watch.problem)
+        watch.plan = outcome.plan
+        return _result(work, outcome, analysis_deadline(outcome, getattr(solver, "time_limit_s", None)))
+
+
+def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
+    """The best plan of a solve that was cut short, if it had one. There is no time for prices."""
+    if watch.plan is None or watch.plan.generation_rate is None:
+        return None
+    plan = replace(watch.plan, status="feasible", notes=(*watch.plan.notes, "The solve was interrupted."))
+    outcome = pipeline.checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
+    return _result(work, outcome, Deadline(0))
+
+
+def _result(work: Single, outcome: pipeline.Outcome, deadline: Deadline) -> xr.Dataset:
+    findings = analyse(outcome, deadline)
+    return plan_dataset(work, outcome, findings, explain(outcome, findings, work.spec.strategy))

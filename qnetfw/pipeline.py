@@ -13,7 +13,7 @@ import numpy as np
 
 from qnetfw import registry
 from qnetfw.components import Channel, Component, Objective, Scheme, Snapshot, Solver, Topology
-from qnetfw.errors import PluginError, SpecError, counted
+from qnetfw.errors import PluginError, SpecError, counted, listed
 from qnetfw.inputs.files import Files
 from qnetfw.model import check
 from qnetfw.model.arrays import Bools
@@ -49,6 +49,7 @@ class Outcome:
                 rates = rates / rates.max()
                 totals["jain_index"] = float(rates.sum() ** 2 / (len(rates) * (rates**2).sum()))
         return totals | {
+            "served_bound": self.served_bound,
             "objective": self.objective,
             "bound": self.plan.bound,
             "gap": self.gap,
@@ -56,9 +57,28 @@ class Outcome:
         }
 
     @property
+    def served_bound(self) -> float:
+        """No plan serves more users. Without a word from the solver, that is those who could be served alone."""
+        if self.plan.generation_rate is None:
+            return math.nan
+        if self.plan.served_bound is not None:
+            return float(self.plan.served_bound)
+        return float((self.served if self.plan.status == "optimal" else self.problem.servable).sum())
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the topology, the channel and the solver want the reader to know."""
-        return (*self.problem.network.notes, *self.problem.quality.notes, *self.plan.notes)
+        return (*self.problem.network.notes, *self.problem.quality.notes, *self.plan.notes, *self._worthless_notes())
+
+    def _worthless_notes(self) -> list[str]:
+        if self.objective != -math.inf or self.plan.generation_rate is None:
+            return []
+        problem = self.problem
+        worthless = self.served & (problem.value_reach > 0) & (problem.user_values(self.plan.generation_rate) == 0)
+        return [
+            "The objective is -inf, the logarithm of zero, because these users receive nothing of worth: "
+            f"{listed(problem.network.user_ids[worthless].tolist())}."
+        ]
 
 
 def network_problem(spec: Spec, network: Network) -> Problem:
@@ -126,7 +146,11 @@ def solve_problem(solver: Solver, problem: Problem) -> Outcome:
     start = time.perf_counter()
     possible = problem.drop_users or problem.servable.all()
     plan = _called(solver, lambda: solver.solve(problem), Plan) if possible else Plan(status="infeasible")
-    solve_time = time.perf_counter() - start
+    return checked_outcome(solver, problem, plan, time.perf_counter() - start)
+
+
+def checked_outcome(solver: Solver, problem: Problem, plan: Plan, solve_time: float) -> Outcome:
+    """The outcome of a plan that passes the check."""
     _refuse(solver, check.plan_faults(problem, plan, getattr(solver, "gap", check.TOLERANCE)))
     associated, served = check.decisions(problem, plan)
     objective = gap = math.nan

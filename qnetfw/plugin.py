@@ -1,6 +1,7 @@
 """Everything that a plugin needs. See docs/plugins.md."""
 
 from qnetfw.components import Channel, ExactSolver, Objective, Scheme, Snapshot, Solver, Topology
+from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Milp, MilpLimits, MilpResult
 from qnetfw.errors import SpecError
 from qnetfw.hooks import hookimpl
@@ -10,11 +11,13 @@ from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Goal, LinkLimits, Problem
 from qnetfw.optimization.milp_solver import MilpSolver
 from qnetfw.optimization.rates import best_rates
-from qnetfw.physics.werner import link_fidelity
+from qnetfw.physics.atmosphere import rain_attenuation_db_per_km, visibility_attenuation_db_per_km
+from qnetfw.physics.werner import distillable_pairs_per_pair, link_fidelity, secret_bits_per_pair
 from qnetfw.registry import register
 
 __all__ = [
     "Channel",
+    "Deadline",
     "ExactSolver",
     "Goal",
     "LinkLimits",
@@ -36,7 +39,11 @@ __all__ = [
     "SpecError",
     "Topology",
     "best_rates",
+    "distillable_pairs_per_pair",
     "hookimpl",
     "link_fidelity",
+    "rain_attenuation_db_per_km",
     "register",
+    "secret_bits_per_pair",
+    "visibility_attenuation_db_per_km",
 ]

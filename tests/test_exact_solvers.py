@@ -6,8 +6,8 @@ from helpers import EXACT, PAPER, references
 
 import qnetfw
 from qnetfw import pipeline, registry
-from qnetfw.engines import child as guard
-from qnetfw.solvers.structured import relaxation, solver
+from qnetfw.engines import child
+from qnetfw.solvers.structured import branching, relaxation
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge
 from qnetfw.testing.samples import random_problem
@@ -57,7 +57,7 @@ def test_total_rate_matches_brute_force(seed, drop_users):
 def test_fair_objectives_match_brute_force(seed, form):
     problem = random_problem(seed, 2 + seed % 2, 3)
     goal = replace(problem.goal, tolerance=1e-4 if form == "log-sum" else 0)
-    assert_matches_brute_force(replace(problem, goal=goal, form=form, drop_users=seed % 3 == 2), ("highs", "mip"))
+    assert_matches_brute_force(replace(problem, goal=goal, form=form, drop_users=seed % 3 == 2), EXACT)
 
 
 @pytest.mark.parametrize("kind", EXACT)
@@ -74,9 +74,9 @@ def test_every_route_through_structured_matches_highs(seed, monkeypatch):
     problem = replace(random_problem(seed, 4 + seed % 3, 7 + seed % 5, (1, 3)[seed % 2]), drop_users=seed % 9 == 0)
     expected = solve("highs", problem)
     assert_same_answer(solve("structured", problem), expected)
-    monkeypatch.setattr(solver, "_NODES", 2)  # The hand-over to a reduced MILP.
+    monkeypatch.setattr(branching, "MOST_NODES", 2)  # The hand-over to a reduced MILP.
     assert_same_answer(solve("structured", problem), expected)
-    monkeypatch.setattr(relaxation, "_ALL_COLUMNS_UP_TO_LINKS", 0)  # A city's route: pricing, rounding and repair.
+    monkeypatch.setattr(relaxation, "COMPLETE_UP_TO_LINKS", 0)  # A city's route: pricing, rounding and repair.
     assert_same_answer(solve("structured", problem), expected)
     loose = solve("structured", problem, gap=0.05)
     assert_same_answer(loose, expected, gap=0.05)
@@ -104,14 +104,14 @@ def test_out_of_time_is_never_called_a_proof(kind):
 
 @pytest.mark.parametrize("kind", ["highs", "mip"])
 def test_a_large_model_in_a_child_process_gives_the_same_answer(kind, monkeypatch):
-    monkeypatch.setattr(guard, "_LARGE_COLUMNS", 0)
+    monkeypatch.setattr(child, "LARGE_COLUMNS", 0)
     result = qnetfw.solve(PAPER, {"strategy.solver": kind})
     assert result["total_rate"].item() == pytest.approx(qnetfw.solve(PAPER)["total_rate"].item(), rel=2e-6)
 
 
 @pytest.mark.parametrize(
     ("strategy", "used"),
-    [({}, "structured"), ({"shortfall": "drop-users"}, "structured"), ({"objective": "max-min"}, "highs")],
+    [({}, "structured"), ({"shortfall": "drop-users"}, "structured"), ({"objective": "max-min"}, "structured")],
 )
 def test_auto_names_the_solver_used(strategy, used):
     assert qnetfw.solve({"topology": {"users": 3}, "strategy": strategy}).attrs["solver"] == used

@@ -9,6 +9,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from qnetfw.errors import PluginError, SpecError, printable
@@ -19,10 +20,11 @@ FAULT, BAD_INPUT, INFEASIBLE, NO_PLAN, INTERRUPTED = 1, 2, 3, 4, 130
 
 @dataclass
 class Reply:
-    """What a command prints when it is done, and its exit status."""
+    """What a command prints when it is done, its exit status, and a file that it saved in spite of an error."""
 
     text: str = ""
     status: int = 0
+    output: Path | None = None
 
 
 def as_json(value: Any) -> str:
@@ -57,7 +59,8 @@ def command(json_output: bool = False) -> Iterator[Reply]:
             print("Set QNETFW_TRACEBACK=1 to see where.", file=sys.stderr)
         reply.status, problems = FAULT, [message]
     if problems is not None:
-        reply.text = as_json({"status": "error", "problems": problems}) if json_output else ""
+        saved = {} if reply.output is None else {"output": str(reply.output)}
+        reply.text = as_json({"status": "error", "problems": problems} | saved) if json_output else ""
     try:
         if reply.text:
             print(reply.text, flush=True)

@@ -1,9 +1,5 @@
 """The commands that take a spec to a result, and print one: `solve`, `check` and `show`."""
 
-import contextlib
-import signal
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,11 +62,13 @@ def solve(
         output = output or Path(f"{spec.stem}.nc")
         work = prepared(spec, settings, snapshot, output)
         checkpoint = output.with_name(f"{output.name}.checkpoint")
-        how = Execution(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=True)
         if isinstance(work, Sweep):
             reply.text = "Run the same command to carry on from the checkpoint."
-        with contextlib.nullcontext() if isinstance(work, Sweep) else _interruptible():
-            result = carry_out(work, how)
+            result = carry_out(
+                work, Execution(workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=True)
+            )
+        else:
+            result = _solve_or_rescue(work, output, reply)
         save_result(result, output)
         if isinstance(work, Sweep):
             checkpoint.unlink(missing_ok=True)
@@ -80,6 +78,25 @@ def solve(
             reply.status = statuses.get(result["status"].item(), 0)
         reply.text = _summary(result, output, json_output, whole=False)
         reply.text += "" if json_output else f"\n\nWrote {printable(output)}"
+
+
+def _solve_or_rescue(work: "Single", output: Path, reply: console.Reply) -> "xr.Dataset":
+    """After Ctrl-C, save the best plan so far beside the output, and say where."""
+    from qnetfw import pipeline
+    from qnetfw.api import interrupted_result, solve_single
+    from qnetfw.optimization.watch import Watch
+    from qnetfw.results.store import save_beside
+
+    watch = Watch(pipeline.network_problem(work.spec, work.network))
+    try:
+        return solve_single(work, watch, progress=True)
+    except KeyboardInterrupt:
+        if (result := interrupted_result(work, watch)) is None:
+            reply.text = "There was no plan yet."
+        else:
+            reply.output = save_beside(result, output, "interrupted")
+            reply.text = f"Wrote the best plan so far to {printable(reply.output)}"
+        raise
 
 
 def check(spec: SpecPath, settings: Settings = None) -> None:
@@ -129,17 +146,3 @@ def _summary(result: "xr.Dataset", path: Path, json_output: bool, whole: bool) -
     if json_output:
         return console.as_json((study_json if is_study(result) else plan_json)(result) | {"output": str(path)})
     return "\n".join((study_lines if is_study(result) else plan_lines)(result, whole))
-
-
-@contextlib.contextmanager
-def _interruptible() -> Iterator[None]:
-    """Let Ctrl-C end the process at once. Python would wait until the solver's C code returned."""
-    main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,36 +1,55 @@
 """HiGHS, as a warm-started LP solver and as a MILP engine."""
 
 import math
+import threading
+from functools import partial
 from typing import Any, Literal
 
 import highspy
 import numpy as np
 
-from qnetfw.engines.milp import Milp, MilpLimits, MilpResult
+from qnetfw.engines import child
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.milp import SMALLEST_ENTRY, Milp, MilpLimits, MilpResult, Report
+from qnetfw.engines.thread import TICK_S, heeds_ctrl_c, in_thread, interruptibly
 from qnetfw.model.arrays import Bools, Floats
+
+LpStatus = Literal["solved", "infeasible", "stopped"]
 
 TOLERANCE = 1e-9
 """Feasibility tolerance. Rows are scaled to 1, so it is also the relative error in demands and capacities."""
 
+EITHER_SIMPLEX, DUAL_SIMPLEX = 0, 1
+"""Values of `simplex_strategy`. The first takes the primal method after new columns."""
+
 _STATUS = highspy.HighsModelStatus
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)  # No model here is unbounded.
-_SETTLED = (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kTimeLimit, *_INFEASIBLE)
+_SOLVED = (_STATUS.kOptimal, _STATUS.kModelEmpty)
+_SETTLED = (*_SOLVED, *_INFEASIBLE, _STATUS.kTimeLimit, _STATUS.kInterrupt)
+_SLOW_FROM_ENTRIES = 20_000
+"""A smaller LP is solved in less time than Ctrl-C may wait."""
+_DEVEX = 1
 
 # `threads` stays unset: HiGHS fails silently if it differs from an earlier solve in the same process.
-_OPTIONS = {
+_OPTIONS: dict[str, object] = {
     "output_flag": False,
     "parallel": "off",
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
-    "small_matrix_value": 1e-12,
+    "small_matrix_value": SMALLEST_ENTRY,
 }
+_EQUILIBRATION, _PRIMAL_SIMPLEX = 2, 4
+_REMEDIES: tuple[dict[str, object], ...] = (
+    {"simplex_strategy": DUAL_SIMPLEX, "simplex_scale_strategy": _EQUILIBRATION},
+    {"simplex_strategy": _PRIMAL_SIMPLEX},
+    {"simplex_strategy": DUAL_SIMPLEX, "simplex_scale_strategy": _EQUILIBRATION, "presolve": "on"},
+)
 
 
 def new_highs(milp: Milp | None = None, **options: object) -> Any:
     """A silent HiGHS instance, holding `milp` if one is given."""
     highs = highspy.Highs()
-    for name, value in (_OPTIONS | options).items():
-        highs.setOptionValue(name, value)
+    _set_options(highs, _OPTIONS | options)
     if milp is not None:
         matrix = milp.matrix
         status = highs.passModel(
@@ -47,32 +66,68 @@ def new_highs(milp: Milp | None = None, **options: object) -> Any:
     return highs
 
 
+def _set_options(highs: Any, options: dict[str, object]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
 def use_one_thread() -> None:
     """Keep HiGHS to one thread in this process. Call it before any solve."""
     new_highs(threads=1).run()
 
 
-def run_lp(highs: Any, seconds: float = math.inf) -> Literal["solved", "infeasible", "stopped"]:
-    """Solve the LP from its last basis; after numerical trouble, once more from scratch."""
-    if seconds < math.inf:
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # Its clock spans all runs.
-    highs.run()
-    status = highs.getModelStatus()
-    if status not in _SETTLED:
+def add_rows(highs: Any, lower: Floats, upper: Floats) -> None:
+    """Add empty rows, for later columns to fill."""
+    no_indices = np.empty(0, np.int32)
+    highs.addRows(len(lower), lower, upper, 0, no_indices, no_indices, np.empty(0))
+
+
+def add_columns(highs: Any, cost: Floats, upper: Floats, rows: Any, entries: Floats) -> None:
+    """Add columns from 0 to `upper`. Line i of `rows` and `entries` holds the entries of column i."""
+    count, width = entries.shape
+    starts = np.arange(0, count * width, width, dtype=np.int32)
+    highs.addCols(count, cost, np.zeros(count), upper, count * width, starts, rows.ravel(), entries.ravel())
+
+
+def run_lp(highs: Any, deadline: Deadline) -> LpStatus:
+    """Solve the LP from its last basis; after numerical trouble, from scratch and by other means."""
+    status = _run_until(highs, deadline)
+    for options in _REMEDIES:
+        if status in _SETTLED:
+            break
+        usual = {name: highs.getOptionValue(name)[1] for name in options}
         highs.clearSolver()
-        highs.run()
-        status = highs.getModelStatus()
-    if status in (_STATUS.kOptimal, _STATUS.kModelEmpty):
+        _set_options(highs, options)
+        status = _run_until(highs, deadline)
+        _set_options(highs, usual)
+    if status in _SOLVED:
         return "solved"
     return "infeasible" if status in _INFEASIBLE else "stopped"
 
 
+def _run_until(highs: Any, deadline: Deadline) -> Any:
+    if not (seconds := deadline.left):
+        return _STATUS.kTimeLimit
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # Its clock spans all runs.
+    if highs.getNumNz() < _SLOW_FROM_ENTRIES or not heeds_ctrl_c():
+        highs.run()
+        return highs.getModelStatus()
+    try:
+        interruptibly(highs.run)
+    except KeyboardInterrupt:
+        highs.setOptionValue("time_limit", 0.0)  # The run that is left behind reads this at its next step.
+        raise
+    return highs.getModelStatus()
+
+
 def set_basis(highs: Any, basic_columns: Bools, basic_rows: Bools) -> None:
-    """Start the next solve from this basis, with everything else at its lower bound."""
+    """Start the next solve from this basis, with everything else at a bound."""
     states, basis = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic), highspy.HighsBasis()
     basis.col_status, basis.row_status = ([states[b] for b in each.tolist()] for each in (basic_columns, basic_rows))
     basis.valid, basis.alien = True, False
     highs.setBasis(basis)
+    # Steepest-edge weights for a given basis would cost a solve for each row; Devex weights are free.
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
 
 def column_values(highs: Any) -> Floats:
@@ -85,8 +140,18 @@ def row_prices(highs: Any) -> Floats:
     return -np.array(highs.getSolution().row_dual, float)
 
 
-def solve_with_highs(milp: Milp, limits: MilpLimits) -> MilpResult:
-    """The HiGHS engine."""
+def highs_engine(milp: Milp, limits: MilpLimits, report: Report) -> MilpResult:
+    """HiGHS's result: from a child process for a large model, and otherwise from a thread."""
+    if len(milp.cost) >= child.LARGE_COLUMNS:
+        return child.in_child(_solve, milp, limits, report)
+    unwanted = threading.Event()
+    try:
+        return in_thread(partial(_solve, unwanted=unwanted), milp, limits, report)
+    finally:
+        unwanted.set()
+
+
+def _solve(milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.Event | None = None) -> MilpResult:
     highs = new_highs(
         milp,
         mip_feasibility_tolerance=TOLERANCE,
@@ -97,6 +162,9 @@ def solve_with_highs(milp: Milp, limits: MilpLimits) -> MilpResult:
     if milp.start is not None:
         columns = np.flatnonzero(milp.integer)
         highs.setSolution(len(columns), columns, milp.start[columns])
+    listener = _Listener(report, unwanted)
+    highs.cbMipImprovingSolution += listener.on_solution
+    highs.cbMipInterrupt += listener.on_step
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in _INFEASIBLE:
@@ -107,3 +175,29 @@ def solve_with_highs(milp: Milp, limits: MilpLimits) -> MilpResult:
         values=column_values(highs) if found else None,
         bound=info.mip_dual_bound if status in _SETTLED else -math.inf,
     )
+
+
+class _Listener:
+    """Reports each better solution at once, and a better bound at most once a tick."""
+
+    def __init__(self, report: Report, unwanted: threading.Event | None) -> None:
+        self._report, self._unwanted = report, unwanted
+        self._values: Floats | None = None
+        self._bound = -math.inf
+        self._quiet = Deadline(TICK_S)
+
+    def on_solution(self, event: Any) -> None:
+        # Its bound is not used: while HiGHS completes a start, that is the bound of the fixed problem.
+        self._values = np.array(event.data_out.mip_solution, float)
+        self._send()
+
+    def on_step(self, event: Any) -> None:
+        if self._unwanted is not None and self._unwanted.is_set():
+            event.interrupt()
+        elif not self._quiet.left and event.data_out.mip_dual_bound > self._bound:
+            self._bound = event.data_out.mip_dual_bound
+            self._quiet = Deadline(TICK_S)
+            self._send()
+
+    def _send(self) -> None:
+        self._report(MilpResult(status="stopped", values=self._values, bound=self._bound))

@@ -1,7 +1,6 @@
 """A mixed-integer linear program in plain arrays, and what an engine makes of it."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnetfw.model.arrays import Bools, Floats, Ints
+
+SMALLEST_ENTRY = 1e-12
+"""Rows are scaled to 1, so a smaller matrix entry is far below every engine's tolerance, and is dropped."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,23 +53,10 @@ class MilpResult:
     bound: float = -math.inf
 
 
-Engine = Callable[[Milp, MilpLimits], MilpResult]
+Report = Callable[[MilpResult], None]
+"""Takes what an engine has found so far, while it works on."""
 
-
-class Deadline:
-    """A moment by which to stop."""
-
-    def __init__(self, seconds: float | None) -> None:
-        self._end = math.inf if seconds is None else time.perf_counter() + seconds
-
-    @property
-    def left(self) -> float:
-        """Seconds to go, and 0 once it has passed."""
-        return max(0.0, self._end - time.perf_counter())
-
-    def part(self, share: float) -> "Deadline":
-        """An earlier deadline, which leaves time for later work."""
-        return Deadline(self.left * share)
+Engine = Callable[[Milp, MilpLimits, Report], MilpResult]
 
 
 class MilpBuilder:
@@ -104,7 +93,7 @@ class MilpBuilder:
         lower, upper, integer = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        kept = (rows >= 0) & (abs(values) > 1e-12)
+        kept = (rows >= 0) & (abs(values) > SMALLEST_ENTRY)
         cost = np.zeros(len(lower))
         cost[cost_columns] = costs
         matrix = csr_array((values[kept], (rows[kept], columns[kept])), (len(row_lower), len(lower)), float)

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.model.arrays import Bools
+from qnetfw.model.arrays import Bools, group_sum
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import SMALLEST_GAP, WITH_PLAN, Plan, Status
 from qnetfw.model.problem import Goal, LinkLimits, Problem
@@ -99,7 +99,7 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
         *_shape_faults("associated", associated, network.link_count),
         *_shape_faults("served", served, network.user_count),
     ]
-    faults = faults or _constraint_faults(problem, rate, associated, served)
+    faults = faults or constraint_faults(problem, rate, associated, served) or _count_faults(plan, int(served.sum()))
     if faults:
         return faults
     if math.isnan(plan.bound):
@@ -110,6 +110,15 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
         return [f"the bound {plan.bound:.9g} is below the plan's own objective {objective:.9g}"]
     if plan.status == "optimal" and not proven <= allowed_gap(problem, gap):
         return [f"status is optimal, but the bound leaves a gap of {proven:.3g}, more than {gap:g}"]
+    return []
+
+
+def _count_faults(plan: Plan, count: int) -> list[str]:
+    most = plan.served_bound
+    if most is not None and not most >= count:
+        return [f"served_bound is {most}, but the plan itself serves {count}"]
+    if most is not None and most > count and plan.status == "optimal":
+        return [f"status is optimal with {count} users served, but served_bound allows {most}"]
     return []
 
 
@@ -127,16 +136,19 @@ def decisions(problem: Problem, plan: Plan) -> tuple[Bools, Bools]:
     return associated, np.ones(network.user_count, np.bool_) if plan.served is None else plan.served
 
 
-def _constraint_faults(problem: Problem, rate: NDArray[Any], associated: Bools, served: Bools) -> list[str]:
+def constraint_faults(problem: Problem, rate: NDArray[Any], associated: Bools, served: Bools) -> list[str]:
+    """Check rates of the right shape and sign against every constraint."""
     network, fidelity, limit = problem.network, problem.quality.fidelity, problem.limits.max_links
     users, stations, link = network.user_ids, network.station_ids, network.link_name
-    received, load = problem.user_rates(rate), problem.station_loads(rate)
     used = np.flatnonzero(associated)
-    needed = network.min_fidelity[network.link_user[used]]
-    links = np.bincount(network.link_user[used], minlength=network.user_count)
+    user, used_rate = network.link_user[used], rate[used]
+    received = group_sum(user, used_rate * problem.quality.success_probability[used], network.user_count)
+    load = group_sum(network.link_station[used], used_rate, network.station_count)
+    needed = network.min_fidelity[user]
+    links = np.bincount(user, minlength=network.user_count)
     return [
         *_breaches(
-            served & (received < network.min_rate * (1 - TOLERANCE)),
+            served & ~(received >= network.min_rate * (1 - TOLERANCE)),
             lambda j: f"C1: {users[j]} receives {received[j]:.9g} pairs/s of {network.min_rate[j]:.9g}",
         ),
         *_breaches(

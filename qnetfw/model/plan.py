@@ -19,7 +19,8 @@ class Plan:
     """A status and, if that is `optimal` or `feasible`, each link's generation rate in pairs per second.
 
     `associated` defaults to the links with a positive rate, and `served` to every user. `bound` is a
-    proven upper bound on the objective, which `optimal` requires. `trace` is the objective by iteration.
+    proven upper bound on the objective, which `optimal` requires. Under `drop_users` it holds for the plans
+    that serve as many users, and no plan serves more than `served_bound`. `trace` is the objective by iteration.
     """
 
     status: Status
@@ -29,6 +30,7 @@ class Plan:
     bound: float = math.nan
     trace: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
+    served_bound: int | None = None
 
     def __post_init__(self) -> None:
         freeze(self, generation_rate=float, associated=bool, served=bool)

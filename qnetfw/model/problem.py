@@ -131,7 +131,10 @@ class Problem:
 
     def objective(self, generation_rate: Floats, served: Bools) -> float:
         """The goal's value. A log-sum leaves out users to whom no link is worth anything."""
-        values = self.user_values(generation_rate)
+        return self.objective_of(self.user_values(generation_rate), served)
+
+    def objective_of(self, values: Floats, served: Bools) -> float:
+        """`objective`, from the users' values."""
         if self.form == "sum":
             return float(values.sum())
         if self.form == "max-min":
@@ -139,11 +142,14 @@ class Problem:
         values = values[served & (self.value_reach > 0)]
         return float(np.log(values).sum()) if values.all() else -math.inf
 
+    def log_terms(self, served: Bools) -> int:
+        """The number of logarithms in a log-sum, and at least 1."""
+        return max(1, int(np.count_nonzero(served & (self.value_reach > 0))))
+
     def gap(self, objective: float, bound: float, served: Bools) -> float:
         """How far `bound` lies above `objective`, relatively. A log-sum compares geometric means."""
         if self.form == "log-sum":
-            terms = max(1, int(np.count_nonzero(served & (self.value_reach > 0))))
-            excess = (bound - objective) / terms
+            excess = (bound - objective) / self.log_terms(served)
             return math.inf if excess > 700 else math.expm1(excess)
         if objective == 0:
             return bound * math.inf if bound else 0.0

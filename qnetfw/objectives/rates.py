@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from qnetfw.physics.werner import distillable_pairs_per_pair, secret_bits_per_pair
-from qnetfw.plugin import Goal, LinkQuality, Network, Objective
+from qnetfw.plugin import Goal, LinkQuality, Network, Objective, distillable_pairs_per_pair, secret_bits_per_pair
 
 
 class _RateObjective(Objective):

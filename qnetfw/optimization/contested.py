@@ -1,75 +1,59 @@
-"""Meets demands in a large network by solving only the part where users compete.
+"""Proves a large network's count by solving only the part where users compete.
 
 Most users can simply take their strongest link. The others form the contested part: those who need
 several links, and those at a station that this overloads. That part is solved exactly as if the rest
-were absent, which can only be easier. If its plan leaves room for the rest, the answer holds for the
-whole network. If not, the part grows by the users at the stations that overflow.
+were absent, which can only be easier, and so gives a bound. If its plan leaves room for the rest, the
+bound is reached. If not, the part grows by the users at the stations that overflow.
 """
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from qnetfw.engines.child import guarded
-from qnetfw.engines.highs import TOLERANCE, solve_with_highs
-from qnetfw.engines.milp import Deadline, Engine
-from qnetfw.model.arrays import Bools, Floats, group_top, mask_of, spread
-from qnetfw.model.problem import Problem
-from qnetfw.optimization.search import Search
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import TOLERANCE
+from qnetfw.engines.milp import Engine
+from qnetfw.model.arrays import Bools, mask_of, spread
+from qnetfw.optimization.drafts import Draft
+from qnetfw.optimization.first_plans import offer_greedy
+from qnetfw.optimization.greedy import draft_of_shares, first_choices, least_shares, trimmed
+from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.optimization.search import prove
 
-HIGHS: Engine = partial(guarded, solve_with_highs)
-
-
-@dataclass(frozen=True, eq=False)
-class Serving:
-    """Rates that give each served user just its demand, or None. `proven`: nothing better exists."""
-
-    rate: Floats | None
-    served: Bools
-    proven: bool
+_OVERFLOW = 1 + 10 * TOLERANCE
 
 
-def serve_most(problem: Problem, deadline: Deadline) -> Serving:
-    """Serve as many users as possible under `drop_users`; otherwise all, or prove that impossible."""
-
-    def solve(part: Problem) -> tuple[Floats | None, Bools, bool]:
-        search = Search(part, HIGHS, 0.0, deadline)
-        search.maximise_count(deadline)
-        if search.best is None:
-            return None, np.zeros(part.network.user_count, bool), search.plan().status == "infeasible"
-        return search.best.rate, search.best.served, search.count_proven
-
-    return solve_contested(problem, solve)
-
-
-def solve_contested(
-    problem: Problem, solve: Callable[[Problem], tuple[Floats | None, Bools, bool]], allowed: Bools | None = None
-) -> Serving:
-    """Grow the contested part until the rates that `solve` gives it leave room for all other users.
-
-    The part has the `allowed` links of its users: by default, the usable ones.
-    """
-    network, wanted = problem.network, problem.servable & (problem.network.min_rate > 0)
-    links = problem.strongest_links
-    links = links[group_top(network.link_user[links], problem.peak_rate[links], np.ones(len(wanted), np.intp))]
-    links = links[wanted[network.link_user[links]]]
-    user, station = network.link_user[links], network.link_station[links]
-    needed = network.min_rate[user] / problem.quality.success_probability[links]
-    contested, served, proven = np.zeros(len(wanted), bool), problem.servable.copy(), True
-    contested_rate = np.zeros(network.link_count)
-    while True:
-        rate = contested_rate + spread(links, needed * ~contested[user], network.link_count)
-        overflowing = problem.station_loads(rate) > network.capacity * (1 + 10 * TOLERANCE)
-        joining = mask_of(user[overflowing[station]], len(wanted)) & ~contested
+def prove_contested(ledger: Ledger, engine: Engine, deadline: Deadline, most_links: float) -> None:
+    """Grow the contested part until the count is settled, or the part has more than `most_links`."""
+    problem, network = ledger.problem, ledger.problem.network
+    links = first_choices(problem)
+    user, station, share = network.link_user[links], network.link_station[links], least_shares(problem, links)
+    contested = np.zeros(network.user_count, np.bool_)
+    part: Draft | None = Draft.of_rates(np.zeros(network.link_count), contested)
+    while part is not None and not ledger.settled(Aim.COUNT) and deadline.left:
+        others = draft_of_shares(problem, links, share * ~contested[user], problem.servable & ~contested)
+        overflowing = problem.station_loads(part.rate + others.rate) > network.capacity * _OVERFLOW
+        joining = mask_of(user[overflowing[station]], network.user_count) & ~contested
         if not joining.any():
-            return Serving(rate, served, proven)
-        contested |= joining
-        part, kept = problem.restricted(contested, allowed)
-        part_rate, served[contested], proven = solve(part)
-        if part_rate is None:
-            return Serving(None, served, proven)
-        received = part.user_rates(part_rate)
-        trim = part.network.min_rate / np.maximum(received, part.network.min_rate)
-        contested_rate = spread(kept, part_rate * trim[part.network.link_user], network.link_count)
+            offer_greedy(ledger, Draft.of_rates(part.rate + others.rate, part.served | others.served))
+            return
+        contested = contested | joining
+        if contested[network.link_user[problem.usable_links]].sum() > most_links:
+            return
+        part = _solve_part(ledger, contested, engine, deadline)
+        if part is not None:
+            offer_greedy(ledger, part)
+
+
+def _solve_part(ledger: Ledger, users: Bools, engine: Engine, deadline: Deadline) -> Draft | None:
+    """The plan that serves the most of these users with just their demands. The ledger gets its bound."""
+    problem = ledger.problem
+    part, links = problem.restricted(users)
+    own = Ledger(part, ledger.gap)
+    offer_greedy(own)
+    if ledger.best is not None:
+        own.offer(Draft.of_rates(ledger.best.rate[links], ledger.best.served[users]))
+    prove(own, Aim.COUNT, engine, deadline)
+    ledger.limit(Aim.COUNT, own.bound(Aim.COUNT) + (problem.servable & ~users).sum())
+    if own.best is None:
+        return None
+    served = mask_of(np.flatnonzero(users)[own.best.served], len(users))
+    return Draft.of_rates(spread(links, trimmed(part, own.best).rate, problem.network.link_count), served)

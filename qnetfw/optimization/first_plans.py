@@ -1,33 +1,53 @@
-"""Quick plans for a fair objective. On hundreds of users, a MILP engine can search for minutes without a good one."""
+"""Good plans before any MILP. On hundreds of users, an engine can search for minutes without one."""
 
 import numpy as np
 
-from qnetfw.engines.milp import Deadline
-from qnetfw.model.arrays import Bools, Floats, group_top, mask_of
-from qnetfw.model.problem import Problem
-from qnetfw.optimization.rates import best_rates_until
+from qnetfw.engines.deadline import Deadline
+from qnetfw.model.arrays import group_top, mask_of
+from qnetfw.optimization.drafts import Association, Draft
+from qnetfw.optimization.greedy import meet_demands, spare_association, spend_spare
+from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.optimization.packing import raise_level
+from qnetfw.optimization.rates import objective_lp, offer_best_rates
 
 _SPARE_LINKS = 12
 
 
-def strongest_plan(problem: Problem, served: Bools, deadline: Deadline) -> Floats | None:
-    """The best rates on each served user's strongest links."""
-    network = problem.network
-    associated = mask_of(problem.strongest_links, network.link_count) & served[network.link_user]
-    return best_rates_until(problem, associated, served, deadline)
+def offer_greedy(ledger: Ledger, start: Draft | None = None) -> Draft:
+    """Offer the greedy plan, which takes no notice of time. Returns it, also if it leaves a demand unmet."""
+    draft = meet_demands(ledger.problem, start)
+    ledger.offer(spend_spare(ledger.problem, draft))
+    return draft
 
 
-def rounded_plan(problem: Problem, served: Bools, deadline: Deadline) -> Floats | None:
-    """Start with spare links for every user, and take the least used from those who use too many."""
+def improve_objective(ledger: Ledger, deadline: Deadline) -> None:
+    """Improve the best plan for the users whom it serves."""
+    problem = ledger.problem
+    if (best := ledger.best) is None or ledger.settled(Aim.OBJECTIVE):
+        return
+    offer_best_rates(ledger, spare_association(problem, best), deadline)
+    _round_spare_links(ledger, best, deadline)
+    if problem.form == "max-min" and problem.limits.max_links.max() == 1:
+        raise_level(ledger, deadline)
+
+
+def _round_spare_links(ledger: Ledger, start: Draft, deadline: Deadline) -> None:
+    """Give every user spare links, and take the least used from those who use too many."""
+    problem = ledger.problem
     user, limit = problem.network.link_user, problem.limits.max_links
-    links = problem.usable_links[served[user[problem.usable_links]]]
-    associated = mask_of(links[group_top(user[links], problem.peak_rate[links], limit + _SPARE_LINKS)], len(user))
-    while (rate := best_rates_until(problem, associated, served, deadline)) is not None:
-        used = np.flatnonzero(rate)
+    links = problem.usable_links[start.served[user[problem.usable_links]]]
+    spare = links[group_top(user[links], problem.peak_value[links], limit + _SPARE_LINKS)]
+    allowed = mask_of(spare, len(user)) | start.association.links
+    while deadline.left:
+        draft = objective_lp(problem, Association(allowed, start.served), deadline)[0].draft
+        if draft is None:
+            return
+        used = np.flatnonzero(draft.rate)
         crowded = np.bincount(user[used], minlength=len(limit)) > limit
         if not crowded.any():
-            return rate
-        delivered = rate[used] * problem.quality.success_probability[used]
+            ledger.offer(draft)
+            offer_best_rates(ledger, draft.association, deadline)
+            return
+        delivered = draft.rate[used] * problem.quality.success_probability[used]
         kept = mask_of(used[group_top(user[used], delivered, limit)], len(user))
-        associated = np.where(crowded[user], kept, associated)
-    return None
+        allowed = np.where(crowded[user], kept, allowed)

@@ -1,233 +1,192 @@
-"""Proves a plan optimal with any MILP engine.
+"""Proves each aim with a MILP engine.
 
-The aims are taken in turn: the number of users served, the objective, and for max-min the total. An
-engine only proposes associations and bounds. The rates always come from the rate LP, and a plan is
-optimal only if its objective, in physical units, is within the gap of the bound.
+An engine only proposes associations and bounds. The rates come from the rate LP, and the ledger judges
+the plan in physical units.
 """
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from qnetfw.engines.milp import Deadline, Engine, MilpLimits, MilpResult
-from qnetfw.model.arrays import Bools, Floats
-from qnetfw.model.check import TOLERANCE, allowed_gap
-from qnetfw.model.plan import Plan
-from qnetfw.model.problem import Problem
-from qnetfw.optimization.first_plans import rounded_plan, strongest_plan
-from qnetfw.optimization.formulation import THRIFT, Formulation, Stage
-from qnetfw.optimization.rates import SMALLEST_TANGENT, best_rates, value_ceiling
+from qnetfw.engines.child import EngineDied
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import LpStatus
+from qnetfw.engines.milp import Engine, Milp, MilpLimits, MilpResult
+from qnetfw.model.arrays import Floats, Ints
+from qnetfw.optimization.drafts import Association, Draft
+from qnetfw.optimization.formulation import THRIFT, Formulation, Stage, Tangents
+from qnetfw.optimization.greedy import spend_spare
+from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.optimization.rates import objective_lp, offer_best_rates
 
-_MAX_ROUNDS = 60
-_SAME_LEVEL = 1e-8
-_LEVEL_SLACKS = (1e-9, 1e-7, 1e-5)
-"""An engine may call a level infeasible that a plan only just reaches. It is then asked for a little less."""
+_MOST_ROUNDS = 60
+_MOST_NEAR_MISSES = 5
+"""Rounds in which an engine's optimum is feasible, but its tolerances overrate it by more than the gap."""
+_ENGINE_TIME = 0.9
+"""The share of the time that an engine gets. The rest is for the rates of its solution."""
 _RESCALE_BELOW = 0.2
+_SCALE_MARGIN = 1.001
+_ENGINE_ERROR = 1e-7
+"""How far, as a share of the scale, an engine's absolute tolerances may move its bound."""
+_SMALLEST_SCALE = 1e-12
+"""As a share of the first scale. Below it an optimum cannot be told from zero."""
+_SMALLEST_TANGENT = 1e-10
+"""As a share of a user's reach. A steeper tangent would be lost in rounding."""
+_TANGENT_SPREAD = (0.93, 1.0, 1.07)
+_TANGENT_DESCENT = 3.0
+"""A user who is left with nothing gets a tangent this far below its last logarithm, not one at zero."""
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """Rates that meet the constraints."""
+class _Round:
+    """What one run of the engine found. `bound` is in physical units, and `rates` is the rate LP's verdict."""
 
-    rate: Floats
-    served: Bools
-    objective: float
-    total: float
+    model: Formulation
+    result: MilpResult
+    bound: float
+    association: Association | None = None
+    rates: LpStatus | None = None
 
     @property
-    def count(self) -> int:
-        return int(self.served.sum())
+    def concluded(self) -> bool:
+        """Whether both the engine and the rate LP came to their end."""
+        return self.result.status == "solved" and self.rates in ("solved", "infeasible")
 
 
-class Search:
-    """The state of one search: the best plan so far, and the bound."""
+def first_stage(ledger: Ledger, aim: Aim) -> Stage:
+    """The stage of an aim, given what the ledger knows."""
+    if aim is Aim.COUNT:
+        return Stage(maximise="count")
+    if aim is Aim.TOTAL:
+        return Stage(maximise="sum", scale=ledger.bound(aim) or 1.0, served_count=ledger.count, floor=ledger.floor)
+    form = ledger.problem.form
+    if form == "log-sum":
+        tangents = () if ledger.best is None else _tangents_around(ledger, ledger.best)
+        return Stage(maximise=form, served_count=ledger.count, tangents=tangents)
+    # Max-min's scale caps the level, and a cap right at the optimum would leave the engine no room.
+    return Stage(maximise=form, scale=ledger.bound(aim) * _SCALE_MARGIN or 1.0, served_count=ledger.count)
 
-    def __init__(self, problem: Problem, engine: Engine, gap: float, deadline: Deadline) -> None:
-        self._problem, self._engine, self._deadline = problem, engine, deadline
-        self._gap = allowed_gap(problem, gap)
-        self._infeasible = False
-        self._confirmed = False
-        """Whether the last solve ended in a proof, with an association that the rate LP accepts."""
-        self._refuted: list[tuple[Bools, Bools]] = []
-        self.best: Candidate | None = None
-        self.count_proven = not problem.drop_users
-        self.bound = math.inf
-        self.main_model: Formulation | None = None
-        """The last MILP of the objective itself."""
-        if problem.drop_users:
-            self.offer(np.zeros(problem.network.link_count), np.zeros(problem.network.user_count, bool))
 
-    def offer(self, rate: Floats | None, served: Bools) -> None:
-        """Keep these rates if they beat the best so far."""
-        if rate is None:
-            return
-        problem, best = self._problem, self.best
-        new = Candidate(rate, served, problem.objective(rate, served), float(problem.user_values(rate).sum()))
-        if best is None or new.count != best.count:
-            better = best is None or new.count > best.count
-        elif problem.form == "max-min" and math.isclose(new.objective, best.objective, rel_tol=_SAME_LEVEL):
-            better = new.total > best.total
-        else:
-            better = new.objective > best.objective
-        self.best = new if better else best
-
-    def run(self) -> Plan:
-        """Take every aim in turn."""
-        problem = self._problem
-        fair = problem.form != "sum"
-        if (fair or not self.count_proven) and (problem.drop_users or problem.servable.all()):
-            self.offer(strongest_plan(problem, problem.servable, self._deadline.part(0.3)), problem.servable)
-        if not self.count_proven:
-            self.maximise_count(self._deadline.part(0.6))
-        if fair and (self.best is not None or problem.servable.all()):
-            served = problem.servable if self.best is None else self.best.served
-            self.offer(rounded_plan(problem, served, self._deadline.part(0.6)), served)
-        if problem.form == "log-sum":
-            self._maximise_logarithms()
-        elif problem.form == "sum":
-            self.bound = self._maximise(Stage(aim="sum"), self._total_ceiling(), self._deadline)
-        else:
-            return self._max_min()
-        return self.plan()
-
-    def maximise_count(self, deadline: Deadline) -> None:
-        """Serve as many users as possible. Without `drop_users`, that is all or none."""
-        limit = float(self._problem.servable.sum())
-        for _ in range(_MAX_ROUNDS):
-            if self.best is not None and self.best.count >= limit:
+def prove(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline, links: Ints | None = None) -> Stage:
+    """Search until the aim is settled or the time is up, among the plans on `links`. Returns the last stage."""
+    stage = replace(first_stage(ledger, aim), links=links)
+    smallest_scale, near_misses = stage.scale * _SMALLEST_SCALE, 0
+    for _ in range(_MOST_ROUNDS):
+        if ledger.settled(aim) or not deadline.left:
+            break
+        found = _run(ledger, aim, stage, engine, deadline)
+        if stage.maximise in ("sum", "max-min") and _far_below_scale(found, smallest_scale):
+            # Engines' tolerances are absolute, so such an optimum is found again at its own scale.
+            scale = max(found.bound, ledger.reached(aim)) * _SCALE_MARGIN + stage.scale * _ENGINE_ERROR
+            ledger.limit(aim, scale)
+            stage = replace(stage, scale=scale)
+            continue
+        ledger.limit(aim, _with_excluded(ledger, aim, stage, found.bound))
+        if not found.concluded or found.association is None or ledger.proven(aim):
+            break
+        if found.rates == "solved" and stage.maximise == "log-sum":
+            if not (tangents := _new_tangents(ledger, found, deadline)):
                 break
-            refuted = len(self._refuted)
-            _, _, bound = self._solve(Stage(aim="count"), 0.0, 1 - 2 * THRIFT, deadline)
-            limit = min(limit, np.floor(bound + 1.5 * THRIFT))
-            if len(self._refuted) == refuted:
-                break
-        self.count_proven = self.best is not None and self.best.count >= limit
+            stage = replace(stage, tangents=(*stage.tangents, *tangents))
+            continue
+        near_misses += found.rates == "solved"
+        if near_misses > _MOST_NEAR_MISSES:
+            break
+        stage = replace(stage, excluded=(*stage.excluded, found.association))
+    return stage
 
-    def maximise_level(self, deadline: Deadline) -> None:
-        """Raise the lowest value among the served users."""
-        reach = np.sort(self._problem.value_reach[self._problem.servable])[::-1]
-        count = self._count()
-        ceiling = min(float(reach[count - 1]), self._total_ceiling() / count) if 0 < count <= len(reach) else 0.0
-        self.bound = self._maximise(Stage(aim="max-min" if ceiling else "sum"), ceiling, deadline)
 
-    def plan(self, *notes: str) -> Plan:
-        """The answer so far. `notes` say what else is not proven."""
-        best = self.best
-        if best is None:
-            return Plan(status="infeasible") if self._infeasible else Plan(status="no-plan", bound=self.bound)
-        if not self.count_proven:
-            notes = (*notes, "It is not proven that no plan serves more users; the bound is for this many.")
-        proven = self._problem.gap(best.objective, self.bound, best.served) <= self._gap
-        return Plan(
-            status="optimal" if proven and not notes else "feasible",
-            generation_rate=best.rate,
-            served=best.served,
-            bound=max(self.bound, best.objective),
-            notes=notes,
-        )
+def _far_below_scale(found: _Round, smallest_scale: float) -> bool:
+    scale = found.model.stage.scale
+    return found.result.status == "solved" and 0 < found.bound < scale * _RESCALE_BELOW and scale > smallest_scale
 
-    def _max_min(self) -> Plan:
-        self.maximise_level(self._deadline.part(0.7))
-        if self.best is None or self.best.count == 0:
-            return self.plan()
-        main_model = self.main_model
-        settled = any(self._maximise_total(self.best.objective * (1 - slack)) for slack in _LEVEL_SLACKS)
-        self.main_model = main_model
-        if settled:
-            return self.plan()
-        return self.plan("It is not proven that no plan with this lowest rate has a higher total.")
 
-    def _maximise_total(self, level: float) -> bool:
-        """Whether the best total is found among the plans that reach the level.
+def _with_excluded(ledger: Ledger, aim: Aim, stage: Stage, bound: float) -> float:
+    """The engine's bound leaves out the excluded associations, none of which beats the best plan."""
+    return max(bound, ledger.reached(aim)) if stage.excluded else bound
 
-        The slack in the level can be worth more to the total than the gap. So it is enough that the
-        engine proves an association best, which the rate LP then takes to the exact level.
-        """
-        bound = self._maximise(Stage(aim="sum", level=level), self._total_ceiling(), self._deadline)
-        return self._confirmed or (self.best is not None and bound <= self.best.total * (1 + self._gap))
 
-    def _count(self) -> int:
-        return self._problem.network.user_count if self.best is None else self.best.count
+def _run(ledger: Ledger, aim: Aim, stage: Stage, engine: Engine, deadline: Deadline) -> _Round:
+    model = Formulation(ledger.problem, stage)
+    milp = model.milp
+    if ledger.best is not None:
+        milp = replace(milp, start=model.start(ledger.best.association))
+    result = MilpResult(status="stopped")
+    if seconds := deadline.left * _ENGINE_TIME:
+        try:
+            result = engine(milp, _limits(ledger, aim, stage, seconds), partial(_preview, ledger, aim, model))
+        except EngineDied as death:
+            ledger.remark(f"The search ended early: {death}, as it does when memory runs out.")
+            result = death.latest
+    bound = _bound(model, result)
+    if result.values is None:
+        return _Round(model, result, bound)
+    association = model.association(result.values)
+    rates = offer_best_rates(ledger, association, deadline)
+    if rates == "stopped":
+        ledger.offer(_engine_draft(model, result.values))
+    return _Round(model, result, bound, association, rates)
 
-    def _total_ceiling(self) -> float:
-        problem = self._problem
-        return min(value_ceiling(problem, problem.usable_mask()), float(problem.value_reach.sum()))
 
-    def _maximise(self, stage: Stage, ceiling: float, deadline: Deadline) -> float:
-        """Solve a linear stage, and return its bound.
+def _limits(ledger: Ledger, aim: Aim, stage: Stage, seconds: float) -> MilpLimits:
+    """An engine gets half the gap. The other half is for its tolerances, and for the tangents' error."""
+    if stage.maximise == "count":
+        return MilpLimits(relative_gap=0.0, absolute_gap=1 - 2 * THRIFT, time_limit_s=seconds)
+    if stage.maximise == "log-sum":
+        slack = math.log1p(ledger.gap) * min(ledger.count, ledger.problem.log_terms(ledger.problem.servable))
+        return MilpLimits(relative_gap=0.0, absolute_gap=slack / 2, time_limit_s=seconds)
+    return MilpLimits(relative_gap=ledger.target_gap(aim) / 2, absolute_gap=0.0, time_limit_s=seconds)
 
-        Engines' tolerances are absolute, so an optimum far below the scale is solved again at its own.
-        """
-        bound, scale = ceiling, ceiling or 1.0
-        for _ in range(_MAX_ROUNDS):
-            refuted = len(self._refuted)
-            stage = replace(stage, scale=scale, served_count=self._count())
-            self.main_model, result, found = self._solve(stage, self._gap / 2, 0.0, deadline)
-            if self.best is None:
-                if len(self._refuted) == refuted:
-                    return min(bound, found)
-                continue
-            reached = self.best.total if stage.aim == "sum" else self.best.objective
-            if found < reached * (1 - TOLERANCE) - scale * 1e-9:  # A bound below a checked plan is no bound.
-                self._confirmed = False
-                return bound
-            if (
-                result.status == "solved"
-                and 0 < max(found, reached) < scale * _RESCALE_BELOW
-                and scale > ceiling * 1e-12
-            ):
-                bound = scale = max(found, reached) * 1.001 + scale * 1e-7
-            elif len(self._refuted) == refuted:
-                return min(bound, max(found, reached))
-        return bound
 
-    def _maximise_logarithms(self) -> None:
-        """Outer approximation: tangents overrate a logarithm, so add more where the solutions lie."""
-        problem, stage = self._problem, Stage(aim="log-sum", served_count=self._count())
-        reach, seen = problem.value_reach, set()
-        self.bound = float(np.log(reach[reach > 0]).clip(0 if problem.drop_users else -math.inf).sum())
-        for _ in range(_MAX_ROUNDS):
-            slack = math.log1p(self._gap) * max(1, min(self._count(), int(np.count_nonzero(reach))))
-            self.main_model, result, found = self._solve(stage, 0.0, slack / 2, self._deadline)
-            best = self.best
-            if best is None or found >= best.objective - slack:
-                self.bound = min(self.bound, found)
-            if result.status != "solved" or result.values is None or self.plan().status == "optimal":
-                return
-            model = self.main_model
-            users = np.flatnonzero((reach > 0) & (result.values[model.served] > 0.5))
-            lowest = np.maximum(np.exp(result.values[model.logs[users]] - 3), reach[users] * SMALLEST_TANGENT)
-            points = [result.values[model.amounts[users]] * reach[users]]
-            if (rate := best_rates(problem, *model.decisions(result.values))) is not None:
-                points += [problem.user_values(rate)[users] * factor for factor in (0.93, 1, 1.07)]
-            if (key := np.concatenate([*points, lowest]).tobytes()) in seen:
-                return
-            seen.add(key)
-            stage.tangents.extend((users, np.maximum(each, lowest)) for each in points)
+def _bound(model: Formulation, result: MilpResult) -> float:
+    if result.status == "infeasible":
+        return -math.inf
+    if not math.isfinite(result.bound) or _is_own_incumbent(model.milp, result):
+        return math.inf
+    if model.stage.maximise == "count":
+        return math.floor(-result.bound + 1.5 * THRIFT)
+    return -result.bound * model.stage.unit
 
-    def _solve(
-        self, stage: Stage, relative_gap: float, absolute_gap: float, deadline: Deadline
-    ) -> tuple[Formulation, MilpResult, float]:
-        """Run the engine once and offer its association. Also returns its bound in physical units."""
-        model = Formulation(self._problem, replace(stage, refuted=self._refuted))
-        milp = model.milp
-        if self.best is not None:
-            milp = replace(milp, start=model.start(self.best.rate > 0, self.best.served))
-        result, self._confirmed = MilpResult(status="stopped"), False
-        if seconds := deadline.left:
-            limits = MilpLimits(relative_gap=relative_gap, absolute_gap=absolute_gap, time_limit_s=seconds)
-            result = self._engine(milp, limits)
-        if result.status == "infeasible":
-            self._infeasible = True
-            return model, result, math.inf
-        if result.values is not None:
-            associated, served = model.decisions(result.values)
-            rate = best_rates(self._problem, associated, served)
-            self.offer(rate, served)
-            floor = self.best.objective * (1 - _SAME_LEVEL) if self.best and stage.level else -math.inf
-            if rate is None or self._problem.objective(rate, served) < floor:
-                self._refuted.append((associated, served))
-            else:
-                self._confirmed = result.status == "solved"
-        return model, result, -result.bound * model.unit
+
+def _is_own_incumbent(milp: Milp, result: MilpResult) -> bool:
+    """An engine that had closed its gap would not have stopped. Some give their incumbent as their bound."""
+    if result.status == "solved" or result.values is None:
+        return False
+    cost = float(milp.cost @ result.values)
+    return result.bound >= cost - _ENGINE_ERROR * max(abs(cost), 1)
+
+
+def _preview(ledger: Ledger, aim: Aim, model: Formulation, result: MilpResult) -> None:
+    draft = None if result.values is None else _engine_draft(model, result.values)
+    ledger.preview(draft, aim, _with_excluded(ledger, aim, model.stage, _bound(model, result)))
+
+
+def _engine_draft(model: Formulation, values: Floats) -> Draft:
+    """An engine's own rates, for when there is no time for the rate LP."""
+    problem, association = model.problem, model.association(values)
+    network = problem.network
+    rate = model.shares.rates(values) * association.links
+    load = np.maximum(problem.station_loads(rate), network.capacity)
+    rate *= (network.capacity / np.where(load > 0, load, 1))[network.link_station]
+    return spend_spare(problem, Draft.of_rates(rate, association.served))
+
+
+def _tangents_around(ledger: Ledger, draft: Draft) -> tuple[Tangents, ...]:
+    values, reach = ledger.problem.user_values(draft.rate), ledger.problem.value_reach
+    users = np.flatnonzero(values > reach * _SMALLEST_TANGENT)
+    return tuple(Tangents(users, values[users] * factor) for factor in _TANGENT_SPREAD)
+
+
+def _new_tangents(ledger: Ledger, found: _Round, deadline: Deadline) -> tuple[Tangents, ...]:
+    """Tangents overrate a logarithm: add more where the engine's solution lies, and around its true optimum."""
+    model, values, reach = found.model, found.result.values, ledger.problem.value_reach
+    assert values is not None and found.association is not None
+    users = np.flatnonzero((reach > 0) & found.association.served)
+    lowest = np.maximum(np.exp(values[model.logs[users]] - _TANGENT_DESCENT), reach[users] * _SMALLEST_TANGENT)
+    claimed = Tangents(users, np.maximum(values[model.amounts[users]] * reach[users], lowest))
+    if any(np.array_equal(claimed.points, known.points) for known in model.stage.tangents):
+        return ()
+    draft = objective_lp(ledger.problem, found.association, deadline)[0].draft
+    return (claimed,) if draft is None else (claimed, *_tangents_around(ledger, draft))

@@ -9,24 +9,27 @@ from pathlib import Path
 
 import highspy
 
-from qnetfw.engines.highs import new_highs
-from qnetfw.engines.milp import Deadline
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import highs_engine, new_highs
 from qnetfw.errors import SpecError
 from qnetfw.model.arrays import Ints
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.contested import HIGHS
+from qnetfw.optimization.first_plans import improve_objective
 from qnetfw.optimization.formulation import Formulation, Stage
-from qnetfw.optimization.search import Search
+from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.optimization.search import first_stage, prove
 from qnetfw.results.store import replacing
+from qnetfw.solvers.structured.counting import serve_most
+from qnetfw.solvers.structured.solver import optimise
 
 _LINK_BLOCKS = ("share", "associated", "needs_association")
-_SINGLE_BLOCKS = ("lowest", "served_count", "refuted")
+_SINGLE_BLOCKS = ("lowest", "served_count")
 
 
 def write_model(problem: Problem, path: Path, gap: float, time_limit_s: float | None) -> None:
     """Write the model in the format of the path's suffix, `.lp` or `.mps`."""
     model = _main_model(problem, gap, time_limit_s)
-    highs = new_highs(replace(model.milp, cost=-model.milp.cost * model.unit + 0.0), infinite_cost=1e300)
+    highs = new_highs(replace(model.milp, cost=-model.milp.cost * model.stage.unit + 0.0), infinite_cost=1e300)
     highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
     lp = highs.getLp()
     lp.col_names_, lp.row_names_ = (_names(problem, b) for b in (model.builder.column_blocks, model.builder.row_blocks))
@@ -39,12 +42,18 @@ def write_model(problem: Problem, path: Path, gap: float, time_limit_s: float | 
 def _main_model(problem: Problem, gap: float, time_limit_s: float | None) -> Formulation:
     """A sum is one model. The others depend on a search: for the count served, the scale and the tangents."""
     if problem.form == "sum" and not problem.drop_users:
-        return Formulation(problem, Stage(aim="sum"))
-    search = Search(problem, HIGHS, gap, Deadline(time_limit_s))
-    search.run()
-    if search.main_model is None or not search.count_proven:
+        return Formulation(problem, Stage(maximise="sum"))
+    deadline, ledger = Deadline(time_limit_s), Ledger(problem, gap)
+    serve_most(ledger, deadline)
+    if problem.drop_users and not ledger.proven(Aim.COUNT):
         raise SpecError("strategy.solver.time_limit_s: the number of users to serve was not settled in time. Raise it.")
-    return search.main_model
+    if problem.form == "log-sum":
+        # Only the MILP's own search finds the tangents that make it tight.
+        improve_objective(ledger, deadline)
+        return Formulation(problem, replace(prove(ledger, Aim.OBJECTIVE, highs_engine, deadline), excluded=()))
+    if problem.form == "max-min" and ledger.best is not None:
+        optimise(ledger, Aim.OBJECTIVE, deadline)
+    return Formulation(problem, first_stage(ledger, Aim.OBJECTIVE))
 
 
 def _names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:

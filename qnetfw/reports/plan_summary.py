@@ -20,15 +20,20 @@ def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
     if status == "infeasible":
         lines = _infeasible(result, whole)
     elif status == "no-plan":
-        lines = [
-            f"No plan: {printable(result.attrs['solver'])} found none, and has no proof that none exists.",
-            "Use an exact solver (--set strategy.solver=auto), or give it a higher time_limit_s.",
-        ]
+        lines = _no_plan(result)
     else:
         lines = [*_totals(result), "", *_stations(result, most), "", *_users(result, most)]
         if reasons := _reasons(result, whole):
             lines += ["", "Not served:", *reasons]
     return lines + text.notes(result.attrs.get("notes", ""))
+
+
+def _no_plan(result: xr.Dataset) -> list[str]:
+    solver = json.loads(result.attrs["spec"])["strategy"]["solver"]
+    advice = "Use an exact solver: --set strategy.solver=auto."
+    if "gap" in solver:
+        advice = "Give it a higher strategy.solver.time_limit_s."
+    return [f"No plan: {printable(result.attrs['solver'])} found none, and has no proof that none exists.", advice]
 
 
 def _totals(result: xr.Dataset) -> list[str]:
@@ -38,11 +43,17 @@ def _totals(result: xr.Dataset) -> list[str]:
     proof = "no bound"
     if not np.isnan(result["bound"].item()):
         proof = f"bound {number(result['bound'].item(), 6)}, gap {result['gap'].item():.2g}"
+    count = int(result["served"].sum())
+    served = f"{count:,} of {result.sizes['user']:,}"
+    if (most := result.get("served_bound", count)) > count:
+        served += f"; no plan serves more than {int(most):,}"
+        if proof != "no bound":
+            proof += f", among the plans that serve {count:,}"
     value = f"{number(result['objective'].item(), 6)} {result['objective'].attrs['units']}"
     rows = [
         ("Network", f"{sizes}; {scheme['kind']}" + (f" = {scheme['k']}" if scheme["kind"] == "k" else "")),
         ("Total rate", f"{number(result['total_rate'].item())} pairs/s"),
-        ("Users served", f"{int(result['served'].sum()):,} of {result.sizes['user']:,}"),
+        ("Users served", served),
         ("Lowest rate", f"{number(result['lowest_user_rate'].item())} pairs/s"),
         ("Jain's index", number(result["jain_index"].item(), 3)),
         ("Objective", f"{objective['kind']}: {value} ({proof})"),

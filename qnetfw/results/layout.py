@@ -57,6 +57,7 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "delivered_rate": ("rate delivered over the link", _RATE),
     "iteration": ("iteration", None),
     "objective_trace": ("objective after each iteration", None),
+    "served_bound": ("proven upper bound on the users served", "1"),
     "snapshot": ("snapshot", None),
     "all_served": ("whether every user is served", None),
     "iterations": ("iterations until the objective stopped rising", "1"),

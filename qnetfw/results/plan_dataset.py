@@ -1,16 +1,16 @@
 """One run as a dataset."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from qnetfw import limits
-from qnetfw.analysis.diagnosis import Diagnosis, diagnose, unserved_reasons
-from qnetfw.model.arrays import Ints
+from qnetfw.analysis.findings import Findings
+from qnetfw.model.arrays import Ints, Texts, mask_of
 from qnetfw.model.network import Positions
-from qnetfw.optimization.rates import station_prices
 from qnetfw.pipeline import Outcome
 from qnetfw.preflight import Single
 from qnetfw.results.layout import attributes, variable
@@ -18,35 +18,43 @@ from qnetfw.spec.models import components
 from qnetfw.spec.reading import spec_text
 
 
-def plan_dataset(single: Single, outcome: Outcome) -> xr.Dataset:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Explanations:
+    """The texts that a plan's result stores: one for each user, the lines of a diagnosis, and notes."""
+
+    unserved_reasons: Texts
+    diagnosis: list[str]
+    notes: list[str]
+
+
+def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Explanations) -> xr.Dataset:
     """The plan with its network, prices and, if it is infeasible, the diagnosis."""
     problem, plan, network = outcome.problem, outcome.plan, outcome.problem.network
     stations, users = network.station_count, network.user_count
-    planned = plan.generation_rate is not None
-    rate = np.full(network.link_count, np.nan) if plan.generation_rate is None else plan.generation_rate
-    diagnosis = Diagnosis([], np.zeros(stations, bool), np.zeros(users, bool))
-    if plan.status == "infeasible":
-        diagnosis = diagnose(problem)
-    unknown = 0.0 if planned else math.nan
+    if (rate := plan.generation_rate) is None:
+        rate, loads, received = (np.full(size, np.nan) for size in (network.link_count, stations, users))
+    else:
+        loads, received = problem.station_loads(rate), problem.user_rates(rate)
+    contested, share = np.empty(0, np.intp), None
+    if findings.diagnosis is not None:
+        contested, share = findings.diagnosis.contested_links, findings.diagnosis.demand_share
     columns: dict[Any, dict[str, Any]] = {
-        (): {"status": plan.status, **outcome.totals(), "demand_share": diagnosis.demand_share},
+        (): {"status": plan.status, **outcome.totals(), "demand_share": math.nan if share is None else share.value},
         "station": {
             "capacity": network.capacity,
-            "station_load": problem.station_loads(rate) + unknown,
-            "station_price": station_prices(problem, outcome.associated, outcome.served)
-            if planned
-            else np.full(stations, np.nan),
-            "runs_out": diagnosis.runs_out,
+            "station_load": loads,
+            "station_price": findings.prices,
+            "runs_out": mask_of(network.link_station[contested], stations),
             **_positions("station", network.station_positions),
         },
         "user": {
             "min_rate": network.min_rate,
             "min_fidelity": network.min_fidelity,
             "max_links": problem.limits.max_links,
-            "user_rate": problem.user_rates(rate) + unknown,
+            "user_rate": received,
             "served": outcome.served,
-            "unserved_reason": unserved_reasons(problem, ~outcome.served & planned),
-            "competing": diagnosis.competing,
+            "unserved_reason": texts.unserved_reasons,
+            "competing": mask_of(network.link_user[contested], users),
             **_positions("user", network.user_positions),
         },
         "link": {
@@ -77,11 +85,11 @@ def plan_dataset(single: Single, outcome: Outcome) -> xr.Dataset:
             for name, values in columns[dim].items()
         },
         coords,
-        attributes(spec_text(single.spec, single.files), components(single.spec), outcome.notes)
+        attributes(spec_text(single.spec, single.files), components(single.spec), [*outcome.notes, *texts.notes])
         | {
             "solver": single.spec.strategy.chosen_solver.kind,
             "snapshot": single.snapshot,
-            "diagnosis": "\n".join(diagnosis.lines),
+            "diagnosis": "\n".join(texts.diagnosis),
         },
     )
 

@@ -1,6 +1,7 @@
 """Result files. A file is replaced only by a whole new one."""
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
@@ -68,6 +69,21 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
             stored.to_netcdf(draft, engine="netcdf4")
         except RuntimeError as error:
             raise OSError(f"cannot write {path}: {error}. Is the disk full?") from error
+
+
+def save_beside(result: xr.Dataset, path: Path, tag: str) -> Path:
+    """Write a result under a name like that of `path` which no file has yet, and return that."""
+    for number in itertools.count(1):
+        free = path.with_name(f"{path.stem}-{tag}.nc" if number == 1 else f"{path.stem}-{tag}-{number}.nc")
+        with contextlib.suppress(FileExistsError):
+            free.touch(exist_ok=False)
+            break
+    try:
+        save_result(result, free)
+    except BaseException:
+        free.unlink()
+        raise
+    return free
 
 
 def _as_characters(values: xr.Variable) -> xr.Variable:

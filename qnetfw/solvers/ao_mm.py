@@ -6,6 +6,7 @@ docs/solvers.md gives the choices made here.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle, islice
 from typing import Any, Literal
 
@@ -13,9 +14,12 @@ import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from qnetfw.engines.highs import column_values, new_highs, run_lp
-from qnetfw.engines.milp import Deadline, MilpBuilder
+from qnetfw.engines.milp import MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, group_sum, group_top, mask_of, spread
-from qnetfw.plugin import Plan, Problem, Solver
+from qnetfw.optimization.first_plans import offer_greedy
+from qnetfw.optimization.ledger import Ledger
+from qnetfw.optimization.watch import publish
+from qnetfw.plugin import Deadline, Plan, Problem, Solver
 
 _BEST_VALUE = 100.0
 _SHORTFALL_COST = 1e3 * _BEST_VALUE
@@ -48,16 +52,25 @@ class AoMm(Solver):
         best = steps.rate_step(mask_of(problem.strongest_links, problem.network.link_count)[problem.usable_links])
         trace, stalled = [best.total], 0
         for rule in islice(cycle(_RULES), self.max_iterations):
+            publish(problem, partial(steps.plan, best, trace))
             if stalled == len(_RULES) or not steps.deadline.left:
                 break
             new = steps.rate_step(steps.association_step(best, rule))
             stalled = 0 if new.beats(best, self.tolerance) else stalled + 1
             best = new if new.beats(best, 0) else best
             trace.append(best.total)
-        if best.shortfall:
-            return Plan(status="no-plan")
-        trace = [total for total in trace if math.isfinite(total)]
-        return Plan(status="feasible", generation_rate=steps.rates(best.share), trace=tuple(trace))
+        if best.shortfall and not steps.deadline.left:
+            return _greedy_plan(problem)
+        return steps.plan(best, trace)
+
+
+def _greedy_plan(problem: Problem) -> Plan:
+    ledger = Ledger(problem, 0.0)
+    offer_greedy(ledger)
+    if ledger.best is None:
+        return Plan(status="no-plan")
+    note = "ao-mm ran out of time before it had a plan, so this is a greedy one."
+    return Plan(status="feasible", generation_rate=ledger.best.rate, notes=(note,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +106,17 @@ class _Steps:
         network = self._problem.network
         return spread(self._problem.usable_links, share * network.capacity[self._station], network.link_count)
 
+    def plan(self, best: _Iterate, trace: list[float]) -> Plan:
+        if best.shortfall:
+            return Plan(status="no-plan")
+        totals = tuple(total for total in trace if math.isfinite(total))
+        return Plan(status="feasible", generation_rate=self.rates(best.share), trace=totals)
+
     def rate_step(self, associated: Bools) -> _Iterate:
         """LP (7)."""
         problem, count = self._problem, len(associated)
         self._rate_lp.changeColsBounds(count, np.arange(count), np.zeros(count), associated.astype(float))
-        if run_lp(self._rate_lp, self.deadline.left) != "solved":
+        if run_lp(self._rate_lp, self.deadline) != "solved":
             return _Iterate(associated, np.zeros(count), math.inf, -math.inf)
         share = column_values(self._rate_lp)[:count].clip(0) * associated
         share /= np.maximum(group_sum(self._station, share, problem.network.station_count), 1)[self._station]
@@ -112,7 +131,7 @@ class _Steps:
         lp, x, columns = self._lp(share, limit_links=True), last.associated.astype(float), np.arange(len(share))
         for penalty in _PENALTIES:
             lp.changeColsCost(len(x), columns, -self._value * share - penalty * (2 * x - 1))
-            if run_lp(lp, self.deadline.left) != "solved":
+            if run_lp(lp, self.deadline) != "solved":
                 break
             x = column_values(lp)[: len(x)]
             if np.minimum(x, 1 - x).max() < 1e-12:

@@ -9,7 +9,7 @@ from qnetfw.solvers.structured.solver import Structured
 
 
 class Auto(ExactSolver):
-    """The fastest exact solver for the problem: `structured` for a total rate, and otherwise `highs`."""
+    """The fastest exact solver for the problem: `structured` where it applies, and otherwise `highs`."""
 
     kind: Literal["auto"] = "auto"
     supports = Highs.supports

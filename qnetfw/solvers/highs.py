@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from qnetfw.engines.child import guarded
-from qnetfw.engines.highs import solve_with_highs
+from qnetfw.engines.highs import highs_engine
+from qnetfw.engines.milp import Report
 from qnetfw.plugin import Milp, MilpLimits, MilpResult, MilpSolver
 
 
@@ -14,4 +14,7 @@ class Highs(MilpSolver):
     libraries = ("highspy",)
 
     def solve_milp(self, milp: Milp, limits: MilpLimits) -> MilpResult:
-        return guarded(solve_with_highs, milp, limits)
+        return highs_engine(milp, limits, lambda _: None)
+
+    def _engine(self, milp: Milp, limits: MilpLimits, report: Report) -> MilpResult:
+        return highs_engine(milp, limits, report)

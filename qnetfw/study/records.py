@@ -11,7 +11,7 @@ from qnetfw.pipeline import Outcome
 STATUSES = ("error", "optimal", "feasible", "infeasible", "no-plan")
 NUMBERS = (
     *("total_rate", "objective", "bound", "gap", "solve_time"),
-    *("served_users", "lowest_user_rate", "jain_index", "iterations"),
+    *("served_users", "served_bound", "lowest_user_rate", "jain_index", "iterations"),
 )
 RECORD = np.dtype([("status", "u1"), ("all_served", "?"), *((name, "<f8") for name in NUMBERS)])
 

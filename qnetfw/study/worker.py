@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import threading
 import time
 import warnings
 from dataclasses import dataclass
@@ -11,13 +12,14 @@ from typing import Any
 import cloudpickle
 
 from qnetfw import pipeline, registry
-from qnetfw.engines.child import exit_with
 from qnetfw.engines.highs import use_one_thread
 from qnetfw.errors import PluginError, PluginWarning, SpecError
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
 from qnetfw.study.grid import Grid
 from qnetfw.study.records import Batch, failed_records, record
+
+_PARENT_CHECK_S = 0.5
 
 
 class Runner:
@@ -123,10 +125,21 @@ def run_job(job: Job, runs: Ints) -> Batch:
 def start_local(job: Job, parent: int) -> None:
     """Prepare a spawned worker."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    exit_with(parent)
+    _exit_with(parent)
     os.dup2(2, 1)
     use_one_thread()
     load(job)
+
+
+def _exit_with(parent: int) -> None:
+    """End this process soon after its parent ends, even if that was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(_PARENT_CHECK_S)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def run_local(name: str, runs: Ints) -> Batch:

@@ -1,1 +1,1 @@
-"""The structured exact solver: a nearly integral LP, rounding with repair, and branching on users."""
+"""The structured exact solver: nearly integral LPs, diving with repair, and branching on users."""

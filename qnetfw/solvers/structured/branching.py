@@ -1,81 +1,64 @@
-"""Branch and bound on which links a crowded user keeps."""
+"""Branch and bound on which links a torn user keeps."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats
-from qnetfw.solvers.structured.relaxation import Relaxation
+from qnetfw.engines.deadline import Deadline
+from qnetfw.model.arrays import Bools
+from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.solvers.structured.relaxation import Relaxation, Solution
+
+MOST_NODES = 1500
+"""A larger tree calls for a MILP engine's cuts."""
 
 
-@dataclass
-class Progress:
-    """The best plan so far, and an upper bound on all plans."""
+@dataclass(frozen=True, eq=False)
+class _Node:
+    """The plans that avoid the banned links, and count the kept ones against their users' limits."""
 
-    rate: Floats | None = None
-    value: float = -math.inf
-    bound: float = math.inf
-
-    def offer(self, relaxation: Relaxation, rate: Floats) -> None:
-        """Keep these rates if they beat the best so far."""
-        value = float(relaxation.problem.user_values(rate).sum())
-        if value > self.value:
-            self.rate, self.value = rate, value
-
-    def settled(self, gap: float) -> bool:
-        """Whether the plan is proven within the gap, or it is proven that there is none."""
-        return self.bound <= self.value * (1 + gap)
+    bound: float
+    banned: Bools
+    kept: tuple[int, ...] = ()
 
 
-def branch(relaxation: Relaxation, progress: Progress, gap: float, nodes: int) -> None:
-    """Search depth first from the solved root, through at most `nodes` LPs.
-
-    Of the k + 1 or more links that a crowded user has, a plan lacks the first; or keeps the first and
-    lacks the second; and so on; or keeps the first k and no other.
-    """
-    closed = -math.inf
-    stack: list[tuple[float, Bools, tuple[int, ...]]] = [(relaxation.bound, relaxation.banned, ())]
-    solved = 0
-    while stack and solved < nodes:
-        bound, banned, kept = stack[-1]
-        if solved and bound > progress.value * (1 + gap):
-            relaxation.ban(banned)
-            status = relaxation.solve()
-            if status == "stopped":
-                break
-            bound = min(bound, relaxation.bound) if status == "solved" else -math.inf
-        solved += 1
-        stack.pop()
-        if bound <= progress.value * (1 + gap):
-            closed = max(closed, bound)
+def branch(ledger: Ledger, aim: Aim, relaxation: Relaxation, root: Solution, deadline: Deadline) -> float:
+    """Search depth first from the solved root, offer the plans found, and return the bound that results."""
+    closed_bound = -math.inf
+    cutoff = ledger.cutoff(aim)
+    open_nodes = [_Node(root.bound, relaxation.no_bans)]
+    for visited in range(MOST_NODES):
+        while open_nodes and open_nodes[-1].bound <= cutoff:
+            closed_bound = max(closed_bound, open_nodes.pop().bound)
+        if not open_nodes or (visited and not deadline.left):
+            break
+        solution = relaxation.solve(open_nodes[-1].banned, cutoff) if visited else root
+        node = open_nodes.pop()
+        bound = min(node.bound, solution.bound)
+        promising = solution.status == "solved" and bound > cutoff
+        if promising and len(solution.torn):
+            open_nodes += _children(relaxation, node, solution, bound)
             continue
-        links, share, weight = relaxation.support()
-        user = relaxation.user[links]
-        crowded = (np.bincount(user, minlength=len(relaxation.limit)) > relaxation.limit)[user]
-        if not crowded.any():
-            if not relaxation.falls_short:
-                progress.offer(relaxation, relaxation.rates(links, share))
-            closed = max(closed, bound)
-            continue
-        score = relaxation.worth_keeping(links, share, weight)
-        chosen = _most_torn(relaxation, user[crowded], score[crowded])
-        own = relaxation.user == chosen
-        places = int(relaxation.limit[chosen]) - sum(own[link] for link in kept)
-        ranked = links[user == chosen][np.argsort(-score[user == chosen])].tolist()
-        for link in [link for link in ranked if link not in kept][:places]:
-            without = banned.copy()
-            without[link] = True
-            stack.append((bound, without, kept))
-            kept = (*kept, link)
-        own[list(kept)] = False
-        stack.append((bound, banned | own, kept))
-    progress.bound = min(progress.bound, max([closed, *(node[0] for node in stack)]))
+        closed_bound = max(closed_bound, bound)
+        if promising and ledger.offer(relaxation.draft(solution)):
+            cutoff = ledger.cutoff(aim)
+    return max([closed_bound, *(node.bound for node in open_nodes)])
 
 
-def _most_torn(relaxation: Relaxation, user: np.ndarray, score: Floats) -> int:
-    """The user whose best link beyond its limit scores highest."""
-    order = np.lexsort((-score, user))
-    user, score = user[order], score[order]
-    beyond = np.arange(len(user)) - user.searchsorted(user) == relaxation.limit[user]
-    return int(user[beyond][score[beyond].argmax()])
+def _children(relaxation: Relaxation, node: _Node, solution: Solution, bound: float) -> Iterator[_Node]:
+    """A plan lacks the user's best link; or keeps it and lacks the second; and so on; or keeps k and no other."""
+    user = solution.torn[solution.urgency.argmax()]
+    own = relaxation.user == user
+    in_use = own[solution.links]
+    ranked = solution.links[in_use][np.argsort(-solution.score[in_use])].tolist()
+    kept = node.kept
+    places = int(relaxation.limit[user]) - sum(own[link] for link in kept)
+    for link in [link for link in ranked if link not in node.kept][:places]:
+        without = node.banned.copy()
+        without[link] = True
+        yield _Node(bound, without, kept)
+        kept = (*kept, link)
+    own[list(kept)] = False
+    yield _Node(bound, node.banned | own, kept)

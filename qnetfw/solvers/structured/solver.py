@@ -1,109 +1,109 @@
-"""The `structured` solver: which of its methods run, and when HiGHS takes over."""
+"""The `structured` solver: which of its methods run for each aim, and when HiGHS takes over."""
 
 import math
-from dataclasses import replace
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from qnetfw.components import Feature
-from qnetfw.engines.milp import Deadline
-from qnetfw.model.arrays import mask_of, spread
-from qnetfw.model.check import allowed_gap
-from qnetfw.optimization.contested import HIGHS, serve_most
-from qnetfw.optimization.rates import value_ceiling
-from qnetfw.optimization.search import Search
-from qnetfw.plugin import ExactSolver, Plan, Problem
-from qnetfw.solvers.structured.branching import Progress, branch
-from qnetfw.solvers.structured.relaxation import Relaxation
-from qnetfw.solvers.structured.rounding import round_off
+from qnetfw.engines.highs import highs_engine
+from qnetfw.optimization.drafts import Draft
+from qnetfw.optimization.greedy import spare_association
+from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.optimization.packing import raise_level
+from qnetfw.optimization.rates import offer_best_rates
+from qnetfw.optimization.search import prove
+from qnetfw.plugin import Deadline, ExactSolver, Plan, Problem
+from qnetfw.solvers.structured.branching import branch
+from qnetfw.solvers.structured.counting import MILP_UP_TO_LINKS, serve_most
+from qnetfw.solvers.structured.diving import dive
+from qnetfw.solvers.structured.roots import Root, bound_for_count, solve_root
 
-_NODES = 1500
+_BRANCHING_TIME = 0.8
+_HAND_OVER_UP_TO_LINKS = 100_000
+"""On more links, HiGHS needs gigabytes."""
+_FIXED_USERS_TIME = 0.8
+"""Where users compete, the share of the time for the best plan that serves the same ones."""
+_LOCAL_SEARCH_TIME = 0.6
 
 
 class Structured(ExactSolver):
-    """An exact solver for a total rate, from a few users to a city. It builds on a nearly integral LP."""
+    """An exact solver for every objective, from a few users to a city. It builds on nearly integral LPs."""
 
     kind: Literal["structured"] = "structured"
-    supports: ClassVar[frozenset[Feature]] = frozenset({"sum", "drop-users"})
+    supports: ClassVar[frozenset[Feature]] = frozenset({"sum", "max-min", "log-sum", "drop-users"})
     libraries = ("highspy",)
 
     def solve(self, problem: Problem) -> Plan:
-        gap, deadline = allowed_gap(problem, self.gap), Deadline(self.time_limit_s)
-        return _serve_most(problem, gap, deadline) if problem.drop_users else _serve_all(problem, gap, deadline)
+        deadline, ledger = Deadline(self.time_limit_s), Ledger(problem, self.gap)
+        if not (problem.drop_users or problem.servable.all()):
+            return Plan(status="infeasible")
+        if problem.drop_users:
+            serve_most(ledger, ledger.time_for(Aim.COUNT, deadline))
+        elif problem.form != "sum" or not len(problem.usable_links):
+            serve_most(ledger, deadline)
+        # A total's own LP settles whether all can be served. A fair objective starts from a plan.
+        if ledger.best is not None or problem.form == "sum":
+            for aim in ledger.aims[1:]:
+                optimise(ledger, aim, ledger.time_for(aim, deadline))
+        return ledger.plan()
 
 
-def _serve_all(problem: Problem, gap: float, deadline: Deadline) -> Plan:
-    if not problem.servable.all():
-        return Plan(status="infeasible")
-    if not len(problem.usable_links):
-        return Plan(status="optimal", generation_rate=np.zeros(problem.network.link_count), bound=0.0)
-    relaxation, progress = Relaxation(problem, gap, deadline), Progress()
-    status = relaxation.solve()
-    if status == "infeasible":
-        return Plan(status="infeasible")
-    progress.bound = relaxation.bound
-    aim, free = gap * 0.999, relaxation.banned
-    # An optimum far below the best link's value is beyond the LP's absolute tolerances.
-    if status == "solved" and relaxation.complete and relaxation.bound < relaxation.unit / 10:
-        progress.bound = relaxation.unit
-    elif status == "solved" and relaxation.complete:
-        branch(relaxation, progress, aim, _NODES)
-    elif status == "solved":
-        round_off(relaxation, progress, deadline)
-    if not progress.settled(gap) and deadline.left:
-        relaxation.ban(free)
-        _hand_over(relaxation, progress, aim, deadline)
-    if progress.rate is None and progress.bound == -math.inf:
-        return Plan(status="infeasible")
-    if not progress.settled(gap):
-        progress.bound = min(progress.bound, value_ceiling(problem, problem.usable_mask()))
-    if progress.rate is None:
-        return Plan(status="no-plan", bound=progress.bound)
-    return Plan(
-        status="optimal" if progress.settled(gap) else "feasible",
-        generation_rate=progress.rate,
-        bound=max(progress.bound, progress.value),
-    )
+def optimise(ledger: Ledger, aim: Aim, deadline: Deadline) -> None:
+    """Settle the objective or the total, if time allows."""
+    if ledger.best is not None and ledger.settled(aim):
+        return
+    if ledger.count == ledger.problem.servable.sum():
+        root = _search(ledger, aim, deadline)
+        if not ledger.settled(aim):
+            _hand_over(ledger, aim, root, deadline)
+        return
+    if ledger.best is not None:
+        offer_best_rates(ledger, spare_association(ledger.problem, ledger.best), deadline.part(_FIXED_USERS_TIME))
+    _search(ledger.narrowed(), aim, deadline.part(_FIXED_USERS_TIME))
+    ledger.limit(aim, bound_for_count(ledger, aim, deadline))
+    if len(ledger.problem.usable_links) <= MILP_UP_TO_LINKS:
+        prove(ledger, aim, highs_engine, deadline)
 
 
-def _hand_over(relaxation: Relaxation, progress: Progress, gap: float, deadline: Deadline) -> None:
+def _search(ledger: Ledger, aim: Aim, deadline: Deadline) -> Root:
+    """Search the plans that serve the same users as the best one."""
+    problem = ledger.problem
+    # Max-min with single links is a scheduling problem, whose LP splits too many users to be rounded.
+    scheduling = problem.form == "max-min" and problem.limits.max_links.max() == 1
+    if scheduling and aim is Aim.OBJECTIVE:
+        raise_level(ledger, deadline.part(_LOCAL_SEARCH_TIME))
+    root = solve_root(ledger, aim, deadline)
+    relaxation, solution = root.relaxation, root.solution
+    if root.usable and not relaxation.complete and not (scheduling and aim is Aim.OBJECTIVE):
+        ledger.offer(dive(relaxation, solution, partial(_known_plan, ledger, deadline)))
+    # A large total has too many independent choices for one tree, and the MILP engine takes it apart.
+    worth_a_tree = problem.form != "sum" and not scheduling and len(relaxation.links) <= MILP_UP_TO_LINKS
+    if root.usable and (relaxation.complete or worth_a_tree):
+        ledger.limit(aim, branch(ledger, aim, relaxation, solution, deadline.part(_BRANCHING_TIME)))
+    if ledger.best is None and not ledger.infeasible:
+        serve_most(ledger, deadline)
+    if ledger.best is not None and problem.form == "log-sum" and relaxation.complete:
+        offer_best_rates(ledger, ledger.best.association, deadline)
+    return root
+
+
+def _known_plan(ledger: Ledger, deadline: Deadline) -> Draft | None:
+    if ledger.best is None:
+        serve_most(ledger, deadline)
+    return ledger.best
+
+
+def _hand_over(ledger: Ledger, aim: Aim, root: Root, deadline: Deadline) -> None:
     """Give HiGHS the MILP without the links that the duals rule out of any better plan."""
-    problem, everyone = relaxation.problem, np.ones(len(relaxation.limit), bool)
-    promising, left_out = np.ones(len(relaxation.links), bool), -math.inf
-    if progress.rate is not None and relaxation.solve() == "solved":
-        bounds = relaxation.link_bounds()
-        promising = (bounds > progress.value * (1 + gap)) | (progress.rate[relaxation.links] > 0)
+    relaxation, best = root.relaxation, ledger.best
+    promising, left_out = np.ones(len(relaxation.links), np.bool_), -math.inf
+    if best is not None and root.usable and (bounds := relaxation.link_bounds()) is not None:
+        promising = bounds > ledger.cutoff(aim)
+        promising[relaxation.links_of(best)] = True
         left_out = bounds[~promising].max(initial=-math.inf)
-    part, kept = problem.restricted(everyone, mask_of(relaxation.links[promising], problem.network.link_count))
-    search = Search(part, HIGHS, gap, deadline)
-    if progress.rate is not None:
-        search.offer(progress.rate[kept], everyone)
-    plan = search.run()
-    if plan.generation_rate is not None:
-        progress.offer(relaxation, spread(kept, plan.generation_rate, problem.network.link_count))
-    progress.bound = min(progress.bound, -math.inf if plan.status == "infeasible" else max(plan.bound, left_out))
-
-
-def _serve_most(problem: Problem, gap: float, deadline: Deadline) -> Plan:
-    """Under `drop-users`. Unless users compete, those to drop are just those who fail even alone."""
-
-    def serve(users: np.ndarray, deadline: Deadline) -> Plan:
-        part, kept = problem.restricted(users)
-        plan = _serve_all(replace(part, drop_users=False), gap, deadline)
-        if plan.generation_rate is None:
-            return plan
-        return replace(
-            plan, generation_rate=spread(kept, plan.generation_rate, problem.network.link_count), served=users
-        )
-
-    serving = serve_most(problem, deadline.part(0.5))
-    everyone = bool(np.array_equal(serving.served, problem.servable))
-    plan = serve(serving.served, deadline if everyone else deadline.part(0.5))
-    if everyone and plan.generation_rate is not None:
-        return plan
-    search = Search(problem, HIGHS, gap, deadline)
-    for rate in (serving.rate, plan.generation_rate):
-        search.offer(rate, serving.served)
-    search.count_proven = serving.proven
-    return search.run()
+    if best is None or promising.sum() <= _HAND_OVER_UP_TO_LINKS:
+        narrow = ledger.narrowed()
+        prove(narrow, aim, highs_engine, deadline, relaxation.links[promising])
+        ledger.limit(aim, -math.inf if narrow.infeasible else max(narrow.bound(aim), left_out))

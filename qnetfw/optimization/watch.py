@@ -1,0 +1,44 @@
+"""Lets a caller follow a solve: to show its progress, and to keep its best plan after Ctrl-C."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from qnetfw.model.plan import Plan
+from qnetfw.model.problem import Problem
+
+
+@dataclass(eq=False)
+class Watch:
+    """The best plan that a solver has published for a problem."""
+
+    problem: Problem
+    plan: Plan | None = None
+    _start: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        """The time since the watch began."""
+        return time.perf_counter() - self._start
+
+
+_current: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+@contextlib.contextmanager
+def watching(watch: Watch) -> Iterator[None]:
+    """Keep the watch up to date while a solver runs in this thread."""
+    token = _current.set(watch)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def publish(problem: Problem, best_plan: Callable[[], Plan]) -> None:
+    """Pass the best plan so far to whoever watches this very problem. The plan is made only then."""
+    watch = _current.get()
+    if watch is not None and watch.problem is problem:
+        watch.plan = best_plan()

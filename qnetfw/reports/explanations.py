@@ -1,0 +1,117 @@
+"""Why users are not served and what to do about it, in the words that a result stores."""
+
+import numpy as np
+
+from qnetfw.analysis.diagnosis import Diagnosis, Reached
+from qnetfw.analysis.findings import Findings
+from qnetfw.errors import counted, figure, listed, printable
+from qnetfw.model.arrays import Bools, Ints, Texts, group_top
+from qnetfw.model.problem import Problem
+from qnetfw.pipeline import Outcome
+from qnetfw.results.plan_dataset import Explanations
+from qnetfw.spec.models import Strategy
+
+_STATIONS_SHOWN = 20
+
+
+def explain(outcome: Outcome, findings: Findings, strategy: Strategy) -> Explanations:
+    """The texts of a plan's result."""
+    problem, planned = outcome.problem, outcome.plan.generation_rate is not None
+    notes = []
+    if planned and np.isnan(findings.prices).any():
+        notes.append("Some stations have no price, as there was no time left to find it.")
+    return Explanations(
+        unserved_reasons=unserved_reasons(problem, ~outcome.served & planned),
+        diagnosis=[] if findings.diagnosis is None else _diagnosis_lines(problem, findings.diagnosis, strategy),
+        notes=notes,
+    )
+
+
+def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
+    """For each user, why it cannot be served even alone, or else why it was dropped, or else nothing."""
+    network, fidelity = problem.network, problem.quality.fidelity
+    reasons = np.full(network.user_count, "", object)
+    reasons[dropped] = "could be served alone, but competes with other users for capacity."
+    links = np.flatnonzero(~problem.servable[network.link_user])
+    purest = links[group_top(network.link_user[links], fidelity[links], np.ones(network.user_count, np.intp))]
+    purest_of = dict(zip(network.link_user[purest].tolist(), purest.tolist(), strict=True))
+    strongest_of: dict[int, list[int]] = {}
+    for link in problem.strongest_links[~problem.servable[network.link_user[problem.strongest_links]]].tolist():
+        strongest_of.setdefault(int(network.link_user[link]), []).append(link)
+    for user in np.flatnonzero(~problem.servable).tolist():
+        reasons[user] = _reason(problem, user, purest_of.get(user), strongest_of.get(user, []))
+    return reasons
+
+
+def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int]) -> str:
+    network, fidelity = problem.network, problem.quality.fidelity
+    demand, needed = network.min_rate[user], network.min_fidelity[user]
+
+    def named(link: int) -> str:
+        length = network.distance_m[link]
+        return str(network.station_ids[network.link_station[link]]) + (
+            "" if np.isnan(length) else f", {figure(length, 3)} m"
+        )
+
+    if purest is None:
+        return f"needs {figure(demand)} pairs/s, but has no link to any station."
+    if not strongest:
+        return f"needs {figure(demand)} pairs/s, but its link limit is 0."
+    if fidelity[purest] < needed:
+        wanted, given = _apart(needed, fidelity[purest], 3)
+        return f"needs fidelity {wanted}; its best link ({named(purest)}) gives {given}."
+    wanted, given = _apart(demand, problem.reach[user], 4)
+    links = [link for link in strongest if problem.peak_rate[link] > 0] or [purest]
+    best = "link" if len(links) == 1 else f"{len(links)} links"
+    return (
+        f"needs {wanted} pairs/s; at fidelity {figure(needed, 3)} or more, its best {best} "
+        f"({'; '.join(map(named, links[:4]))}) can deliver at most {given} pairs/s."
+    )
+
+
+def _apart(first: float, second: float, digits: int) -> tuple[str, str]:
+    """Two numbers, with as many digits as tell them apart."""
+    while digits < 17 and figure(first, digits) == figure(second, digits):
+        digits += 1
+    return figure(first, digits), figure(second, digits)
+
+
+def _diagnosis_lines(problem: Problem, diagnosis: Diagnosis, strategy: Strategy) -> list[str]:
+    links = diagnosis.contested_links
+    stations = np.unique(problem.network.link_station[links])
+    lines = []
+    if len(links) and not problem.servable.all():
+        lines.append("The others could each be served alone, but not all together.")
+    lines += [_station_line(problem, station, links) for station in stations[:_STATIONS_SHOWN]]
+    if (more := len(stations) - _STATIONS_SHOWN) > 0:
+        lines.append(f"  So do {counted(more, 'more station')}; the result's variable runs_out marks them all.")
+    if (share := diagnosis.demand_share) is not None:
+        percent = _apart(100 * share.value, 100, 4)[0]
+        lines.append(f"Every user could have {_at_least(share)}{percent}% of its demand at once.")
+    if diagnosis.served.value:
+        lines.append(_advice(problem, diagnosis.served, strategy))
+    return [printable(line) for line in lines]
+
+
+def _at_least(reached: Reached) -> str:
+    return "" if reached.proven else "at least "
+
+
+def _advice(problem: Problem, served: Reached, strategy: Strategy) -> str:
+    whom = f"the other {served.value:,}"
+    if served.value < problem.servable.sum():
+        whom = f"{_at_least(served)}{served.value:,} of the {problem.network.user_count:,}"
+    settings = "--set strategy.shortfall=drop-users"
+    if "drop-users" not in strategy.solver.supports:
+        settings += " --set strategy.solver=auto"
+    return f"To serve {whom}, add {settings}."
+
+
+def _station_line(problem: Problem, station: int, links: Ints) -> str:
+    network = problem.network
+    links = links[network.link_station[links] == station]
+    users = network.link_user[links]
+    needs = network.min_rate[users] / problem.quality.success_probability[links]
+    claims = [f"{network.user_ids[users[i]]} would need {figure(needs[i])}" for i in np.argsort(-needs, kind="stable")]
+    capacity = figure(network.capacity[station])
+    return f"  {network.station_ids[station]} runs out: of its {capacity} pairs/s, {listed(claims)}."

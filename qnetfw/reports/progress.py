@@ -1,0 +1,56 @@
+"""One line on a terminal that follows a long solve: its time, best value and gap."""
+
+import contextlib
+import math
+import sys
+import threading
+from collections.abc import Iterator
+
+from tqdm import tqdm
+
+from qnetfw.errors import figure, printable
+from qnetfw.model.check import decisions
+from qnetfw.optimization.watch import Watch
+
+_QUIET_S = 1.0
+_REFRESH_S = 0.5
+
+
+def progress_text(watch: Watch) -> str:
+    """Such as "762 users of at most 768, best 9,120 pairs/s, gap 0.021"."""
+    problem, plan = watch.problem, watch.plan
+    if plan is None or plan.generation_rate is None:
+        return "no plan yet"
+    _, served = decisions(problem, plan)
+    objective = problem.objective(plan.generation_rate, served)
+    parts = [f"best {figure(objective, 6)} {printable(problem.objective_units)}"]
+    if math.isfinite(gap := problem.gap(objective, plan.bound, served)):
+        parts.append(f"gap {max(gap, 0):.2g}")
+    if plan.served_bound is not None and plan.served_bound > served.sum():
+        parts.insert(0, f"{served.sum():,} users of at most {plan.served_bound:,}")
+    return ", ".join(parts)
+
+
+@contextlib.contextmanager
+def showing(watch: Watch) -> Iterator[None]:
+    """Show the watch's plan on stderr, if that is a terminal and the work takes more than a moment."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield
+        return
+    done = threading.Event()
+
+    def follow() -> None:
+        if done.wait(_QUIET_S):
+            return
+        with tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True) as line:
+            while not done.is_set():
+                line.set_description_str(f"Solving, {watch.seconds:.0f} s: {progress_text(watch)}")
+                done.wait(_REFRESH_S)
+
+    follower = threading.Thread(target=follow, daemon=True)
+    follower.start()
+    try:
+        yield
+    finally:
+        done.set()
+        follower.join()

@@ -1,0 +1,97 @@
+"""The covering LP for max-min's level, by Newton's method.
+
+A column for the level would touch every user's row, and make each simplex step as slow as the network is
+large. So the LP asks for a fixed level, and minimises the users' shortfall from it. Only the stations
+that are tight take part. Their prices bound the level, and that bound is what is asked for next.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import TOLERANCE, run_lp
+from qnetfw.model.arrays import Bools, Floats
+from qnetfw.model.problem import Problem
+from qnetfw.optimization.formulation import OBJECTIVE_SIZE, Stage
+from qnetfw.solvers.structured.covering import SHORTFALL_COST, SURELY_NEGATIVE, Covering, Pricing
+from qnetfw.solvers.structured.relaxation import Solution
+
+_DEMAND, _LEVEL = 0, 1
+_PROBE = 1.3
+"""Until a level falls short, each is this much higher than the last: one far too high would stir every station."""
+_LOWEST_PROBE = 1e-3
+_NO_SHORTFALL = OBJECTIVE_SIZE * TOLERANCE / 10
+_UNPRICED_URGENCY = 1e-9
+
+
+class LevelLp(Covering):
+    """Inside, levels are shares of the stage's scale. `reached` is a level that some plan has."""
+
+    def __init__(self, problem: Problem, stage: Stage, served: Bools, reached: float, deadline: Deadline) -> None:
+        super().__init__(problem, stage, served, deadline)
+        self._scale = stage.scale
+        self._first_level = 1.0 if self.complete else min(max(reached / stage.scale * _PROBE, _LOWEST_PROBE), 1.0)
+        self._root_bound = 1.0
+        self._root_pricing: Pricing | None = None
+        self._add_rows(asked=1.0)
+        self._shortfalls = self._add_shortfall_columns(_DEMAND, SHORTFALL_COST)
+        self._add_shortfall_columns(_LEVEL, OBJECTIVE_SIZE)
+        self._start()
+
+    def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
+        self._ban(banned)
+        level, bound, tightest = self._first_level, self._root_bound, self._root_pricing
+        self._ask_for(level)
+        while (status := run_lp(self._highs, self.deadline)) == "solved":
+            if self._highs.getObjectiveValue() < _NO_SHORTFALL:
+                if level >= bound:
+                    break
+                level = self._ask_for(min(level * _PROBE, bound))
+                continue
+            pricing = self._price()
+            if self._worth(pricing) < SURELY_NEGATIVE:
+                return Solution("infeasible", -math.inf, starved=self._squeezed())
+            if (priced_bound := self._level_bound(pricing)) < bound:
+                bound, tightest = priced_bound, pricing
+            if bound * self._scale <= cutoff:
+                return Solution(status, bound * self._scale)
+            if not self._add_gainful(pricing) and bound >= level:
+                break
+            level = self._ask_for(min(level, bound))
+        if status != "solved":
+            return self.failure(status, bound * self._scale)
+        if banned is self.no_bans:
+            self._first_level, self._root_bound, self._root_pricing = level, bound, tightest
+        solution = self._solution(bound * self._scale)
+        if tightest is None:
+            return solution
+        # Only the users who hold the level down can lower the bound.
+        price = tightest.prices.needs[_LEVEL, solution.torn]
+        return replace(solution, urgency=solution.urgency * (price + _UNPRICED_URGENCY))
+
+    def tight_users(self) -> Bools:
+        """The users whose needs had a price in the last solution."""
+        return np.asarray((self._prices().needs > 0).any(axis=0))
+
+    def link_bounds(self) -> Floats | None:
+        if (pricing := self._root_pricing) is None:
+            return None
+        per_level = pricing.prices.needs[_LEVEL].sum()
+        return np.asarray((self._worth(pricing) - self._link_losses(pricing)) / per_level * self._scale)
+
+    def _ask_for(self, level: float) -> float:
+        rows = self._user_rows(_LEVEL)[self.served]
+        self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), level), np.full(len(rows), math.inf))
+        return level
+
+    def _worth(self, pricing: Pricing) -> float:
+        """At these prices, what the stations and the users' places are worth beyond the demands."""
+        beyond_demands = pricing.places_worth - pricing.prices.needs[_DEMAND]
+        return float(pricing.prices.capacity.sum() + beyond_demands[self.served].sum())
+
+    def _level_bound(self, pricing: Pricing) -> float:
+        """The level that this worth pays for."""
+        per_level = float(pricing.prices.needs[_LEVEL].sum())
+        return max(self._worth(pricing), 0) / per_level if per_level else math.inf
