@@ -109,7 +109,8 @@ class Covering(Relaxation):
     def _add_shortfall_columns(self, block: int, cost: float) -> Ints:
         """With them the LP has a solution, and duals to price with, even while columns are missing."""
         rows = self._user_rows(block)[self._needs[block].users]
-        first, ones = self._highs.getNumCol(), np.ones(len(rows))
+        first: int = self._highs.getNumCol()
+        ones = np.ones(len(rows))
         add_columns(self._highs, cost * ones, math.inf * ones, rows[:, None], ones[:, None])
         return first + np.arange(len(rows))
 
