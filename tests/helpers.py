@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import qnetfw
+from qnetfw import pipeline, registry
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -44,6 +45,11 @@ def measured(capacity, min_rate, links, **strategy):
         "channel": "measured",
         "strategy": strategy,
     }
+
+
+def solve_problem(kind, problem, **options):
+    """The checked outcome of the solver of this kind."""
+    return pipeline.solve_problem(registry.find("solver", kind).component(**options), problem)
 
 
 def write_json(name, spec):

@@ -30,3 +30,9 @@ def test_the_plugin_packages_use_only_the_public_module():
     modules = list((ROOT / "plugins").glob("*/*.py"))
     assert len(modules) >= 3
     assert all(ours(path) == {"plugin"} for path in modules)
+
+
+def test_built_in_schemes_and_objectives_use_only_what_a_plugin_can():
+    for folder in ("schemes", "objectives"):
+        for path in (ROOT / "qnetfw" / folder).glob("*.py"):
+            assert ours(path) <= {"plugin", folder}, path

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import EXACT, PAPER, references
+from helpers import EXACT, PAPER, references, solve_problem
 
 import qnetfw
-from qnetfw import pipeline, registry
+from qnetfw import registry
 from qnetfw.engines import child
 from qnetfw.solvers.structured import branching, relaxation
 from qnetfw.testing.brute_force import brute_force
@@ -13,14 +13,10 @@ from qnetfw.testing.checks import judge
 from qnetfw.testing.samples import random_problem
 
 
-def solve(kind, problem, **options):
-    return pipeline.solve_problem(registry.find("solver", kind).component(**options), problem)
-
-
 def assert_matches_brute_force(problem, kinds):
     optimum = brute_force(problem)
     for kind in kinds:
-        outcome = solve(kind, problem)
+        outcome = solve_problem(kind, problem)
         judge(registry.find("solver", kind).component(), outcome, optimum)
         if optimum is not None:
             slack = {"abs": 1e-3} if problem.form == "log-sum" else {"rel": 5e-6}
@@ -72,13 +68,13 @@ def test_optimum_never_falls_as_k_grows(seed, kind):
 @pytest.mark.parametrize("seed", range(300, 345))
 def test_every_route_through_structured_matches_highs(seed, monkeypatch):
     problem = replace(random_problem(seed, 4 + seed % 3, 7 + seed % 5, (1, 3)[seed % 2]), drop_users=seed % 9 == 0)
-    expected = solve("highs", problem)
-    assert_same_answer(solve("structured", problem), expected)
+    expected = solve_problem("highs", problem)
+    assert_same_answer(solve_problem("structured", problem), expected)
     monkeypatch.setattr(branching, "MOST_NODES", 2)  # The hand-over to a reduced MILP.
-    assert_same_answer(solve("structured", problem), expected)
+    assert_same_answer(solve_problem("structured", problem), expected)
     monkeypatch.setattr(relaxation, "COMPLETE_UP_TO_LINKS", 0)  # A city's route: pricing, rounding and repair.
-    assert_same_answer(solve("structured", problem), expected)
-    loose = solve("structured", problem, gap=0.05)
+    assert_same_answer(solve_problem("structured", problem), expected)
+    loose = solve_problem("structured", problem, gap=0.05)
     assert_same_answer(loose, expected, gap=0.05)
 
 

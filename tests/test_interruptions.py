@@ -1,0 +1,111 @@
+"""Ctrl-C, a child that dies and an LP that fails all leave the best plan so far."""
+
+import fcntl
+import json
+import os
+import pty
+import signal
+import struct
+import subprocess
+import termios
+import threading
+from pathlib import Path
+
+import highspy
+import pytest
+from helpers import DATA, EXACT, PAPER, QNETFW
+
+import qnetfw
+from qnetfw.engines import child
+from qnetfw.engines.milp import MilpLimits, MilpResult
+from qnetfw.optimization.formulation import Formulation, Stage
+from qnetfw.testing.samples import random_problem
+
+ENDLESS = DATA / "hard" / "drop-users-600.json"
+NO_LIMIT = {"strategy.solver.time_limit_s": 1e6}
+
+
+def interrupted_command(*options):
+    """Press Ctrl-C once the terminal shows a plan. Returns the exit status, stdout and the terminal's text."""
+    reader, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 200, 0, 0))
+    command = [*QNETFW, "solve", ENDLESS, "-o", "a.nc", "--set", "strategy.solver.time_limit_s=1e6", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, start_new_session=True) as process:
+        shown = b""
+        while b"gap" not in shown:
+            shown += os.read(reader, 10_000)
+        os.killpg(process.pid, signal.SIGINT)
+        out, _ = process.communicate(timeout=60)
+    shown += os.read(reader, 10_000)
+    os.close(terminal)
+    os.close(reader)
+    return process.returncode, out.decode(), shown.decode()
+
+
+@pytest.mark.parametrize("kind", [*EXACT, "scip"])
+def test_ctrl_c_saves_the_best_plan_and_replaces_nothing(kind):
+    for name in ("a.nc", "a-interrupted.nc"):
+        Path(name).write_text("earlier")
+    status, out, shown = interrupted_command("--set", f"strategy.solver.kind={kind}")
+    assert status == 130
+    assert "Solving, " in shown
+    assert "Wrote the best plan so far to a-interrupted-2.nc" in out + shown
+    assert Path("a.nc").read_text() == Path("a-interrupted.nc").read_text() == "earlier"
+    result = qnetfw.load_result("a-interrupted-2.nc")
+    assert result["status"] == "feasible"
+    assert 535 <= result["served_users"] <= result["served_bound"]
+
+
+def test_ctrl_c_names_the_file_in_json_too():
+    status, out, _ = interrupted_command("--json")
+    assert (status, json.loads(out)["output"]) == (130, "a-interrupted.nc")
+
+
+@pytest.mark.parametrize("kind", EXACT)
+def test_ctrl_c_ends_an_endless_solve_from_python(kind):
+    timer = threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            qnetfw.solve(ENDLESS, NO_LIMIT | {"strategy.solver.kind": kind})
+    finally:
+        timer.cancel()
+    assert qnetfw.solve(PAPER, {"strategy.solver": kind})["status"] == "optimal"
+
+
+def reports_and_hangs(milp, limits, report):
+    report(MilpResult(status="stopped", values=milp.upper, bound=-7.0))
+    threading.Event().wait()
+
+
+def reports_and_dies(milp, limits, report):
+    report(MilpResult(status="stopped", values=milp.upper, bound=-7.0))
+    os._exit(1)
+
+
+def test_a_child_that_hangs_or_dies_leaves_its_last_report():
+    milp = Formulation(random_problem(1, 2, 3), Stage(maximise="sum")).milp
+    limits = MilpLimits(relative_gap=0, absolute_gap=0, time_limit_s=6)
+    stopped = child.in_child(reports_and_hangs, milp, limits, lambda _: None)
+    with pytest.raises(child.EngineDied) as death:
+        child.in_child(reports_and_dies, milp, limits, lambda _: None)
+    for result in (stopped, death.value.latest):
+        assert (result.status, result.bound, result.values.tolist()) == ("stopped", -7, milp.upper.tolist())
+
+
+@pytest.mark.parametrize("kind", EXACT)
+@pytest.mark.parametrize("objective", ["total-rate", "max-min", "proportional-fair"])
+@pytest.mark.parametrize("sound_runs", [0, 1, 3])
+def test_a_plan_and_a_true_bound_survive_failing_lps(sound_runs, objective, kind, monkeypatch):
+    settings = {"strategy.objective": objective, "topology.users": 6, "strategy.solver": kind}
+    best = qnetfw.solve(PAPER, settings)["objective"].item()
+    true_status, answers = highspy.Highs.getModelStatus, iter(range(10**6))
+
+    def failing(highs):
+        return true_status(highs) if next(answers) < sound_runs else highspy.HighsModelStatus.kSolveError
+
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", failing)
+    result = qnetfw.solve(PAPER, settings)
+    assert result["served_users"] == 6
+    assert result["bound"] >= best * (1 - 1e-5)
+    assert result["status"] == "feasible" or result["objective"].item() == pytest.approx(best, rel=1e-5)
