@@ -2,6 +2,7 @@
 
 import math
 import threading
+import weakref
 from functools import partial
 from typing import Any, Literal
 
@@ -64,6 +65,26 @@ def new_highs(milp: Milp | None = None, **options: object) -> Any:
         if status == highspy.HighsStatus.kError:
             raise RuntimeError("HiGHS refused the model")
     return highs
+
+
+_spare: list[Any] = []
+
+
+def lend_highs(borrower: object, **options: object) -> Any:
+    """An empty HiGHS instance that is used again once `borrower` is gone. A new one costs a tenth of a small solve."""
+    try:
+        highs = _spare.pop()
+    except IndexError:
+        highs = highspy.Highs()
+    _set_options(highs, _OPTIONS | options)
+    weakref.finalize(borrower, _take_back, highs).atexit = False
+    return highs
+
+
+def _take_back(highs: Any) -> None:
+    if highs.getNumNz() < _SLOW_FROM_ENTRIES:  # After Ctrl-C, a larger LP may still be running.
+        highs.clear()
+        _spare.append(highs)
 
 
 def _set_options(highs: Any, options: dict[str, object]) -> None:

@@ -22,7 +22,7 @@ from qnetfw.engines.highs import (
     add_columns,
     add_rows,
     column_values,
-    new_highs,
+    lend_highs,
     row_prices,
     set_basis,
 )
@@ -80,7 +80,7 @@ class Covering(Relaxation):
         """What each link gains with its whole station."""
         simplex = DUAL_SIMPLEX if self.complete else EITHER_SIMPLEX
         # The LP is born well scaled, and scaling it again doubles the time of a small solve.
-        self._highs = new_highs(presolve="off", simplex_scale_strategy=0, simplex_strategy=simplex)
+        self._highs = lend_highs(self, presolve="off", simplex_scale_strategy=0, simplex_strategy=simplex)
         self._shortfalls = np.empty(0, np.intp)
         self._column_link, self._column_size = np.empty(0, np.intp), np.empty(0)
         self._present = np.zeros((len(self._kinds), len(self.links)), np.bool_)
@@ -171,7 +171,8 @@ class Covering(Relaxation):
         values = values[self._first_link_column :]
         used = np.flatnonzero(values > _UNUSED)
         used = used[~self._banned[self._column_link[used]]]
-        links, which = np.unique(self._column_link[used], return_inverse=True)
+        links = np.flatnonzero(mask_of(self._column_link[used], len(self.links)))
+        which = links.searchsorted(self._column_link[used])
         share = group_sum(which, values[used] * self._column_size[used], len(links))
         score = share / np.maximum(self._needs[-1].share[links], share)
         if self._value.any():
