@@ -9,7 +9,8 @@ from pydantic import BaseModel
 
 from qnetfw import limits, registry
 from qnetfw.inputs.tables import TableFile
-from qnetfw.spec.models import SLOTS, Spec, Strategy
+from qnetfw.spec.design import CostOptions, Report, Survive
+from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec, Strategy
 from qnetfw.spec.schema import options_of
 from qnetfw.spec.study import AxisColumn, CasesAxis, FileAxis, Study, ValuesAxis
 from qnetfw.topologies import sites
@@ -42,9 +43,13 @@ def sections() -> Iterator[str]:
     )
     yield from keys("## Top level", Spec, about=False)
     yield from keys("## `strategy`", Strategy, about=False)
-    for role, (key, default) in SLOTS.items():
+    yield from keys("## `strategy.costs`", CostOptions)
+    yield from keys("## `strategy.survive`", Survive)
+    yield from keys("## `report`", Report, about=False)
+    for role, key in ROLE_KEYS.items():
         yield f"## `{key}`"
-        yield f"The default kind is `{default}`."
+        if role in SLOTS:
+            yield f"The default kind is `{SLOTS[role][1]}`."
         for entry in registry.entries():
             if (entry.role, entry.origin) == (role, "qnetfw"):
                 yield from keys(f"### `{entry.kind}`", entry.component)
@@ -76,6 +81,7 @@ def sections() -> Iterator[str]:
             ("A study's axes", f"{limits.MAX_STUDY_AXES}"),
             ("A study's points", f"{limits.MAX_STUDY_POINTS:,}"),
             ("A study's runs", f"{limits.MAX_STUDY_RUNS:,}"),
+            ("Outages × links in an exported model", f"{limits.MAX_OUTAGE_COLUMNS:,}"),
             ("Cells in `to_matrix`", f"{limits.MAX_MATRIX_CELLS:,}"),
         ],
     )

@@ -11,7 +11,8 @@ from typing import Any
 import xarray as xr
 
 from qnetfw import pipeline
-from qnetfw.analysis.findings import analyse, analysis_deadline
+from qnetfw.analysis.findings import Findings, analyse, analysis_deadline
+from qnetfw.analysis.outages import requested_outages
 from qnetfw.engines.deadline import Deadline
 from qnetfw.errors import shown
 from qnetfw.optimization.watch import Watch, watching
@@ -78,18 +79,19 @@ def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
     with watching(watch), showing(watch) if progress else contextlib.nullcontext():
         outcome = pipeline.solve_problem(solver, watch.problem)
         watch.plan = outcome.plan
-        return _result(work, outcome, analysis_deadline(outcome, getattr(solver, "time_limit_s", None)))
+        findings = analyse(outcome, analysis_deadline(outcome, getattr(solver, "time_limit_s", None)))
+        outages = requested_outages(outcome, work.spec.report, work.spec.strategy)
+        return _result(work, outcome, replace(findings, outages=outages))
 
 
 def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
-    """The best plan of a solve that was cut short, if it had one. There is no time for prices."""
+    """The best plan of a solve that was cut short, if it had one. There is no time for prices or outages."""
     if watch.plan is None or watch.plan.generation_rate is None:
         return None
     plan = replace(watch.plan, status="feasible", notes=(*watch.plan.notes, "The solve was interrupted."))
     outcome = pipeline.checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
-    return _result(work, outcome, Deadline(0))
+    return _result(work, outcome, analyse(outcome, Deadline(0)))
 
 
-def _result(work: Single, outcome: pipeline.Outcome, deadline: Deadline) -> xr.Dataset:
-    findings = analyse(outcome, deadline)
+def _result(work: Single, outcome: pipeline.Outcome, findings: Findings) -> xr.Dataset:
     return plan_dataset(work, outcome, findings, explain(outcome, findings, work.spec.strategy))

@@ -1,4 +1,4 @@
-"""The five kinds of component. Each is a frozen pydantic model: a `kind`, its options, and one method."""
+"""The six kinds of component. Each is a frozen pydantic model: a `kind`, its options, and one method."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -12,8 +12,10 @@ from qnetfw.inputs.options import Options
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Form, Goal, LinkLimits, Problem
+from qnetfw.model.rows import Rows
 
-Feature = Form | Literal["drop-users"]
+Feature = Form | Literal["drop-users", "rules", "survive"]
+EVERY_FEATURE: frozenset[Feature] = frozenset({"sum", "max-min", "log-sum", "cost", "drop-users", "rules", "survive"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,11 +77,21 @@ class Objective(Component):
 
     role = "objective"
     form: ClassVar[Form] = "sum"
-    """How the users' values combine: "sum", "max-min" or "log-sum"."""
+    """How the users' values combine: "sum", "max-min" or "log-sum"; or "cost", for the cheapest plan."""
 
     @abstractmethod
     def define(self, network: Network, quality: LinkQuality) -> Goal:
         """What one delivered pair is worth on every link."""
+
+
+class Rule(Component):
+    """Adds linear constraints."""
+
+    role = "rule"
+
+    @abstractmethod
+    def constrain(self, problem: Problem) -> Rows:
+        """Rows on the associations, rates, built stations and served users. `problem` has no rules yet."""
 
 
 class Solver(Component):
@@ -87,7 +99,7 @@ class Solver(Component):
 
     role = "solver"
     supports: ClassVar[frozenset[Feature]] = frozenset({"sum"})
-    """The objective forms that it handles, and "drop-users" if it does. Other specs are refused."""
+    """The objective forms that it handles, and any of "drop-users", "rules" and "survive". Other specs are refused."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Plan:
@@ -107,4 +119,4 @@ class ExactSolver(Solver):
     """After this long, the best plan and bound so far are returned."""
 
 
-ROLES: dict[str, type[Component]] = {base.role: base for base in (Topology, Channel, Scheme, Objective, Solver)}
+ROLES: dict[str, type[Component]] = {base.role: base for base in (Topology, Channel, Scheme, Objective, Rule, Solver)}

@@ -1,10 +1,10 @@
-"""The five hooks through which every component, built in or not, reaches qnetfw."""
+"""The six hooks through which every component, built in or not, reaches qnetfw."""
 
 from collections.abc import Iterable
 
 import pluggy
 
-from qnetfw.components import Channel, Objective, Scheme, Solver, Topology
+from qnetfw.components import Channel, Objective, Rule, Scheme, Solver, Topology
 
 hookspec = pluggy.HookspecMarker("qnetfw")
 hookimpl = pluggy.HookimplMarker("qnetfw")
@@ -14,6 +14,7 @@ HOOKS = {
     "channel": "qnetfw_channels",
     "scheme": "qnetfw_schemes",
     "objective": "qnetfw_objectives",
+    "rule": "qnetfw_rules",
     "solver": "qnetfw_solvers",
 }
 
@@ -36,6 +37,11 @@ def qnetfw_schemes() -> Iterable[type[Scheme]] | None:
 @hookspec
 def qnetfw_objectives() -> Iterable[type[Objective]] | None:
     """Classes for a spec's `strategy.objective`."""
+
+
+@hookspec
+def qnetfw_rules() -> Iterable[type[Rule]] | None:
+    """Classes for the entries of a spec's `strategy.rules`."""
 
 
 @hookspec

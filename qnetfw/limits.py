@@ -13,6 +13,8 @@ MAX_STUDY_AXES = 16
 MAX_STUDY_POINTS = 1_000_000
 MAX_STUDY_RUNS = 50_000_000
 MAX_MATRIX_CELLS = 200_000_000
+MAX_OUTAGE_COLUMNS = 2_000_000
+"""In an exported model under `survive`."""
 MAX_RATE = 1e30
 """Keeps every sum and product of rates finite."""
 

@@ -1,4 +1,4 @@
-"""The one way through: topology, channel, scheme and objective, solver, check.
+"""The one way through: topology, channel, scheme, objective and rules, solver, check.
 
 Every component is called from here, and nothing that it returns goes on unchecked.
 """
@@ -12,14 +12,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qnetfw import registry
-from qnetfw.components import Channel, Component, Objective, Scheme, Snapshot, Solver, Topology
+from qnetfw.checks import plans, records
+from qnetfw.components import Channel, Component, Objective, Rule, Scheme, Snapshot, Solver, Topology
 from qnetfw.errors import PluginError, SpecError, counted, listed
+from qnetfw.inputs.amounts import amounts
 from qnetfw.inputs.files import Files
-from qnetfw.model import check
 from qnetfw.model.arrays import Bools
+from qnetfw.model.design import Costs, Survival
 from qnetfw.model.network import LinkQuality, Network
-from qnetfw.model.plan import Plan
+from qnetfw.model.plan import TOLERANCE, Plan
 from qnetfw.model.problem import Goal, LinkLimits, Problem
+from qnetfw.model.rows import Constraint, Rows
 from qnetfw.spec.models import Spec, Strategy
 
 T = TypeVar("T")
@@ -39,10 +42,12 @@ class Outcome:
 
     def totals(self) -> dict[str, float]:
         """The numbers that describe the whole plan. Those that need a plan are NaN without one."""
-        totals = dict.fromkeys(("total_rate", "served_users", "lowest_user_rate", "jain_index"), math.nan)
+        totals = dict.fromkeys(("total_rate", "served_users", "lowest_user_rate", "jain_index", "cost"), math.nan)
         if self.plan.generation_rate is not None:
             rates = self.problem.user_rates(self.plan.generation_rate)[self.served]
-            totals.update(total_rate=float(rates.sum()), served_users=len(rates))
+            totals.update(
+                total_rate=float(rates.sum()), served_users=len(rates), cost=self.problem.cost(self.associated)
+            )
             if len(rates):
                 totals["lowest_user_rate"] = float(rates.min())
             if rates.any():
@@ -89,7 +94,7 @@ def network_problem(spec: Spec, network: Network) -> Problem:
 def draw_network(topology: Topology, seed: int, snapshot: int, files: Files) -> Network:
     """The network, which depends only on these arguments."""
     draw = Snapshot(index=snapshot, rng=np.random.default_rng([snapshot, seed]), files=files)
-    return _checked(topology, lambda: topology.build(draw), Network, check.network_faults)
+    return _checked(topology, lambda: topology.build(draw), Network, records.network_faults)
 
 
 def check_needs(channel: Channel, network: Network) -> None:
@@ -116,29 +121,70 @@ def evaluate_links(channel: Channel, network: Network) -> LinkQuality:
     check_needs(channel, network)
     if not network.link_count:
         return LinkQuality(success_probability=np.empty(0), fidelity=np.empty(0))
-    return _checked(channel, lambda: channel.evaluate(network), LinkQuality, check.quality_faults, network)
+    return _checked(channel, lambda: channel.evaluate(network), LinkQuality, records.quality_faults, network)
 
 
 def limit_links(scheme: Scheme, network: Network) -> LinkLimits:
     """The scheme's link limits."""
-    return _checked(scheme, lambda: scheme.limit(network), LinkLimits, check.limits_faults, network)
+    return _checked(scheme, lambda: scheme.limit(network), LinkLimits, records.limits_faults, network)
 
 
 def define_goal(objective: Objective, network: Network, quality: LinkQuality) -> Goal:
     """The objective's goal."""
-    return _checked(objective, lambda: objective.define(network, quality), Goal, check.goal_faults, network)
+    return _checked(objective, lambda: objective.define(network, quality), Goal, records.goal_faults, network)
 
 
 def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality) -> Problem:
     """The problem of planning this network by this strategy."""
-    return Problem(
+    survive = strategy.survive
+    problem = Problem(
         network=network,
         quality=quality,
         limits=limit_links(strategy.connectivity, network),
         goal=define_goal(strategy.objective, network, quality),
         form=strategy.objective.form,
         drop_users=strategy.shortfall == "drop-users",
+        costs=_costs(strategy, network),
+        survive=None if survive is None else Survival(loss=survive.loss, share=survive.share),
     )
+    rules = tuple(apply_rule(name, rule, problem) for name, rule in strategy.rules.items())
+    return replace(problem, rules=rules) if rules else problem
+
+
+def apply_rule(name: str, rule: Rule, problem: Problem) -> Constraint:
+    """The rule's rows. Its complaints about its options are placed under its name."""
+    try:
+        rows = _checked(rule, lambda: rule.constrain(problem), Rows, records.rows_faults, problem.network)
+    except SpecError as error:
+        raise SpecError(_placed(text, f"strategy.rules.{name}") for text in error.problems) from None
+    return Constraint.of(name, rows, problem.network)
+
+
+def _placed(text: str, table: str) -> str:
+    return text if text.startswith(("strategy.", "topology.", "channel.")) else f"{table}.{text}"
+
+
+def _costs(strategy: Strategy, network: Network) -> Costs:
+    costs, problems = {}, []
+    for site in ("station", "link"):
+        try:
+            costs[site] = amounts(getattr(strategy.costs, site), network, site, f"strategy.costs.{site}")
+        except SpecError as error:
+            problems += error.problems
+    if problems:
+        raise SpecError(problems)
+    return Costs(**costs)
+
+
+def check_strategy(strategy: Strategy, network: Network) -> None:
+    """Refuse a strategy whose scheme, costs or `survive` do not fit the network."""
+    limits = limit_links(strategy.connectivity, network)
+    if strategy.survive is not None and limits.max_links.max() < 2:
+        raise SpecError(
+            f"strategy.survive: a user needs a second link to survive an outage, and {strategy.connectivity.kind} "
+            'allows only one here. Set strategy.connectivity = "dc".'
+        )
+    _costs(strategy, network)
 
 
 def solve_problem(solver: Solver, problem: Problem) -> Outcome:
@@ -151,11 +197,11 @@ def solve_problem(solver: Solver, problem: Problem) -> Outcome:
 
 def checked_outcome(solver: Solver, problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     """The outcome of a plan that passes the check."""
-    _refuse(solver, check.plan_faults(problem, plan, getattr(solver, "gap", check.TOLERANCE)))
-    associated, served = check.decisions(problem, plan)
+    _refuse(solver, plans.plan_faults(problem, plan, getattr(solver, "gap", TOLERANCE)))
+    associated, served = plans.decisions(problem, plan)
     objective = gap = math.nan
     if plan.generation_rate is not None:
-        objective = problem.objective(plan.generation_rate, served)
+        objective = problem.objective(plan.generation_rate, served, associated)
         gap = float(np.maximum(problem.gap(objective, plan.bound, served), 0))
     if plan.status == "infeasible" or math.isinf(plan.bound):
         plan = replace(plan, bound=math.nan)

@@ -1,14 +1,16 @@
 """Everything that a plugin needs. See docs/plugins.md."""
 
-from qnetfw.components import Channel, ExactSolver, Objective, Scheme, Snapshot, Solver, Topology
+from qnetfw.components import Channel, ExactSolver, Objective, Rule, Scheme, Snapshot, Solver, Topology
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Milp, MilpLimits, MilpResult
 from qnetfw.errors import SpecError
 from qnetfw.hooks import hookimpl
+from qnetfw.inputs.amounts import Amount, amounts
 from qnetfw.inputs.options import Options, Probability
 from qnetfw.model.network import LinkQuality, Network, Positions
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Goal, LinkLimits, Problem
+from qnetfw.model.rows import Rows
 from qnetfw.optimization.milp_solver import MilpSolver
 from qnetfw.optimization.rates import best_rates
 from qnetfw.physics.atmosphere import rain_attenuation_db_per_km, visibility_attenuation_db_per_km
@@ -16,6 +18,7 @@ from qnetfw.physics.werner import distillable_pairs_per_pair, link_fidelity, sec
 from qnetfw.registry import register
 
 __all__ = [
+    "Amount",
     "Channel",
     "Deadline",
     "ExactSolver",
@@ -33,11 +36,14 @@ __all__ = [
     "Positions",
     "Probability",
     "Problem",
+    "Rows",
+    "Rule",
     "Scheme",
     "Snapshot",
     "Solver",
     "SpecError",
     "Topology",
+    "amounts",
     "best_rates",
     "distillable_pairs_per_pair",
     "hookimpl",

@@ -43,11 +43,11 @@ class Sweep:
 def prepare(source: Source, settings: Settings, snapshot: int | None, others: Sequence[str] = ()) -> Single | Sweep:
     """The work that a spec asks for, or one `SpecError` with every problem, the caller's `others` included."""
     try:
-        spec, problems = read_spec(source, settings)
+        spec, files, problems = read_spec(source, settings)
     except SpecError as error:
         raise SpecError([*error.problems, *others], error.source) from None
-    folder, name = origin(spec)
-    checks = _Checks(spec, Files(folder), problems)
+    _, name = origin(spec)
+    checks = _Checks(spec, files, problems)
     if snapshot is not None and (type(snapshot) is bool or not 0 <= snapshot < 2**63):
         problems.append(f"snapshot: is {shown(snapshot)}; it must be a whole number from 0 up.")
         snapshot = 0
@@ -117,7 +117,10 @@ class _Checks:
                 pipeline.check_needs(channel, network)
         for strategy in strategies:
             with self._collecting(() if "topology" in self._faulty else ("",)):
-                pipeline.limit_links(strategy.connectivity, network)
+                pipeline.check_strategy(strategy, network)
+            if strategy.rules and not self._problems:
+                with self._collecting():
+                    pipeline.pose_problem(strategy, network, pipeline.evaluate_links(channels[0], network))
 
 
 def _overruled(settings: Settings, axes: list[Axis]) -> list[str]:

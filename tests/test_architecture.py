@@ -32,7 +32,7 @@ def test_the_plugin_packages_use_only_the_public_module():
     assert all(ours(path) == {"plugin"} for path in modules)
 
 
-def test_built_in_schemes_and_objectives_use_only_what_a_plugin_can():
-    for folder in ("schemes", "objectives"):
+def test_built_in_schemes_objectives_and_rules_use_only_what_a_plugin_can():
+    for folder in ("schemes", "objectives", "rules"):
         for path in (ROOT / "qnetfw" / folder).glob("*.py"):
             assert ours(path) <= {"plugin", folder}, path

@@ -37,6 +37,14 @@ def test_max_mins_total_does_not_depend_on_the_order_of_rows():
     assert totals == pytest.approx([totals[0]] * len(totals), rel=1e-5)
 
 
+@pytest.mark.parametrize("kind", EXACT)
+def test_a_level_far_below_its_scale_is_not_capped(kind):
+    reachable = 9.6358e-14  # By a plan that was checked in rational arithmetic.
+    result = solve("max-min-tiny-level.json", kind=kind)
+    assert result["bound"] >= reachable
+    assert result["objective"] >= reachable or result["status"] == "feasible"
+
+
 @pytest.mark.parametrize("seconds", [0.2, 0.3, 0.45, 0.6, 2])
 def test_a_stopped_cbc_proves_nothing(seconds):
     optimum = 3_288_804.8

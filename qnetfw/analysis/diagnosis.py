@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from qnetfw.analysis.obstacles import Obstacle, find_plan, obstacles
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, mask_of
 from qnetfw.model.problem import Goal, Problem
@@ -11,10 +12,11 @@ from qnetfw.optimization.first_plans import offer_greedy
 from qnetfw.optimization.greedy import trimmed
 from qnetfw.optimization.ledger import Aim, Ledger
 from qnetfw.solvers.structured.counting import serve_most
+from qnetfw.solvers.structured.designs import serve_design
 from qnetfw.solvers.structured.solver import optimise
 
 _GAP = 1e-6
-_COUNT_TIME = 0.5
+_COUNT_TIME, _DESIGN_COUNT_TIME = 0.5, 0.3
 _KEY_ROUNDING = 0.999
 
 
@@ -29,17 +31,39 @@ class Reached:
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
     """The most users that can be served, the links over which users compete, and the share of every
-    demand that can be met at once, if all could be served alone."""
+    demand that can be met at once, if all could be served alone.
 
-    served: Reached
+    `served` is None if dropping users gives no plan either. `obstacles` are the parts of a design in the way.
+    """
+
+    served: Reached | None
     contested_links: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     demand_share: Reached | None = None
+    obstacles: tuple[Obstacle, ...] = ()
 
 
 def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
     """Explain a problem that is proven infeasible."""
-    servable = problem.servable
+    if problem.survive is None and not problem.rules:
+        return _diagnose_plain(replace(problem, form="sum"), deadline)
+    served = None if problem.drop_users else _most_served(problem, deadline.part(_DESIGN_COUNT_TIME))
+    if not (problem.drop_users or problem.servable.all()):
+        return Diagnosis(served)
+    plain = replace(problem, form="sum", survive=None, rules=())
+    if (ledger := find_plan(plain, deadline.part(_COUNT_TIME))).infeasible:
+        return Diagnosis(served, _diagnose_plain(plain, deadline.part(_COUNT_TIME)).contested_links)
+    return Diagnosis(served, obstacles=() if ledger.best is None else obstacles(problem, ledger.best, deadline))
+
+
+def _most_served(problem: Problem, deadline: Deadline) -> Reached | None:
     ledger = Ledger(replace(problem, drop_users=True, form="sum"), _GAP)
+    serve_design(ledger, deadline)
+    return None if ledger.best is None else Reached(ledger.count, ledger.proven(Aim.COUNT))
+
+
+def _diagnose_plain(problem: Problem, deadline: Deadline) -> Diagnosis:
+    servable = problem.servable
+    ledger = Ledger(replace(problem, drop_users=True), _GAP)
     serve_most(ledger, deadline.part(_COUNT_TIME))
     assert ledger.best is not None
     served = Reached(ledger.count, ledger.proven(Aim.COUNT))

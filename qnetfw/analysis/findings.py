@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnetfw.analysis.diagnosis import Diagnosis, diagnose
+from qnetfw.analysis.outages import OutageReport
 from qnetfw.analysis.prices import station_prices
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
@@ -18,10 +19,11 @@ _LONGEST_DIAGNOSIS_S = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The stations' prices, NaN where unknown, and the diagnosis of an infeasible network."""
+    """The stations' prices, NaN where unknown, the diagnosis of an infeasible network, and the outages if asked for."""
 
     prices: Floats
     diagnosis: Diagnosis | None = None
+    outages: OutageReport | None = None
 
 
 def analysis_deadline(outcome: Outcome, time_limit_s: float | None) -> Deadline:

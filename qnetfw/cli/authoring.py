@@ -53,12 +53,12 @@ def plugins(json_output: Json = False) -> None:
     """List the components, with their origin and options."""
     with console.command(json_output) as reply:
         from qnetfw import registry
-        from qnetfw.spec.models import SLOTS
+        from qnetfw.spec.models import ROLE_KEYS
         from qnetfw.spec.schema import options_of
 
         lines: list[str] = []
         listing = []
-        for role, (key, _) in SLOTS.items():
+        for role, key in ROLE_KEYS.items():
             lines += ["", f"{key}:"]
             for entry in [entry for entry in registry.entries() if entry.role == role]:
                 about, options = (

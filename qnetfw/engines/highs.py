@@ -110,6 +110,15 @@ def add_columns(highs: Any, cost: Floats, upper: Floats, rows: Any, entries: Flo
     highs.addCols(count, cost, np.zeros(count), upper, count * width, starts, rows.ravel(), entries.ravel())
 
 
+def add_columns_with(highs: Any, cost: Floats, upper: Floats, rows: Any, entries: Floats, more: Any) -> None:
+    """`add_columns`, with more entries from a sparse matrix over all rows."""
+    from scipy.sparse import csc_array
+
+    count, width = entries.shape
+    matrix = csc_array((entries.ravel(), rows.ravel(), np.arange(count + 1) * width), more.shape) + more
+    highs.addCols(count, cost, np.zeros(count), upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+
 def run_lp(highs: Any, deadline: Deadline) -> LpStatus:
     """Solve the LP from its last basis; after numerical trouble, from scratch and by other means."""
     status = _run_until(highs, deadline)
@@ -194,8 +203,14 @@ def _solve(milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.E
     return MilpResult(
         status="solved" if status == _STATUS.kOptimal else "stopped",
         values=column_values(highs) if found else None,
-        bound=info.mip_dual_bound if status in _SETTLED else -math.inf,
+        bound=_proven_bound(milp, status, info),
     )
+
+
+def _proven_bound(milp: Milp, status: Any, info: Any) -> float:
+    if milp.integer.any():
+        return float(info.mip_dual_bound) if status in _SETTLED else -math.inf
+    return float(info.objective_function_value) if status == _STATUS.kOptimal else -math.inf
 
 
 class _Listener:

@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Set
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -46,17 +46,21 @@ class Files:
     """Reads files relative to the spec's folder.
 
     Each is read once and kept, so the hash in the result is that of the bytes that were used, and
-    workers need no shared file system.
+    workers need no shared file system. `named_columns` are those that the spec names in `{ column = ... }`,
+    which inline rows may then have as keys.
     """
 
-    def __init__(self, folder: Path, contents: dict[str, bytes] | None = None) -> None:
+    def __init__(
+        self, folder: Path, contents: dict[str, bytes] | None = None, named_columns: Set[str] = frozenset()
+    ) -> None:
+        self.named_columns = named_columns
         self._folder = folder
         self._contents = contents or {}
         self._results: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Files, (self._folder, self._contents)
+        return Files, (self._folder, self._contents, self.named_columns)
 
     def read(self, name: str, place: str, limit: int = limits.MAX_TABLE_BYTES) -> bytes:
         """The bytes of the file that the spec calls `name`. `place` is that key, for error messages."""

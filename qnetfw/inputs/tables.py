@@ -1,13 +1,17 @@
 """Tables, inline or in files, as checked columns. Every problem names its file and row."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.dtypes import StringDType
+from numpy.typing import NDArray
 from pydantic import Field
 
 from qnetfw import limits
@@ -23,6 +27,8 @@ from qnetfw.model.arrays import Bools, Ints
 _ROWS_SHOWN = 10
 _BATCH = 20_000
 _LONGEST_TEXT = 250
+_OTHER = ""
+"""The name under which a column that is no field is read."""
 
 
 class FileFormat(Options):
@@ -72,6 +78,8 @@ class Table:
     """Cells that are NaN because they were wrong, not because they were empty."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    others: dict[str, Callable[[], NDArray[Any]]] = field(default_factory=dict)
+    """For each heading that is no field, what reads its values. So a column that nobody wants costs nothing."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -106,23 +114,32 @@ def read_table(
 ) -> Table:
     """Read the table at the spec's `key`. Raises `SpecError` only if there are no rows to look at."""
     if isinstance(source, list):
-        return _inline_table(source, columns, key)
+        return _inline_table(source, columns, key, files.named_columns)
     file = TableFile(file=source) if isinstance(source, str) else source
     return files.cached((repr(file), columns, key), lambda: _file_table(file, columns, key, files, max_rows))
 
 
-def _inline_table(rows: Rows, columns: Sequence[Column], key: str) -> Table:
+def _inline_table(rows: Rows, columns: Sequence[Column], key: str, named: Set[str]) -> Table:
     table = Table(key, None, np.arange(1, len(rows) + 1))
     names = [column.name for column in columns]
     aliases = {alias: column.name for column in columns for alias in column.aliases}
     given = dict.fromkeys(name for row in rows for name in row)
-    for name in [name for name in given if name not in names][:_ROWS_SHOWN]:
+    others = [name for name in given if name not in names]
+    table.others = {name: partial(_inline_values, rows, name) for name in others if name in named}
+    for name in [name for name in others if name not in named][:_ROWS_SHOWN]:
         row = next(i for i, row in enumerate(rows) if name in row)
         mend = f"unknown key. Did you mean {aliases[name]}?" if name in aliases else unknown_key(name, names)
         table.problems.append(f"{table.row_place(row)}: {name}: {mend}")
     cells = {column.name: _inline_cells(table, rows, column) for column in columns if column.name in given}
     _fill(table, cells, columns, None, ".")
     return table
+
+
+def _inline_values(rows: Rows, name: str) -> NDArray[Any]:
+    values = [row.get(name) for row in rows]
+    if all(value is None or (isinstance(value, int | float) and abs(value) < 1e300) for value in values):
+        return np.array(values, float)
+    return np.array(["" if value is None else str(value) for value in values], object)
 
 
 def _inline_cells(table: Table, rows: Rows, column: Column) -> Cells:
@@ -152,8 +169,30 @@ def _file_table(file: TableFile, columns: Sequence[Column], key: str, files: Fil
     if problems:
         raise SpecError(f"{table.place}: {problem}" for problem in problems)
     table.notes += [f"{table.place}: {remark}" for remark in matcher.near_misses(sheet.header, found)]
-    _fill(table, _collect(sheet, found, table, max_rows), columns, sheet.delimiter, file.decimal)
+    _fill(table, _collect(sheet, found, table, max_rows, {}), columns, sheet.delimiter, file.decimal)
+
+    def read_other(position: int) -> NDArray[Any]:
+        again = Table(key, file.file, np.empty(0, np.intp))
+        cells = _collect(_open(file, matcher, again, files), found, again, max_rows, {_OTHER: position})
+        return _other_values(cells, columns, delimiter, file.decimal)
+
+    delimiter, headings = sheet.delimiter, [heading.strip() for heading in sheet.header]
+    uses = Counter(headings)
+    for position, heading in enumerate(headings):
+        if heading and uses[heading] == 1 and position not in found.values():
+            table.others[heading] = partial(read_other, position)
     return table
+
+
+def _other_values(
+    cells: dict[str, Cells], columns: Sequence[Column], delimiter: str | None, decimal: str | None
+) -> NDArray[Any]:
+    """Numbers if every filled cell is one, and otherwise text. The fields' numbers help to settle the decimal mark."""
+    numeric = {each.name: (cells[each.name], each.high) for each in columns if each.name in cells and not each.text}
+    numbers = read_numbers(numeric | {_OTHER: (cells[_OTHER], math.inf)}, delimiter, decimal)[_OTHER]
+    if (np.isfinite(numbers.values) | numbers.missing).all():
+        return numbers.values
+    return np.strings.lstrip(cells[_OTHER], STORED).astype(object)
 
 
 def _open(file: TableFile, matcher: Matcher, table: Table, files: Files) -> Sheet:
@@ -169,8 +208,14 @@ def _open(file: TableFile, matcher: Matcher, table: Table, files: Files) -> Shee
     return geojson_sheet(text, table.place) if geojson else delimited_sheet(text, matcher.score, table.place)
 
 
-def _collect(sheet: Sheet, found: dict[str, int], table: Table, max_rows: int) -> dict[str, Cells]:
-    """The wanted cells of the rows that are not empty. Sets the table's row numbers."""
+def _collect(
+    sheet: Sheet, found: dict[str, int], table: Table, max_rows: int, optional: dict[str, int]
+) -> dict[str, Cells]:
+    """The wanted cells of the rows that are not empty. A row may end before the `optional` ones.
+
+    Sets the table's row numbers.
+    """
+    needed, found = max(found.values()) + 1, found | optional
     width = max(i + 1 for i, heading in enumerate(sheet.header) if heading.strip() or i == 0)
     batches, numbers = [np.empty((0, len(found)), StringDType())], [table.row_numbers]
     first = sheet.first_row
@@ -178,7 +223,7 @@ def _collect(sheet: Sheet, found: dict[str, int], table: Table, max_rows: int) -
     while rows := list(islice(sheet.rows, _BATCH)):
         if set(map(len, rows)) != {width}:
             table.row_numbers = np.arange(first, first + len(rows))
-            rows = _evened(rows, width, max(found.values()) + 1, table)
+            rows = _evened(rows, width, needed, table)
         try:
             cells = np.array(rows, StringDType())
         except UnicodeError:

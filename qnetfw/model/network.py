@@ -1,8 +1,11 @@
 """Stations, users, the links between them, and what a channel makes of those links."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnetfw.model.arrays import Floats, Ints, Texts, freeze
 
@@ -26,6 +29,7 @@ class Network:
     """Stations, users and the list of links that exist. Rates are in pairs per second.
 
     `link_station` and `link_user` index `station_ids` and `user_ids`. `distance_m` is NaN where unknown.
+    `station_data`, `user_data` and `link_data` hold the tables' other columns by heading.
     """
 
     station_ids: Texts
@@ -41,6 +45,9 @@ class Network:
     measured_success_probability: Floats | None = None
     measured_fidelity: Floats | None = None
     notes: tuple[str, ...] = ()
+    station_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    user_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    link_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)
@@ -66,11 +73,15 @@ class Network:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinkQuality:
-    """For each link, the probability that a pair arrives and its fidelity. `notes` reach the result."""
+    """For each link, the probability that a pair arrives and its fidelity.
+
+    `notes` reach the result, and so do `details`: further values for each link, by name.
+    """
 
     success_probability: Floats
     fidelity: Floats
     notes: tuple[str, ...] = ()
+    details: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         freeze(self, success_probability=float, fidelity=float)

@@ -10,6 +10,9 @@ Status = Literal["optimal", "feasible", "infeasible", "no-plan"]
 
 WITH_PLAN = ("optimal", "feasible")
 
+TOLERANCE = 1e-6
+"""Relative tolerance of C1–C3, in physical units."""
+
 SMALLEST_GAP = 1e-8
 """Floating-point solvers cannot prove less, so a smaller `gap` counts as this."""
 
@@ -19,8 +22,9 @@ class Plan:
     """A status and, if that is `optimal` or `feasible`, each link's generation rate in pairs per second.
 
     `associated` defaults to the links with a positive rate, and `served` to every user. `bound` is a
-    proven upper bound on the objective, which `optimal` requires. Under `drop_users` it holds for the plans
-    that serve as many users, and no plan serves more than `served_bound`. `trace` is the objective by iteration.
+    proven bound on the objective, from below for a cost, which `optimal` requires.
+    Under `drop_users` it holds for the plans that serve as many users, and no plan serves more than
+    `served_bound`. `trace` is the objective by iteration.
     """
 
     status: Status

@@ -8,9 +8,11 @@ from typing import Literal
 import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, Ints, freeze, group_max, group_sum, group_top, mask_of
+from qnetfw.model.design import Costs, Survival
 from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.rows import Constraint
 
-Form = Literal["sum", "max-min", "log-sum"]
+Form = Literal["sum", "max-min", "log-sum", "cost"]
 
 ROUNDING = 1e-12
 """A demand that is missed by less than this share is missed only by floating-point rounding."""
@@ -46,8 +48,8 @@ class Problem:
     """A network with its link qualities, link limits and goal.
 
     `form` says what to maximise over the served users' values: their sum; the lowest, then the sum; or
-    the sum of their logarithms. With `drop_users`, as many users as possible are served in full first,
-    and the others get nothing.
+    the sum of their logarithms. The form "cost" minimises the plan's cost instead. With `drop_users`, as
+    many users as possible are served in full first, and the others get nothing.
     """
 
     network: Network
@@ -56,13 +58,36 @@ class Problem:
     goal: Goal
     form: Form = "sum"
     drop_users: bool = False
+    costs: Costs | None = None
+    survive: Survival | None = None
+    rules: tuple[Constraint, ...] = ()
+
+    @property
+    def is_design(self) -> bool:
+        """Whether a link is more than a way to deliver pairs: it costs, falls under a rule, or stands by."""
+        return self.form == "cost" or self.survive is not None or bool(self.rules)
+
+    @cached_property
+    def station_cost(self) -> Floats:
+        """What each station costs if it is built."""
+        return np.ones(self.network.station_count) if self.costs is None else self.costs.station
+
+    @cached_property
+    def link_cost(self) -> Floats:
+        """What each link costs if it is associated."""
+        return np.zeros(self.network.link_count) if self.costs is None else self.costs.link
+
+    @cached_property
+    def pure_enough(self) -> Bools:
+        """Whether each link has the fidelity that its user needs (C2)."""
+        return self.quality.fidelity >= self.network.min_fidelity[self.network.link_user]
 
     @cached_property
     def peak_rate(self) -> Floats:
         """What each link delivers with its station's whole capacity; 0 if its fidelity is too low (C2)."""
         network = self.network
         peak = network.capacity[network.link_station] * self.quality.success_probability
-        peak[self.quality.fidelity < network.min_fidelity[network.link_user]] = 0.0
+        peak[~self.pure_enough] = 0.0
         return peak
 
     @cached_property
@@ -77,9 +102,30 @@ class Problem:
         return group_sum(self.network.link_user[links], self.peak_rate[links], self.network.user_count)
 
     @cached_property
+    def outage_demand(self) -> Floats:
+        """What each user must still be able to receive in an outage."""
+        return self.network.min_rate * (0.0 if self.survive is None else self.survive.share)
+
+    @cached_property
+    def fewest_links(self) -> Ints:
+        """No served user has fewer links: one for a demand, and another for outages."""
+        return (self.network.min_rate > 0).astype(np.intp) + (self.outage_demand > 0)
+
+    @cached_property
+    def outage_reach(self) -> Floats:
+        """`reach`, once each user has lost its strongest link."""
+        links, users = self.strongest_links, self.network.user_count
+        user, peak = self.network.link_user[links], self.peak_rate[links]
+        others = ~mask_of(group_top(user, peak, np.ones(users, np.intp)), len(links))
+        return group_sum(user[others], peak[others], users)
+
+    @cached_property
     def servable(self) -> Bools:
-        """Whether each user's demand could be met if it were the only one."""
-        return self.reach >= self.network.min_rate * (1 - ROUNDING)
+        """Whether each user's demand could be met if it were the only one, in outages too."""
+        servable = self.reach >= self.network.min_rate * (1 - ROUNDING)
+        if self.survive is not None:
+            servable &= self.outage_reach >= self.outage_demand * (1 - ROUNDING)
+        return servable
 
     @cached_property
     def usable_links(self) -> Ints:
@@ -92,7 +138,16 @@ class Problem:
         weakest = -group_max(network.link_user[links], -self.peak_rate[links], network.user_count, -np.inf)
         needed = network.min_rate * (1 - 2 * ROUNDING) - (self.reach * (1 + ROUNDING) - weakest)
         needed = np.where(self.servable, np.maximum(needed, 1e-290), np.inf)
+        if self.survive is not None:  # Each of two links must be able to stand alone.
+            needed = np.maximum(needed, (self.limits.max_links == 2) * self.outage_demand * (1 - 2 * ROUNDING))
         return np.flatnonzero(self.peak_rate >= needed[network.link_user])
+
+    @cached_property
+    def candidate_links(self) -> Ints:
+        """Indices of the links that a best plan may associate: the usable ones, and any that a rule may force."""
+        if all(rule.only_limits_links for rule in self.rules):
+            return self.usable_links
+        return np.flatnonzero(self.pure_enough & self.servable[self.network.link_user])
 
     @cached_property
     def peak_value(self) -> Floats:
@@ -110,6 +165,8 @@ class Problem:
     @property
     def objective_units(self) -> str:
         """The units of `objective`."""
+        if self.form == "cost":
+            return "cost units"
         return f"ln({self.goal.units})" if self.form == "log-sum" else self.goal.units
 
     def usable_mask(self) -> Bools:
@@ -129,12 +186,22 @@ class Problem:
         """Pairs per second that each station generates."""
         return group_sum(self.network.link_station, generation_rate, self.network.station_count)
 
-    def objective(self, generation_rate: Floats, served: Bools) -> float:
+    def built(self, associated: Bools) -> Bools:
+        """Whether each station has an associated link."""
+        return mask_of(self.network.link_station[associated], self.network.station_count)
+
+    def cost(self, associated: Bools) -> float:
+        """The cost of the built stations and the associated links."""
+        return float(self.station_cost[self.built(associated)].sum() + self.link_cost[associated].sum())
+
+    def objective(self, generation_rate: Floats, served: Bools, associated: Bools | None = None) -> float:
         """The goal's value. A log-sum leaves out users to whom no link is worth anything."""
+        if self.form == "cost":
+            return self.cost(generation_rate > 0 if associated is None else associated)
         return self.objective_of(self.user_values(generation_rate), served)
 
     def objective_of(self, values: Floats, served: Bools) -> float:
-        """`objective`, from the users' values."""
+        """`objective`, from the users' values, for any form but a cost."""
         if self.form == "sum":
             return float(values.sum())
         if self.form == "max-min":
@@ -147,16 +214,24 @@ class Problem:
         return max(1, int(np.count_nonzero(served & (self.value_reach > 0))))
 
     def gap(self, objective: float, bound: float, served: Bools) -> float:
-        """How far `bound` lies above `objective`, relatively. A log-sum compares geometric means."""
+        """How far `bound` lies beyond `objective`, relatively. A log-sum compares geometric means."""
+        if self.form == "cost":
+            objective, bound = -objective, -bound
         if self.form == "log-sum":
             excess = (bound - objective) / self.log_terms(served)
             return math.inf if excess > 700 else math.expm1(excess)
         if objective == 0:
             return bound * math.inf if bound else 0.0
-        return (bound - objective) / objective
+        return (bound - objective) / abs(objective)
+
+    def without_design(self) -> "Problem":
+        """The paper's problem for the servable users. Every plan of this problem is one of that."""
+        limits = LinkLimits(max_links=self.limits.max_links * self.servable)
+        return replace(self, limits=limits, form="sum" if self.form == "cost" else self.form, survive=None, rules=())
 
     def restricted(self, users: Bools, links: Bools | None = None) -> tuple["Problem", Ints]:
         """The problem of some users and some of their links, and the indices of the links that it has."""
+        assert not self.is_design, "rules and costs cannot be taken apart"
         network, quality = self.network, self.quality
         kept = np.flatnonzero(users[network.link_user] & (self.usable_mask() if links is None else links))
         part = Network(
@@ -175,4 +250,5 @@ class Problem:
             quality=LinkQuality(success_probability=quality.success_probability[kept], fidelity=quality.fidelity[kept]),
             limits=LinkLimits(max_links=self.limits.max_links[users]),
             goal=replace(self.goal, worth=self.goal.worth[kept]),
+            costs=None,
         ), kept

@@ -1,4 +1,4 @@
-"""Objectives over the users' rates, counted in pairs, secret bits or distillable pairs."""
+"""The built-in objectives, which count the users' rates in pairs, secret bits or distillable pairs."""
 
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -44,3 +44,10 @@ class ProportionalFair(_RateObjective):
 
     def define(self, network: Network, quality: LinkQuality) -> Goal:
         return replace(super().define(network, quality), tolerance=self.tolerance)
+
+
+class MinCost(_RateObjective):
+    """The cheapest stations and links that meet the demands, by `strategy.costs`. The rates give the largest total."""
+
+    kind: Literal["min-cost"] = "min-cost"
+    form = "cost"

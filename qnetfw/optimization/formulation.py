@@ -5,16 +5,20 @@ scaled to a right-hand side of 1 and the objective to about 100, and minimised: 
 engines call plans optimal that are not.
 """
 
+import math
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Literal
 
 import numpy as np
 
+from qnetfw.checks.survival import Failure
 from qnetfw.engines.milp import MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, mask_of
 from qnetfw.model.problem import Problem
+from qnetfw.optimization import design_rows
 from qnetfw.optimization.drafts import Association
-from qnetfw.optimization.shares import Need, Shares, ratio
+from qnetfw.optimization.shares import Need, Shares, least_sizes, ratio
 
 OBJECTIVE_SIZE = 100.0
 THRIFT = 0.01
@@ -25,7 +29,28 @@ NO_INDEX = -1
 _FIRST_TANGENTS = np.geomspace(1, 1e-3, 25)
 _LOG_RANGE = 50.0
 """How far below zero, or below the logarithm of its reach, a user's logarithm may go."""
+_DEAREST = 10.0
+"""As a multiple of a cost's scale. What costs more is in no best plan, and counts as this."""
 _SINGLE = np.zeros(1, np.intp)
+
+
+class LinkModel(Enum):
+    """How x and y are tied in a design's count or cost, where y = 1 stands for the least share that meets a demand."""
+
+    EXACT = auto()
+    """y ≤ x."""
+    WHOLE = auto()
+    """y = x: no demand is split, and a standby link has room for all of it. This leaves plans out."""
+    FRACTIONAL = auto()
+    """Neither x nor z is whole, and y = x unless links stand by. If the rules only limit links, no plan is left out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """Users who keep the links and the service that an association gives them."""
+
+    users: Bools
+    association: Association
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +65,22 @@ class Tangents:
 class Stage:
     """One optimisation of a sequence, with what the earlier ones settled."""
 
-    maximise: Literal["count", "sum", "max-min", "log-sum"]
+    maximise: Literal["count", "sum", "max-min", "log-sum", "cost"]
+    """A cost is maximised with a minus sign."""
     scale: float = 1.0
-    """For a sum or max-min, an upper bound on the objective that is not far above it."""
+    """For a sum, max-min or a cost, an upper bound on the objective that is not far above it."""
     served_count: int | None = None
     floor: float = 0.0
     """The least value of a served user."""
     links: Ints | None = None
     """The links to choose from, if not all that are usable."""
+    held: Held | None = None
+    link_model: LinkModel = LinkModel.EXACT
     tangents: tuple[Tangents, ...] = ()
     excluded: tuple[Association, ...] = ()
     """Associations that the rate LP has dealt with."""
+    outages: tuple[Failure, ...] = ()
+    """The outages that get a copy of some users' rates."""
 
     @property
     def level(self) -> float:
@@ -60,6 +90,8 @@ class Stage:
     @property
     def unit(self) -> float:
         """The objective in physical units is −`unit` times the cost."""
+        if self.maximise == "cost":  # A power of two leaves whole costs whole, which engines make use of.
+            return 2.0 ** math.floor(math.log2(self.scale / OBJECTIVE_SIZE))
         return self.scale / OBJECTIVE_SIZE if self.maximise in ("sum", "max-min") else 1.0
 
 
@@ -76,11 +108,15 @@ class _Model:
         self._value = problem.peak_value[links]
         self._demand = Need(problem.peak_rate[links], problem.network.min_rate * may_serve)
         self._level = Need(self._value, np.where(may_serve, stage.level, 0.0))
-        self.shares = Shares(self.builder, problem, links, (self._demand, self._level), largest_share)
+        rates_matter = stage.maximise not in ("count", "cost") or any(r.generation_rate.nnz for r in problem.rules)
+        self._just_demands = problem.is_design and not rates_matter
+        sizes = least_sizes(self._demand, self._user) if self._just_demands else None
+        self.shares = Shares(self.builder, problem, links, (self._demand, self._level), largest_share, sizes)
 
-    def _add_capacities(self) -> Ints:
-        """C3: Σ y ≤ 1 for each station."""
-        rows = self.builder.rows("capacity", np.arange(self.problem.network.station_count), upper=1)
+    def _add_capacities(self, built: Ints | None = None) -> Ints:
+        """C3: Σ y ≤ 1, or b, for each station."""
+        stations = np.arange(self.problem.network.station_count)
+        rows = design_rows.add_capacities(self.builder, "capacity", stations, built)
         self.builder.add(rows[self.shares.station], self.shares.columns, self.shares.size)
         return rows
 
@@ -125,7 +161,8 @@ class RateModel(_Model):
     """LP (7): the rates of a given association. A log-sum gets only its value rows, and no costs."""
 
     def __init__(self, problem: Problem, stage: Stage, association: Association) -> None:
-        links = np.flatnonzero(association.links & (problem.peak_rate > 0))
+        # A rule may ask for a rate on a link that delivers nothing.
+        links = np.flatnonzero(association.links & (problem.pure_enough if problem.rules else problem.peak_rate > 0))
         # The bound of a share, or of the level, must not bind: it would take the price that belongs to a station.
         super().__init__(problem, stage, links, association.served, largest_share=2.0)
         everyone = np.arange(problem.network.user_count)
@@ -133,6 +170,8 @@ class RateModel(_Model):
         self.capacity_rows = self._add_capacities()
         self._add_demands()
         self._add_level()
+        for rule in problem.rules:
+            design_rows.add_rate_rule(self.builder, problem, rule, self.shares, association)
         if stage.maximise == "log-sum":
             self.reach = group_sum(self._user, self._value, len(everyone))
             self.value_rows = self._add_values(self.reach)
@@ -145,16 +184,18 @@ class Formulation(_Model):
     """The MILP of one stage."""
 
     def __init__(self, problem: Problem, stage: Stage) -> None:
-        links = problem.usable_links if stage.links is None else stage.links
+        links = problem.candidate_links if stage.links is None else stage.links
         super().__init__(problem, stage, links, np.ones(problem.network.user_count, np.bool_), largest_share=1.0)
         self._add_decisions()
-        self._add_capacities()
+        self._add_capacities(self._built)
         self._add_demands()
         self._add_level()
         self._add_association()
         self._add_link_limits()
         self._add_served_count()
         self._add_exclusions()
+        if problem.is_design:
+            self._add_design()
         self.milp = self.builder.build(*self._costs())
 
     def association(self, values: Floats) -> Association:
@@ -168,19 +209,33 @@ class Formulation(_Model):
         values = np.zeros(len(self.milp.cost))
         values[self._associated] = association.links[self.links]
         values[self.served] = association.served
+        if self._built is not None:
+            values[self._built] = self.problem.built(association.links)
         return values
 
     def _add_decisions(self) -> None:
-        """z for each user, and x for each link."""
+        """z for each user, x for each link and, if it matters, b for each station."""
         problem = self.problem
         must_serve = not problem.drop_users
         everyone = np.arange(problem.network.user_count)
-        self.served = self.builder.columns("served", everyone, must_serve, problem.servable | must_serve, integer=True)
-        self._associated = self.builder.columns("associated", self.links, 0, 1, integer=True)
+        whole = self.stage.link_model is not LinkModel.FRACTIONAL
+        served = np.array([np.full(len(everyone), must_serve), problem.servable | must_serve])
+        associated = np.array([np.zeros(len(self.links)), np.ones(len(self.links))])
+        if (held := self.stage.held) is not None:
+            served = np.where(held.users, held.association.served, served)
+            associated = np.where(held.users[self._user], held.association.links[self.links], associated)
+        self.served = self.builder.columns("served", everyone, served[0], served[1], whole)
+        self._associated = self.builder.columns("associated", self.links, associated[0], associated[1], whole)
+        self._built: Ints | None = None
+        if design_rows.needs_built(problem):
+            self._built = self.builder.columns("built", np.arange(problem.network.station_count), 0, 1, integer=True)
 
     def _add_association(self) -> None:
-        """y ≤ x."""
-        rows = self.builder.rows("needs_association", self.links[self.shares.link], upper=0)
+        """y ≤ x. Where only the demands matter, a user's one link carries all of its demand: y = x."""
+        only_link = self._just_demands & (self.problem.limits.max_links[self.shares.user] == 1)
+        model = self.stage.link_model
+        equal = only_link | (model is LinkModel.WHOLE or (model is LinkModel.FRACTIONAL and not self.problem.survive))
+        rows = self.builder.rows("needs_association", self.shares.network_link, np.where(equal, 0, -np.inf), 0)
         self.builder.add(rows, self.shares.columns, 1)
         self.builder.add(rows, self._associated[self.shares.link], -1)
 
@@ -189,7 +244,10 @@ class Formulation(_Model):
         rows = self.builder.rows("link_limit", np.arange(len(self.served)), upper=0)
         links_of_user = np.bincount(self._user, minlength=len(rows))
         self.builder.add(rows[self._user], self._associated, 1)
-        self.builder.add(rows, self.served, -np.minimum(self.problem.limits.max_links, links_of_user))
+        most = np.minimum(self.problem.limits.max_links, links_of_user)
+        if self.stage.link_model is LinkModel.WHOLE:
+            most = np.minimum(most, self.problem.fewest_links)
+        self.builder.add(rows, self.served, -most)
 
     def _add_served_count(self) -> None:
         """Σ z is the count that an earlier stage reached."""
@@ -197,13 +255,42 @@ class Formulation(_Model):
             self.builder.add(self.builder.rows("served_count", _SINGLE, count, count), self.served, 1)
 
     def _add_exclusions(self) -> None:
-        """A plan has a link that an excluded association lacks, or drops one of its users."""
+        """A plan has a link that an excluded association lacks, or drops one of its users.
+
+        In a design, fewer links or more users can be better too, so it need only differ.
+        """
         for excluded in self.stage.excluded:
-            row = self.builder.rows("excluded", _SINGLE, lower=1 - excluded.served.sum())
-            self.builder.add(row, self._associated[~excluded.links[self.links]], 1)
-            self.builder.add(row, self.served[excluded.served], -1)
+            had = excluded.links[self.links]
+            to_add, to_drop = self._associated[~had], self.served[excluded.served]
+            if self.problem.is_design:
+                to_add, to_drop = np.r_[to_add, self.served[~excluded.served]], np.r_[to_drop, self._associated[had]]
+            row = self.builder.rows("excluded", _SINGLE, lower=1 - len(to_drop))
+            self.builder.add(row, to_add, 1)
+            self.builder.add(row, to_drop, -1)
+
+    def _add_design(self) -> None:
+        builder, problem = self.builder, self.problem
+        columns = design_rows.Columns(
+            links=self.links, associated=self._associated, served=self.served, built=self._built
+        )
+        if self._built is not None and self.stage.link_model is LinkModel.EXACT:
+            design_rows.add_building(builder, problem, columns)
+        elif self._built is not None:
+            design_rows.add_building_lightly(builder, problem, columns)
+        for rule in problem.rules:
+            design_rows.add_rule(builder, rule, self.shares, columns)
+        if problem.survive is not None:
+            design_rows.add_standby(builder, problem, columns)
+        for failure in self.stage.outages:
+            design_rows.add_outage(builder, problem, failure, columns)
 
     def _costs(self) -> tuple[Ints, Floats]:
+        if self.stage.maximise == "cost":
+            assert self._built is not None
+            costs = np.r_[self.problem.station_cost, self.problem.link_cost[self.links]]
+            return np.r_[self._built, self._associated], np.minimum(
+                costs, _DEAREST * self.stage.scale
+            ) / self.stage.unit
         if self.stage.maximise == "count":
             thrift = self.shares.size * THRIFT / self.problem.network.station_count
             return np.r_[self.served, self.shares.columns], np.r_[np.full(len(self.served), -1.0), thrift]

@@ -130,11 +130,13 @@ def trimmed(problem: Problem, draft: Draft) -> Draft:
     """The draft with its rates cut down to the demands."""
     demand, received = problem.network.min_rate, problem.user_rates(draft.rate)
     kept = np.minimum(demand / np.where(received > 0, received, 1), 1)
-    return Draft.of_rates(draft.rate * kept[problem.network.link_user], draft.served)
+    return Draft.on(draft.association, draft.rate * kept[problem.network.link_user], problem)
 
 
 def spare_association(problem: Problem, draft: Draft) -> Association:
-    """The draft's links and, where a served user may have more, its most valuable others."""
+    """The draft's links and, where a served user may have more, its most valuable others. A design has no more."""
+    if problem.is_design:
+        return draft.association
     user, associated = problem.network.link_user, draft.association.links
     free = (problem.limits.max_links - np.bincount(user[associated], minlength=len(draft.served))) * draft.served
     links = problem.usable_links[~associated[problem.usable_links]]
@@ -148,7 +150,7 @@ def spend_spare(problem: Problem, draft: Draft) -> Draft:
     candidates = np.flatnonzero(spare_association(problem, draft).links & (problem.peak_value > 0))
     spare = np.maximum(network.capacity - problem.station_loads(draft.rate), 0)
     rate = draft.rate.copy()
-    if problem.form != "sum":
+    if problem.form in ("max-min", "log-sum"):
         links = best_links(problem, candidates, problem.peak_value)
         station = network.link_station[links]
         weight = np.ones(len(links)) if problem.form == "log-sum" else 1 / problem.peak_value[links]
@@ -158,7 +160,7 @@ def spend_spare(problem: Problem, draft: Draft) -> Draft:
     station = network.link_station[candidates]
     best = group_top(station, problem.peak_value[candidates], np.ones(network.station_count, np.intp))
     rate[candidates[best]] += spare[station[best]]
-    return Draft.of_rates(rate, draft.served)
+    return Draft.on(draft.association, rate, problem)
 
 
 def water_fill(group: Ints, least: Floats, weight: Floats, room: Floats) -> Floats:

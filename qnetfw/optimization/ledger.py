@@ -10,12 +10,14 @@ from enum import Enum, auto
 
 import numpy as np
 
+from qnetfw.checks.plans import allowed_gap, constraint_faults
+from qnetfw.checks.survival import Failure
 from qnetfw.engines.deadline import Deadline
-from qnetfw.model.check import TOLERANCE, allowed_gap, constraint_faults
-from qnetfw.model.plan import Plan
+from qnetfw.model.plan import TOLERANCE, Plan
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.ceilings import objective_ceiling, total_ceiling
 from qnetfw.optimization.drafts import Draft
+from qnetfw.optimization.idle_links import without_idle_links
 from qnetfw.optimization.watch import publish
 
 FINE_GAP = 1e-6
@@ -34,7 +36,10 @@ _TOTAL_UNPROVEN = "It is not proven that no plan with this lowest rate has a hig
 
 
 class Aim(Enum):
-    """What is maximised, in turn: the users served, the objective and, under max-min, the total."""
+    """What is maximised, in turn: the users served, the objective and, under max-min, the total.
+
+    A cost has a minus sign here.
+    """
 
     COUNT = auto()
     OBJECTIVE = auto()
@@ -79,7 +84,10 @@ class Ledger:
         self._best: _Entry | None = None
         self._level = 0.0
         self._bounds: dict[Aim, tuple[float, ...]] = dict.fromkeys(Aim, ())
+        self._ceilings: dict[tuple[Aim, int], float] = {}
         self._notes: list[str] = []
+        self._sign = -1.0 if problem.form == "cost" else 1.0
+        self._failures: dict[int, Failure] = {}
 
     @property
     def best(self) -> Draft | None:
@@ -117,6 +125,17 @@ class Ledger:
         """Add a note to the answer."""
         self._notes.append(note)
 
+    @property
+    def failures(self) -> tuple[Failure, ...]:
+        """The outages that some proposed plan did not survive."""
+        return tuple(self._failures.values())
+
+    def record_failure(self, failure: Failure) -> bool:
+        """Join an outage's users to those who have failed in it before. Returns whether any is new."""
+        known = self._failures.get(failure.outage, Failure(failure.outage, failure.users[:0])).users
+        self._failures[failure.outage] = Failure(failure.outage, np.union1d(known, failure.users))
+        return len(self._failures[failure.outage].users) > len(known)
+
     def narrowed(self) -> "Ledger":
         """A ledger for a search among some of the plans. Its plans come here too, but not its bounds."""
         narrow = copy.copy(self)
@@ -125,13 +144,27 @@ class Ledger:
 
     def offer(self, draft: Draft | None) -> bool:
         """Keep a draft if it passes the plan check and beats the best. Returns whether it passed."""
-        if draft is None or constraint_faults(self.problem, draft.rate, draft.association.links, draft.served):
+        if draft is None:
             return False
-        self._enter(self._entry(draft))
-        return True
+        if self.problem.is_design:
+            draft = self._leanest(draft)
+        elif not self._passes(draft):
+            draft = None
+        if draft is not None:
+            self._enter(self._entry(draft))
+        return draft is not None
+
+    def _passes(self, draft: Draft) -> bool:
+        return not constraint_faults(self.problem, draft.rate, draft.association.links, draft.served)
+
+    def _leanest(self, draft: Draft) -> Draft | None:
+        """The draft without the links that it has for nothing, if that passes the check."""
+        if self._passes(working := Draft.of_rates(draft.rate, draft.served)):
+            return working
+        return without_idle_links(self.problem, draft, self._passes) if self._passes(draft) else None
 
     def limit(self, aim: Aim, bound: float) -> None:
-        """Record a proven upper bound. It is −∞ if there is no plan."""
+        """Record a proven upper bound on an aim. It is −∞ if there is no plan."""
         if bound < math.inf:
             self._bounds[aim] = (*self._bounds[aim], bound)
             self._publish()
@@ -154,7 +187,7 @@ class Ledger:
             return self._best.count
         if aim is Aim.TOTAL:
             return self._best.total
-        return self._level if self.problem.form == "max-min" else self._best.objective
+        return self._level if self.problem.form == "max-min" else self._sign * self._best.objective
 
     def bound(self, aim: Aim) -> float:
         """The lowest bound that no checked plan has disproved."""
@@ -186,14 +219,14 @@ class Ledger:
         if (best := self._best) is None:
             return False
         if aim is Aim.OBJECTIVE:
-            return self.problem.gap(best.objective, self.bound(aim), best.draft.served) <= self.gap
+            return self.problem.gap(best.objective, self._sign * self.bound(aim), best.draft.served) <= self.gap
         return self.bound(aim) <= self._above(aim, self.reached(aim), self.gap)
 
     def plan(self) -> Plan:
         """The answer so far."""
         if self.infeasible:
             return Plan(status="infeasible")
-        bound = self.bound(Aim.OBJECTIVE)
+        bound = self._sign * self.bound(Aim.OBJECTIVE) + 0.0  # No negative zero.
         if (best := self.best) is None:
             return Plan(status="no-plan", bound=bound, notes=tuple(self._notes))
         unproven = [aim for aim in self.aims if not self.proven(aim)]
@@ -212,6 +245,9 @@ class Ledger:
         values = problem.user_values(draft.rate)
         total = float(values.sum())
         merit: tuple[float, ...] = (total,)
+        if problem.form == "cost":
+            cost = problem.cost(draft.association.links)
+            return _Entry(draft, draft.count, cost, total, (-cost, total))
         if problem.form == "log-sum":
             # Plans at −∞ still differ: by how many users get nothing of worth, and by how the others fare.
             counted = values[draft.served & (problem.value_reach > 0)]
@@ -247,8 +283,10 @@ class Ledger:
     def _ceiling(self, aim: Aim) -> float:
         if aim is Aim.COUNT:
             return int(self.problem.servable.sum())
-        ceiling = objective_ceiling if aim is Aim.OBJECTIVE else total_ceiling
-        return ceiling(self.problem, self.count)
+        if (aim, self.count) not in self._ceilings:
+            ceiling = objective_ceiling if aim is Aim.OBJECTIVE else total_ceiling
+            self._ceilings[aim, self.count] = ceiling(self.problem, self.count)
+        return self._ceilings[aim, self.count]
 
     def _publish(self) -> None:
         if self._parent is None:

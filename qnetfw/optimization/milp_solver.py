@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from qnetfw.components import ExactSolver, Feature
+from qnetfw.components import EVERY_FEATURE, ExactSolver, Feature
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Engine, Milp, MilpLimits, MilpResult, Report
 from qnetfw.engines.thread import in_thread
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Problem
+from qnetfw.optimization.design_search import solve_design
 from qnetfw.optimization.first_plans import improve_objective, offer_greedy
 from qnetfw.optimization.ledger import Aim, Ledger
 from qnetfw.optimization.packing import pack_more
@@ -19,9 +20,9 @@ _HEURISTICS_TIME = 0.4
 
 
 class MilpSolver(ExactSolver):
-    """An exact solver for every objective and for `drop-users`, given one method that solves a MILP."""
+    """An exact solver for every problem, given one method that solves a MILP."""
 
-    supports: ClassVar[frozenset[Feature]] = frozenset({"sum", "max-min", "log-sum", "drop-users"})
+    supports: ClassVar[frozenset[Feature]] = EVERY_FEATURE
 
     @abstractmethod
     def solve_milp(self, milp: Milp, limits: MilpLimits) -> MilpResult:
@@ -29,6 +30,9 @@ class MilpSolver(ExactSolver):
 
     def solve(self, problem: Problem) -> Plan:
         deadline, ledger = Deadline(self.time_limit_s), Ledger(problem, self.gap)
+        if problem.is_design:
+            solve_design(ledger, self._engine, deadline)
+            return ledger.plan()
         settle_count(ledger, self._engine, ledger.time_for(Aim.COUNT, deadline))
         objective_time = ledger.time_for(Aim.OBJECTIVE, deadline)
         improve_objective(ledger, objective_time.part(_HEURISTICS_TIME))

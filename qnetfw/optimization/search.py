@@ -7,19 +7,21 @@ the plan in physical units.
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from qnetfw.checks.survival import failed_outages
 from qnetfw.engines.child import EngineDied
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import LpStatus
-from qnetfw.engines.milp import Engine, Milp, MilpLimits, MilpResult
-from qnetfw.model.arrays import Floats, Ints
+from qnetfw.engines.milp import Engine, Milp, MilpLimits, MilpResult, Report
+from qnetfw.model.arrays import Floats
 from qnetfw.optimization.drafts import Association, Draft
-from qnetfw.optimization.formulation import THRIFT, Formulation, Stage, Tangents
+from qnetfw.optimization.formulation import THRIFT, Formulation, LinkModel, Stage, Tangents
 from qnetfw.optimization.greedy import spend_spare
 from qnetfw.optimization.ledger import Aim, Ledger
-from qnetfw.optimization.rates import objective_lp, offer_best_rates
+from qnetfw.optimization.rates import objective_lp, offer_best_rates, total_lp
 
 _MOST_ROUNDS = 60
 _MOST_NEAR_MISSES = 5
@@ -27,6 +29,8 @@ _MOST_NEAR_MISSES = 5
 _ENGINE_TIME = 0.9
 """The share of the time that an engine gets. The rest is for the rates of its solution."""
 _RESCALE_BELOW = 0.2
+_RESCALE_COST_BELOW = 1e-3
+"""A cost's scale is only what some plan costs, so it is often far too high. This far, that does no harm."""
 _SCALE_MARGIN = 1.001
 _ENGINE_ERROR = 1e-7
 """How far, as a share of the scale, an engine's absolute tolerances may move its bound."""
@@ -41,13 +45,17 @@ _TANGENT_DESCENT = 3.0
 
 @dataclass(frozen=True, eq=False)
 class _Round:
-    """What one run of the engine found. `bound` is in physical units, and `rates` is the rate LP's verdict."""
+    """What one run of the engine found. `bound` is in physical units, and `rates` is the rate LP's verdict.
+
+    `overlooked` says that the association fails in an outage for which the model had too few rows.
+    """
 
     model: Formulation
     result: MilpResult
     bound: float
     association: Association | None = None
     rates: LpStatus | None = None
+    overlooked: bool = False
 
     @property
     def concluded(self) -> bool:
@@ -62,6 +70,9 @@ def first_stage(ledger: Ledger, aim: Aim) -> Stage:
     if aim is Aim.TOTAL:
         return Stage(maximise="sum", scale=ledger.bound(aim) or 1.0, served_count=ledger.count, floor=ledger.floor)
     form = ledger.problem.form
+    if form == "cost":
+        dearest = ledger.problem.cost(ledger.problem.pure_enough) if ledger.best is None else -ledger.reached(aim)
+        return Stage(maximise=form, scale=dearest or 1.0, served_count=ledger.count)
     if form == "log-sum":
         tangents = () if ledger.best is None else _tangents_around(ledger, ledger.best)
         return Stage(maximise=form, served_count=ledger.count, tangents=tangents)
@@ -69,14 +80,24 @@ def first_stage(ledger: Ledger, aim: Aim) -> Stage:
     return Stage(maximise=form, scale=ledger.bound(aim) * _SCALE_MARGIN or 1.0, served_count=ledger.count)
 
 
-def prove(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline, links: Ints | None = None) -> Stage:
-    """Search until the aim is settled or the time is up, among the plans on `links`. Returns the last stage."""
-    stage = replace(first_stage(ledger, aim), links=links)
+def prove(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline, **narrowing: Any) -> Stage:
+    """Search until the aim is settled or the time is up. Returns the last stage.
+
+    `narrowing` sets fields of the stage that leave plans out, and so calls for a narrowed ledger.
+    """
+    stage = replace(first_stage(ledger, aim), **narrowing)
     smallest_scale, near_misses = stage.scale * _SMALLEST_SCALE, 0
-    for _ in range(_MOST_ROUNDS):
-        if ledger.settled(aim) or not deadline.left:
-            break
+    rounds = 0
+    while rounds < _MOST_ROUNDS and not ledger.settled(aim) and deadline.left:
+        stage = replace(stage, outages=ledger.failures)
         found = _run(ledger, aim, stage, engine, deadline)
+        rounds += not found.overlooked
+        if stage.maximise == "cost" and -found.bound < stage.scale * _RESCALE_COST_BELOW:
+            ledger.limit(aim, _with_excluded(ledger, aim, stage, found.bound) + stage.scale * _ENGINE_ERROR)
+            if -ledger.reached(aim) < stage.scale * _RESCALE_BELOW:
+                stage = replace(stage, scale=-ledger.reached(aim))
+                continue
+            found = replace(found, bound=math.inf)
         if stage.maximise in ("sum", "max-min") and _far_below_scale(found, smallest_scale):
             # Engines' tolerances are absolute, so such an optimum is found again at its own scale.
             scale = max(found.bound, ledger.reached(aim)) * _SCALE_MARGIN + stage.scale * _ENGINE_ERROR
@@ -84,6 +105,8 @@ def prove(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline, links: I
             stage = replace(stage, scale=scale)
             continue
         ledger.limit(aim, _with_excluded(ledger, aim, stage, found.bound))
+        if found.overlooked:
+            continue
         if not found.concluded or found.association is None or ledger.proven(aim):
             break
         if found.rates == "solved" and stage.maximise == "log-sum":
@@ -98,6 +121,15 @@ def prove(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline, links: I
     return stage
 
 
+def relaxed_bound(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> float:
+    """A bound on a design's count or cost, from the model in which only the stations are whole."""
+    stage = replace(first_stage(ledger, aim), link_model=LinkModel.FRACTIONAL)
+    model = Formulation(ledger.problem, stage)
+    bound = _bound(model, _solve(ledger, aim, model, engine, deadline, lambda _: None))
+    imprecise = stage.maximise == "cost" and -bound < stage.scale * _RESCALE_COST_BELOW
+    return math.inf if imprecise else bound
+
+
 def _far_below_scale(found: _Round, smallest_scale: float) -> bool:
     scale = found.model.stage.scale
     return found.result.status == "solved" and 0 < found.bound < scale * _RESCALE_BELOW and scale > smallest_scale
@@ -110,24 +142,41 @@ def _with_excluded(ledger: Ledger, aim: Aim, stage: Stage, bound: float) -> floa
 
 def _run(ledger: Ledger, aim: Aim, stage: Stage, engine: Engine, deadline: Deadline) -> _Round:
     model = Formulation(ledger.problem, stage)
-    milp = model.milp
-    if ledger.best is not None:
-        milp = replace(milp, start=model.start(ledger.best.association))
-    result = MilpResult(status="stopped")
-    if seconds := deadline.left * _ENGINE_TIME:
-        try:
-            result = engine(milp, _limits(ledger, aim, stage, seconds), partial(_preview, ledger, aim, model))
-        except EngineDied as death:
-            ledger.remark(f"The search ended early: {death}, as it does when memory runs out.")
-            result = death.latest
+    result = _solve(ledger, aim, model, engine, deadline, partial(_preview, ledger, aim, model))
     bound = _bound(model, result)
     if result.values is None:
         return _Round(model, result, bound)
     association = model.association(result.values)
+    if _record_failures(ledger, association, deadline):
+        return _Round(model, result, bound, association, overlooked=True)
     rates = offer_best_rates(ledger, association, deadline)
     if rates == "stopped":
         ledger.offer(_engine_draft(model, result.values))
     return _Round(model, result, bound, association, rates)
+
+
+def _solve(
+    ledger: Ledger, aim: Aim, model: Formulation, engine: Engine, deadline: Deadline, report: Report
+) -> MilpResult:
+    if not (seconds := deadline.left * _ENGINE_TIME):
+        return MilpResult(status="stopped")
+    milp = model.milp
+    if ledger.best is not None:
+        milp = replace(milp, start=model.start(ledger.best.association))
+    try:
+        return engine(milp, _limits(ledger, aim, model.stage, seconds), report)
+    except EngineDied as death:
+        ledger.remark(f"The search ended early: {death}, as it does when memory runs out.")
+        return death.latest
+
+
+def _record_failures(ledger: Ledger, association: Association, deadline: Deadline) -> bool:
+    """Tell the ledger in which outages the association fails. Returns whether that is news."""
+    problem = ledger.problem
+    if problem.survive is None or (draft := total_lp(problem, association, 0.0, deadline)[0].draft) is None:
+        return False
+    failures = failed_outages(problem, draft.rate, association.links, association.served)
+    return sum(map(ledger.record_failure, failures)) > 0
 
 
 def _limits(ledger: Ledger, aim: Aim, stage: Stage, seconds: float) -> MilpLimits:
@@ -170,7 +219,7 @@ def _engine_draft(model: Formulation, values: Floats) -> Draft:
     rate = model.shares.rates(values) * association.links
     load = np.maximum(problem.station_loads(rate), network.capacity)
     rate *= (network.capacity / np.where(load > 0, load, 1))[network.link_station]
-    return spend_spare(problem, Draft.of_rates(rate, association.served))
+    return spend_spare(problem, Draft.on(association, rate, problem))
 
 
 def _tangents_around(ledger: Ledger, draft: Draft) -> tuple[Tangents, ...]:

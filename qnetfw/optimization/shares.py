@@ -35,8 +35,17 @@ def ratio(amount: Floats, wanted: Floats) -> Floats:
         return np.minimum(amount / np.where(wanted > 0, wanted, np.inf), _HUGE)
 
 
+def least_sizes(need: Need, user: Ints) -> Floats:
+    """The share of its station with which each link would meet its user's need alone, or else the whole."""
+    wanted = need.wanted[user]
+    return ratio(wanted, np.maximum(need.amount, wanted))
+
+
 class Shares:
-    """For each of its `columns`: the `link` among the model's, and the `size` of the share that 1 stands for."""
+    """For each of its `columns`: the `link` among the model's, and the `size` of the share that 1 stands for.
+
+    With `sizes`, no link takes more than that share, and each has one column.
+    """
 
     def __init__(
         self,
@@ -45,20 +54,28 @@ class Shares:
         links: Ints,
         needs: Sequence[Need],
         largest: float,
-        name: str = "share",
+        sizes: Floats | None = None,
     ) -> None:
         network = problem.network
         self._network, self._links = network, links
         owner = network.link_user[links]
-        surplus = np.max([ratio(need.amount, need.wanted[owner]) for need in needs], axis=0)
-        columns, link, sizes = [builder.columns(name, links, 0, largest)], [np.arange(len(links))], [1.0]
+        if sizes is None:
+            surplus = np.max([ratio(need.amount, need.wanted[owner]) for need in needs], axis=0)
+            self._add_ever_finer(builder, surplus, largest)
+        else:
+            self.columns, self.link, self.size = builder.columns("carried", links, 0, 1), np.arange(len(links)), sizes
+        self.network_link = links[self.link]
+        self.user, self.station = owner[self.link], network.link_station[self.network_link]
+
+    def _add_ever_finer(self, builder: MilpBuilder, surplus: Floats, largest: float) -> None:
+        links = self._links
+        columns, link, sizes = [builder.columns("share", links, 0, largest)], [np.arange(len(links))], [1.0]
         while len(finer := np.flatnonzero(surplus * sizes[-1] > _STEP)):
-            columns.append(builder.columns(f"{name}_e{_STEP_DIGITS * len(sizes)}", links[finer], 0, 1))
+            columns.append(builder.columns(f"share_e{_STEP_DIGITS * len(sizes)}", links[finer], 0, 1))
             link.append(finer)
             sizes.append(sizes[-1] / _STEP)
         self.columns, self.link = np.concatenate(columns), np.concatenate(link)
         self.size = np.repeat(sizes, [len(each) for each in link])
-        self.user, self.station = owner[self.link], network.link_station[links][self.link]
 
     def per_column(self, per_link: Floats) -> Floats:
         """What each column gives at 1, from what each link gives with a whole station."""
@@ -72,4 +89,4 @@ class Shares:
         """The generation rate of every link of the network, in a solution."""
         network, held = self._network, values[self.columns]
         share = np.where(held > _NOISE, held, 0) * self.size
-        return group_sum(self._links[self.link], share * network.capacity[self.station], network.link_count)
+        return group_sum(self.network_link, share * network.capacity[self.station], network.link_count)

@@ -6,8 +6,9 @@ from qnetfw.analysis.diagnosis import Diagnosis, Reached
 from qnetfw.analysis.findings import Findings
 from qnetfw.errors import counted, figure, listed, printable
 from qnetfw.model.arrays import Bools, Ints, Texts, group_top
-from qnetfw.model.problem import Problem
+from qnetfw.model.problem import ROUNDING, Problem
 from qnetfw.pipeline import Outcome
+from qnetfw.reports.obstacle_words import obstacle_lines, rules_named
 from qnetfw.results.plan_dataset import Explanations
 from qnetfw.spec.models import Strategy
 
@@ -17,7 +18,7 @@ _STATIONS_SHOWN = 20
 def explain(outcome: Outcome, findings: Findings, strategy: Strategy) -> Explanations:
     """The texts of a plan's result."""
     problem, planned = outcome.problem, outcome.plan.generation_rate is not None
-    notes = []
+    notes = [] if findings.outages is None else list(findings.outages.notes)
     if planned and np.isnan(findings.prices).any():
         notes.append("Some stations have no price, as there was no time left to find it.")
     return Explanations(
@@ -32,6 +33,8 @@ def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
     network, fidelity = problem.network, problem.quality.fidelity
     reasons = np.full(network.user_count, "", object)
     reasons[dropped] = "could be served alone, but competes with other users for capacity."
+    if problem.rules:
+        reasons[dropped] = f"could be served alone, but not within the capacities and {rules_named(problem)}."
     links = np.flatnonzero(~problem.servable[network.link_user])
     purest = links[group_top(network.link_user[links], fidelity[links], np.ones(network.user_count, np.intp))]
     purest_of = dict(zip(network.link_user[purest].tolist(), purest.tolist(), strict=True))
@@ -60,8 +63,18 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
     if fidelity[purest] < needed:
         wanted, given = _apart(needed, fidelity[purest], 3)
         return f"needs fidelity {wanted}; its best link ({named(purest)}) gives {given}."
-    wanted, given = _apart(demand, problem.reach[user], 4)
     links = [link for link in strongest if problem.peak_rate[link] > 0] or [purest]
+    if problem.survive is not None and problem.reach[user] >= demand * (1 - ROUNDING):
+        if problem.limits.max_links[user] == 1:
+            return "needs a second link to survive an outage, but its link limit is 1."
+        if len(links) == 1:
+            return f"sees only one station ({named(links[0])}) at its fidelity, so it cannot survive that outage."
+        wanted, given = _apart(problem.outage_demand[user], problem.outage_reach[user], 4)
+        lost = named(max(links, key=lambda link: problem.peak_rate[link]))
+        return (
+            f"needs {wanted} pairs/s in an outage; without its best link ({lost}) it can get at most {given} pairs/s."
+        )
+    wanted, given = _apart(demand, problem.reach[user], 4)
     best = "link" if len(links) == 1 else f"{len(links)} links"
     return (
         f"needs {wanted} pairs/s; at fidelity {figure(needed, 3)} or more, its best {best} "
@@ -88,7 +101,8 @@ def _diagnosis_lines(problem: Problem, diagnosis: Diagnosis, strategy: Strategy)
     if (share := diagnosis.demand_share) is not None:
         percent = _apart(100 * share.value, 100, 4)[0]
         lines.append(f"Every user could have {_at_least(share)}{percent}% of its demand at once.")
-    if diagnosis.served.value:
+    lines += obstacle_lines(problem, diagnosis.obstacles)
+    if diagnosis.served is not None and diagnosis.served.value:
         lines.append(_advice(problem, diagnosis.served, strategy))
     return [printable(line) for line in lines]
 

@@ -1,5 +1,7 @@
 """A plan's picture: the map, the stations' loads, the users' rates and the convergence trace."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -8,11 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
+from qnetfw.errors import counted
 from qnetfw.errors import figure as spelt
 from qnetfw.model.arrays import Floats
+from qnetfw.reports.design_summary import is_siting, standby_links
 from qnetfw.reports.figures import BLUE, GREEN, GREY, ORANGE, RED, short
 from qnetfw.results.plan_dataset import link_ends
 
+_PALE = "#d5d5d5"
 _NAMED_UP_TO = 40
 _VECTORS_UP_TO = 20_000
 
@@ -61,15 +66,17 @@ def _site_points(result: xr.Dataset, axes: Axes) -> tuple[Floats, Floats]:
 
 def _draw_map(result: xr.Dataset, axes: Axes) -> None:
     stations, users = _site_points(result, axes)
-    sites, used = len(stations) + len(users), result["associated"].values
+    sites, used = len(stations) + len(users), result["associated"].values & ~standby_links(result)
     scale, raster = float(np.clip(np.sqrt(150 / sites), 0.04, 1)), sites > _VECTORS_UP_TO
     unserved = result["unserved_reason"].values != ""
     short_of_capacity, competing = result["runs_out"].values, result["competing"].values
+    passed_over = ~result["built"].values if is_siting(result) else np.zeros(len(stations), np.bool_)
     for points, name, marker, colour, size in (
         (users[~unserved & ~competing], "user", "o", GREEN, 22),
         (users[competing], "competing user", "o", ORANGE, 22),
         (users[unserved], "user not served", "x", RED, 26),
-        (stations[~short_of_capacity], "station", "^", "black", 60),
+        (stations[passed_over], "candidate not built", "^", _PALE, 40),
+        (stations[~short_of_capacity & ~passed_over], "station", "^", "black", 60),
         (stations[short_of_capacity], "station that runs out", "^", RED, 60),
     ):
         if len(points):
@@ -101,6 +108,12 @@ def _draw_map(result: xr.Dataset, axes: Axes) -> None:
         keys = {f"up to {spelt(ends[0], 3)} pairs/s": thin} if ends[0] < ends[1] else {}
         keys[f"{spelt(ends[1], 3)} pairs/s"] = thick
         handles += [Line2D([], [], lw=each, color=BLUE, alpha=0.6, label=name) for name, each in keys.items()]
+    if (standby := standby_links(result)).any():
+        station, user = link_ends(result, standby)
+        lines = list(np.stack([stations[station], users[user]], axis=1))
+        style: dict[str, Any] = {"lw": scale**0.7, "ls": "--", "color": GREY, "label": "standby link"}
+        axes.add_collection(LineCollection(lines, rasterized=raster, **style))
+        handles.append(Line2D([], [], **style))
     for points, name in ((stations, "station"), (users, "user")):
         if len(points) <= _NAMED_UP_TO:
             for point, id_ in zip(points, result[name].values, strict=True):
@@ -110,6 +123,8 @@ def _draw_map(result: xr.Dataset, axes: Axes) -> None:
     title = str(result["status"].item()).capitalize()
     if not np.isnan(total := result["total_rate"].item()):
         title += f": {spelt(total)} pairs/s to {int(result['served'].sum()):,} of {len(users):,} users"
+    if is_siting(result):
+        title += f"; {counted(int(result['built'].sum()), 'station')}, cost {spelt(result['cost'].item(), 6)}"
     axes.set_title(title)
 
 
@@ -126,7 +141,7 @@ def _draw_loads(result: xr.Dataset, axes: Axes) -> None:
     load, capacity = result["station_load"].values, result["capacity"].values
     order, named = _ranked(result, "station", np.where(np.isnan(load), capacity, load), axes)
     places = np.linspace(0, len(load) - 1, len(order))
-    for values, name, colour in ((capacity, "capacity", "#d5d5d5"), (load, "load", BLUE)):
+    for values, name, colour in ((capacity, "capacity", _PALE), (load, "load", BLUE)):
         if named:
             axes.bar(places, values, 0.8 if name == "capacity" else 0.55, color=colour, label=name)
         else:

@@ -1,6 +1,5 @@
 """A plan in words and tables, and as JSON."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,9 @@ import xarray as xr
 
 from qnetfw.errors import counted, listed, printable
 from qnetfw.reports import text
+from qnetfw.reports.design_summary import design_rows, is_siting, outage_lines, standby_links
 from qnetfw.reports.text import number, percent
+from qnetfw.results.layout import stored_strategy
 from qnetfw.results.plan_dataset import link_ends
 
 _REASONS_SHOWN = 200
@@ -23,13 +24,14 @@ def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
         lines = _no_plan(result)
     else:
         lines = [*_totals(result), "", *_stations(result, most), "", *_users(result, most)]
+        lines += outage_lines(result, most)
         if reasons := _reasons(result, whole):
             lines += ["", "Not served:", *reasons]
     return lines + text.notes(result.attrs.get("notes", ""))
 
 
 def _no_plan(result: xr.Dataset) -> list[str]:
-    solver = json.loads(result.attrs["spec"])["strategy"]["solver"]
+    solver = stored_strategy(result)["solver"]
     advice = "Use an exact solver: --set strategy.solver=auto."
     if "gap" in solver:
         advice = "Give it a higher strategy.solver.time_limit_s."
@@ -37,7 +39,7 @@ def _no_plan(result: xr.Dataset) -> list[str]:
 
 
 def _totals(result: xr.Dataset) -> list[str]:
-    strategy = json.loads(result.attrs["spec"])["strategy"]
+    strategy = stored_strategy(result)
     scheme, objective = strategy["connectivity"], strategy["objective"]
     sizes = ", ".join(counted(result.sizes[name], name) for name in ("station", "user", "link"))
     proof = "no bound"
@@ -56,6 +58,7 @@ def _totals(result: xr.Dataset) -> list[str]:
         ("Users served", served),
         ("Lowest rate", f"{number(result['lowest_user_rate'].item())} pairs/s"),
         ("Jain's index", number(result["jain_index"].item(), 3)),
+        *design_rows(result),
         ("Objective", f"{objective['kind']}: {value} ({proof})"),
         ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s"),
     ]
@@ -64,7 +67,9 @@ def _totals(result: xr.Dataset) -> list[str]:
 
 def _stations(result: xr.Dataset, most: int | None) -> list[str]:
     links = np.bincount(link_ends(result, result["associated"].values)[0], minlength=result.sizes["station"])
-    columns = [result[name].values[:most] for name in ("station", "capacity", "station_load", "station_price")]
+    listed_ones = np.flatnonzero(links) if is_siting(result) else np.arange(len(links))
+    shown = listed_ones[:most]
+    columns = [result[name].values[shown] for name in ("station", "capacity", "station_load", "station_price")]
     rows = [
         (
             station,
@@ -74,10 +79,13 @@ def _stations(result: xr.Dataset, most: int | None) -> list[str]:
             str(count),
             number(price),
         )
-        for station, capacity, load, price, count in zip(*columns, links[:most], strict=True)
+        for station, capacity, load, price, count in zip(*columns, links[shown], strict=True)
     ]
     header = ("Station", "Capacity (pairs/s)", "Load (pairs/s)", "Used", "Users", "Price")
-    return text.table(header, rows, "<>>>>>") + text.more(result.sizes["station"] - len(rows), "station")
+    lines = text.table(header, rows, "<>>>>>") + text.more(len(listed_ones) - len(rows), "station")
+    if is_siting(result) and not links.all():
+        lines.append(printable(f"Not built: {listed(result['station'].values[links == 0], most or len(links))}."))
+    return lines
 
 
 def _users(result: xr.Dataset, most: int | None) -> list[str]:
@@ -85,8 +93,9 @@ def _users(result: xr.Dataset, most: int | None) -> list[str]:
     station, user = link_ends(result, result["associated"].values)
     ids, shown = result["station"].values, user < len(columns[0])
     stations_of: dict[int, list[str]] = {}
-    for index, name in zip(user[shown].tolist(), ids[station[shown]], strict=True):
-        stations_of.setdefault(index, []).append(name)
+    standby = standby_links(result)[result["associated"].values]
+    for index, name, waits in zip(user[shown].tolist(), ids[station[shown]], standby[shown], strict=True):
+        stations_of.setdefault(index, []).append(f"{name} (standby)" if waits else name)
     rows = [
         (
             name,
@@ -115,6 +124,8 @@ def _reasons(result: xr.Dataset, whole: bool) -> list[str]:
 
 def _infeasible(result: xr.Dataset, whole: bool) -> list[str]:
     headline = "each user could be served alone, but not all together."
+    if stored_strategy(result).get("rules") or stored_strategy(result).get("survive"):
+        headline = "no plan meets all that the strategy asks."
     if alone := len(_unserved(result)):
         headline = f"{alone:,} of {counted(result.sizes['user'], 'user')} cannot be served."
     diagnosis = filter(None, result.attrs["diagnosis"].split("\n"))

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from tqdm import tqdm
 
+from qnetfw.checks.plans import decisions
 from qnetfw.errors import figure, printable
-from qnetfw.model.check import decisions
 from qnetfw.optimization.watch import Watch
 
 _QUIET_S = 1.0
@@ -21,8 +21,8 @@ def progress_text(watch: Watch) -> str:
     problem, plan = watch.problem, watch.plan
     if plan is None or plan.generation_rate is None:
         return "no plan yet"
-    _, served = decisions(problem, plan)
-    objective = problem.objective(plan.generation_rate, served)
+    associated, served = decisions(problem, plan)
+    objective = problem.objective(plan.generation_rate, served, associated)
     parts = [f"best {figure(objective, 6)} {printable(problem.objective_units)}"]
     if math.isfinite(gap := problem.gap(objective, plan.bound, served)):
         parts.append(f"gap {max(gap, 0):.2g}")

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -96,11 +97,24 @@ def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
         "Mean rate (pairs/s)": lambda v: number(v["mean"]),
         "95% interval": lambda v: "-" if np.isnan(v["low"]) else f"{number(v['low'])} to {number(v['high'])}",
     }
+    for name, heading in _design_columns(result).items():
+        statistics[name] = summarize(result, name)["mean"]
+        columns[heading] = partial(lambda name, v: number(v[name]), name)
     if statistics["all_served_share"].equals(statistics["feasible_share"]):
         del columns["All served"]
     if result.sizes["snapshot"] == 1:
         del columns["Plans"], columns["95% interval"]
     return ["", *_tabulate(statistics, columns, most)]
+
+
+def _design_columns(result: xr.Dataset) -> dict[str, str]:
+    """The headings of the means that only some studies are about."""
+    headings = {}
+    if "cost" in result.data_vars and "cost units" in result["objective"].attrs.get("units", ""):
+        headings["cost"] = "Mean cost"
+    if "mean_users_lost" in result.data_vars and result["mean_users_lost"].notnull().any():
+        headings["mean_users_lost"] = "Users lost in an outage"
+    return headings
 
 
 def _comparisons(result: xr.Dataset) -> Iterator[tuple[str, Any]]:

@@ -10,9 +10,7 @@ import xarray as xr
 from qnetfw import registry
 from qnetfw.components import Component
 from qnetfw.errors import printable
-from qnetfw.version import __version__
-
-FORMAT_VERSION = 1
+from qnetfw.version import FORMAT_VERSION, __version__
 
 _RATE = "pairs/s"
 _POSITIONS = {
@@ -23,11 +21,23 @@ _POSITIONS = {
     "height_m": ("height", "m"),
 }
 
+_UNITS = {
+    "db_per_km": "dB/km",
+    "mm_per_h": "mm/h",
+    "per_km": "1/km",
+    "us": "µs",
+    "cn2": "m^(-2/3)",
+    "capacity": "pairs/s",
+    "min_rate": "pairs/s",
+    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "db", "hz")},
+}
+"""The units that stand at the end of keys' names."""
+
 VARIABLES: dict[str, tuple[str, str | None]] = {
     "status": ("status", None),
     "total_rate": ("total delivered rate", _RATE),
     "objective": ("objective", None),
-    "bound": ("proven upper bound on the objective", None),
+    "bound": ("proven bound on the objective", None),
     "gap": ("relative gap between objective and bound", "1"),
     "solve_time": ("wall time of the solver step", "s"),
     "served_users": ("users served", "1"),
@@ -58,6 +68,11 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "iteration": ("iteration", None),
     "objective_trace": ("objective after each iteration", None),
     "served_bound": ("proven upper bound on the users served", "1"),
+    "cost": ("cost of the built stations and the associated links", "cost units"),
+    "built": ("whether the station has an associated link", None),
+    "users_lost": ("fewest users who go without their demand if it is lost", "1"),
+    "worst_users_lost": ("most users lost in one outage", "1"),
+    "mean_users_lost": ("mean of the users lost in an outage", "1"),
     "snapshot": ("snapshot", None),
     "all_served": ("whether every user is served", None),
     "iterations": ("iterations until the objective stopped rising", "1"),
@@ -81,6 +96,11 @@ def variable(name: str, dims: str | tuple[str, ...], values: Any, units: str | N
     return xr.Variable(dims, values if values.flags.writeable else values.copy(), attrs, fastpath=values.ndim > 0)
 
 
+def named_units(name: str) -> str | None:
+    """The units that a key's name ends in, if any."""
+    return next((units for ending, units in _UNITS.items() if name.endswith((f"_{ending}", f".{ending}"))), None)
+
+
 def attributes(spec_text: str, components: Iterable[Component], notes: Iterable[str]) -> dict[str, Any]:
     """The attributes that plans and studies share."""
     return {
@@ -90,6 +110,11 @@ def attributes(spec_text: str, components: Iterable[Component], notes: Iterable[
         "versions": json.dumps(registry.versions(components)),
         "notes": "\n".join(map(printable, dict.fromkeys(notes))),
     }
+
+
+def stored_strategy(result: xr.Dataset) -> dict[str, Any]:
+    """The `strategy` of a result's spec. It lacks the keys that are newer than the result."""
+    return dict(json.loads(result.attrs["spec"])["strategy"])
 
 
 def is_study(result: xr.Dataset) -> bool:

@@ -9,11 +9,13 @@ import xarray as xr
 
 from qnetfw import limits
 from qnetfw.analysis.findings import Findings
+from qnetfw.analysis.outages import outage_totals
+from qnetfw.inputs.stored import column_variables
 from qnetfw.model.arrays import Ints, Texts, mask_of
-from qnetfw.model.network import Positions
+from qnetfw.model.network import LinkQuality, Positions
 from qnetfw.pipeline import Outcome
 from qnetfw.preflight import Single
-from qnetfw.results.layout import attributes, variable
+from qnetfw.results.layout import VARIABLES, attributes, named_units, variable
 from qnetfw.spec.models import components
 from qnetfw.spec.reading import spec_text
 
@@ -42,6 +44,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         (): {"status": plan.status, **outcome.totals(), "demand_share": math.nan if share is None else share.value},
         "station": {
             "capacity": network.capacity,
+            "built": problem.built(outcome.associated),
             "station_load": loads,
             "station_price": findings.prices,
             "runs_out": mask_of(network.link_station[contested], stations),
@@ -67,6 +70,9 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         },
     }
     columns[()]["served_users"] = float(columns[()]["served_users"])
+    columns[()] |= outage_totals(findings.outages)
+    if findings.outages is not None:
+        columns[findings.outages.loss]["users_lost"] = findings.outages.users_lost
     coords = {
         "station": variable("station", "station", network.station_ids),
         "user": variable("user", "user", network.user_ids),
@@ -79,11 +85,9 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     units = dict.fromkeys(("objective", "bound", "objective_trace"), problem.objective_units)
     units["station_price"] = f"({problem.objective_units})/(pairs/s)"
     return xr.Dataset(
-        {
-            name: variable(name, dim, values, units.get(name))
-            for dim in columns
-            for name, values in columns[dim].items()
-        },
+        {name: variable(name, dim, values, units.get(name)) for dim in columns for name, values in columns[dim].items()}
+        | _details(problem.quality)
+        | column_variables(network),
         coords,
         attributes(spec_text(single.spec, single.files), components(single.spec), [*outcome.notes, *texts.notes])
         | {
@@ -92,6 +96,19 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             "diagnosis": "\n".join(texts.diagnosis),
         },
     )
+
+
+def _details(quality: LinkQuality) -> dict[str, xr.Variable]:
+    """A channel's details. One whose name a result has a use for gets the prefix `channel_`."""
+    variables = {}
+    for name, values in quality.details.items():
+        units = named_units(name)
+        attrs = {"long_name": name.replace("_", " ")} | ({"units": units} if units else {})
+        taken = (
+            name in VARIABLES or name in ("link", "kind") or name.startswith(("link_", "station_", "user_", "channel_"))
+        )
+        variables[f"channel_{name}" if taken else name] = xr.Variable("link", np.array(values, float), attrs)
+    return variables
 
 
 def _positions(site: str, positions: Positions | None) -> dict[str, Any]:

@@ -6,7 +6,6 @@ import os
 import secrets
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -15,10 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import SpecError
-from qnetfw.results.layout import FORMAT_VERSION
-
-with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # On NumPy's sizes; harmless.
-    import netCDF4  # noqa: F401
+from qnetfw.inputs.stored import read_result
 
 _CHARACTERS_UP_TO = 64
 """Short texts are stored as arrays of characters, which is far faster. Long ones would be padded."""
@@ -102,18 +98,6 @@ def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
     if not path.is_file():
         raise SpecError(f"{path}: there is no such file.", "The result")
     try:
-        result = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
-    except (OSError, ValueError, RuntimeError, KeyError, AttributeError) as error:
-        mend = " It looks like a spec: run qnetfw solve on it first." if path.suffix in (".toml", ".json") else ""
-        cause = getattr(error, "strerror", None) or error
-        raise SpecError(f"{path}: not a readable netCDF file ({cause}).{mend}", "The result") from None
-    version = result.attrs.get("format_version")
-    if not isinstance(version, int | np.integer) or "status" not in result:
-        raise SpecError(f"{path}: not a qnetfw result; it has no format_version and status.", "The result")
-    if version > FORMAT_VERSION:
-        raise SpecError(
-            f"{path}: has format version {version}; this qnetfw reads up to {FORMAT_VERSION}. Upgrade qnetfw.",
-            "The result",
-        )
-    # With the encodings kept, saving a concatenation of results would cut its longer labels.
-    return result.drop_encoding()
+        return read_result(path, str(path))
+    except SpecError as error:
+        raise SpecError(error.problems, "The result") from None

@@ -7,22 +7,10 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.preflight import Sweep
-from qnetfw.results.layout import attributes, variable
+from qnetfw.results.layout import attributes, named_units, variable
 from qnetfw.spec.reading import spec_text
 from qnetfw.study.axes import Axis
 from qnetfw.study.records import NUMBERS, STATUSES, Batch
-
-_UNITS = {
-    "db_per_km": "dB/km",
-    "mm_per_h": "mm/h",
-    "per_km": "1/km",
-    "us": "µs",
-    "cn2": "m^(-2/3)",
-    "capacity": "pairs/s",
-    "min_rate": "pairs/s",
-    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "db", "hz")},
-}
-"""The units that stand at the end of keys' names."""
 
 
 def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
@@ -42,6 +30,7 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
         messages = np.full(grid.run_count, "", object)
         messages[list(results.errors)] = list(results.errors.values())
         data["error_message"] = variable("error_message", dims, messages[runs])
+    data = {f"plan_{name}" if name in names else name: values for name, values in data.items()}
     coords = {axis.name: _coordinate(axis) for axis in sweep.axes}
     coords["snapshot"] = variable("snapshot", "snapshot", np.arange(grid.snapshots))
     notes = [*(note for axis in sweep.axes for note in axis.notes), *sorted(results.notes)]
@@ -52,7 +41,6 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
 def _coordinate(axis: Axis) -> xr.Variable:
     attrs = {"long_name": axis.name, "keys": json.dumps(axis.keys, ensure_ascii=False), **axis.attrs}
     key = re.sub(r"\.(low|high)$", "", attrs.pop("key", ""))
-    units = [units for ending, units in _UNITS.items() if key.endswith((f"_{ending}", f".{ending}"))]
-    if units and axis.labels.dtype != object:
-        attrs["units"] = units[0]
+    if (units := named_units(key)) and axis.labels.dtype != object:
+        attrs["units"] = units
     return xr.Variable(axis.name, axis.labels, attrs)

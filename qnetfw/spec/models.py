@@ -15,9 +15,10 @@ from pydantic import (
 )
 
 from qnetfw import registry
-from qnetfw.components import ROLES, Channel, Component, Feature, Objective, Scheme, Solver, Topology
+from qnetfw.components import ROLES, Channel, Component, Feature, Objective, Rule, Scheme, Solver, Topology
 from qnetfw.errors import shown
 from qnetfw.inputs.options import Options, invalid
+from qnetfw.spec.design import CostOptions, Report, Survive
 from qnetfw.spec.study import Study
 
 SLOTS = {
@@ -27,7 +28,9 @@ SLOTS = {
     "objective": ("strategy.objective", "total-rate"),
     "solver": ("strategy.solver", "auto"),
 }
-"""For each role, its key in a spec and its default kind."""
+"""For each role that a spec has one of, its key and its default kind."""
+ROLE_KEYS = {role: SLOTS[role][0] if role in SLOTS else "strategy.rules" for role in ROLES}
+"""For every role, its key in a spec."""
 
 
 def _component(role: str) -> BeforeValidator:
@@ -37,7 +40,7 @@ def _component(role: str) -> BeforeValidator:
         table = {"kind": value} if isinstance(value, str) else value
         if not isinstance(table, dict):
             raise invalid(((), f"is {shown(value)}; it must be the name of a {role}, or a table."))
-        kind = table.get("kind", SLOTS[role][1])
+        kind = table["kind"] if "kind" in table else SLOTS[role][1]
         try:
             entry = registry.find(role, kind if isinstance(kind, str) else shown(kind))
         except LookupError as error:
@@ -62,6 +65,13 @@ def _kinds_that_fit(role: str, table: dict[str, Any]) -> list[str]:
     return kinds
 
 
+def _named_kinds(rules: Any) -> Any:
+    """A rule's kind defaults to its name."""
+    if not isinstance(rules, dict):
+        return rules
+    return {name: {"kind": name, **rule} if isinstance(rule, dict) else rule for name, rule in rules.items()}
+
+
 def _default() -> Any:
     return Field(default_factory=dict, validate_default=True)
 
@@ -72,17 +82,36 @@ class Strategy(Options):
     connectivity: Annotated[SerializeAsAny[Scheme], _component("scheme")] = _default()
     """How many stations a user may use."""
     objective: Annotated[SerializeAsAny[Objective], _component("objective")] = _default()
-    """What to maximise."""
+    """What a good plan is."""
     solver: Annotated[SerializeAsAny[Solver], _component("solver")] = _default()
     """What finds the plan."""
     shortfall: Literal["fail", "drop-users"] = "fail"
     """If not every demand can be met: report the network as infeasible, or serve as many users as possible."""
+    costs: CostOptions = _default()
+    """What stations and links cost."""
+    survive: Survive | None = None
+    """Keeps every served user supplied through any one outage."""
+    rules: Annotated[dict[str, Annotated[SerializeAsAny[Rule], _component("rule")]], BeforeValidator(_named_kinds)] = (
+        _default()
+    )
+    """Further constraints by name. A rule's `kind` defaults to its name."""
 
     @property
     def needs(self) -> frozenset[Feature]:
         """The features that the solver must support."""
-        form = self.objective.form
-        return frozenset({form, "drop-users"} if self.shortfall == "drop-users" else {form})
+        needs: set[Feature] = {self.objective.form}
+        if self.shortfall == "drop-users":
+            needs.add("drop-users")
+        if self.rules:
+            needs.add("rules")
+        if self.survive is not None:
+            needs.add("survive")
+        return frozenset(needs)
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """The components that a run by this strategy uses."""
+        return self.connectivity, self.objective, *self.rules.values(), self.chosen_solver
 
     @property
     def chosen_solver(self) -> Solver:
@@ -92,8 +121,11 @@ class Strategy(Options):
     @model_validator(mode="after")
     def _supported(self) -> Self:
         if lacking := self.needs - self.solver.supports:
-            names = {self.objective.form: f"the objective {self.objective.kind}"}
-            what = " or ".join(names.get(need, f"shortfall = {need}") for need in sorted(lacking))  # type: ignore[arg-type]
+            names = {
+                self.objective.form: f"the objective {self.objective.kind}",
+                "drop-users": "shortfall = drop-users",
+            }
+            what = " or ".join(names.get(need, need) for need in sorted(lacking))
             able = [e.kind for e in registry.entries() if self.needs <= getattr(e.component, "supports", set())]
             raise invalid((("solver",), f"{self.solver.kind} does not support {what}. These do: {', '.join(able)}."))
         return self
@@ -111,7 +143,9 @@ class Spec(Options):
     channel: Annotated[SerializeAsAny[Channel], _component("channel")] = _default()
     """The physics of a link."""
     strategy: Strategy = _default()
-    """The connectivity, objective, solver and shortfall."""
+    """How to plan the network."""
+    report: Report = _default()
+    """What to find out about the plan."""
     study: Study | None = None
     """Repeats the run over random networks and along axes."""
     input_sha256: dict[str, str] = Field(default_factory=dict)
@@ -122,9 +156,8 @@ class Spec(Options):
 
 
 def components(spec: Spec) -> tuple[Component, ...]:
-    """The five components that a run of this spec uses."""
-    strategy = spec.strategy
-    return spec.topology, spec.channel, strategy.connectivity, strategy.objective, strategy.chosen_solver
+    """The components that a run of this spec uses."""
+    return spec.topology, spec.channel, *spec.strategy.components
 
 
 def origin(spec: Spec) -> tuple[Path, str]:

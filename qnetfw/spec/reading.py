@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,8 @@ _LARGE_TABLE_ROWS = 1000
 _PROBLEMS_SHOWN = 100
 
 
-def read_spec(source: Source, settings: Settings) -> tuple[Spec, list[str]]:
-    """The spec and its problems. If there are any, the spec is what is left without the faulty keys.
+def read_spec(source: Source, settings: Settings) -> tuple[Spec, Files, list[str]]:
+    """The spec, its files and its problems. With problems, the spec is what is left without the faulty keys.
 
     That remainder lets the caller look for more problems, in tables and axes, and report all at once.
     """
@@ -39,16 +39,28 @@ def read_spec(source: Source, settings: Settings) -> tuple[Spec, list[str]]:
         data = overridden(data, [(plain(key, "a key"), plain(value, key)) for key, value in settings])
     except SpecError as error:
         raise SpecError(error.problems, name) from None
+    files = Files(folder, named_columns=frozenset(_named_columns(data | {"topology": None})))
     problems: list[str] = []
     for attempt in range(limits.MAX_NESTING):
         try:
-            return with_origin(Spec.model_validate(data), folder, name), problems
+            return with_origin(Spec.model_validate(data), folder, name), files, problems
         except ValidationError as error:
             # Later errors stem from the removals, but for a solver's support, which is checked last.
             problems += [text for text in messages(error) if attempt == 0 or " does not support " in text]
             for item in error.errors():
                 _remove(data, item["loc"])
     raise SpecError(problems, name)
+
+
+def _named_columns(node: Any, key: str = "") -> Iterator[str]:
+    """The text of every key `column`, also where an axis sets it."""
+    if isinstance(node, str) and key.rpartition(".")[2] == "column":
+        yield node
+    elif isinstance(node, list):
+        yield from (name for item in node for name in _named_columns(item, key))
+    elif isinstance(node, dict):
+        for name, value in node.items():
+            yield from _named_columns(value, str(node.get("key")) if name == "values" else name)
 
 
 def validate(data: dict[str, Any]) -> Spec:

@@ -53,8 +53,21 @@ def spec_schema() -> dict[str, Any]:
             "default": default,
             "anyOf": [{"type": "string", **kinds}, {"type": "object", "properties": {"kind": kinds}, "allOf": rules}],
         }
+    _describe_rules(_resolved(root["properties"]["strategy"], definitions)["properties"]["rules"], references)
+    definitions.pop("Rule")
     root |= {"title": "qnetfw spec", "description": "A wireless quantum network, and how to plan it."}
     return {"$schema": GenerateJsonSchema.schema_dialect, **root, "$defs": definitions}
+
+
+def _describe_rules(node: dict[str, Any], references: dict[Any, Any]) -> None:
+    """A rule is held to the options of its `kind` or, without one, of the kind that it is named after."""
+    options = {e.kind: references[e.component, "validation"] for e in registry.entries() if e.role == "rule"}
+    kinds = {"enum": sorted(options)}
+    by_kind = [{"if": {"properties": {"kind": {"const": kind}}}, "then": each} for kind, each in options.items()]
+    table = {"type": "object", "required": ["kind"], "properties": {"kind": kinds}, "allOf": by_kind}
+    with_kind = {"anyOf": [{"type": "string", **kinds}, table]}
+    node["properties"] = {kind: {"anyOf": [with_kind, each]} for kind, each in options.items()}
+    node["additionalProperties"] = with_kind
 
 
 def _resolved(node: dict[str, Any], definitions: dict[str, Any]) -> dict[str, Any]:
@@ -96,6 +109,8 @@ def _values(node: dict[str, Any], definitions: dict[str, Any]) -> str:
         return ", ".join(map(_toml, node["enum"]))
     if set(node.get("properties", ())) == {"low", "high"}:
         return "{ low, high }"
+    if set(node.get("properties", ())) == {"column"}:
+        return "{ column }"
     words = {"null": "", "string": "text", "object": "table", "array": "list", "integer": "whole number"}
     signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
     bounds = ", ".join(f"{sign} {node[key]:g}" for key, sign in signs.items() if key in node)

@@ -22,7 +22,7 @@ _APPLICATION_ID = 0x716E6677
 
 def fingerprint(grid: Grid, files: Files) -> str:
     """A hash of all that a study's results depend on: its points, input files, versions and components' code."""
-    models = [*(topology for _, topology in grid.networks), *grid.channels, *grid.strategies]
+    models = [*(topology for _, topology in grid.networks), *grid.channels, *grid.strategies, grid.report]
     facts = [
         [model.model_dump(mode="json") for model in models],
         [seed for seed, _ in grid.networks],

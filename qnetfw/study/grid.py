@@ -15,6 +15,7 @@ from qnetfw.components import Channel, Component, Topology
 from qnetfw.errors import SpecError, counted
 from qnetfw.inputs.documents import plain
 from qnetfw.model.arrays import Ints
+from qnetfw.spec.design import Report
 from qnetfw.spec.models import Spec, Strategy
 from qnetfw.spec.overrides import key_parts, overridden
 from qnetfw.spec.reading import validate
@@ -36,6 +37,7 @@ class Grid:
     strategies: list[Strategy]
     points: Ints
     snapshots: int
+    report: Report
 
     @property
     def run_count(self) -> int:
@@ -70,7 +72,7 @@ class Grid:
         yield from (topology for _, topology in self.networks)
         yield from self.channels
         for strategy in self.strategies:
-            yield from (strategy.connectivity, strategy.objective, strategy.chosen_solver)
+            yield from strategy.components
 
 
 def make_grid(spec: Spec, axes: list[Axis], snapshots: int) -> tuple[Grid, Ints]:
@@ -98,6 +100,7 @@ def make_grid(spec: Spec, axes: list[Axis], snapshots: int) -> tuple[Grid, Ints]
         [each.strategy for each in strategies],
         points,
         snapshots,
+        spec.report,
     )
     return grid, point_of.reshape(shape)
 

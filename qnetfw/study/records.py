@@ -5,18 +5,21 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from qnetfw.analysis.outages import OutageReport, outage_totals
 from qnetfw.model.arrays import Ints
 from qnetfw.pipeline import Outcome
 
 STATUSES = ("error", "optimal", "feasible", "infeasible", "no-plan")
+_YIELDING = ("served_bound", "cost", "worst_users_lost", "mean_users_lost")
+"""An axis may have one of these names, and the variable is then `plan_cost`, and so on."""
 NUMBERS = (
     *("total_rate", "objective", "bound", "gap", "solve_time"),
-    *("served_users", "served_bound", "lowest_user_rate", "jain_index", "iterations"),
+    *("served_users", "lowest_user_rate", "jain_index", "iterations", *_YIELDING),
 )
 RECORD = np.dtype([("status", "u1"), ("all_served", "?"), *((name, "<f8") for name in NUMBERS)])
 
 RESERVED_NAMES = (
-    *RECORD.names,  # type: ignore[misc]
+    *("status", "all_served", *(name for name in NUMBERS if name not in _YIELDING)),
     *("snapshot", "solver_used", "error_message", "station", "user", "link"),
     *("runs", "plans", "errors", "feasible_share", "all_served_share", "mean", "low", "high"),
     *("pairs", "gain", "baseline_mean"),
@@ -36,10 +39,12 @@ def failed_records(count: int) -> Records:
     return records
 
 
-def record(outcome: Outcome) -> tuple[float, ...]:
+def record(outcome: Outcome, outages: OutageReport | None) -> tuple[float, ...]:
     """One entry of `RECORD`."""
     trace = outcome.plan.trace
-    numbers = outcome.totals() | {"iterations": float(np.argmax(trace)) if len(trace) else np.nan}
+    numbers = (
+        outcome.totals() | outage_totals(outages) | {"iterations": float(np.argmax(trace)) if len(trace) else np.nan}
+    )
     return STATUSES.index(outcome.plan.status), bool(outcome.served.all()), *(numbers[name] for name in NUMBERS)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 from qnetfw import pipeline, registry
+from qnetfw.analysis.outages import requested_outages
 from qnetfw.engines.highs import use_one_thread
 from qnetfw.errors import PluginError, PluginWarning, SpecError
 from qnetfw.inputs.files import Files
@@ -36,8 +37,9 @@ class Runner:
         for i, (point, snapshot) in enumerate(zip(self._grid.points[points].tolist(), snapshots.tolist(), strict=True)):
             try:
                 outcome = self._outcome(snapshot, *point)
-                batch.records[i] = record(outcome)
-                batch.add_notes(outcome.notes)
+                outages = requested_outages(outcome, self._grid.report, self._grid.strategies[point[2]])
+                batch.records[i] = record(outcome, outages)
+                batch.add_notes(outcome.notes if outages is None else (*outcome.notes, *outages.notes))
                 batch.units.add(outcome.problem.objective_units)
             except Exception as error:
                 batch.errors[int(runs[i])] = _message(error)

@@ -11,6 +11,7 @@ from scipy.optimize import LinearConstraint, linprog, minimize
 from qnetfw.model.arrays import Floats
 from qnetfw.model.problem import Problem
 
+_SURELY_BROKEN = 1e-9
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -28,8 +29,7 @@ def brute_force(problem: Problem) -> Optimum | None:
     network, limit = problem.network, problem.limits.max_links
     allowed = problem.quality.fidelity >= network.min_fidelity[network.link_user]
     own = [np.flatnonzero(allowed & (network.link_user == user)).tolist() for user in range(network.user_count)]
-    # A link may carry nothing, so only the largest sets of links need trying.
-    choices = [list(combinations(links, min(len(links), most))) for links, most in zip(own, limit, strict=True)]
+    choices = [_link_sets(problem, links, most) for links, most in zip(own, limit, strict=True)]
     for count in range(network.user_count, -1 if problem.drop_users else network.user_count - 1, -1):
         found = [
             result
@@ -39,12 +39,45 @@ def brute_force(problem: Problem) -> Optimum | None:
         ]
         if found:
             best = max(found)[0]
-            return Optimum(count, best, max(total for each, total in found if math.isclose(each, best)))
+            total = max(total for each, total in found if math.isclose(each, best))
+            return Optimum(count, -best if problem.form == "cost" else best, total)
     return None
 
 
+def _link_sets(problem: Problem, links: list[int], most: int) -> list[tuple[int, ...]]:
+    """A link may carry nothing, so without rules and costs only the largest sets of links need trying."""
+    largest = min(len(links), most)
+    sizes = range(largest + 1) if problem.rules or problem.form == "cost" else [largest]
+    return [chosen for size in sizes for chosen in combinations(links, size)]
+
+
+def _rule_rows(problem: Problem, users: list[int], links: list[int]) -> tuple[Floats, Floats]:
+    """The rules as rows·shares ≤ sides, for fixed users and links."""
+    network = problem.network
+    station = network.link_station[links]
+    rows, sides = [np.empty((0, len(links)))], [np.empty(0)]
+    for rule in problem.rules:
+        parts = (rule.associated, links), (rule.built, np.unique(station)), (rule.served, users)
+        constant = sum(matrix.toarray()[:, chosen].sum(axis=1) for matrix, chosen in parts)
+        per_share = rule.generation_rate.toarray()[:, links] * network.capacity[station]
+        scale = abs(per_share).max(axis=1, initial=1)
+        rows += [per_share / scale[:, None], -per_share / scale[:, None]]
+        sides += [(rule.upper - constant) / scale, (constant - rule.lower) / scale]
+    finite = np.isfinite(np.concatenate(sides))
+    return np.concatenate(rows)[finite], np.concatenate(sides)[finite]
+
+
+def _survives(problem: Problem, links: list[int], rows: Floats, sides: Floats) -> bool:
+    """Whether the rows of the capacities and the demands can be met after each outage."""
+    if problem.survive is None:
+        return True
+    outage = problem.network.link_station[links] if problem.survive.loss == "station" else np.array(links)
+    sides = np.where(sides < 0, sides * problem.survive.share, sides)
+    return all(_maximise(np.zeros(len(links)), rows * (outage != lost), sides) is not None for lost in set(outage))
+
+
 def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, float] | None:
-    """The objective and the total for fixed users and links. The unknowns are shares of capacity."""
+    """The objective, or minus the cost, and the total for fixed users and links. The unknowns are shares."""
     network = problem.network
     station, demand = network.link_station[links], network.min_rate[users]
     pairs = (network.link_user[links] == np.array(users)[:, None]) * (
@@ -53,9 +86,14 @@ def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, 
     value = pairs * problem.goal.worth[links]
     rows = np.r_[station == np.arange(network.station_count)[:, None], -pairs[demand > 0] / demand[demand > 0, None]]
     sides = np.r_[np.ones(network.station_count), -np.ones(np.count_nonzero(demand))]
-    if (shares := _maximise(value.sum(axis=0), rows, sides)) is None:
+    rule_rows, rule_sides = _rule_rows(problem, users, links)
+    needs = rows, sides
+    rows, sides = np.r_[rows, rule_rows], np.r_[sides, rule_sides]
+    if (shares := _maximise(value.sum(axis=0), rows, sides)) is None or not _survives(problem, links, *needs):
         return None
     total = float(value.sum(axis=0) @ shares)
+    if problem.form == "cost":
+        return -float(problem.station_cost[np.unique(station)].sum() + problem.link_cost[links].sum()), total
     if problem.form == "sum" or not users:
         return total, total
     counted = value[problem.value_reach[users] > 0] if problem.form == "log-sum" else value
@@ -72,8 +110,10 @@ def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, 
 
 
 def _maximise(gains: Floats, rows: Floats, sides: Floats) -> Floats | None:
+    if (rows.clip(max=0).sum(axis=1) > sides + _SURELY_BROKEN).any():  # No share exceeds 1, nor does a level.
+        return None
     if not len(gains):
-        return gains if (sides >= 0).all() else None
+        return gains
     result = linprog(-100 * gains / (gains.max() or 1), rows, sides, options=_TIGHT)
     return np.asarray(result.x) if result.success else None
 

@@ -4,25 +4,28 @@ import contextlib
 import dataclasses
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from qnetfw import pipeline
-from qnetfw.components import Channel, ExactSolver, Objective, Scheme, Solver, Topology
+from qnetfw.checks.plans import allowed_gap
+from qnetfw.components import Channel, ExactSolver, Objective, Rule, Scheme, Solver, Topology
 from qnetfw.errors import PluginError
 from qnetfw.inputs.files import Files
-from qnetfw.model.check import allowed_gap
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.problem import Form, Problem
 from qnetfw.testing.brute_force import Optimum, brute_force
-from qnetfw.testing.samples import line_network, solver_problems
+from qnetfw.testing.sample_designs import random_design
+from qnetfw.testing.samples import line_network, solver_problems, table_problem
 
 _DISTANCES_M = (0, 1e-3, 1, 10, 50, 150, 200, 300, 550, 1e3, 1e4, 1e5)
 _SLACK = 5e-6
+_DESIGNS = 24
 
 
 def check_topology(topology: Topology, folder: str | os.PathLike[str] = ".") -> None:
@@ -66,10 +69,22 @@ def check_objective(objective: Objective, network: Network | None = None) -> Non
         _require(_same(first, again), "two calls gave different results.")
 
 
+def check_rule(rule: Rule, problem: Problem | None = None) -> None:
+    """Shapes, finite entries and determinism, with no numerical warning.
+
+    It runs on `problem`, or on one with the stations s0 to s2 and the users u0 to u3.
+    """
+    _require_instance(rule)
+    sample = problem or table_problem(5e6, 2e3, np.linspace(0.1, 0.9, 12).reshape(3, 4), 2)
+    with _case("its rows"), warnings.catch_warnings(action="error", category=RuntimeWarning):
+        first, again = (pipeline.apply_rule(rule.kind, rule, sample) for _ in range(2))
+        _require(_same(first, again), "two calls gave different results.")
+
+
 def check_solver(solver: Solver) -> None:
     """Valid plans, an honest status and bound, and for an `ExactSolver` the optimum that brute force finds.
 
-    It covers each objective form that the solver supports, and `drop-users` if it supports that.
+    It covers each objective form that the solver supports, and `drop-users`, rules and `survive` if it supports those.
     """
     _require_instance(solver)
     forms: tuple[Form, ...] = ("sum", "max-min", "log-sum")
@@ -80,6 +95,20 @@ def check_solver(solver: Solver) -> None:
                     outcome = pipeline.solve_problem(solver, problem)
                     _require(number or outcome.served.any(), "it finds no plan even here.")
                     judge(solver, outcome, optimum)
+    for seed, design in enumerate(map(random_design, range(_DESIGNS))):
+        if _features(design) <= solver.supports:
+            with _case(f"design {seed} ({', '.join(sorted(_features(design)))})"):
+                judge(solver, pipeline.solve_problem(solver, design), _design_optimum(seed))
+
+
+def _features(problem: Problem) -> set[str]:
+    present = {"drop-users": problem.drop_users, "rules": problem.rules, "survive": problem.survive}
+    return {problem.form, *(feature for feature, given in present.items() if given)}
+
+
+@cache
+def _design_optimum(seed: int) -> Optimum | None:
+    return brute_force(random_design(seed))
 
 
 @cache
@@ -140,6 +169,12 @@ def _require_instance(component: object) -> None:
 def _same(first: Any, second: Any) -> bool:
     if dataclasses.is_dataclass(first):
         return all(_same(getattr(first, f.name), getattr(second, f.name, None)) for f in dataclasses.fields(first))
+    if first is second:
+        return True
+    if isinstance(first, Mapping):
+        return list(first) == list(second) and all(_same(np.asarray(first[key]), second[key]) for key in first)
+    if issparse(first):
+        return _same(first.toarray(), second.toarray())
     if isinstance(first, np.ndarray):
         return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")
     return bool(first == second)

@@ -1,14 +1,17 @@
 """Networks given site by site, inline or in files."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qnetfw import limits
 from qnetfw.errors import counted
 from qnetfw.geography.distances import distances, links_within
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.other_columns import OtherColumns
 from qnetfw.inputs.tables import Table, TableSource, read_table
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.plugin import Network, Snapshot, SpecError, Topology
@@ -76,10 +79,12 @@ class Explicit(Topology):
                 f"{stations.table.place} has {', '.join(stations.pair)}. Use one kind for both."
             )
         measured = {}
+        link_data: Mapping[str, NDArray[Any]] = {}
         if "links" in tables:
             rows, station, user, distance_m = self._listed_links(tables["links"], stations, users, problems, notes)
             columns = tables["links"].columns
             measured = {name: columns[name][rows] for name in ("success_probability", "fidelity") if name in columns}
+            link_data = OtherColumns(tables["links"], rows)
         else:
             station, user, distance_m = self._all_links(stations, users, problems)
         return Network(
@@ -96,6 +101,9 @@ class Explicit(Topology):
             measured_success_probability=measured.get("success_probability"),
             measured_fidelity=measured.get("fidelity"),
             notes=tuple(notes),
+            station_data=OtherColumns(stations.table),
+            user_data=OtherColumns(users.table),
+            link_data=link_data,
         )
 
     def _tables(self, files: Files, problems: list[str]) -> dict[str, Table]:

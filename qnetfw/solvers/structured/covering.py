@@ -3,7 +3,8 @@
 A link has a column for its station's whole capacity, and for each need one for just the share that meets
 it. Each station has a row for its capacity. Each user has a row that each need be covered, where no column
 counts for more than 1, and a row that its columns sum to at most k. Every plan maps to a solution of equal
-value, so the LP bounds the optimum; for k = 1 these rows describe a user's choices exactly.
+value, so the LP bounds the optimum; for k = 1 these rows describe a user's choices exactly. A link's columns
+sum to at most its x, so a rule's limit on links holds for them too.
 
 A large LP starts with the promising columns only. The others are priced with the duals, and the bound
 allows for those that stay out, so it holds for all links.
@@ -20,6 +21,7 @@ from qnetfw.engines.highs import (
     EITHER_SIMPLEX,
     TOLERANCE,
     add_columns,
+    add_columns_with,
     add_rows,
     column_values,
     lend_highs,
@@ -29,6 +31,7 @@ from qnetfw.engines.highs import (
 from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top, mask_of
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.formulation import OBJECTIVE_SIZE, Stage
+from qnetfw.optimization.link_limits import LinkRows, link_rows
 from qnetfw.solvers.structured.columns import column_kinds, stage_needs
 from qnetfw.solvers.structured.relaxation import Relaxation, Solution, tie_breaker
 
@@ -49,11 +52,12 @@ _LEAST_LOSS = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """The duals: of each station, of each need for each user, and of each user's k places."""
+    """The duals: of each station, of each need for each user, of each user's k places, and of the rules' rows."""
 
     capacity: Floats
     needs: Floats
     place: Floats
+    rules: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +89,8 @@ class Covering(Relaxation):
         self._column_link, self._column_size = np.empty(0, np.intp), np.empty(0)
         self._present = np.zeros((len(self._kinds), len(self.links)), np.bool_)
         self._banned = self.no_bans
+        self._rules: LinkRows | None = None
+        self._rule_rows = np.empty(0, np.intp)
 
     def admit(self, links: Ints) -> None:
         missing = ~self._present[:, links]
@@ -105,6 +111,10 @@ class Covering(Relaxation):
         lower = np.concatenate([np.full(self._stations, -math.inf), *covered, -unlimited])
         upper = np.concatenate([np.ones(self._stations), *[unlimited] * len(covered), self.limit * asked])
         add_rows(self._highs, lower, upper)
+        if self.problem.rules:
+            self._rules = link_rows(self.problem)
+            self._rule_rows = len(lower) + np.arange(len(self._rules.upper))
+            add_rows(self._highs, np.full(len(self._rule_rows), -math.inf), self._rules.upper)
 
     def _add_shortfall_columns(self, block: int, cost: float) -> Ints:
         """With them the LP has a solution, and duals to price with, even while columns are missing."""
@@ -152,7 +162,14 @@ class Covering(Relaxation):
         rows = np.empty(entries.shape, np.int32)
         rows[:, 0] = self.station[links]
         rows[:, 1:] = self._stations + self.user[links, None] + self._users * np.arange(len(self._needs) + 1)
-        add_columns(self._highs, -self._value[links] * size, np.where(self._banned[links], 0, math.inf), rows, entries)
+        cost, upper = -self._value[links] * size, np.where(self._banned[links], 0, math.inf)
+        if self._rules is None:
+            add_columns(self._highs, cost, upper, rows, entries)
+        else:
+            more = self._rules.matrix[:, self.links[links]]
+            more.resize(self._highs.getNumRow(), len(links))
+            more.indices[:] = self._rule_rows[more.indices]
+            add_columns_with(self._highs, cost, upper, rows, entries, more)
         self._column_link = np.concatenate([self._column_link, links])
         self._column_size = np.concatenate([self._column_size, size])
         for present, each in zip(self._present, links_by_kind, strict=True):
@@ -184,7 +201,13 @@ class Covering(Relaxation):
         prices = row_prices(self._highs)
         by_user = prices[self._stations :][: (len(self._needs) + 1) * self._users].reshape(-1, self._users)
         needs = np.maximum(-by_user[:-1], 0) * [need.users for need in self._needs]
-        return Prices(np.maximum(prices[: self._stations], 0), needs, np.maximum(by_user[-1], 0))
+        rules = np.maximum(prices[self._rule_rows], 0)
+        return Prices(np.maximum(prices[: self._stations], 0), needs, np.maximum(by_user[-1], 0), rules)
+
+    def _supplies_worth(self, prices: Prices) -> float:
+        """What the stations' capacities and the rules' limits are worth at these prices."""
+        limits = 0.0 if self._rules is None else prices.rules @ self._rules.upper
+        return float(prices.capacity.sum() + limits)
 
     def _squeezed(self) -> Bools:
         return np.asarray((self._prices().needs > _SQUEEZED_PRICE).any(axis=0))
@@ -194,6 +217,8 @@ class Covering(Relaxation):
         margin = self._value - prices.capacity[self.station]
         need_prices = [each[self.user] for each in prices.needs]
         place_price = prices.place[self.user]
+        if self._rules is not None:
+            place_price += (prices.rules @ self._rules.matrix)[self.links]
         best_gain, gains = np.zeros(self._users), []
         for kind in self._kinds:
             gain = margin * kind.size - place_price

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from qnetfw.components import Feature
+from qnetfw.components import EVERY_FEATURE, Feature
 from qnetfw.engines.highs import highs_engine
 from qnetfw.optimization.drafts import Draft
 from qnetfw.optimization.greedy import spare_association
@@ -17,6 +17,7 @@ from qnetfw.optimization.search import prove
 from qnetfw.plugin import Deadline, ExactSolver, Plan, Problem
 from qnetfw.solvers.structured.branching import branch
 from qnetfw.solvers.structured.counting import MILP_UP_TO_LINKS, serve_most
+from qnetfw.solvers.structured.designs import solve_design
 from qnetfw.solvers.structured.diving import dive
 from qnetfw.solvers.structured.roots import Root, bound_for_count, solve_root
 
@@ -32,22 +33,30 @@ class Structured(ExactSolver):
     """An exact solver for every objective, from a few users to a city. It builds on nearly integral LPs."""
 
     kind: Literal["structured"] = "structured"
-    supports: ClassVar[frozenset[Feature]] = frozenset({"sum", "max-min", "log-sum", "drop-users"})
+    supports: ClassVar[frozenset[Feature]] = EVERY_FEATURE
     libraries = ("highspy",)
 
     def solve(self, problem: Problem) -> Plan:
         deadline, ledger = Deadline(self.time_limit_s), Ledger(problem, self.gap)
         if not (problem.drop_users or problem.servable.all()):
             return Plan(status="infeasible")
-        if problem.drop_users:
-            serve_most(ledger, ledger.time_for(Aim.COUNT, deadline))
-        elif problem.form != "sum" or not len(problem.usable_links):
-            serve_most(ledger, deadline)
-        # A total's own LP settles whether all can be served. A fair objective starts from a plan.
-        if ledger.best is not None or problem.form == "sum":
-            for aim in ledger.aims[1:]:
-                optimise(ledger, aim, ledger.time_for(aim, deadline))
+        if problem.is_design:
+            solve_design(ledger, _solve_plain, deadline)
+        else:
+            _solve_plain(ledger, deadline)
         return ledger.plan()
+
+
+def _solve_plain(ledger: Ledger, deadline: Deadline) -> None:
+    problem = ledger.problem
+    if problem.drop_users:
+        serve_most(ledger, ledger.time_for(Aim.COUNT, deadline))
+    elif problem.form != "sum" or not len(problem.usable_links):
+        serve_most(ledger, deadline)
+    # A total's own LP settles whether all can be served. A fair objective starts from a plan.
+    if ledger.best is not None or problem.form == "sum":
+        for aim in ledger.aims[1:]:
+            optimise(ledger, aim, ledger.time_for(aim, deadline))
 
 
 def optimise(ledger: Ledger, aim: Aim, deadline: Deadline) -> None:
@@ -105,5 +114,5 @@ def _hand_over(ledger: Ledger, aim: Aim, root: Root, deadline: Deadline) -> None
         left_out = bounds[~promising].max(initial=-math.inf)
     if best is None or promising.sum() <= _HAND_OVER_UP_TO_LINKS:
         narrow = ledger.narrowed()
-        prove(narrow, aim, highs_engine, deadline, relaxation.links[promising])
+        prove(narrow, aim, highs_engine, deadline, links=relaxation.links[promising])
         ledger.limit(aim, -math.inf if narrow.infeasible else max(narrow.bound(aim), left_out))

@@ -86,10 +86,10 @@ class SumLp(Covering):
             self._highs.addRow(count, count, self._users, np.arange(self._users), np.ones(self._users))
 
     def _dual_bound(self, pricing: Pricing) -> float:
-        """What the stations are worth at these prices, plus what the users can gain."""
+        """What the supplies are worth at these prices, plus what the users can gain."""
         surplus = (pricing.places_worth - pricing.prices.needs.sum(axis=0))[self.served]
         if self._stage.maximise == "count":
             surplus = np.maximum(1 + surplus, 0)
         elif self._stage.served_count is not None:
             surplus = largest(surplus, self._stage.served_count)
-        return float(pricing.prices.capacity.sum() + surplus.sum())
+        return self._supplies_worth(pricing.prices) + float(surplus.sum())

@@ -1,0 +1,150 @@
+"""Which parts of a design stand in the way of a plan, and how far each would have to give.
+
+The parts are added one by one to a problem that has a plan. One that leaves no plan is eased until there
+is one again, and stays so. The last plan thus shows that all the changes together would do.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import highs_engine
+from qnetfw.model.arrays import Floats
+from qnetfw.model.design import Costs
+from qnetfw.model.problem import Problem
+from qnetfw.model.rows import Constraint, Decisions
+from qnetfw.optimization.design_search import solve_design
+from qnetfw.optimization.drafts import Draft
+from qnetfw.optimization.greedy import trimmed
+from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.solvers.structured.counting import serve_most
+from qnetfw.solvers.structured.designs import serve_design
+
+_GAP = 1e-8
+_TRIAL_TIME = 0.4
+_BISECTIONS = 14
+_ROWS_TIGHTENED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class FatalOutages:
+    """`survive` is in the way. No plan survives all of these outages, if any are named."""
+
+    outages: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class TightRule:
+    """A rule is in the way, and it would do to move each row's bound by its `excess`.
+
+    `least` says that it is proven that the largest of those moves cannot be smaller.
+    """
+
+    rule: Constraint
+    excess: Floats
+    least: bool
+
+
+Obstacle = FatalOutages | TightRule
+
+
+def find_plan(problem: Problem, deadline: Deadline) -> Ledger:
+    """A ledger with a plan, or with a proof that there is none, if time allows."""
+    ledger = Ledger(problem, _GAP)
+    (serve_design if problem.is_design else serve_most)(ledger, deadline)
+    return ledger
+
+
+def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[Obstacle, ...]:
+    """The obstacles of a problem that is infeasible, given a plan for it without rules and `survive`."""
+    kept, plan = replace(problem, form="sum", survive=None, rules=()), plain_plan
+    found: list[Obstacle] = []
+    if problem.survive is not None:
+        ledger = find_plan(replace(kept, survive=problem.survive), deadline.part(_TRIAL_TIME))
+        if ledger.best is not None:
+            kept, plan = ledger.problem, ledger.best
+        elif ledger.infeasible:
+            found.append(FatalOutages(tuple(sorted(failure.outage for failure in ledger.failures))))
+        else:
+            return ()
+    # A budget comes last, since its least value is of use only with the other rules in force.
+    for rule in sorted(problem.rules, key=len, reverse=True):
+        known_to_fail = not found and len(kept.rules) == len(problem.rules) - 1
+        trial = None if known_to_fail else find_plan(_with(kept, rule), deadline.part(_TRIAL_TIME))
+        if trial is not None and trial.best is not None:
+            kept, plan = trial.problem, trial.best
+            continue
+        ease = _cheapest if _is_price_list(rule) else _least_eased
+        plan, least = ease(kept, rule, trimmed(kept, plan) if rule.only_limits_links else plan, deadline)
+        excess = _excess(kept, rule, plan)
+        if excess.any():
+            found.append(TightRule(rule, excess, least))
+        kept = _with(kept, _eased(rule, excess))
+    return tuple(found)
+
+
+def _with(problem: Problem, rule: Constraint) -> Problem:
+    return replace(problem, rules=(*problem.rules, rule))
+
+
+def _eased(rule: Constraint, excess: Floats) -> Constraint:
+    return replace(rule, lower=rule.lower + np.minimum(excess, 0), upper=rule.upper + np.maximum(excess, 0))
+
+
+def _excess(problem: Problem, rule: Constraint, plan: Draft) -> Floats:
+    links = plan.association.links
+    return rule.excess(Decisions(links, plan.rate, problem.built(links), plan.served))
+
+
+def _is_price_list(rule: Constraint) -> bool:
+    """Whether the rule is one upper limit on a sum over stations and links."""
+    on_hardware = not (rule.generation_rate.nnz or rule.served.nnz)
+    return len(rule) == 1 and on_hardware and rule.only_limits_links and bool(np.isfinite(rule.upper[0]))
+
+
+def _cheapest(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadline) -> tuple[Draft, bool]:
+    """The cheapest plan at the rule's own prices. Where users may be dropped, a cheaper one may serve fewer."""
+    if problem.drop_users:
+        return _least_eased(problem, rule, plan, deadline)
+    costs = Costs(station=rule.built.toarray()[0], link=rule.associated.toarray()[0])
+    ledger = Ledger(replace(problem, form="cost", costs=costs), _GAP)
+    ledger.offer(plan)
+    solve_design(ledger, highs_engine, deadline)
+    return ledger.best or plan, ledger.proven(Aim.OBJECTIVE)
+
+
+def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadline) -> tuple[Draft, bool]:
+    """Bisect for the least that all rows must give. Then take back what single rows need not."""
+    whole_steps = not rule.generation_rate.nnz and _has_whole_numbers(rule)
+    too_little, undecided = 0.0, False
+
+    def attempt(room: Floats) -> Draft | None:
+        nonlocal undecided
+        eased = replace(rule, lower=rule.lower - room, upper=rule.upper + room)
+        ledger = find_plan(_with(problem, eased), deadline.part(_TRIAL_TIME))
+        undecided |= ledger.best is None and not ledger.infeasible
+        return ledger.best
+
+    for _ in range(_BISECTIONS):
+        middle = (too_little + abs(_excess(problem, rule, plan)).max()) / 2
+        middle = np.floor(middle) if whole_steps else middle
+        if middle <= too_little or not deadline.left:
+            break
+        if (better := attempt(np.full(len(rule), middle))) is None:
+            too_little = middle
+        else:
+            plan = better
+    least = whole_steps and not undecided and abs(_excess(problem, rule, plan)).max() <= too_little + 1
+    for row in np.flatnonzero(_excess(problem, rule, plan))[:_ROWS_TIGHTENED] if len(rule) > 1 else ():
+        while (room := abs(_excess(problem, rule, plan)))[row] and deadline.left:
+            room[row] = room[row] - 1 if whole_steps else 0
+            if (better := attempt(room)) is None:
+                break
+            plan = better
+    return plan, bool(least)
+
+
+def _has_whole_numbers(rule: Constraint) -> bool:
+    numbers = np.concatenate([rule.associated.data, rule.built.data, rule.served.data, rule.lower, rule.upper])
+    return not (numbers[np.isfinite(numbers)] % 1).any()

@@ -1,0 +1,138 @@
+"""The plan check: every constraint, in physical units, and the status against the bounds."""
+
+import math
+from typing import get_args
+
+import numpy as np
+
+from qnetfw.checks.arrays import array_faults, breaches, shape_faults
+from qnetfw.checks.survival import failed_outages
+from qnetfw.errors import figure
+from qnetfw.model.arrays import Bools, Floats, group_sum
+from qnetfw.model.design import outage_name
+from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Plan, Status
+from qnetfw.model.problem import Problem
+from qnetfw.model.rows import Constraint, Decisions
+
+
+def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
+    """Check a plan against every constraint, and its status and bound against its objective."""
+    if plan.status not in get_args(Status):
+        return [f"status is {plan.status!r}; it must be one of {get_args(Status)}"]
+    rate, network = plan.generation_rate, problem.network
+    if plan.status not in WITH_PLAN:
+        if plan.status == "infeasible" and problem.drop_users and _nobody_is_a_plan(problem):
+            return ["status is infeasible, but serving nobody is a plan under drop-users"]
+        return [] if rate is None else [f"status is {plan.status}, yet there are generation rates"]
+    if rate is None:
+        return [f"status is {plan.status}, but there are no generation rates"]
+    associated, served = decisions(problem, plan)
+    faults = [
+        *array_faults("generation_rate", rate, network.link_count),
+        *shape_faults("associated", associated, network.link_count),
+        *shape_faults("served", served, network.user_count),
+    ]
+    faults = faults or constraint_faults(problem, rate, associated, served) or _count_faults(plan, int(served.sum()))
+    if faults:
+        return faults
+    if math.isnan(plan.bound):
+        return ["status is optimal, but no bound proves it"] if plan.status == "optimal" else []
+    objective = problem.objective(rate, served, associated)
+    proven = problem.gap(objective, plan.bound, served)
+    if proven < -TOLERANCE:
+        side = "above" if problem.form == "cost" else "below"
+        return [f"the bound {plan.bound:.9g} is {side} the plan's own objective {objective:.9g}"]
+    if plan.status == "optimal" and not proven <= allowed_gap(problem, gap):
+        return [f"status is optimal, but the bound leaves a gap of {proven:.3g}, more than {gap:g}"]
+    return []
+
+
+def _nobody_is_a_plan(problem: Problem) -> bool:
+    associated, served = decisions(problem, Plan(status="no-plan"))
+    return not rule_faults(problem, np.zeros(len(associated)), associated, served)
+
+
+def _count_faults(plan: Plan, count: int) -> list[str]:
+    most = plan.served_bound
+    if most is not None and not most >= count:
+        return [f"served_bound is {most}, but the plan itself serves {count}"]
+    if most is not None and most > count and plan.status == "optimal":
+        return [f"status is optimal with {count} users served, but served_bound allows {most}"]
+    return []
+
+
+def allowed_gap(problem: Problem, gap: float) -> float:
+    """The gap within which a plan is optimal, for a solver that was asked for `gap`."""
+    return max(gap, problem.goal.tolerance, SMALLEST_GAP)
+
+
+def decisions(problem: Problem, plan: Plan) -> tuple[Bools, Bools]:
+    """A plan's associated links and served users, with the defaults filled in."""
+    network = problem.network
+    if plan.generation_rate is None:
+        return np.zeros(network.link_count, np.bool_), np.zeros(network.user_count, np.bool_)
+    associated = plan.generation_rate > 0 if plan.associated is None else plan.associated
+    return associated, np.ones(network.user_count, np.bool_) if plan.served is None else plan.served
+
+
+def constraint_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
+    """Check rates of the right shape and sign against every constraint."""
+    faults = _basic_faults(problem, rate, associated, served) + rule_faults(problem, rate, associated, served)
+    return faults or _survival_faults(problem, rate, associated, served)
+
+
+def rule_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
+    """Check a plan against the rules alone."""
+    if not problem.rules:
+        return []
+    decided = Decisions(associated, rate, problem.built(associated), served)
+    return [fault for rule in problem.rules for fault in _broken_rows(rule, decided)]
+
+
+def _broken_rows(rule: Constraint, decided: Decisions) -> list[str]:
+    excess = rule.excess(decided)
+
+    def describe(row: int) -> str:
+        subject = list(rule.subjects(rule.network.station_ids, rule.network.user_ids))[row]
+        place = f" at {subject}" if subject else ""
+        side, bound = ("above", rule.upper[row]) if excess[row] > 0 else ("below", rule.lower[row])
+        return f"the rule {rule.name} is broken{place}: {figure(bound + excess[row], 9)} is {side} {figure(bound, 9)}"
+
+    return breaches(excess != 0, describe)
+
+
+def _survival_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
+    if problem.survive is None or not (failure := next(failed_outages(problem, rate, associated, served), None)):
+        return []
+    lost = outage_name(problem.network, problem.survive.loss, failure.outage)
+    return [f"survive: after the loss of {lost}, no rates on the other links supply every served user"]
+
+
+def _basic_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
+    """C1 to C4."""
+    network, fidelity, limit = problem.network, problem.quality.fidelity, problem.limits.max_links
+    users, stations, link = network.user_ids, network.station_ids, network.link_name
+    used = np.flatnonzero(associated)
+    user, used_rate = network.link_user[used], rate[used]
+    received = group_sum(user, used_rate * problem.quality.success_probability[used], network.user_count)
+    load = group_sum(network.link_station[used], used_rate, network.station_count)
+    needed = network.min_fidelity[user]
+    links = np.bincount(user, minlength=network.user_count)
+    return [
+        *breaches(
+            served & ~(received >= network.min_rate * (1 - TOLERANCE)),
+            lambda j: f"C1: {users[j]} receives {received[j]:.9g} pairs/s of {network.min_rate[j]:.9g}",
+        ),
+        *breaches(
+            fidelity[used] < needed * (1 - TOLERANCE),
+            lambda i: f"C2: {link(used[i])} has fidelity {fidelity[used[i]]:.9g}, below {needed[i]:.9g}",
+        ),
+        *breaches(
+            load > network.capacity * (1 + TOLERANCE),
+            lambda n: f"C3: {stations[n]} generates {load[n]:.9g} pairs/s of {network.capacity[n]:.9g}",
+        ),
+        *breaches(links > limit, lambda j: f"C4: {users[j]} has {links[j]} links; its limit is {limit[j]}"),
+        *breaches((rate > 0) & ~associated, lambda i: f"{link(i)} has a rate but is not associated"),
+        *breaches(~served & (links > 0), lambda j: f"{users[j]} is not served, yet has a link"),
+        *breaches(~served & (not problem.drop_users), lambda j: f"C1: {users[j]} is not served"),
+    ]

@@ -1,0 +1,113 @@
+"""Checks on the records that make up a problem."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from qnetfw.checks.arrays import array_faults, breaches, shape_faults
+from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.problem import Goal, LinkLimits
+from qnetfw.model.rows import Rows, row_widths
+
+_DETAIL_NAME = re.compile(r"[a-z][a-z0-9_]{0,60}")
+
+
+def network_faults(network: Network) -> list[str]:
+    """Check a topology's network."""
+    stations, users, links = network.station_count, network.user_count, network.link_count
+    distance = network.distance_m
+    faults = [
+        *array_faults("capacity", network.capacity, stations),
+        *array_faults("min_rate", network.min_rate, users),
+        *array_faults("min_fidelity", network.min_fidelity, users, 1),
+        *array_faults("link_station", network.link_station, links, stations - 1),
+        *array_faults("link_user", network.link_user, links, users - 1),
+        *array_faults("distance_m", np.where(np.isnan(distance), 0, distance), links),
+    ]
+    for name, ids in (("station_ids", network.station_ids), ("user_ids", network.user_ids)):
+        distinct = set(ids.tolist())
+        if not distinct or len(distinct) < len(ids) or not all(isinstance(id_, str) for id_ in distinct):
+            faults.append(f"{name} must be one or more distinct strings")
+    for positions, size in ((network.station_positions, stations), (network.user_positions, users)):
+        for name, values in vars(positions).items() if positions else ():
+            faults += [] if values is None else shape_faults(name, values, size)
+    for name, size in (("station_data", stations), ("user_data", users), ("link_data", links)):
+        data = getattr(network, name)
+        for heading, values in data.items() if isinstance(data, dict) else ():  # A file's columns are read on demand.
+            faults += shape_faults(f"{name}[{heading!r}]", np.asarray(values), size)
+    if not faults and not np.diff(np.sort(network.link_station * users + network.link_user)).all():
+        faults.append("two links join the same station and user")
+    return faults
+
+
+def quality_faults(network: Network, quality: LinkQuality) -> list[str]:
+    """Check a channel's link qualities."""
+    return [
+        *array_faults("success_probability", quality.success_probability, network.link_count, 1),
+        *array_faults("fidelity", quality.fidelity, network.link_count, 1),
+        *(fault for name, values in quality.details.items() for fault in _detail_faults(network, name, values)),
+    ]
+
+
+def _detail_faults(network: Network, name: object, values: Any) -> list[str]:
+    if not isinstance(name, str) or not _DETAIL_NAME.fullmatch(name):
+        return [f"details has the key {name!r}; a key must be a name such as loss_db"]
+    if np.asarray(values).dtype.kind not in "biuf":
+        return [f"details[{name!r}] must hold numbers"]
+    return shape_faults(f"details[{name!r}]", np.asarray(values), network.link_count)
+
+
+def limits_faults(network: Network, limits: LinkLimits) -> list[str]:
+    """Check a scheme's link limits."""
+    return array_faults("max_links", limits.max_links, network.user_count)
+
+
+def goal_faults(network: Network, goal: Goal) -> list[str]:
+    """Check an objective's goal."""
+    return array_faults("worth", goal.worth, network.link_count)
+
+
+def rows_faults(network: Network, rows: Rows) -> list[str]:
+    """Check a rule's rows."""
+    widths = row_widths(network)
+    matrices = {name: getattr(rows, name) for name in widths if getattr(rows, name) is not None}
+    if not matrices:
+        return [f"it has no matrix; give one of {', '.join(widths)}"]
+    if faults := [fault for name, matrix in matrices.items() for fault in _matrix_faults(name, matrix, widths[name])]:
+        return faults
+    counts = {name: np.shape(matrix)[0] for name, matrix in matrices.items()}
+    if len(set(counts.values())) > 1:
+        return [f"its matrices must have equally many rows, but have {counts}"]
+    if rows.lower is None and rows.upper is None:
+        return ["it has no bound; give lower, upper or both"]
+    count = counts.popitem()[1]
+    return [*_bound_faults("lower", rows.lower, count, np.inf), *_bound_faults("upper", rows.upper, count, -np.inf)]
+
+
+def _matrix_faults(name: str, matrix: Any, width: int) -> list[str]:
+    from scipy.sparse import coo_array, issparse
+
+    if not (issparse(matrix) or isinstance(matrix, np.ndarray)) or matrix.dtype.kind not in "biuf":
+        return [f"{name} must be a SciPy sparse matrix or a NumPy array, of real numbers"]
+    if matrix.ndim != 2 or matrix.shape[1] != width:
+        owner = {"built": "station", "served": "user"}.get(name, "link")
+        return [f"{name} has shape {matrix.shape}; it must have shape (rows, {width}), with a column for each {owner}"]
+    entries = coo_array(matrix, dtype=float)
+
+    def describe(i: int) -> str:
+        value = str(entries.data[i]).replace("nan", "NaN")
+        return f"{name}[{entries.row[i]}, {entries.col[i]}] is {value}; it must be finite"
+
+    return breaches(~np.isfinite(entries.data), describe)
+
+
+def _bound_faults(name: str, bound: Any, count: int, unreachable: float) -> list[str]:
+    if bound is None:
+        return []
+    values = np.asarray(bound)
+    if values.dtype.kind not in "biuf" or values.shape not in ((), (1,), (count,)):
+        return [f"{name} must be a number, or one for each of the {count:,} rows, but has shape {values.shape}"]
+    if np.isnan(values).any() or (values == unreachable).any():
+        return [f"{name} holds NaN or {unreachable}; use {-unreachable} for a row without this bound"]
+    return []

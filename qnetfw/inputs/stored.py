@@ -1,0 +1,66 @@
+"""Stored results as input: opening one, and the tables' other columns that it carries."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from qnetfw.errors import SpecError
+from qnetfw.inputs.other_columns import OtherColumns
+from qnetfw.model.network import Network
+from qnetfw.version import FORMAT_VERSION
+
+with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # On NumPy's sizes; harmless.
+    import netCDF4
+
+_HEADING = "heading"
+_LONGEST_NAME = 60
+
+
+def read_result(source: Path | bytes, place: str) -> xr.Dataset:
+    """A whole result from its file or that file's bytes, or a `SpecError` at `place`."""
+    try:
+        if isinstance(source, Path):
+            result = xr.load_dataset(source, engine="netcdf4", decode_timedelta=False)
+        else:
+            store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("stored", memory=source))  # type: ignore[no-untyped-call]
+            result = xr.load_dataset(store, decode_timedelta=False)
+    except (OSError, ValueError, RuntimeError, KeyError, AttributeError) as error:
+        is_spec = place.rstrip(")").endswith((".toml", ".json"))
+        mend = " It looks like a spec: run qnetfw solve on it first." if is_spec else ""
+        cause = getattr(error, "strerror", None) or error
+        raise SpecError(f"{place}: not a readable netCDF file ({cause}).{mend}") from None
+    version = result.attrs.get("format_version")
+    if not isinstance(version, int | np.integer) or "status" not in result:
+        raise SpecError(f"{place}: not a qnetfw result; it has no format_version and status.")
+    if version > FORMAT_VERSION:
+        raise SpecError(
+            f"{place}: has format version {version}; this qnetfw reads up to {FORMAT_VERSION}. Upgrade qnetfw."
+        )
+    # With the encodings kept, saving a concatenation of results would cut its longer labels.
+    return result.drop_encoding()
+
+
+def column_variables(network: Network) -> dict[str, xr.Variable]:
+    """The other columns that a run has used, under names such as `station_data_cost`."""
+    variables: dict[str, xr.Variable] = {}
+    for site in ("station", "user", "link"):
+        data = getattr(network, f"{site}_data")
+        for heading, values in (data.used if isinstance(data, OtherColumns) else data).items():
+            letters = "".join(c if c.isascii() and c.isalnum() else "_" for c in heading[:_LONGEST_NAME])
+            name = f"{site}_data_{letters}"
+            while name in variables:
+                name += "_"
+            stored = np.array(values)
+            stored = stored if stored.dtype.kind in "biuf" else stored.astype(str).astype(object)
+            variables[name] = xr.Variable(site, stored, {"long_name": f"the column {heading}", _HEADING: heading})
+    return variables
+
+
+def stored_columns(result: xr.Dataset, site: str) -> dict[str, NDArray[Any]]:
+    """What `column_variables` stored for "station", "user" or "link", by heading."""
+    own = [values for values in result.data_vars.values() if values.dims == (site,) and _HEADING in values.attrs]
+    return {values.attrs[_HEADING]: values.values for values in own}

@@ -1,0 +1,10 @@
+"""The built-in rules."""
+
+from qnetfw.plugin import Rule, hookimpl
+from qnetfw.rules.budget import Budget
+from qnetfw.rules.terminals import Terminals
+
+
+@hookimpl
+def qnetfw_rules() -> list[type[Rule]]:
+    return [Terminals, Budget]

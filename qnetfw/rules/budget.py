@@ -1,0 +1,18 @@
+"""A limit on a plan's cost."""
+
+from typing import Literal
+
+from pydantic import NonNegativeFloat
+
+from qnetfw.plugin import Problem, Rows, Rule
+
+
+class Budget(Rule):
+    """The built stations and the associated links cost at most a sum, by `strategy.costs`."""
+
+    kind: Literal["budget"] = "budget"
+    most: NonNegativeFloat
+    """The sum."""
+
+    def constrain(self, problem: Problem) -> Rows:
+        return Rows(built=problem.station_cost[None, :], associated=problem.link_cost[None, :], upper=self.most)

@@ -1,0 +1,104 @@
+"""A network as it was built: a stored plan's sites, with only its associated links."""
+
+from dataclasses import fields
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import Field
+
+from qnetfw.errors import counted, did_you_mean, listed, shown
+from qnetfw.inputs.files import Files
+from qnetfw.model.plan import WITH_PLAN
+from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NEEDED = (
+    *("station", "capacity", "user", "min_rate", "min_fidelity", "served"),
+    *("link_station", "link_user", "distance", "success_probability", "fidelity", "associated"),
+)
+
+
+class Installed(Topology):
+    """An installed network: a stored plan's sites, with only its associated links. Rates are planned anew."""
+
+    kind: Literal["plan"] = "plan"
+    file: str
+    """Path of a result file that holds one plan, relative to the spec's folder."""
+    down: list[str] | str = Field(default_factory=list)
+    """The ids of the stations that are out of service, or one id."""
+    users: Literal["all", "served"] = "all"
+    """Whether to keep the users whom the plan did not serve, and who so have no link."""
+
+    def build(self, snapshot: Snapshot) -> Network:
+        # Holding self in the cache keeps its id from being reused.
+        _, network = snapshot.files.cached(id(self), lambda: (self, self._read(snapshot.files)))
+        return network
+
+    def _read(self, files: Files) -> Network:
+        from qnetfw.inputs.stored import stored_columns  # Here, so that other runs need not load xarray.
+
+        plan = files.cached(("plan", self.file), lambda: self._open(files))
+        up = ~np.isin(plan["link_station"].values, self._down(plan["station"].values.tolist()))
+        plan = plan.isel(link=up, user=plan["served"].values | (self.users == "all"))
+        notes = []
+        if unserved := int((~plan["served"]).sum()):
+            notes.append(
+                f"{self.file} leaves {counted(unserved, 'user')} without a link. "
+                'To count only the others, set topology.users = "served".'
+            )
+        station, user = (plan.indexes[end].get_indexer(plan[f"link_{end}"].values) for end in ("station", "user"))
+        if (station < 0).any() or (user < 0).any():
+            raise SpecError(f"topology.file ({self.file}): has links to sites that it lacks. Name a whole result.")
+        return Network(
+            station_ids=plan["station"].values,
+            capacity=plan["capacity"].values,
+            user_ids=plan["user"].values,
+            min_rate=plan["min_rate"].values,
+            min_fidelity=plan["min_fidelity"].values,
+            link_station=station,
+            link_user=user,
+            distance_m=plan["distance"].values,
+            station_positions=_positions(plan, "station"),
+            user_positions=_positions(plan, "user"),
+            measured_success_probability=plan["success_probability"].values,
+            measured_fidelity=plan["fidelity"].values,
+            notes=tuple(notes),
+            station_data=stored_columns(plan, "station"),
+            user_data=stored_columns(plan, "user"),
+            link_data=stored_columns(plan, "link"),
+        )
+
+    def _open(self, files: Files) -> "xr.Dataset":
+        from qnetfw.inputs.stored import read_result
+
+        place = f"topology.file ({self.file})"
+        result = read_result(files.read(self.file, "topology.file"), place)
+        if "snapshot" in result.dims:
+            raise SpecError(
+                f"{place}: holds a study, not a plan. Solve one of its runs with --snapshot, and name that."
+            )
+        if missing := [name for name in _NEEDED if name not in result.variables]:
+            raise SpecError(f"{place}: is not a whole plan; it lacks {listed(missing)}. Solve its spec again.")
+        if (status := result["status"].item()) not in WITH_PLAN or not result["served"].any():
+            raise SpecError(
+                f"{place}: holds no plan that serves a user; its status is {status}. Name a result that has one; "
+                "qnetfw show says what this one lacks."
+            )
+        return result.isel(link=result["associated"].values)
+
+    def _down(self, ids: list[str]) -> list[str]:
+        down = [self.down] if isinstance(self.down, str) else self.down
+        if unknown := [name for name in down if name not in ids]:
+            others = f" Its stations are: {listed(ids)}."
+            raise SpecError(
+                f"topology.down: {self.file} has no station {shown(name)}.{did_you_mean(name, ids[:5000]) or others}"
+                for name in unknown
+            )
+        return down
+
+
+def _positions(plan: "xr.Dataset", site: str) -> Positions | None:
+    names = [field.name for field in fields(Positions) if f"{site}_{field.name}" in plan]
+    return Positions(**{name: plan[f"{site}_{name}"].values for name in names}) if names else None
