@@ -144,7 +144,7 @@ def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality) -> 
         goal=define_goal(strategy.objective, network, quality),
         form=strategy.objective.form,
         drop_users=strategy.shortfall == "drop-users",
-        costs=_costs(strategy, network),
+        costs=read_costs(strategy, network),
         survive=None if survive is None else Survival(loss=survive.loss, share=survive.share),
     )
     rules = tuple(apply_rule(name, rule, problem) for name, rule in strategy.rules.items())
@@ -157,6 +157,8 @@ def apply_rule(name: str, rule: Rule, problem: Problem) -> Constraint:
         rows = _checked(rule, lambda: rule.constrain(problem), Rows, records.rows_faults, problem.network)
     except SpecError as error:
         raise SpecError(_placed(text, f"strategy.rules.{name}") for text in error.problems) from None
+    except PluginError as error:
+        raise PluginError(f"strategy.rules.{name}: {error}") from error.__cause__
     return Constraint.of(name, rows, problem.network)
 
 
@@ -164,7 +166,8 @@ def _placed(text: str, table: str) -> str:
     return text if text.startswith(("strategy.", "topology.", "channel.")) else f"{table}.{text}"
 
 
-def _costs(strategy: Strategy, network: Network) -> Costs:
+def read_costs(strategy: Strategy, network: Network) -> Costs:
+    """The cost of each station and link."""
     costs, problems = {}, []
     for site in ("station", "link"):
         try:
@@ -176,15 +179,14 @@ def _costs(strategy: Strategy, network: Network) -> Costs:
     return Costs(**costs)
 
 
-def check_strategy(strategy: Strategy, network: Network) -> None:
-    """Refuse a strategy whose scheme, costs or `survive` do not fit the network."""
+def check_scheme_fits(strategy: Strategy, network: Network) -> None:
+    """Refuse a scheme that does not fit the network, or leaves no user the second link that `survive` needs."""
     limits = limit_links(strategy.connectivity, network)
     if strategy.survive is not None and limits.max_links.max() < 2:
         raise SpecError(
             f"strategy.survive: a user needs a second link to survive an outage, and {strategy.connectivity.kind} "
             'allows only one here. Set strategy.connectivity = "dc".'
         )
-    _costs(strategy, network)
 
 
 def solve_problem(solver: Solver, problem: Problem) -> Outcome:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -115,12 +116,14 @@ class _Checks:
         for channel in {type(each): each for each in channels}.values():
             with self._collecting(() if self._faulty & {"topology", "channel"} else ("",)):
                 pipeline.check_needs(channel, network)
-        for strategy in strategies:
+        for strategy, check in product(strategies, (pipeline.check_scheme_fits, pipeline.read_costs)):
             with self._collecting(() if "topology" in self._faulty else ("",)):
-                pipeline.check_strategy(strategy, network)
-            if strategy.rules and not self._problems:
+                check(strategy, network)
+        if not self._problems and (ruled := [strategy for strategy in strategies if strategy.rules]):
+            quality = pipeline.evaluate_links(channels[0], network)
+            for strategy in ruled:
                 with self._collecting():
-                    pipeline.pose_problem(strategy, network, pipeline.evaluate_links(channels[0], network))
+                    pipeline.pose_problem(strategy, network, quality)
 
 
 def _overruled(settings: Settings, axes: list[Axis]) -> list[str]:

@@ -24,8 +24,8 @@ RIVALS = {"a": 100}, {"x": 30, "y": 30}, {("a", "x"): 0.5, ("a", "y"): 0.5}
 
 
 @cache
-def references():
-    with gzip.open(DATA / "networks.jsonl.gz", "rt") as file:
+def references(name="networks"):
+    with gzip.open(DATA / f"{name}.jsonl.gz", "rt") as file:
         return [json.loads(line) for line in file]
 
 

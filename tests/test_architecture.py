@@ -17,7 +17,7 @@ def ours(path):
 
 
 def test_imports_follow_the_documented_layers():
-    table = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("## ")[1]
+    table = (ROOT / "docs" / "architecture.md").read_text("utf-8").partition("## Layers")[2].split("## ")[0]
     rows = [re.findall(r"`(\w+)`", row.split("|")[1]) for row in table.splitlines() if row.startswith("| `")]
     rank = {name: number for number, row in enumerate(rows) for name in row}
     for path in (ROOT / "qnetfw").rglob("*.py"):
@@ -28,7 +28,7 @@ def test_imports_follow_the_documented_layers():
 
 def test_the_plugin_packages_use_only_the_public_module():
     modules = list((ROOT / "plugins").glob("*/*.py"))
-    assert len(modules) >= 3
+    assert len(modules) >= 4
     assert all(ours(path) == {"plugin"} for path in modules)
 
 

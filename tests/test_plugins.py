@@ -11,7 +11,7 @@ import qnetfw
 from qnetfw import registry, testing
 from qnetfw.plugin import Channel, ExactSolver, LinkLimits, LinkQuality, Plan, Scheme, Solver, Topology
 from qnetfw.solvers import AoMm, Structured
-from qnetfw.topologies import Explicit, Random
+from qnetfw.topologies import Random
 
 
 def test_an_installed_plugin_is_used_validated_and_recorded(site, cli):
@@ -110,7 +110,9 @@ def test_registering_again_replaces_and_a_bad_class_is_refused():
 @pytest.mark.parametrize("entry", [e for e in registry.entries() if e.origin == "qnetfw"], ids=lambda e: e.kind)
 def test_built_ins_pass_the_ready_checks(entry):
     sites = [{"x_m": 0, "y_m": 0}]
-    options = {"stations": sites, "users": sites} if entry.component is Explicit else {}
+    qnetfw.save_result(qnetfw.solve(PAPER), "plan.nc")
+    required = {"explicit": {"stations": sites, "users": sites}, "plan": {"file": "plan.nc"}}
+    options = {"most": 2} if entry.role == "rule" else required.get(entry.kind, {})
     getattr(testing, f"check_{entry.role}")(entry.component(**options))
 
 

@@ -55,7 +55,7 @@ def _rule_line(obstacle: TightRule) -> str:
         return line
     if len(rule) == 1:
         return f"{line} That is the least change that would."
-    return f"{line} No change of less than {figure(abs(excess).max(), _DIGITS)} everywhere would."
+    return f"{line} Any plan needs some limit moved by {figure(abs(excess).max(), _DIGITS)}."
 
 
 def _outwards(value: float, direction: float) -> str:
