@@ -28,6 +28,8 @@ figures: $(VENV)/installed
 		$(BIN)/qnetfw plot build/figures/$$name.nc -o docs/images/$$name.png || exit 1; \
 	done
 	$(BIN)/python examples/paper_claims.py build/figures
+	$(BIN)/qnetfw solve specs/robustness.toml -o build/figures/robustness.nc
+	$(BIN)/python examples/robustness.py build/figures/robustness.nc
 
 benchmark: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py

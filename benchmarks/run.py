@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from baseline import ENGINES
 from crowded import crowded_city, downtown, fair_paper
+from designs import city_terminals, downtown_siting
 from make_city import write_city
 from measuring import PAPER, ROOT, missed, problem_of, report, timed, whole_command
 
@@ -149,8 +150,9 @@ def cities(folder: Path, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    all_parts = channel, paper, heuristic, study, workers, cities, downtown, crowded_city, fair_paper
-    parts = {part.__name__: part for part in all_parts}
+    easy_parts = channel, paper, heuristic, study, workers, cities
+    hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
+    parts = {part.__name__: part for part in (*easy_parts, *hard_parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)

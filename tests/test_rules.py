@@ -180,7 +180,7 @@ def test_columns_reach_a_channel_and_its_details_reach_the_exports(cli):
     spec = with_stations("x,y,lens_m,maker\n0,0,0.1,=Acme\n9,0,0.01,\n") | {"channel": "lens"}
     cli("solve", write_json("a.json", spec))
     result = qnetfw.load_result("a.nc")
-    assert (result["loss_db"].values.tolist(), result["loss_db"].attrs["units"]) == ([10, 20], "db")
+    assert (result["loss_db"].values.tolist(), result["loss_db"].attrs["units"]) == ([10, 20], "dB")
     assert (result["fidelity"].values.tolist(), result["channel_fidelity"].values.tolist()) == ([1, 1], [0.1, 0.01])
     cli("export", "a.nc", "-o", "a.csv")
     assert "loss_db" in Path("a-links.csv").read_text()

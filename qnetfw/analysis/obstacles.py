@@ -75,7 +75,7 @@ def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[
         if trial is not None and trial.best is not None:
             kept, plan = trial.problem, trial.best
             continue
-        ease = _cheapest if _is_price_list(rule) else _least_eased
+        ease = _cheapest if rule.is_price_list else _least_eased
         plan, least = ease(kept, rule, trimmed(kept, plan) if rule.only_limits_links else plan, deadline)
         excess = _excess(kept, rule, plan)
         if excess.any():
@@ -95,12 +95,6 @@ def _eased(rule: Constraint, excess: Floats) -> Constraint:
 def _excess(problem: Problem, rule: Constraint, plan: Draft) -> Floats:
     links = plan.association.links
     return rule.excess(Decisions(links, plan.rate, problem.built(links), plan.served))
-
-
-def _is_price_list(rule: Constraint) -> bool:
-    """Whether the rule is one upper limit on a sum over stations and links."""
-    on_hardware = not (rule.generation_rate.nnz or rule.served.nnz)
-    return len(rule) == 1 and on_hardware and rule.only_limits_links and bool(np.isfinite(rule.upper[0]))
 
 
 def _cheapest(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadline) -> tuple[Draft, bool]:

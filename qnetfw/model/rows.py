@@ -119,6 +119,12 @@ class Constraint:
                 return False
         return True
 
+    @property
+    def is_price_list(self) -> bool:
+        """Whether the rule is one upper limit on a sum over stations and links, like a budget."""
+        on_hardware = not (self.generation_rate.nnz or self.served.nnz)
+        return len(self) == 1 and on_hardware and self.only_limits_links and bool(np.isfinite(self.upper[0]))
+
     @cached_property
     def station(self) -> Ints:
         """For each row, the station that all its links and stations belong to, or `NOBODY`."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top
 from qnetfw.model.problem import Problem
+from qnetfw.model.rows import Constraint
 from qnetfw.optimization.link_limits import most_links
 
 _LARGEST_WHOLE = 2.0**53
@@ -20,7 +21,20 @@ def station_ceiling(problem: Problem, links: Bools | Ints) -> float:
 
 def total_ceiling(problem: Problem, count: int) -> float:
     """On the total: no station, and no user, does better than on its own."""
-    return min(station_ceiling(problem, problem.usable_links), float(_best_reaches(problem, count).sum()))
+    ceiling = min(station_ceiling(problem, problem.usable_links), float(_best_reaches(problem, count).sum()))
+    budgets = [rule for rule in problem.rules if rule.is_price_list and rule.built.nnz]
+    return min([ceiling, *(_affordable_total(problem, budget) for budget in budgets)])
+
+
+def _affordable_total(problem: Problem, budget: Constraint) -> float:
+    """A budget buys the stations that give the most for their price, and a part of the next."""
+    network, links = problem.network, problem.usable_links
+    value = group_max(network.link_station[links], problem.peak_value[links], network.station_count)
+    price = budget.built.toarray()[0]
+    priced = np.flatnonzero(price)
+    order = priced[np.argsort(-value[priced] / price[priced])]
+    spent, gained = np.r_[0, price[order].cumsum()], np.r_[0, value[order].cumsum()]
+    return float(value[price == 0].sum() + np.interp(budget.upper[0] * (1 + _SUM_ROUNDING), spent, gained))
 
 
 def objective_ceiling(problem: Problem, count: int) -> float:

@@ -52,16 +52,20 @@ def add_building(builder: MilpBuilder, problem: Problem, columns: Columns) -> No
 def add_building_lightly(builder: MilpBuilder, problem: Problem, columns: Columns) -> None:
     """The same in far fewer rows: Σ x ≤ n·b for a station of n links. Each user's built stations must cover it."""
     assert columns.built is not None
-    network, links = problem.network, columns.links
-    station, user = network.link_station[links], network.link_user[links]
+    network = problem.network
+    station = network.link_station[columns.links]
     rows = builder.rows("needs_station", np.arange(network.station_count), upper=0)
     builder.add(rows[station], columns.associated, 1)
     builder.add(rows, columns.built, -np.bincount(station, minlength=network.station_count))
-    rows = builder.rows("covered", np.arange(network.user_count), lower=0)
-    builder.add(
-        rows[user], columns.built[station], np.minimum(ratio(problem.peak_rate[links], network.min_rate[user]), 1)
-    )
-    builder.add(rows, columns.served, -(network.min_rate > 0).astype(float))
+    add_cover(builder, problem, columns, columns.built[station])
+
+
+def add_cover(builder: MilpBuilder, problem: Problem, columns: Columns, chosen: Ints) -> None:
+    """A served user's links, each `chosen` by a column, could carry its demand. Without this, a tiny x would do."""
+    demand, user = problem.network.min_rate, problem.network.link_user[columns.links]
+    rows = builder.rows("covered", np.arange(len(demand)), lower=0)
+    builder.add(rows[user], chosen, np.minimum(ratio(problem.peak_rate[columns.links], demand[user]), 1))
+    builder.add(rows, columns.served, -(demand > 0).astype(float))
 
 
 def add_capacities(builder: MilpBuilder, name: str, stations: Ints, built: Ints | None) -> Ints:

@@ -4,11 +4,11 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Engine
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_top, mask_of
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top, mask_of
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.design_greedy import greedy_designs
 from qnetfw.optimization.formulation import Held, LinkModel
-from qnetfw.optimization.greedy import spend_spare
+from qnetfw.optimization.greedy import least_shares, spend_spare
 from qnetfw.optimization.ledger import Aim, Ledger
 from qnetfw.optimization.rates import offer_best_rates
 from qnetfw.optimization.search import prove, relaxed_bound
@@ -21,6 +21,8 @@ WHOLE_MILP_UP_TO_LINKS = 100_000
 _QUICK_TIME, _BOUND_TIME, _LOCAL_TIME, _REGION_TIME = 0.4, 0.4, 0.4, 0.15
 """Shares of the time that is left."""
 _QUICK_UP_TO_LINKS = 50_000
+_SMALL_SHARE = 0.02
+"""A user who takes less of a station is not the cause of its overload."""
 _REGION_LINKS = 1500
 _REGION_OPTIONS = 8
 _PATIENCE = 6
@@ -66,12 +68,28 @@ def _try_quick_models(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadli
     problem = ledger.problem
     if any(rule.generation_rate.nnz or not rule.only_limits_links for rule in problem.rules):
         return
-    user, links = problem.network.link_user, problem.usable_links
-    whole = links[problem.peak_rate[links] >= problem.network.min_rate[user[links]]]
-    if len(whole) <= _QUICK_UP_TO_LINKS:
-        prove(ledger.narrowed(), aim, engine, deadline.part(_QUICK_TIME), links=whole, link_model=LinkModel.WHOLE)
+    links, exact = problem.usable_links, _hard_users(ledger)
+    kept = links[(least_shares(problem, links) <= 1) | exact[problem.network.link_user[links]]]
+    if aim is not Aim.COUNT and ledger.best is not None:
+        kept = kept[ledger.best.served[problem.network.link_user[kept]]]
+    if len(kept) <= _QUICK_UP_TO_LINKS:
+        time = deadline.part(_QUICK_TIME)
+        prove(ledger.narrowed(), aim, engine, time, links=kept, link_model=LinkModel.WHOLE, exact_users=exact)
     if not ledger.settled(aim) and len(links) <= _QUICK_UP_TO_LINKS and ledger.best is not None:
         ledger.limit(aim, relaxed_bound(ledger, aim, engine, deadline.part(_BOUND_TIME)))
+
+
+def _hard_users(ledger: Ledger) -> Bools:
+    """Those who lack links that can carry their whole demand, or for whose whole demands the best plan has no room."""
+    problem, network, links = ledger.problem, ledger.problem.network, ledger.problem.usable_links
+    whole = links[least_shares(problem, links) <= 1]
+    hard: Bools = np.bincount(network.link_user[whole], minlength=network.user_count) < problem.fewest_links
+    if ledger.best is not None:
+        used = links[ledger.best.association.links[links]]
+        station, share = network.link_station[used], least_shares(problem, used)
+        overloaded = group_sum(station, share, network.station_count)[station] > 1
+        hard[network.link_user[used[overloaded & (share > _SMALL_SHARE)]]] = True
+    return hard
 
 
 def _search_locally(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> None:

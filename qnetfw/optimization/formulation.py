@@ -76,6 +76,8 @@ class Stage:
     """The links to choose from, if not all that are usable."""
     held: Held | None = None
     link_model: LinkModel = LinkModel.EXACT
+    exact_users: Bools | None = None
+    """The users whom `LinkModel.WHOLE` does not apply to."""
     tangents: tuple[Tangents, ...] = ()
     excluded: tuple[Association, ...] = ()
     """Associations that the rate LP has dealt with."""
@@ -233,11 +235,15 @@ class Formulation(_Model):
     def _add_association(self) -> None:
         """y ≤ x. Where only the demands matter, a user's one link carries all of its demand: y = x."""
         only_link = self._just_demands & (self.problem.limits.max_links[self.shares.user] == 1)
-        model = self.stage.link_model
-        equal = only_link | (model is LinkModel.WHOLE or (model is LinkModel.FRACTIONAL and not self.problem.survive))
+        fractional = self.stage.link_model is LinkModel.FRACTIONAL and self.problem.survive is None
+        equal = only_link | fractional | self._whole_users()[self.shares.user]
         rows = self.builder.rows("needs_association", self.shares.network_link, np.where(equal, 0, -np.inf), 0)
         self.builder.add(rows, self.shares.columns, 1)
         self.builder.add(rows, self._associated[self.shares.link], -1)
+
+    def _whole_users(self) -> Bools:
+        whole = np.full(len(self.served), self.stage.link_model is LinkModel.WHOLE)
+        return whole if self.stage.exact_users is None else whole & ~self.stage.exact_users
 
     def _add_link_limits(self) -> None:
         """C4: Σ x ≤ k·z for each user."""
@@ -245,8 +251,7 @@ class Formulation(_Model):
         links_of_user = np.bincount(self._user, minlength=len(rows))
         self.builder.add(rows[self._user], self._associated, 1)
         most = np.minimum(self.problem.limits.max_links, links_of_user)
-        if self.stage.link_model is LinkModel.WHOLE:
-            most = np.minimum(most, self.problem.fewest_links)
+        most = np.where(self._whole_users(), np.minimum(most, self.problem.fewest_links), most)
         self.builder.add(rows, self.served, -most)
 
     def _add_served_count(self) -> None:
@@ -277,6 +282,8 @@ class Formulation(_Model):
             design_rows.add_building(builder, problem, columns)
         elif self._built is not None:
             design_rows.add_building_lightly(builder, problem, columns)
+        if not self._just_demands:
+            design_rows.add_cover(builder, problem, columns, self._associated)
         for rule in problem.rules:
             design_rows.add_rule(builder, rule, self.shares, columns)
         if problem.survive is not None:

@@ -29,7 +29,8 @@ _UNITS = {
     "cn2": "m^(-2/3)",
     "capacity": "pairs/s",
     "min_rate": "pairs/s",
-    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "db", "hz")},
+    "db": "dB",
+    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "hz")},
 }
 """The units that stand at the end of keys' names."""
 

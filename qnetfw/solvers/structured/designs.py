@@ -7,6 +7,7 @@ import numpy as np
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine
 from qnetfw.model.arrays import spread
+from qnetfw.optimization.design_rows import needs_built
 from qnetfw.optimization.design_search import SMALL_UP_TO_LINKS, offer_greedy_designs, settle
 from qnetfw.optimization.ledger import Aim, Ledger
 from qnetfw.optimization.rates import offer_best_rates
@@ -60,6 +61,8 @@ def _follow_lp(ledger: Ledger, aim: Aim, deadline: Deadline) -> None:
         same_users = ledger if ledger.count == problem.servable.sum() else ledger.narrowed()
         root = solve_root(same_users, aim, deadline)
         lp, solution = root.relaxation, root.solution
+        if needs_built(problem):  # The LP knows nothing of building, so it keeps to the stations at hand.
+            solution = lp.solve(~problem.built(ledger.best.association.links)[lp.station])
     else:
         return
     if solution.status != "solved":
