@@ -124,6 +124,15 @@ def test_costs_of_very_different_sizes():
         assert (result["status"], result["cost"].item()) == ("optimal", pytest.approx(5.02e-4))
 
 
+@pytest.mark.parametrize("kind", SOLVERS)
+@pytest.mark.parametrize(("most", "served"), [(1.125, 1), (3.2, 1), (3.25, 2)])
+def test_one_prohibitive_cost_does_not_blunt_a_budget(most, served, kind):
+    spec = triangle(objective="total-rate", shortfall="drop-users", rules={"budget": {"most": most}}, solver=kind)
+    spec["topology"]["stations"][2]["price"] = 1e15
+    result = qnetfw.solve(spec)
+    assert (result["status"], result["served_users"]) == ("optimal", served)
+
+
 def test_the_summary_and_the_map_tell_built_and_standby(cli):
     from matplotlib.figure import Figure
 
@@ -156,6 +165,15 @@ def test_an_exported_design_has_the_same_optimum(number, cli):
         assert highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
     else:
         assert highs.getObjectiveValue() == pytest.approx(case["objective"], rel=1e-5)
+
+
+def test_an_exported_level_is_zero_if_nobody_can_be_served(cli):
+    spec = triangle(objective="max-min", shortfall="drop-users", rules={"budget": {"most": 0}})
+    cli("export", write_json("a.json", spec), "-o", "a.lp")
+    highs = highspy.Highs()
+    highs.readModel("a.lp")
+    highs.run()
+    assert (highs.getModelStatus(), highs.getObjectiveValue()) == (highspy.HighsModelStatus.kOptimal, 0)
 
 
 def test_a_price_honours_the_rules():

@@ -126,11 +126,14 @@ def test_what_is_no_plan_is_refused():
     qnetfw.save_result(qnetfw.solve(measured(*RIVALS)), "infeasible.nc")
     qnetfw.save_result(qnetfw.solve(PAPER), "plan.nc")
     qnetfw.save_result(qnetfw.solve(PAPER).drop_vars("associated"), "part.nc")
+    qnetfw.save_result(qnetfw.solve(PAPER).sel(user="u1"), "one.nc")
     Path("empty.nc").touch()
     for spec, words in (
         (installed(DATA / "study-v1.nc"), "holds a study, not a plan. Solve one of its runs with --snapshot"),
         (installed("infeasible.nc"), "topology.file (infeasible.nc): holds no plan"),
         (installed("part.nc"), "it lacks associated"),
+        (installed("one.nc"), "is not a whole plan; it lacks user, min_rate"),
+        (installed(down=1), "topology.down: is 1; it must be text"),
         (installed("empty.nc"), "not a readable netCDF file"),
         (installed(PAPER), "It looks like a spec"),
         (installed("absent.nc"), "topology.file: there is no file"),

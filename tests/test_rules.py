@@ -56,6 +56,7 @@ def test_a_rule_on_rates_binds_every_objective_and_the_prices(objective, rates, 
         (Rows(served=np.eye(2), associated=np.ones((1, 2)), upper=1), "equally many rows"),
         (Rows(served=np.eye(2), upper=[1, np.nan]), "upper holds NaN"),
         (Rows(served=np.eye(2), lower=[1, 1, 1]), "one for each of the 2 rows"),
+        (Rows(served=np.eye(2), lower=[0, 3], upper=2), "row 1 has lower 3 above upper 2"),
         (Rows(served=np.eye(2)), "no bound"),
         (Rows(served="all", upper=1), "SciPy sparse matrix"),
         (Rows(upper=1), "no matrix"),
@@ -68,6 +69,13 @@ def test_faulty_rows_are_refused_with_their_place(rows, words, cli):
     assert "strategy.rules.mine" in message
     assert words in message
     assert not Path("a.nc").exists()
+
+
+@pytest.mark.parametrize("solver", ["auto", "mip"])
+@pytest.mark.parametrize("part", ["served", "generation_rate"])
+def test_a_bound_that_is_far_out_of_reach_is_infeasible(part, solver):
+    rule_of(lambda problem: Rows(**{part: np.eye(2)}, lower=1e25))
+    assert qnetfw.solve(measured(*PAIR, solver=solver, rules={"own": {}}))["status"] == "infeasible"
 
 
 def test_the_ready_check_finds_a_rule_that_varies():
@@ -231,7 +239,7 @@ def test_all_advice_on_the_infeasible_reference_designs_works():
 def test_the_outage_and_the_lonely_user_are_named():
     links = {(station, user): 0.5 for station in "ab" for user in "xy"}
     spec = measured({"a": 200, "b": 100}, {"x": 30, "y": 30}, links, survive={})
-    assert "through the loss of a." in qnetfw.solve(spec).attrs["diagnosis"]
+    assert "fail with the loss of a." in qnetfw.solve(spec).attrs["diagnosis"]
     del links["b", "y"]
     reasons = qnetfw.solve(measured({"a": 200, "b": 100}, {"x": 30, "y": 30}, links, survive={}))["unserved_reason"]
     assert reasons.values[1].startswith("sees only one station (a)")

@@ -29,7 +29,7 @@ _ROWS_TIGHTENED = 40
 
 @dataclass(frozen=True, eq=False)
 class FatalOutages:
-    """`survive` is in the way. No plan survives all of these outages, if any are named."""
+    """`survive` is in the way. Every plan in which each user has a second way to its demand fails in one of these."""
 
     outages: tuple[int, ...]
 

@@ -82,7 +82,13 @@ def rows_faults(network: Network, rows: Rows) -> list[str]:
     if rows.lower is None and rows.upper is None:
         return ["it has no bound; give lower, upper or both"]
     count = counts.popitem()[1]
-    return [*_bound_faults("lower", rows.lower, count, np.inf), *_bound_faults("upper", rows.upper, count, -np.inf)]
+    faults = [*_bound_faults("lower", rows.lower, count, np.inf), *_bound_faults("upper", rows.upper, count, -np.inf)]
+    if faults or rows.lower is None or rows.upper is None:
+        return faults
+    lower, upper = np.full(count, rows.lower, float), np.full(count, rows.upper, float)
+    return breaches(
+        lower > upper, lambda i: f"row {i} has lower {lower[i]:g} above upper {upper[i]:g}; no plan can fit"
+    )
 
 
 def _matrix_faults(name: str, matrix: Any, width: int) -> list[str]:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, shown
-from qnetfw.inputs.columns import simplified
 from qnetfw.inputs.options import Options, either
 from qnetfw.inputs.other_columns import OtherColumns
 from qnetfw.limits import MAX_RATE
@@ -64,7 +63,7 @@ def amounts(amount: float | FromColumn, network: Network, of: str, key: str) -> 
 
 def _column(heading: str, network: Network, of: str, key: str) -> NDArray[Any]:
     data = getattr(network, f"{of}_data")
-    alike = [heading] if heading in data else [name for name in data if simplified(name) == simplified(heading)]
+    alike = [heading] if heading in data else [name for name in data if name.casefold() == heading.casefold()]
     if len(alike) == 1:
         return np.asarray(data[alike[0]])
     if heading in _FIELDS[of]:
@@ -72,7 +71,7 @@ def _column(heading: str, network: Network, of: str, key: str) -> NDArray[Any]:
     mend = f" Add it to a table of {of}s, once, or give a number."
     if data:
         mend = f"{did_you_mean(heading, data)} Their other columns are: {listed(list(data), 20)}."
-    raise SpecError(f"{key}: the {of}s have no column {shown(heading)}.{mend}")
+    raise SpecError(f"{key}: the {of}s have no column {shown(heading)}, besides their own fields.{mend}")
 
 
 def _number(cell: object) -> float:

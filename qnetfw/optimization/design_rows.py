@@ -18,6 +18,7 @@ RULE_BLOCK, OUTAGE_BLOCK = "rule:", "outage:"
 """What the names of these blocks start with. A rule's name follows, or the outage's number and the block's job."""
 
 _LARGEST_ENTRY = 1e4
+_UNREACHABLE = 1e15
 _PARTIAL_WEIGHT = 2 / 3
 
 
@@ -78,22 +79,21 @@ def add_capacities(builder: MilpBuilder, name: str, stations: Ints, built: Ints 
 
 def add_rule(builder: MilpBuilder, rule: Constraint, shares: Shares, columns: Columns) -> None:
     """A rule's rows. A limit U on one station's links becomes U·b, which is the same for whole b, but tighter."""
-    terms = [
-        (rule.associated[:, columns.links].tocoo(), columns.associated),
-        (_per_share(rule, shares), shares.columns),
-        (rule.served.tocoo(), columns.served),
-    ]
+    terms = [(rule.associated[:, columns.links].tocoo(), columns.associated), (rule.served.tocoo(), columns.served)]
     scaled_by_built = np.zeros(len(rule), np.bool_)
     if columns.built is not None:
         terms.append((rule.built.tocoo(), columns.built))
         on_links_alone = (np.diff(rule.served.indptr) == 0) & (np.diff(rule.built.indptr) == 0)
         only_upper = (rule.upper > 0) & np.isfinite(rule.upper) & np.isinf(rule.lower)
         scaled_by_built = on_links_alone & only_upper & (rule.station != NOBODY)
+    rates = _per_share(rule, shares)
+    _cap_forbidding_entries(rule, [entries for entries, _ in terms], rates)
+    terms.append((rates, shares.columns))
     reachable = sum(group_sum(entries.row, abs(entries.data), len(rule)) for entries, _ in terms)
     scaled_by_built &= rule.upper < reachable
     scale = _row_scale(rule.lower, rule.upper, [entries for entries, _ in terms])
     upper = np.where(scaled_by_built, 0, rule.upper)
-    rows = builder.rows(RULE_BLOCK + rule.name, np.arange(len(rule)), rule.lower / scale, upper / scale)
+    rows = builder.rows(RULE_BLOCK + rule.name, np.arange(len(rule)), *_within_reach(rule.lower / scale, upper / scale))
     for entries, of in terms:
         builder.add(rows[entries.row], of[entries.col], entries.data / scale[entries.row])
     if columns.built is not None:
@@ -112,8 +112,23 @@ def add_rate_rule(builder: MilpBuilder, problem: Problem, rule: Constraint, shar
     lower, upper = rule.lower - constant, rule.upper - constant
     scale = _row_scale(lower, upper, [entries])
     with_rates, row = np.unique(entries.row, return_inverse=True)
-    rows = builder.rows(RULE_BLOCK + rule.name, with_rates, (lower / scale)[with_rates], (upper / scale)[with_rates])
+    rows = builder.rows(RULE_BLOCK + rule.name, with_rates, *_within_reach(lower / scale, upper / scale)[:, with_rates])
     builder.add(rows[row], shares.columns[entries.col], entries.data / scale[entries.row])
+
+
+def _cap_forbidding_entries(rule: Constraint, binaries: list[Any], rates: Any) -> None:
+    """Cut down an entry that breaks its row whatever the other columns are. It would dwarf the others."""
+    for sign, bound in ((1, rule.upper), (-1, rule.lower)):
+        relief = sum(group_sum(each.row, (-sign * each.data).clip(0), len(rule)) for each in (*binaries, rates))
+        room = np.maximum(sign * bound + relief, 0)
+        for each in binaries:
+            enough = np.where(room > 0, 2 * room, 1)[each.row]
+            each.data = sign * np.minimum(sign * each.data, enough)
+
+
+def _within_reach(lower: Floats, upper: Floats) -> Floats:
+    """Scaled bounds that an engine accepts. One that no row's sum can meet stays so."""
+    return np.array([np.minimum(lower, _UNREACHABLE), np.maximum(upper, -_UNREACHABLE)])
 
 
 def _per_share(rule: Constraint, shares: Shares) -> Any:

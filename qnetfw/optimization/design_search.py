@@ -20,6 +20,8 @@ WHOLE_MILP_UP_TO_LINKS = 100_000
 
 _QUICK_TIME, _BOUND_TIME, _LOCAL_TIME, _REGION_TIME = 0.4, 0.4, 0.4, 0.15
 """Shares of the time that is left."""
+_COST_TIME = 0.95
+"""The rest is for the cheapest plan's rates."""
 _QUICK_UP_TO_LINKS = 50_000
 _SMALL_SHARE = 0.02
 """A user who takes less of a station is not the cause of its overload."""
@@ -45,11 +47,21 @@ def offer_greedy_designs(ledger: Ledger, preference: Floats) -> None:
 
 def settle(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> None:
     """Settle one aim, if time allows. Where all must be served, the objective's own MILP can find the first plan."""
-    problem, size = ledger.problem, len(ledger.problem.candidate_links)
+    problem = ledger.problem
     if ledger.best is None and (aim is Aim.TOTAL or (aim is Aim.OBJECTIVE and problem.drop_users)):
         return
     if aim is Aim.OBJECTIVE:
         _offer_rates(ledger, deadline)
+    if aim is Aim.OBJECTIVE and problem.form == "cost":
+        _search(ledger, aim, engine, deadline.part(_COST_TIME))
+        if not _offer_rates(ledger, deadline):
+            ledger.remark("Time ran out before the rates were settled, so these links may allow a larger total.")
+    else:
+        _search(ledger, aim, engine, deadline)
+
+
+def _search(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> None:
+    problem, size = ledger.problem, len(ledger.problem.candidate_links)
     if size > SMALL_UP_TO_LINKS and not ledger.settled(aim):
         if aim is Aim.COUNT or problem.form == "cost":
             _try_quick_models(ledger, aim, engine, deadline)
@@ -58,9 +70,9 @@ def settle(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> None
         prove(ledger, aim, engine, deadline)
 
 
-def _offer_rates(ledger: Ledger, deadline: Deadline) -> None:
-    if ledger.best is not None:
-        offer_best_rates(ledger, ledger.best.association, deadline)
+def _offer_rates(ledger: Ledger, deadline: Deadline) -> bool:
+    """Give the best plan its best rates. Returns False if time ran out."""
+    return ledger.best is None or offer_best_rates(ledger, ledger.best.association, deadline) != "stopped"
 
 
 def _try_quick_models(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> None:

@@ -72,7 +72,7 @@ def _main_stage(problem: Problem, gap: float, time_limit_s: float | None) -> Sta
     if problem.drop_users and not (ledger.proven(Aim.COUNT) or ledger.infeasible):
         raise SpecError("strategy.solver.time_limit_s: the number of users to serve was not settled in time. Raise it.")
     count = None if ledger.best is None else ledger.count
-    if problem.form == "sum":
+    if problem.form == "sum" or (count == 0 and problem.form != "cost"):
         return Stage(maximise="sum", served_count=count)
     if problem.form == "cost":
         return Stage(maximise="cost", scale=problem.cost(problem.pure_enough) or 1.0, served_count=count)

@@ -9,6 +9,7 @@ from qnetfw.errors import figure, listed
 from qnetfw.model.design import outage_name
 from qnetfw.model.problem import Problem
 
+_MOVES_SHOWN = 12
 _DIGITS = 9
 _SUM_DIGITS = 13
 """Further digits of a sum are rounding errors."""
@@ -31,12 +32,14 @@ def obstacle_lines(problem: Problem, obstacles: tuple[Obstacle, ...]) -> list[st
 def _outages_line(problem: Problem, obstacle: FatalOutages) -> str:
     assert problem.survive is not None
     names = [outage_name(problem.network, problem.survive.loss, outage) for outage in obstacle.outages]
-    cause = "the users cannot all have a second way to their demand"
+    line = "strategy.survive stands in the way: no plan carries every user through every outage."
     if names:
-        cause = (
-            f"no plan can carry every user through the loss of {'each of ' if len(names) > 1 else ''}{listed(names)}"
-        )
-    return f"strategy.survive stands in the way: {cause}. It would do to remove it."
+        line += f" Those that give each user a second way fail with the loss of {_either(names)}."
+    return f"{line} It would do to remove it."
+
+
+def _either(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"one of {listed(names)}"
 
 
 def _rule_line(obstacle: TightRule) -> str:
@@ -50,7 +53,9 @@ def _rule_line(obstacle: TightRule) -> str:
         for row in rows[np.argsort(-abs(excess[rows]), kind="stable")].tolist()
     ]
     verb = "raise" if excess.min() >= 0 else "lower" if excess.max() <= 0 else "move"
-    line = f"The rule {rule.name} stands in the way. It would do to {verb} its limit {listed(moves)}."
+    line = f"The rule {rule.name} stands in the way. It would do to {verb} its limit {listed(moves, _MOVES_SHOWN)}."
+    if len(moves) > _MOVES_SHOWN:
+        line += f" So it would do to {verb} every limit by {_outwards(abs(excess).max(), 1)}."
     if not obstacle.least:
         return line
     if len(rule) == 1:

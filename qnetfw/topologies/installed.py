@@ -1,23 +1,27 @@
 """A network as it was built: a stored plan's sites, with only its associated links."""
 
 from dataclasses import fields
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from qnetfw.errors import counted, did_you_mean, listed, shown
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.options import either
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_NEEDED = (
-    *("station", "capacity", "user", "min_rate", "min_fidelity", "served"),
-    *("link_station", "link_user", "distance", "success_probability", "fidelity", "associated"),
-)
+_NEEDED = {
+    (): ("status",),
+    ("station",): ("station", "capacity"),
+    ("user",): ("user", "min_rate", "min_fidelity", "served"),
+    ("link",): ("link_station", "link_user", "distance", "success_probability", "fidelity", "associated"),
+}
+"""The variables that are read, by their dimensions."""
 
 
 class Installed(Topology):
@@ -26,7 +30,9 @@ class Installed(Topology):
     kind: Literal["plan"] = "plan"
     file: str
     """Path of a result file that holds one plan, relative to the spec's folder."""
-    down: list[str] | str = Field(default_factory=list)
+    down: Annotated[list[str] | str, either(lambda value: list[str] if isinstance(value, list) else str)] = Field(
+        default_factory=list
+    )
     """The ids of the stations that are out of service, or one id."""
     users: Literal["all", "served"] = "all"
     """Whether to keep the users whom the plan did not serve, and who so have no link."""
@@ -79,8 +85,10 @@ class Installed(Topology):
             raise SpecError(
                 f"{place}: holds a study, not a plan. Solve one of its runs with --snapshot, and name that."
             )
-        if missing := [name for name in _NEEDED if name not in result.variables]:
-            raise SpecError(f"{place}: is not a whole plan; it lacks {listed(missing)}. Solve its spec again.")
+        if missing := _lacking(result):
+            raise SpecError(
+                f"{place}: is not a whole plan; it lacks {listed(missing)} as solved. Solve its spec again."
+            )
         if (status := result["status"].item()) not in WITH_PLAN or not result["served"].any():
             raise SpecError(
                 f"{place}: holds no plan that serves a user; its status is {status}. Name a result that has one; "
@@ -97,6 +105,18 @@ class Installed(Topology):
                 for name in unknown
             )
         return down
+
+
+def _lacking(result: "xr.Dataset") -> list[str]:
+    """The needed variables that are absent, or that selecting or joining results has changed."""
+    return [
+        name
+        for dims, names in _NEEDED.items()
+        for name in names
+        if name not in result.variables
+        or result[name].dims != dims
+        or (name in ("served", "associated") and result[name].dtype != bool)
+    ]
 
 
 def _positions(plan: "xr.Dataset", site: str) -> Positions | None:
