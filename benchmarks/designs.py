@@ -17,7 +17,6 @@ from qnetfw.plugin import Problem
 _TERMINALS, _LIMIT_S = 24, 60
 _SITING = {
     "strategy.objective": "min-cost",
-    "strategy.shortfall": "drop-users",
     "strategy.rules.terminals.most": _TERMINALS,
 }
 _SURVIVE = {"strategy.survive.loss": "station"}
@@ -25,10 +24,7 @@ _SPEED_UP = 10
 
 
 def _textbook_survive(problem: Problem) -> Any:
-    """The fewest stations, with one copy of the rates for each outage. Columns: b, x, and each copy's shares.
-
-    It is told which users can be served at all, and must serve those.
-    """
+    """The fewest stations, with one copy of the rates for each outage. Columns: b, x, and each copy's shares."""
     network, links = problem.network, np.flatnonzero(problem.peak_rate > 0)
     station, user, count = network.link_station[links], network.link_user[links], len(links)
     stations, users = network.station_count, network.user_count
@@ -46,7 +42,7 @@ def _textbook_survive(problem: Problem) -> Any:
         ],
         format="csr",
     )
-    copy_sides = np.r_[np.zeros(count), np.ones(stations), -problem.servable.astype(float)]
+    copy_sides = np.r_[np.zeros(count), np.ones(stations), -np.ones(users)]
     sides = np.r_[np.zeros(stations + count), problem.limits.max_links, np.tile(copy_sides, stations)]
     upper = np.r_[np.ones(stations + count), (station != np.arange(stations)[:, None]).ravel()]
     highs = highspy.Highs()

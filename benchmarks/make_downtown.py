@@ -1,6 +1,6 @@
 """A dense city centre: 125 stations and 816 users on 2 km by 1 km, with links up to 400 m.
 
-Stations crowd towards one part of it, so that other parts have too few.
+Stations crowd towards one part of it, so that other parts have too few. Every user has three within 250 m.
 """
 
 from pathlib import Path
@@ -11,6 +11,7 @@ from make_city import write_table
 _STATIONS, _USERS = 125, 816
 _SIZE_M = np.array([2000.0, 950.0])
 _CROWDED_SHARE, _CROWD_SPREAD = 0.4, 0.2
+_NEAR_STATIONS, _NEAR_M = 3, 250
 
 SPEC = """\
 [topology]
@@ -30,6 +31,8 @@ def write_downtown(folder: Path, seed: int) -> Path:
     crowded = rng.normal(rng.uniform(0.3, 0.7, 2), _CROWD_SPREAD, (_STATIONS, 2)).clip(0, 1)
     stations = np.where(rng.random((_STATIONS, 1)) < _CROWDED_SHARE, crowded, rng.random((_STATIONS, 2)))
     write_table(folder / "stations.csv", "id,x_m,y_m", [stations * _SIZE_M])
-    write_table(folder / "users.csv", "id,x_m,y_m", [rng.random((_USERS, 2)) * _SIZE_M])
+    places = rng.random((4 * _USERS, 2)) * _SIZE_M
+    near = np.linalg.norm(places[:, None] - stations * _SIZE_M, axis=2) <= _NEAR_M
+    write_table(folder / "users.csv", "id,x_m,y_m", [places[near.sum(axis=1) >= _NEAR_STATIONS][:_USERS]])
     (folder / "downtown.toml").write_text(SPEC)
     return folder / "downtown.toml"

@@ -8,6 +8,9 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from qnetfw import limits, registry
+from qnetfw.inputs.buildings import BuildingsFile
+from qnetfw.inputs.heights import BuildingColumns
+from qnetfw.inputs.rasters import SurfaceFile
 from qnetfw.inputs.tables import TableFile
 from qnetfw.spec.design import CostOptions, Report, Survive
 from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec, Strategy
@@ -53,6 +56,9 @@ def sections() -> Iterator[str]:
         for entry in registry.entries():
             if (entry.role, entry.origin) == (role, "qnetfw"):
                 yield from keys(f"### `{entry.kind}`", entry.component)
+    yield from keys("## `topology.buildings`", BuildingsFile)
+    yield from keys("### `topology.buildings.columns`", BuildingColumns)
+    yield from keys("## `topology.surface`", SurfaceFile)
     yield from keys("## Tables in files", TableFile, about=False)
     yield "A heading in a file matches in any case, and with any spaces and punctuation."
     columns = {"stations": sites.STATION_COLUMNS, "users": sites.USER_COLUMNS, "links": sites.LINK_COLUMNS}
@@ -78,6 +84,9 @@ def sections() -> Iterator[str]:
             ("Levels of nesting", f"{limits.MAX_NESTING}"),
             ("Stations, and users", f"{limits.MAX_SITES:,}"),
             ("Links", f"{limits.MAX_LINKS:,}"),
+            ("Footprints in a file", f"{limits.MAX_FOOTPRINTS:,}"),
+            ("Their vertices", f"{limits.MAX_VERTICES:,}"),
+            ("A raster's cells in the box around the sites", f"{limits.MAX_CELLS:,}"),
             ("A study's axes", f"{limits.MAX_STUDY_AXES}"),
             ("A study's points", f"{limits.MAX_STUDY_POINTS:,}"),
             ("A study's runs", f"{limits.MAX_STUDY_RUNS:,}"),

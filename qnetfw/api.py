@@ -78,7 +78,7 @@ def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
     solver = work.spec.strategy.chosen_solver
     with watching(watch), showing(watch) if progress else contextlib.nullcontext():
         outcome = pipeline.solve_problem(solver, watch.problem)
-        watch.plan = outcome.plan
+        watch.latest = lambda: outcome.plan
         findings = analyse(outcome, analysis_deadline(outcome, getattr(solver, "time_limit_s", None)))
         outages = requested_outages(outcome, work.spec.report, work.spec.strategy)
         return _result(work, outcome, replace(findings, outages=outages))
@@ -86,9 +86,9 @@ def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
 
 def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
     """The best plan of a solve that was cut short, if it had one. There is no time for prices or outages."""
-    if watch.plan is None or watch.plan.generation_rate is None:
+    if (best := watch.plan) is None or best.generation_rate is None:
         return None
-    plan = replace(watch.plan, status="feasible", notes=(*watch.plan.notes, "The solve was interrupted."))
+    plan = replace(best, status="feasible", notes=(*best.notes, "The solve was interrupted."))
     outcome = pipeline.checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
     return _result(work, outcome, analyse(outcome, Deadline(0)))
 

@@ -9,6 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import Options
+from qnetfw.model.arrays import Ints
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Form, Goal, LinkLimits, Problem
@@ -60,6 +61,10 @@ class Channel(Component):
     @abstractmethod
     def evaluate(self, network: Network) -> LinkQuality:
         """One value in [0, 1] of each for every link, the same on every call."""
+
+    def notes_on_use(self, network: Network, quality: LinkQuality, links: Ints) -> tuple[str, ...]:
+        """Notes for a plan that gives a rate to the links with these indices."""
+        return ()
 
 
 class Scheme(Component):

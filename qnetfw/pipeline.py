@@ -124,6 +124,17 @@ def evaluate_links(channel: Channel, network: Network) -> LinkQuality:
     return _checked(channel, lambda: channel.evaluate(network), LinkQuality, records.quality_faults, network)
 
 
+def channel_notes(channel: Channel, outcome: Outcome) -> tuple[str, ...]:
+    """What the channel has to say about the links that a plan uses."""
+    problem, rate = outcome.problem, outcome.plan.generation_rate
+    if rate is None or not rate.any():
+        return ()
+    notes = _called(
+        channel, lambda: channel.notes_on_use(problem.network, problem.quality, np.flatnonzero(rate)), tuple
+    )
+    return tuple(map(str, notes))
+
+
 def limit_links(scheme: Scheme, network: Network) -> LinkLimits:
     """The scheme's link limits."""
     return _checked(scheme, lambda: scheme.limit(network), LinkLimits, records.limits_faults, network)

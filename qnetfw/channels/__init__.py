@@ -3,9 +3,10 @@
 from qnetfw.channels.fiber import Fiber
 from qnetfw.channels.fso import Fso
 from qnetfw.channels.measured import Measured
+from qnetfw.channels.photon import Photon
 from qnetfw.plugin import Channel, hookimpl
 
 
 @hookimpl
 def qnetfw_channels() -> list[type[Channel]]:
-    return [Fso, Measured, Fiber]
+    return [Fso, Photon, Measured, Fiber]

@@ -5,13 +5,19 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from qnetfw.physics.atmosphere import rain_attenuation_db_per_km, visibility_attenuation_db_per_km
+from qnetfw.model.arrays import Ints
+from qnetfw.physics.atmosphere import air_attenuation_db_per_km
 from qnetfw.physics.free_space import FreeSpace
 from qnetfw.physics.pointing import VALID_WIDTH_RATIO
 from qnetfw.plugin import Channel, LinkQuality, Network, link_fidelity
 
 _Size = Annotated[float, Field(ge=1e-6, le=1e6)]
 _Jitter = Annotated[float, Field(ge=0, le=1e6)]
+
+_TOO_MANY_PAIRS = (
+    "Links in use deliver more pairs than their receivers collect photons: fso's success is the chance that a gain "
+    'passes a threshold. For rates that a real link could reach, use channel = "photon".'
+)
 
 
 class Fso(Channel):
@@ -78,13 +84,17 @@ class Fso(Channel):
             )
         return LinkQuality(success_probability=probability, fidelity=fidelity, notes=notes)
 
+    def notes_on_use(self, network: Network, quality: LinkQuality, links: Ints) -> tuple[str, ...]:
+        collected = self._free_space().mean_transmittance(network.distance_m[links])
+        return (_TOO_MANY_PAIRS,) if (quality.success_probability[links] > collected).any() else ()
+
     def _free_space(self) -> FreeSpace:
-        attenuation = self.attenuation_db_per_km or 0.0
-        if self.visibility_km is not None:
-            attenuation = visibility_attenuation_db_per_km(self.visibility_km, self.wavelength_nm)
+        attenuation = air_attenuation_db_per_km(
+            self.attenuation_db_per_km, self.visibility_km, self.rain_mm_per_h, self.wavelength_nm
+        )
         return FreeSpace(
             wavelength_nm=self.wavelength_nm,
-            attenuation_db_per_km=attenuation + rain_attenuation_db_per_km(self.rain_mm_per_h),
+            attenuation_db_per_km=attenuation,
             aperture_radius_m=self.aperture_radius_m,
             divergence_mrad=self.divergence_mrad,
             jitter_mrad=self.jitter_mrad or 0.0,

@@ -1,8 +1,10 @@
 """The input files of one run or study."""
 
+import contextlib
 import hashlib
+import io
 import threading
-from collections.abc import Callable, Hashable, Set
+from collections.abc import Callable, Hashable, Iterator, Set
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,17 +19,25 @@ _OUTPUTS = (".nc", ".checkpoint", ".png", ".svg", ".pdf", ".lp", ".mps")
 """Such files are named after their spec, but are no mend for a missing input."""
 
 
-def read_bytes(path: Path, limit: int, place: str) -> bytes:
-    """A file's bytes, or a `SpecError` at `place`."""
+@contextlib.contextmanager
+def _opened(path: Path, place: str) -> Iterator[io.BufferedReader]:
     try:
         with path.open("rb") as file:
-            # Pipes and devices report no size, so the read is bounded too.
-            data = None if path.stat().st_size > limit else file.read(limit + 1)
+            yield file
+    except SpecError:
+        raise
     except FileNotFoundError:
         raise SpecError(f"{place}: there is no file {path}.{_missing_file_mend(path)}") from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise SpecError(f"{place}: cannot read {path}: {cause}.") from None
+
+
+def read_bytes(path: Path, limit: int, place: str) -> bytes:
+    """A file's bytes, or a `SpecError` at `place`."""
+    with _opened(path, place) as file:
+        # Pipes and devices report no size, so the read is bounded too.
+        data = None if path.stat().st_size > limit else file.read(limit + 1)
     if data is None or len(data) > limit:
         raise SpecError(f"{place}: {path.name} is larger than the limit of {limit // 2**20:,} MiB.")
     return data
@@ -50,23 +60,36 @@ class Files:
     which inline rows may then have as keys.
     """
 
-    def __init__(
-        self, folder: Path, contents: dict[str, bytes] | None = None, named_columns: Set[str] = frozenset()
-    ) -> None:
+    def __init__(self, folder: Path, named_columns: Set[str] = frozenset()) -> None:
         self.named_columns = named_columns
         self._folder = folder
-        self._contents = contents or {}
+        self._contents: dict[str, bytes] = {}
+        self._large_hashes: dict[str, str] = {}
+        self._extracts: dict[Hashable, Any] = {}
         self._results: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Files, (self._folder, self._contents, self.named_columns)
+        kept = {name: getattr(self, name) for name in ("_contents", "_large_hashes", "_extracts")}
+        return Files, (self._folder, self.named_columns), kept
 
     def read(self, name: str, place: str, limit: int = limits.MAX_TABLE_BYTES) -> bytes:
         """The bytes of the file that the spec calls `name`. `place` is that key, for error messages."""
         if name not in self._contents:
             self._contents[name] = read_bytes(self._path(name), limit, place)
         return self._contents[name]
+
+    def extract(self, name: str, place: str, key: Hashable, compute: Callable[[Path], T]) -> T:
+        """A part of a file that may be too large to hold. Only the part is kept, and the whole file's hash."""
+        if (name, key) not in self._extracts:
+            path = self._path(name)
+            with _opened(path, place) as file:
+                if not path.is_file():
+                    raise SpecError(f"{place}: {path} is not a regular file.")
+                if name not in self._large_hashes:
+                    self._large_hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            self._extracts[name, key] = compute(path)
+        return cast(T, self._extracts[name, key])
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Keep something derived from the files, so that each snapshot need not derive it again."""
@@ -79,11 +102,12 @@ class Files:
 
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of each file read so far."""
-        return {name: hashlib.sha256(data).hexdigest() for name, data in sorted(self._contents.items())}
+        hashes = {name: hashlib.sha256(data).hexdigest() for name, data in self._contents.items()}
+        return dict(sorted((hashes | self._large_hashes).items()))
 
     def paths(self) -> list[Path]:
         """Where the files read so far are."""
-        return [self._path(name) for name in self._contents]
+        return [self._path(name) for name in (*self._contents, *self._large_hashes)]
 
     def _path(self, name: str) -> Path:
         name = name.replace("\\", "/")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnetfw.model.arrays import Floats, Ints, Texts, freeze
+from qnetfw.model.sight import Sight
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +49,7 @@ class Network:
     station_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     user_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     link_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    sight: Sight | None = None
 
     def __post_init__(self) -> None:
         freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)

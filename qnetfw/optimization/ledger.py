@@ -138,9 +138,14 @@ class Ledger:
 
     def narrowed(self) -> "Ledger":
         """A ledger for a search among some of the plans. Its plans come here too, but not its bounds."""
-        narrow = copy.copy(self)
-        narrow._parent, narrow._bounds = self, dict(self._bounds)
+        narrow = self._copy()
+        narrow._parent = self
         return narrow
+
+    def _copy(self) -> "Ledger":
+        twin = copy.copy(self)
+        twin._bounds = dict(self._bounds)
+        return twin
 
     def offer(self, draft: Draft | None) -> bool:
         """Keep a draft if it passes the plan check and beats the best. Returns whether it passed."""
@@ -174,8 +179,7 @@ class Ledger:
         if self._parent is not None:
             self._parent.preview(draft, aim, math.inf)
             return
-        trial = copy.copy(self)
-        trial._bounds = dict(self._bounds)
+        trial = self._copy()
         trial.limit(aim, bound)
         trial.offer(draft)
 
@@ -290,4 +294,4 @@ class Ledger:
 
     def _publish(self) -> None:
         if self._parent is None:
-            publish(self.problem, self.plan)
+            publish(self.problem, self._copy().plan)

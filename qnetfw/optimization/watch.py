@@ -15,8 +15,13 @@ class Watch:
     """The best plan that a solver has published for a problem."""
 
     problem: Problem
-    plan: Plan | None = None
+    latest: Callable[[], Plan] | None = None
     _start: float = field(default_factory=time.perf_counter)
+
+    @property
+    def plan(self) -> Plan | None:
+        """Made only when it is asked for, which a quick solve never is."""
+        return None if self.latest is None else self.latest()
 
     @property
     def seconds(self) -> float:
@@ -38,7 +43,7 @@ def watching(watch: Watch) -> Iterator[None]:
 
 
 def publish(problem: Problem, best_plan: Callable[[], Plan]) -> None:
-    """Pass the best plan so far to whoever watches this very problem. The plan is made only then."""
+    """Pass the best plan so far to whoever watches this very problem. Another thread may call for it."""
     watch = _current.get()
     if watch is not None and watch.problem is problem:
-        watch.plan = best_plan()
+        watch.latest = best_plan

@@ -33,16 +33,28 @@ class FreeSpace:
 
     def fading(self, distance_m: Floats) -> Fading:
         """The arguments of eq. 5 at each positive distance."""
-        log_collected, gamma_squared = pointing_gain(
+        log_collected, gamma_squared = self._pointing(distance_m)
+        variance = rytov_variance(distance_m, self.wavelength_nm, self.cn2)
+        alpha, beta = gamma_gamma_shapes(variance, self.as_printed)
+        log_loss = self._log_loss(distance_m)
+        log_threshold = math.log(self.threshold) - math.log(self.responsivity) + log_loss - log_collected
+        return Fading(alpha, beta, gamma_squared, np.minimum(log_threshold, 1e3))
+
+    def mean_transmittance(self, distance_m: Floats) -> Floats:
+        """The mean of g_l·g_p·g_f: the share of the light that the receiver collects."""
+        distance_m = distance_m.clip(*_DISTANCES_M)
+        log_collected, gamma_squared = self._pointing(distance_m)
+        return np.asarray(np.exp(log_collected - self._log_loss(distance_m)) / (1 + 1 / gamma_squared))
+
+    def _pointing(self, distance_m: Floats) -> tuple[Floats, Floats]:
+        return pointing_gain(
             distance_m * self.divergence_mrad / 1e3,
             self.aperture_radius_m,
             self.jitter_m + distance_m * self.jitter_mrad / 1e3,
         )
-        variance = rytov_variance(distance_m, self.wavelength_nm, self.cn2)
-        alpha, beta = gamma_gamma_shapes(variance, self.as_printed)
-        log_loss = min(self.attenuation_db_per_km, 1e30) * math.log(10) / 1e4 * distance_m
-        log_threshold = math.log(self.threshold) - math.log(self.responsivity) + log_loss - log_collected
-        return Fading(alpha, beta, gamma_squared, np.minimum(log_threshold, 1e3))
+
+    def _log_loss(self, distance_m: Floats) -> Floats:
+        return min(self.attenuation_db_per_km, 1e30) * math.log(10) / 1e4 * distance_m
 
     def success_probability(self, distance_m: Floats, *, reference: bool = False) -> Floats:
         """s = Pr(R·g_l·g_p·g_f ≥ η), from the interpolant or, as a `reference`, from mpmath."""

@@ -56,6 +56,8 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
             "" if np.isnan(length) else f", {figure(length, 3)} m"
         )
 
+    if network.sight is not None and user in network.sight.blocked_users:
+        return network.sight.blocked_users[user]
     if purest is None:
         return f"needs {figure(demand)} pairs/s, but has no link to any station."
     if not strongest:

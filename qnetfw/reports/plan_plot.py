@@ -15,6 +15,7 @@ from qnetfw.errors import figure as spelt
 from qnetfw.model.arrays import Floats
 from qnetfw.reports.design_summary import is_siting, standby_links
 from qnetfw.reports.figures import BLUE, GREEN, GREY, ORANGE, RED, short
+from qnetfw.reports.scenery_plot import draw_scenery
 from qnetfw.results.plan_dataset import link_ends
 
 _PALE = "#d5d5d5"
@@ -66,6 +67,7 @@ def _site_points(result: xr.Dataset, axes: Axes) -> tuple[Floats, Floats]:
 
 def _draw_map(result: xr.Dataset, axes: Axes) -> None:
     stations, users = _site_points(result, axes)
+    draw_scenery(result, axes, np.r_[stations, users])
     sites, used = len(stations) + len(users), result["associated"].values & ~standby_links(result)
     scale, raster = float(np.clip(np.sqrt(150 / sites), 0.04, 1)), sites > _VECTORS_UP_TO
     unserved = result["unserved_reason"].values != ""

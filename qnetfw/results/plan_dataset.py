@@ -13,7 +13,8 @@ from qnetfw.analysis.outages import outage_totals
 from qnetfw.inputs.stored import column_variables
 from qnetfw.model.arrays import Ints, Texts, mask_of
 from qnetfw.model.network import LinkQuality, Positions
-from qnetfw.pipeline import Outcome
+from qnetfw.model.sight import Sight
+from qnetfw.pipeline import Outcome, channel_notes
 from qnetfw.preflight import Single
 from qnetfw.results.layout import VARIABLES, attributes, named_units, variable
 from qnetfw.spec.models import components
@@ -73,6 +74,8 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     columns[()] |= outage_totals(findings.outages)
     if findings.outages is not None:
         columns[findings.outages.loss]["users_lost"] = findings.outages.users_lost
+    for dims, values in _sight_columns(network.sight).items():
+        columns[dims] = columns.get(dims, {}) | values
     coords = {
         "station": variable("station", "station", network.station_ids),
         "user": variable("user", "user", network.user_ids),
@@ -84,18 +87,31 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         coords["iteration"] = variable("iteration", "iteration", np.arange(len(plan.trace)))
     units = dict.fromkeys(("objective", "bound", "objective_trace"), problem.objective_units)
     units["station_price"] = f"({problem.objective_units})/(pairs/s)"
+    notes = [*outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
     return xr.Dataset(
         {name: variable(name, dim, values, units.get(name)) for dim in columns for name, values in columns[dim].items()}
         | _details(problem.quality)
         | column_variables(network),
         coords,
-        attributes(spec_text(single.spec, single.files), components(single.spec), [*outcome.notes, *texts.notes])
+        attributes(spec_text(single.spec, single.files), components(single.spec), notes)
         | {
             "solver": single.spec.strategy.chosen_solver.kind,
             "snapshot": single.snapshot,
             "diagnosis": "\n".join(texts.diagnosis),
         },
     )
+
+
+def _sight_columns(sight: Sight | None) -> dict[Any, dict[str, Any]]:
+    if sight is None:
+        return {}
+    columns: dict[Any, dict[str, Any]] = {"link": {"clearance": sight.clearance_m}}
+    if sight.outlines is not None:
+        columns["corner"] = {"outline_east": sight.outlines[:, 0], "outline_north": sight.outlines[:, 1]}
+    if (relief := sight.relief) is not None:
+        columns["relief_column"], columns["relief_row"] = {"relief_east": relief.east}, {"relief_north": relief.north}
+        columns["relief_row", "relief_column"] = {"relief": relief.height_m.astype(np.float32)}
+    return columns
 
 
 def _details(quality: LinkQuality) -> dict[str, xr.Variable]:

@@ -11,7 +11,7 @@ from qnetfw.spec.models import SLOTS
 Settings = list[tuple[str, Any]]
 
 _SHORT_FOR = {key: "kind" for key, _ in SLOTS.values()} | {
-    f"topology.{table}": "file" for table in ("stations", "users", "links")
+    f"topology.{table}": "file" for table in ("stations", "users", "links", "buildings", "surface")
 }
 """Where a bare string is short for a table, and which key of that table it gives."""
 

@@ -40,6 +40,7 @@ class Runner:
                 outages = requested_outages(outcome, self._grid.report, self._grid.strategies[point[2]])
                 batch.records[i] = record(outcome, outages)
                 batch.add_notes(outcome.notes if outages is None else (*outcome.notes, *outages.notes))
+                batch.add_notes(pipeline.channel_notes(self._grid.channels[point[1]], outcome))
                 batch.units.add(outcome.problem.objective_units)
             except Exception as error:
                 batch.errors[int(runs[i])] = _message(error)

@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field
 
 from qnetfw import limits
 from qnetfw.errors import counted
 from qnetfw.geography.distances import distances, links_within
+from qnetfw.inputs.buildings import BuildingsFile
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.other_columns import OtherColumns
+from qnetfw.inputs.rasters import SurfaceFile
 from qnetfw.inputs.tables import Table, TableSource, read_table
 from qnetfw.model.arrays import Floats, Ints
-from qnetfw.plugin import Network, Snapshot, SpecError, Topology
+from qnetfw.plugin import Network, Options, Snapshot, SpecError, Topology
 from qnetfw.topologies import quantities, sites
-from qnetfw.topologies.quantities import Capacity, Length, MinFidelity, MinRate, draw
+from qnetfw.topologies.landscape import Landscape, raised, sunken_notes, survey
+from qnetfw.topologies.quantities import MAX_LENGTH_M, Capacity, Length, MinFidelity, MinRate, draw
+from qnetfw.topologies.sightlines import with_clear_links, with_surveyed_links
 from qnetfw.topologies.sites import Sites
 
 _PAPER_RANGES = {
@@ -24,6 +29,14 @@ _PAPER_RANGES = {
     "min_rate": quantities.MinRateRange(),
     "min_fidelity": quantities.MinFidelityRange(),
 }
+_MAST_M = 2.0
+
+
+def _file_table(table: type[Options]) -> BeforeValidator:
+    """A bare path is short for a table with just `file`."""
+    return BeforeValidator(
+        lambda value: {"file": value} if isinstance(value, str) else value, json_schema_input_type=str | table | None
+    )
 
 
 class Explicit(Topology):
@@ -38,6 +51,14 @@ class Explicit(Topology):
     """Rows of `station`, `user`, `distance_m`, `success_probability` and `fidelity`. Only these pairs exist."""
     max_distance_m: Length | None = None
     """Longer links do not exist."""
+    buildings: Annotated[BuildingsFile | None, _file_table(BuildingsFile)] = None
+    """Footprints that block links: a GeoJSON file's path, or a table."""
+    surface: Annotated[SurfaceFile | None, _file_table(SurfaceFile)] = None
+    """A raster of heights that blocks links: a GeoTIFF file's path, or a table. Buildings stand on it."""
+    mast_m: Length = _MAST_M
+    """With buildings or a surface, a site without a height stands this far above what is beneath it."""
+    clearance_m: Annotated[float, Field(ge=-MAX_LENGTH_M, le=MAX_LENGTH_M)] = 0.0
+    """With buildings or a surface, a link exists only if its beam stays this far above them."""
     capacity: Capacity | None = None
     """For stations without one. If none has one, the default is the paper's range."""
     min_rate: MinRate | None = None
@@ -61,9 +82,7 @@ class Explicit(Topology):
         tables = self._tables(files, problems)
         notes = [note for table in tables.values() for note in table.notes]
         ends = {
-            name: sites.read_sites(tables[name], name[0], problems, notes)
-            for name in ("stations", "users")
-            if name in tables
+            name: sites.read_sites(tables[name], name[0], problems) for name in ("stations", "users") if name in tables
         }
         given = {
             name: self._given(tables[owner], name, problems, notes)
@@ -78,6 +97,9 @@ class Explicit(Topology):
                 f"{users.table.row_place(0)}: mixed kinds of position: users have {', '.join(users.pair)}, but "
                 f"{stations.table.place} has {', '.join(stations.pair)}. Use one kind for both."
             )
+        landscape = self._survey(stations, users, files, problems, notes)
+        if landscape is not None:
+            stations, users = raised(stations, landscape.stations), raised(users, landscape.users)
         measured = {}
         link_data: Mapping[str, NDArray[Any]] = {}
         if "links" in tables:
@@ -87,7 +109,7 @@ class Explicit(Topology):
             link_data = OtherColumns(tables["links"], rows)
         else:
             station, user, distance_m = self._all_links(stations, users, problems)
-        return Network(
+        network = Network(
             station_ids=stations.ids,
             capacity=given["capacity"],
             user_ids=users.ids,
@@ -105,6 +127,23 @@ class Explicit(Topology):
             user_data=OtherColumns(users.table),
             link_data=link_data,
         )
+        if landscape is None:
+            return network
+        return with_surveyed_links(network, landscape) if "links" in tables else with_clear_links(network, landscape)
+
+    def _survey(
+        self, stations: Sites, users: Sites, files: Files, problems: list[str], notes: list[str]
+    ) -> Landscape | None:
+        if self.buildings is None and self.surface is None:
+            notes += [*sites.height_notes(stations), *sites.height_notes(users)]
+            if (self.mast_m, self.clearance_m) != (_MAST_M, 0):
+                notes.append("topology.mast_m and clearance_m have no effect without buildings or a surface.")
+            return None
+        _require_positions(stations, users, "With buildings or a surface, every site needs one.", problems)
+        landscape = survey(self.buildings, self.surface, (stations, users), self.mast_m, self.clearance_m, files)
+        notes += landscape.buildings.notes if landscape.buildings else []
+        notes += sunken_notes(landscape, (stations, users))
+        return landscape
 
     def _tables(self, files: Files, problems: list[str]) -> dict[str, Table]:
         tables = {}
@@ -130,14 +169,8 @@ class Explicit(Topology):
         return table.columns.get(name, np.full(len(table), np.nan))
 
     def _all_links(self, stations: Sites, users: Sites, problems: list[str]) -> tuple[Ints, Ints, Floats]:
-        mend = "Give x_m and y_m, or latitude and longitude; or list the links."
-        for end in (stations, users):
-            if end.placed.any():
-                problems += end.table.flag(~end.placed, lambda _: f"has no position. {mend}")
-            elif len(end.table):
-                problems.append(f"{end.table.place}: has no positions. {mend}")
-        if problems or stations.positions is None or users.positions is None:
-            raise SpecError(problems)
+        _require_positions(stations, users, "Give x_m and y_m, or latitude and longitude; or list the links.", problems)
+        assert stations.positions is not None and users.positions is not None
         return links_within(stations.positions, users.positions, self.max_distance_m, "Set a lower max_distance_m.")
 
     def _listed_links(
@@ -167,3 +200,14 @@ class Explicit(Topology):
             if dropped := len(links) - len(rows):
                 notes.append(f"{links.place}: max_distance_m leaves out {counted(dropped, 'link')}.")
         return rows, station[rows], user[rows], distance_m[rows]
+
+
+def _require_positions(stations: Sites, users: Sites, mend: str, problems: list[str]) -> None:
+    """Raise the problems so far, and those of sites without a position."""
+    for end in (stations, users):
+        if end.placed.any():
+            problems += end.table.flag(~end.placed, lambda _: f"has no position. {mend}")
+        elif len(end.table):
+            problems.append(f"{end.table.place}: has no positions. {mend}")
+    if problems or stations.positions is None or users.positions is None:
+        raise SpecError(problems)

@@ -10,6 +10,7 @@ from qnetfw.errors import counted, did_you_mean, listed, shown
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import either
 from qnetfw.model.plan import WITH_PLAN
+from qnetfw.model.sight import Relief, Sight
 from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ class Installed(Topology):
             station_data=stored_columns(plan, "station"),
             user_data=stored_columns(plan, "user"),
             link_data=stored_columns(plan, "link"),
+            sight=_sight(plan),
         )
 
     def _open(self, files: Files) -> "xr.Dataset":
@@ -117,6 +119,19 @@ def _lacking(result: "xr.Dataset") -> list[str]:
         or result[name].dims != dims
         or (name in ("served", "associated") and result[name].dtype != bool)
     ]
+
+
+def _sight(plan: "xr.Dataset") -> Sight | None:
+    if "clearance" not in plan:
+        return None
+    outlines = relief = None
+    if "outline_east" in plan and "outline_north" in plan:
+        outlines = np.column_stack([plan["outline_east"], plan["outline_north"]])
+    if all(name in plan for name in ("relief", "relief_east", "relief_north")):
+        relief = Relief(
+            east=plan["relief_east"].values, north=plan["relief_north"].values, height_m=plan["relief"].values
+        )
+    return Sight(clearance_m=plan["clearance"].values, outlines=outlines, relief=relief)
 
 
 def _positions(plan: "xr.Dataset", site: str) -> Positions | None:

@@ -68,7 +68,7 @@ class Sites:
     positions: Positions | None
 
 
-def read_sites(table: Table, prefix: str, problems: list[str], notes: list[str]) -> Sites:
+def read_sites(table: Table, prefix: str, problems: list[str]) -> Sites:
     """Ids and positions. A row without an id is numbered from 0, after `prefix`."""
     if not len(table) and not table.problems:
         problems.append(f"{table.place}: has no rows; it needs at least one.")
@@ -101,9 +101,15 @@ def read_sites(table: Table, prefix: str, problems: list[str], notes: list[str])
     columns = {name: table.columns.get(name, np.full(len(table), np.nan)) for name in pair}
     if not (level := table.empty("height_m")).all():
         columns["height_m"] = np.where(level, 0.0, table.columns["height_m"])
-        if level.any():
-            notes.append(f"{table.place}: the height is taken as 0 m in {counted(level.sum(), 'row')} without one.")
     return Sites(table, ids, pair, ~(lacks[0] & lacks[1]), Positions(**columns))
+
+
+def height_notes(sites: Sites) -> list[str]:
+    """A note on the rows without a height, if others have one."""
+    level = sites.table.empty("height_m")
+    if sites.positions is None or level.all() or not level.any():
+        return []
+    return [f"{sites.table.place}: the height is taken as 0 m in {counted(level.sum(), 'row')} without one."]
 
 
 def first_occurrences(values: Texts | Ints) -> Ints:

@@ -1,0 +1,148 @@
+"""Beams over flat-topped obstacles, and how far they clear them.
+
+A beam sags, as the Earth curves under it. So over a flat top it is lowest at one of its ends, at the lowest
+point of its sag, or where it crosses the top's edge. Only those contacts need be looked at.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from qnetfw.model.arrays import Bools, Floats, Ints
+
+EARTH_RADIUS_M = 6_371_000.0
+BATCH = 500_000
+"""The number of contacts that are held at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Beams:
+    """Beams from `stations[station]` to `users[user]`, whose rows are x, y and height in metres."""
+
+    stations: Floats
+    users: Floats
+    station: Ints
+    user: Ints
+
+    @cached_property
+    def length(self) -> Floats:
+        """On the ground."""
+        return np.asarray(np.hypot(*(self.users[self.user, :2] - self.stations[self.station, :2]).T))
+
+    @cached_property
+    def _profile(self) -> tuple[Floats, Floats, Floats]:
+        start = self.stations[self.station, 2]
+        return start, self.users[self.user, 2] - start, self.length**2 / (2 * EARTH_RADIUS_M)
+
+    def height(self, beam: Ints, along: Floats) -> Floats:
+        """z₀ + t·(z₁ − z₀) − t·(1 − t)·L²/2R, at the fraction t of the way from the station."""
+        start, rise, sag = self._profile
+        return np.asarray(start[beam] + along * (rise[beam] - (1 - along) * sag[beam]))
+
+    def point(self, beam: Ints, along: Floats) -> Floats:
+        """Rows of x and y."""
+        start = self.stations[self.station[beam], :2]
+        return np.asarray(start + along[:, None] * (self.users[self.user[beam], :2] - start))
+
+    def troughs(self) -> tuple[Ints, Floats]:
+        """The beams whose lowest point lies between their ends, and where."""
+        _, rise, sag = self._profile
+        beam = np.flatnonzero(abs(rise) < sag)
+        return beam, (1 - rise[beam] / sag[beam]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """Points at which a `beam`, that far `along`, is over a `top`. That is +∞ if unknown, and −∞ if there is none.
+
+    `building` is the index of a footprint, or `GROUND`.
+    """
+
+    beam: Ints
+    along: Floats
+    top: Floats
+    building: Ints
+
+
+GROUND = -1
+
+
+class Obstacles(Protocol):
+    """Flat-topped things on a plane."""
+
+    def tops(self, points: Floats) -> tuple[Floats, Ints]:
+        """The highest top at each point, and its building."""
+
+    def crossings(self, beams: Beams, wanted: Bools) -> Iterator[Contacts]:
+        """Where beams cross the tops' edges. The caller may strike beams off `wanted` between batches."""
+
+
+def highest_tops(obstacles: Sequence[Obstacles], points: Floats) -> tuple[Floats, Ints]:
+    """`Obstacles.tops`, over several."""
+    tops, buildings = (np.array(each) for each in zip(*(each.tops(points) for each in obstacles), strict=True))
+    highest = tops.argmax(axis=0), np.arange(len(points))
+    return tops[highest], buildings[highest]
+
+
+def _contacts(obstacles: Sequence[Obstacles], beams: Beams, wanted: Bools) -> Iterator[Contacts]:
+    every = np.arange(len(wanted))
+    for sites, site, along in ((beams.stations, beams.station, 0.0), (beams.users, beams.user, 1.0)):
+        top, building = highest_tops(obstacles, sites[:, :2])
+        yield Contacts(every, np.full(len(every), along), top[site], building[site])
+    for each in obstacles:
+        yield from each.crossings(beams, wanted)
+    beam, lowest = beams.troughs()
+    beam, lowest = beam[wanted[beam]], lowest[wanted[beam]]
+    for first in range(0, len(beam), BATCH):
+        batch = beam[first : first + BATCH], lowest[first : first + BATCH]
+        yield Contacts(*batch, *highest_tops(obstacles, beams.point(*batch)))
+
+
+def clearances(obstacles: Sequence[Obstacles], beams: Beams, least: float = -np.inf) -> Floats:
+    """Each beam's least height above a top. One that falls below `least` is not followed to its lowest value."""
+    clearance, wanted = np.full(len(beams.user), np.inf), np.ones(len(beams.user), np.bool_)
+    for contacts in _contacts(obstacles, beams, wanted):
+        above = beams.height(contacts.beam, contacts.along) - contacts.top
+        np.minimum.at(clearance, contacts.beam, above)
+        wanted[contacts.beam[above < least]] = False
+    return clearance
+
+
+@dataclass(frozen=True, eq=False)
+class Lifts:
+    """For each beam, how much higher its user would have to stand, and the contact that calls for that."""
+
+    lift: Floats
+    along: Floats
+    top: Floats
+    building: Ints
+
+
+def lifts(obstacles: Sequence[Obstacles], beams: Beams, least: float) -> Lifts:
+    """What it takes for each beam to clear every top by `least`. Raising its user by Δ raises it by t·Δ."""
+    count = len(beams.user)
+    found = Lifts(np.zeros(count), np.zeros(count), np.zeros(count), np.full(count, GROUND))
+    for contacts in _contacts(obstacles, beams, np.ones(count, np.bool_)):
+        lacking = contacts.top + least - beams.height(contacts.beam, contacts.along)
+        low = np.flatnonzero(lacking > 0)
+        with np.errstate(divide="ignore"):
+            lift = lacking[low] / contacts.along[low]
+        np.maximum.at(found.lift, contacts.beam[low], lift)
+        worst = low[lift == found.lift[contacts.beam[low]]]
+        for name in ("along", "top", "building"):
+            getattr(found, name)[contacts.beam[worst]] = getattr(contacts, name)[worst]
+    return found
+
+
+def ranges(first: Ints, count: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """In batches: for each i, and each of the `count[i]` numbers from `first[i]` on, that i and that number."""
+    ends = count.cumsum()
+    starts = ends - count
+    cuts = ends.searchsorted(np.arange(BATCH, ends[-1] if len(ends) else 0, BATCH))
+    for owners in np.split(np.arange(len(count)), np.unique(cuts)):
+        owner = np.repeat(owners, count[owners])
+        if len(owner):
+            yield owner, np.arange(len(owner)) + starts[owner[0]] + (first[owner] - starts[owner])

@@ -1,0 +1,128 @@
+"""The polygons of a GeoJSON file, with their features' tags."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qnetfw import limits
+from qnetfw.errors import SpecError
+from qnetfw.inputs.documents import parse_json
+from qnetfw.model.arrays import Floats, Ints
+
+_HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)*+)"=>"((?:[^"\\]|\\.)*+)"')
+_LEAST_CORNERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """`corners` belong to rings, rings to polygons and polygons to `features`. A polygon's first ring is its outline.
+
+    `others` counts the features without a polygon, and `crs` is the system that the file names, if any.
+    """
+
+    corners: Floats
+    ring_of_corner: Ints
+    polygon_of_ring: Ints
+    feature_of_polygon: Ints
+    features: list[dict[str, Any]]
+    others: int
+    crs: str | None
+
+
+def read_shapes(text: str, place: str) -> Shapes:
+    """Every polygon, also those inside multipolygons and collections."""
+    document = parse_json(text, place)
+    document = document if isinstance(document, dict) else {}
+    features = [document] if document.get("type") == "Feature" else document.get("features")
+    if not isinstance(features, list):
+        raise SpecError(f"{place}: not a GeoJSON FeatureCollection. Export the footprints as GeoJSON.")
+    rings: list[Floats] = []
+    polygon_of_ring: list[int] = []
+    feature_of_polygon: list[int] = []
+    corners = 0
+    for number, feature in enumerate(features):
+        try:
+            polygons = [[_ring(ring) for ring in polygon] for polygon in _polygons(feature["geometry"], 0)]
+        except (KeyError, TypeError, ValueError, OverflowError):
+            mend = "Its rings must be lists of [x, y] in finite numbers. Mend or remove it."
+            raise SpecError(f"{place}, feature {number + 1}: has no geometry that can be read. {mend}") from None
+        for polygon in [polygon for polygon in polygons if polygon and len(polygon[0]) >= _LEAST_CORNERS]:
+            whole = [ring for ring in polygon if len(ring) >= _LEAST_CORNERS]
+            rings += whole
+            corners += sum(map(len, whole))
+            polygon_of_ring += [len(feature_of_polygon)] * len(whole)
+            feature_of_polygon.append(number)
+        _check_size(len(feature_of_polygon), corners, place)
+    return Shapes(
+        np.concatenate([np.empty((0, 2)), *rings]),
+        np.repeat(np.arange(len(rings)), [len(ring) for ring in rings]),
+        np.array(polygon_of_ring, np.intp),
+        np.array(feature_of_polygon, np.intp),
+        features,
+        len(features) - len(set(feature_of_polygon)),
+        _crs_name(document.get("crs")),
+    )
+
+
+def _polygons(geometry: Any, depth: int) -> Iterator[Any]:
+    if geometry is None:
+        return
+    if depth > limits.MAX_NESTING:
+        raise ValueError("collections nest too deeply")
+    if geometry["type"] == "Polygon":
+        yield geometry["coordinates"]
+    elif geometry["type"] == "MultiPolygon":
+        yield from geometry["coordinates"]
+    elif geometry["type"] == "GeometryCollection":
+        for part in geometry["geometries"]:
+            yield from _polygons(part, depth + 1)
+
+
+def _ring(points: Any) -> Floats:
+    ring = np.array([point[:2] for point in points]).reshape(len(points), 2)
+    if len(ring) and (ring.dtype.kind not in "if" or not np.isfinite(ring).all()):
+        raise ValueError("not numbers")
+    return ring.astype(float)
+
+
+def _check_size(polygons: int, corners: int, place: str) -> None:
+    for count, most, noun in (
+        (polygons, limits.MAX_FOOTPRINTS, "footprints"),
+        (corners, limits.MAX_VERTICES, "vertices"),
+    ):
+        if count > most:
+            raise SpecError(f"{place}: has more {noun} than the limit of {most:,}. Cut it down to the sites' area.")
+
+
+def _crs_name(member: Any) -> str | None:
+    match member:
+        case None:
+            return None
+        case {"properties": {"name": str(name)}} | str(name):
+            return name
+        case {"properties": {"code": int(code)}}:
+            return f"EPSG:{code}"
+    return json.dumps(member)[:200]
+
+
+def tags(feature: dict[str, Any]) -> dict[str, Any]:
+    """A feature's properties by their names in lower case, with those that are nested in one of them."""
+    properties = feature.get("properties")
+    properties = properties if isinstance(properties, dict) else {}
+    layers = [{"id": feature.get("id")}, *map(_nested, properties.values()), properties]
+    return {key.casefold(): value for layer in layers for key, value in layer.items() if value not in (None, "")}
+
+
+def _nested(value: Any) -> dict[str, Any]:
+    """OpenStreetMap's tags come as an object, as its JSON in a text, or as "key"=>"value" pairs."""
+    if isinstance(value, str) and value.startswith("{"):
+        with contextlib.suppress(ValueError, RecursionError):
+            value = json.loads(value)
+    if isinstance(value, str) and value.startswith('"') and '"=>"' in value:
+        return dict(_HSTORE_PAIR.findall(value))
+    return value if isinstance(value, dict) else {}
