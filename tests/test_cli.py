@@ -77,7 +77,7 @@ def test_plugins_lists_origins_and_options(cli):
     assert "gap" in [option["name"] for option in listing["mip"]["options"]]
 
 
-@pytest.mark.parametrize("template", ["random", "sites", "study"])
+@pytest.mark.parametrize("template", ["random", "sites", "study", "district"])
 def test_starter_specs_solve_and_are_never_overwritten(cli, template):
     cli("init", template)
     assert "exists already" in cli("init", status=2).err

@@ -80,19 +80,23 @@ class Photon(Channel):
             details={"loss_db": loss_db, "qber": error_rate},
         )
 
-    def _loss_db(self, distance_m: Floats) -> Floats:
-        telescopes = Telescopes(
+    @property
+    def telescopes(self) -> Telescopes:
+        """The options that decide how much of the beam is collected."""
+        return Telescopes(
             wavelength_nm=self.wavelength_nm,
             beam_waist_m=self.beam_waist_m,
             aperture_radius_m=self.aperture_radius_m,
             cn2=self.cn2,
             jitter_urad=self.jitter_urad,
         )
+
+    def _loss_db(self, distance_m: Floats) -> Floats:
         air = air_attenuation_db_per_km(
             self.attenuation_db_per_km, self.visibility_km, self.rain_mm_per_h, self.wavelength_nm
         )
         air_db = min(air, _DENSEST_DB_PER_KM) * (distance_m / 1e3).clip(_SHORTEST_KM, 1 / _SHORTEST_KM)
-        spreading_db = -10 * np.log10(np.maximum(telescopes.collected(distance_m), np.finfo(float).tiny))
+        spreading_db = -10 * np.log10(np.maximum(self.telescopes.collected(distance_m), np.finfo(float).tiny))
         return np.asarray(np.minimum(spreading_db + air_db + self.optics_loss_db, _DARKNESS_DB))
 
     def _sky_counts(self) -> float:

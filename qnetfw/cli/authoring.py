@@ -1,7 +1,9 @@
 """The commands that help to write a spec: `init`, `schema` and `plugins`."""
 
+import contextlib
 import inspect
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +13,10 @@ from qnetfw.cli import console
 from qnetfw.cli.solving import Json
 from qnetfw.errors import SpecError, did_you_mean, printable
 
+_FOLDER = resources.files("qnetfw") / "templates"
 _TEMPLATES = {
     file.name.removesuffix(".toml"): file
-    for file in sorted((resources.files("qnetfw") / "templates").iterdir(), key=lambda file: file.name)
+    for file in sorted(_FOLDER.iterdir(), key=lambda file: file.name)
     if file.name.endswith(".toml")
 }
 
@@ -24,21 +27,34 @@ def init(
         "spec.toml"
     ),
 ) -> None:
-    """Write a commented starter spec."""
+    """Write a commented starter spec, and beside it any files that it names."""
     with console.command() as reply:
         if template not in _TEMPLATES:
             mend = f"{did_you_mean(template, _TEMPLATES)} Available: {', '.join(_TEMPLATES)}."
             raise SpecError(f"there is no template {template}.{mend}", "The command")
         if output.suffix.lower() == ".json":
             raise SpecError("--output: a starter spec is TOML, for its comments. End its name in .toml.", "The command")
-        try:
-            with output.open("xb") as file:
-                file.write(_TEMPLATES[template].read_bytes())
-        except FileExistsError:
-            raise SpecError(f"--output: {output} exists already. Choose another name with -o.", "The command") from None
-        except OSError as error:
-            raise SpecError(f"--output: cannot write {output}: {error.strerror}.", "The command") from None
-        reply.text = printable(f"Wrote {output}. Solve it with: qnetfw solve {output}")
+        files = {output: _TEMPLATES[template]}
+        if (tables := _FOLDER / template).is_dir():
+            files |= {output.parent / file.name: file for file in sorted(tables.iterdir(), key=lambda file: file.name)}
+        _write_new(files)
+        reply.text = printable(f"Wrote {', '.join(map(str, files))}. Solve it with: qnetfw solve {output}")
+
+
+def _write_new(files: dict[Path, Traversable]) -> None:
+    """Write all of the files, or none."""
+    with contextlib.ExitStack() as undo:
+        for path, source in files.items():
+            try:
+                with path.open("xb") as file:
+                    undo.callback(path.unlink)
+                    file.write(source.read_bytes())
+            except FileExistsError:
+                mend = "another name" if path == next(iter(files)) else "a spec in another folder"
+                raise SpecError(f"--output: {path} exists already. Choose {mend} with -o.", "The command") from None
+            except OSError as error:
+                raise SpecError(f"--output: cannot write {path}: {error.strerror}.", "The command") from None
+        undo.pop_all()
 
 
 def schema() -> None:

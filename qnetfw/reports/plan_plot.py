@@ -18,7 +18,7 @@ from qnetfw.reports.figures import BLUE, GREEN, GREY, ORANGE, RED, short
 from qnetfw.reports.scenery_plot import draw_scenery
 from qnetfw.results.plan_dataset import link_ends
 
-_PALE = "#d5d5d5"
+_PALE, _PASSED_OVER = "#d5d5d5", "#999999"
 _NAMED_UP_TO = 40
 _VECTORS_UP_TO = 20_000
 
@@ -77,7 +77,7 @@ def _draw_map(result: xr.Dataset, axes: Axes) -> None:
         (users[~unserved & ~competing], "user", "o", GREEN, 22),
         (users[competing], "competing user", "o", ORANGE, 22),
         (users[unserved], "user not served", "x", RED, 26),
-        (stations[passed_over], "candidate not built", "^", _PALE, 40),
+        (stations[passed_over], "candidate not built", "^", _PASSED_OVER, 40),
         (stations[~short_of_capacity & ~passed_over], "station", "^", "black", 60),
         (stations[short_of_capacity], "station that runs out", "^", RED, 60),
     ):
