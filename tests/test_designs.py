@@ -57,6 +57,7 @@ def test_a_large_designs_route_gives_the_same_optimum_and_true_bounds(seed, monk
     expected = solve_problem("highs", problem)
     for module, name in (
         (design_search, "SMALL_UP_TO_LINKS"),
+        (design_search, "_MEDIUM_UP_TO_LINKS"),
         (designs, "SMALL_UP_TO_LINKS"),
         (relaxation, "COMPLETE_UP_TO_LINKS"),
     ):

@@ -13,6 +13,7 @@ from qnetfw.geography.beams import GROUND, Beams, Contacts, ranges
 from qnetfw.model.arrays import Bools, Floats, Ints, Texts, group_max
 
 _FIRST_RING_M, _RING_GROWTH = 150.0, 2.5
+_CIRCLE_MARGIN = 1.001
 _GRAZE = 1e-9
 """A beam that misses a corner by this share of a wall touches it."""
 
@@ -28,6 +29,9 @@ class Footprints:
         wall = np.flatnonzero(ring[1:] == ring[:-1])
         self._from, self._to, self._building = corners[wall], corners[wall + 1], building[ring[wall]]
         self._first_wall = self._building.searchsorted(np.arange(len(top) + 1))
+        bounds = shapely.bounds(polygons)
+        self._centre = (bounds[:, :2] + bounds[:, 2:]) / 2
+        self._radius = np.hypot(*(bounds[:, 2:] - self._centre).T) * _CIRCLE_MARGIN
 
     def tops(self, points: Floats) -> tuple[Floats, Ints]:
         point, building = self._tree.query(shapely.points(points))
@@ -53,27 +57,41 @@ class Footprints:
         """The crossings of one site's beams, each of which goes its `way` from the origin."""
         order = np.argsort(np.arctan2(way[:, 1], way[:, 0]))
         beam, way = beam[order], way[order]
-        seen, radius = np.empty(0, np.intp), 0.0
+        seen, radius = np.zeros(len(self._top), np.bool_), 0.0
         while (going_on := wanted[beam] & (abs(way).max(axis=1) > radius)).any():
             beam, way = beam[going_on], way[going_on]
             radius = max(radius * _RING_GROWTH, _FIRST_RING_M)
             reach = way * np.minimum(radius / abs(way).max(axis=1), 1)[:, None]
             box = shapely.box(*origin + reach.min(axis=0, initial=0), *origin + reach.max(axis=0, initial=0))
-            new = np.setdiff1d(self._tree.query(box), seen, assume_unique=True)
-            seen = np.concatenate([seen, new])
+            found = self._tree.query(box)
+            new = self._in_the_way(found[~seen[found]], origin, way)
+            seen[found] = True
             for _, walls in ranges(self._first_wall[new], self._first_wall[new + 1] - self._first_wall[new]):
                 for which, along, wall in _meetings(way, self._from[walls] - origin, self._to[walls] - origin):
                     yield beam[which], along, walls[wall]
 
+    def _in_the_way(self, buildings: Ints, origin: Floats, way: Floats) -> Ints:
+        """Those whose surrounding circle lies in the direction of some beam."""
+        east, north = (self._centre[buildings] - origin).T
+        radius, distance = self._radius[buildings], np.hypot(east, north)
+        half_width = np.where(distance > radius, np.arcsin(radius / np.maximum(distance, radius)), np.pi)
+        angle = np.arctan2(north, east)
+        first, last = _between(way, angle - half_width, angle + half_width)
+        return buildings[last > first]
+
+
+def _between(way: Floats, low: Floats, high: Floats) -> tuple[Ints, Ints]:
+    """For each span of angles, the range of the beams in it. They are sorted, and counted over three turns."""
+    angle = np.arctan2(way[:, 1], way[:, 0])
+    three_turns = np.concatenate([angle - 2 * np.pi, angle, angle + 2 * np.pi])
+    return three_turns.searchsorted(low - _GRAZE), three_turns.searchsorted(high + _GRAZE)
+
 
 def _meetings(way: Floats, start: Floats, end: Floats) -> Iterator[tuple[Ints, Floats, Ints]]:
     """Where beams from the origin, in order of angle, meet walls: the beam, how far along it, and the wall."""
-    angle = np.arctan2(way[:, 1], way[:, 0])
-    three_turns = np.concatenate([angle - 2 * np.pi, angle, angle + 2 * np.pi])
     start_angle = np.arctan2(start[:, 1], start[:, 0])
-    turn = np.arctan2(_cross(start, end), (start * end).sum(axis=1))
-    first = three_turns.searchsorted(start_angle + np.minimum(turn, 0) - _GRAZE)
-    last = three_turns.searchsorted(start_angle + np.maximum(turn, 0) + _GRAZE)
+    turn = np.arctan2(_cross(start, end), start[:, 0] * end[:, 0] + start[:, 1] * end[:, 1])
+    first, last = _between(way, start_angle + np.minimum(turn, 0), start_angle + np.maximum(turn, 0))
     side = end - start
     for wall, beam in ranges(first, last - first):
         beam %= len(way)

@@ -15,6 +15,8 @@ from qnetfw.optimization.search import prove, relaxed_bound
 
 SMALL_UP_TO_LINKS = 1500
 """On so few links, the whole MILP is as quick as any preparation."""
+_MEDIUM_UP_TO_LINKS, _FIRST_TRY_TIME = 8000, 0.4
+"""Up to here, the whole MILP is often the quickest way, so it gets the first share of the time."""
 WHOLE_MILP_UP_TO_LINKS = 100_000
 """On more links, an engine needs gigabytes, and gets nowhere. It is still tried while there is no plan."""
 
@@ -62,6 +64,8 @@ def settle(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> None
 
 def _search(ledger: Ledger, aim: Aim, engine: Engine, deadline: Deadline) -> None:
     problem, size = ledger.problem, len(ledger.problem.candidate_links)
+    if SMALL_UP_TO_LINKS < size <= _MEDIUM_UP_TO_LINKS:
+        prove(ledger, aim, engine, deadline.part(_FIRST_TRY_TIME))
     if size > SMALL_UP_TO_LINKS and not ledger.settled(aim):
         if aim is Aim.COUNT or problem.form == "cost":
             _try_quick_models(ledger, aim, engine, deadline)
