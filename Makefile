@@ -27,6 +27,10 @@ figures: $(VENV)/installed
 		$(BIN)/qnetfw solve specs/$$name.toml -o build/figures/$$name.nc && \
 		$(BIN)/qnetfw plot build/figures/$$name.nc -o docs/images/$$name.png || exit 1; \
 	done
+	rm -f build/figures/district*
+	$(BIN)/qnetfw init district -o build/figures/district.toml
+	$(BIN)/qnetfw solve build/figures/district.toml -o build/figures/district.nc
+	$(BIN)/qnetfw plot build/figures/district.nc -o docs/images/district.png
 	$(BIN)/python examples/paper_claims.py build/figures
 	$(BIN)/qnetfw solve specs/robustness.toml -o build/figures/robustness.nc
 	$(BIN)/python examples/robustness.py build/figures/robustness.nc

@@ -65,6 +65,13 @@ def mask_of(indices: Ints, size: int) -> Bools:
     return mask
 
 
+def distinct(indices: Ints, size: int) -> tuple[Ints, Ints]:
+    """The distinct indices below `size` in order, and where each of `indices` stands among them."""
+    found, place = np.flatnonzero(mask_of(indices, size)), np.empty(size, np.intp)
+    place[found] = np.arange(len(found))
+    return found, place[indices]
+
+
 def spread(indices: Ints, values: Floats, size: int) -> Floats:
     """An array that holds `values` at `indices`, and zero elsewhere."""
     array = np.zeros(size)

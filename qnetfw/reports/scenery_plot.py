@@ -10,6 +10,8 @@ from qnetfw.model.arrays import Floats
 
 _FILL, _EDGE = "#e6e1d8", "#b9b2a5"
 _VECTORS_UP_TO = 50_000
+_SCALE_PLACE = 0.7, 0.975, 0.28, 0.015
+"""Left, bottom, width and height, as shares of the map."""
 
 
 def draw_scenery(result: xr.Dataset, axes: Axes, sites: Floats) -> None:
@@ -21,7 +23,7 @@ def draw_scenery(result: xr.Dataset, axes: Axes, sites: Floats) -> None:
         mesh = axes.pcolormesh(east, north, heights, cmap="YlOrBr", alpha=0.5, zorder=0, rasterized=True)
         mesh.sticky_edges.x.clear()
         mesh.sticky_edges.y.clear()
-        axes.figure.colorbar(mesh, ax=axes, label="surface (m)", shrink=0.6, pad=0.01)
+        axes.figure.colorbar(mesh, cax=axes.inset_axes(_SCALE_PLACE), orientation="horizontal", label="surface (m)")
     if result.sizes.get("corner"):
         corners = np.column_stack([result["outline_east"], result["outline_north"]])
         if wraps:

@@ -28,7 +28,7 @@ from qnetfw.engines.highs import (
     row_prices,
     set_basis,
 )
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top, mask_of
+from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_sum, group_top, mask_of
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.formulation import OBJECTIVE_SIZE, Stage
 from qnetfw.optimization.link_limits import LinkRows, link_rows
@@ -188,8 +188,7 @@ class Covering(Relaxation):
         values = values[self._first_link_column :]
         used = np.flatnonzero(values > _UNUSED)
         used = used[~self._banned[self._column_link[used]]]
-        links = np.flatnonzero(mask_of(self._column_link[used], len(self.links)))
-        which = links.searchsorted(self._column_link[used])
+        links, which = distinct(self._column_link[used], len(self.links))
         share = group_sum(which, values[used] * self._column_size[used], len(links))
         score = share / np.maximum(self._needs[-1].share[links], share)
         if self._value.any():

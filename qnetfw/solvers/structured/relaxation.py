@@ -82,8 +82,10 @@ class Relaxation(ABC):
     def crowded(self, links: Ints, score: Floats) -> tuple[Ints, Floats]:
         """The users who have too many of these links, and the best score beyond each one's limit."""
         user = self.user[links]
-        if not (np.bincount(user, minlength=len(self.limit)) > self.limit).any():
+        too_many = (np.bincount(user, minlength=len(self.limit)) > self.limit)[user]
+        if not too_many.any():
             return _no_indices(), _no_values()
+        user, score = user[too_many], score[too_many]
         order = np.lexsort((-score, user))
         user = user[order]
         beyond = np.arange(len(user)) - user.searchsorted(user) == self.limit[user]
