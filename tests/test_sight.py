@@ -132,6 +132,7 @@ def clearance(**topology):
         ({"tags": {"height": "9"}}, {}, 9),
         ({"tags": '{"building:levels": "2"}'}, {}, 6),
         ({"other_tags": '"roof:shape"=>"flat","height"=>"7 m"'}, {}, 7),
+        ({"tags": {"height": 9}, "roof": {"height": 3}, "meta": {"height": 1}}, {}, 9),
         ({"ROOF": 50, "height": 1}, {"columns": {"height_m": {"column": "ROOF", "scale": 0.3048}}}, 15.24),
         ({"height": 50}, {"columns": {"height": {"scale": 0.3048}}}, 15.24),
         ({"height": "tall", "floors": 2}, {"columns": {"height": "", "levels": "floors"}}, 6),
@@ -191,6 +192,87 @@ def test_the_mast_that_is_named_clears_the_way_and_a_lower_one_does_not():
     assert height == pytest.approx(25 - 4.5 / 0.6, abs=0.11)
     for settings, links in (({"mast_m": mast}, 1), ({"users.0.height_m": height}, 1), ({"mast_m": mast - 0.2}, 0)):
         assert qnetfw.solve(spec, {f"topology.{key}": value for key, value in settings.items()}).sizes["link"] == links
+
+
+def advised_height(spec):
+    return float(re.search(r"height_m = ([\d.]+)", qnetfw.solve(spec)["unserved_reason"].item())[1])
+
+
+def test_the_mast_allows_for_the_sag_over_a_wide_roof():
+    spec = spec_of(
+        [(0, 0, 11)], [(12_000, 0, 5)], buildings=write_buildings(feature(shapely.box(10, -9, 11_000, 9), height=10))
+    )
+    along = np.linspace(10, 11_000, 100_001) / 12_000
+    least = (11 + (10 - 11 + along * (1 - along) * 12_000**2 / (2 * EARTH_M)) / along).max()
+    assert least <= advised_height(spec) <= least + 0.12
+
+
+def test_the_best_candidate_may_be_far_but_must_stay_in_range():
+    file = write_buildings(
+        feature(shapely.box(5, -50, 6, 50), height=60), feature(shapely.box(-51, -9, -50, 9), height=4)
+    )
+    spec = spec_of([(20, i, 2) for i in range(30)] + [(-100, 0, 2)], [(0, 0)], buildings=file)
+    assert advised_height(spec) == pytest.approx(2 + 2 / 0.49, abs=0.12)
+    spec["topology"]["max_distance_m"] = 50
+    assert "mast" not in qnetfw.solve(spec)["unserved_reason"].item()
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857"])
+def test_a_beam_follows_the_geodesic_over_a_raster(crs):
+    """Between two sites at 60° N that are 30 km apart, it runs 30 m north of the parallel."""
+    project = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
+    (west, north), (_, south) = project(9.999, 60.0005), project(9.999, 60.0004)
+    size = north - south
+    cells = np.zeros((8, int((project(10.541, 60)[0] - west) / size)), "int16")
+    cells[2, cells.shape[1] // 2] = 200
+    surface = write_raster(cells, west, north, size, crs=crs)
+    spec = spec_of([(10, 60, 60)], [(10.54, 60, 60)], ("longitude", "latitude", "height_m"), surface=surface)
+    result = qnetfw.solve(spec, {"topology.clearance_m": -1e3})
+    assert result["clearance"].item() == pytest.approx(
+        60 - 200 - result["distance"].item() ** 2 / 8 / EARTH_M, abs=0.01
+    )
+
+
+def test_a_raster_may_run_past_the_date_line():
+    surface = write_raster(np.full((20, 20), 7, "int16"), 179.99, 0.01, 0.001, crs="EPSG:4326")
+    spec = spec_of([(179.999, 0)], [(-179.999, 0)], ("longitude", "latitude"), surface=surface)
+    assert qnetfw.solve(spec)["user_height_m"] == 9
+    write_raster(np.zeros((18, 36), "int16"), -180, 90, crs="EPSG:4326")
+    assert "where its system wraps round" in problems(spec)
+
+
+@pytest.mark.parametrize("cells", [[0, 30, 0, 0], [30, 0, 0, 0]])
+def test_a_site_on_a_border_stands_on_the_higher_cell(cells):
+    spec = spec_of([(35, 5, 40)], [(10, 5)], surface=write_raster(np.array([cells], "int16")))
+    assert qnetfw.solve(spec)["user_height_m"] == 32
+
+
+def test_a_site_on_a_slanted_wall_stands_on_the_roof():
+    corners = np.array([(0.1, 0.3), (37.7, 21.9), (5, 60)])
+    users = corners[0] + np.linspace(0.05, 0.95, 50)[:, None] * (corners[1] - corners[0])
+    spec = spec_of([(90, 0, 40)], users, buildings=write_buildings(feature(shapely.Polygon(corners), height=20)))
+    assert (qnetfw.solve(spec)["user_height_m"] == 22).all()
+
+
+def test_a_rasters_units_and_marks():
+    assert clearance(
+        surface={"file": write_raster(np.full((3, 12), 31_000, "int32"), -10, 15), "scale": 1e-3}
+    ) == pytest.approx(-1, abs=1e-3)
+    with rasterio.open(write_raster(np.full((3, 12), 50, "int16"), -10, 15), "r+") as raster:
+        raster.units = ("ft",)
+    assert clearance(surface="s.tif") == pytest.approx(30 - 15.24, abs=1e-3)
+    with rasterio.open(write_raster(np.full((3, 12), -32768, "int16"), -10, 15), "r+") as raster:
+        raster.scales = (0.01,)
+    assert "without data" in problems(spec_of(*ENDS, surface="s.tif"))
+
+
+def test_a_hole_before_its_outline_and_a_building_over_the_rasters_edge():
+    rings = [list(shape.exterior.coords) for shape in (shapely.box(45, -5, 55, 5), WALL)]
+    turned = {"properties": {"height": 40}, "geometry": {"type": "Polygon", "coordinates": rings}}
+    assert clearance(buildings=write_buildings(turned)) == pytest.approx(-10, abs=1e-3)
+    surface = write_raster(np.repeat([[100], [0], [0]], 12, axis=1).astype("int16"), -10, 15)
+    long = write_buildings(feature(shapely.box(40, -2, 60, 400), height=5))
+    assert clearance(buildings=long, surface=surface) == pytest.approx(25, abs=1e-3)
 
 
 def test_sites_below_their_roofs_are_named():
@@ -299,6 +381,7 @@ def test_a_file_beside_a_raster_is_not_read():
         '<PAMDataset><PAMRasterBand band="1"><Scale>9</Scale></PAMRasterBand></PAMDataset>'
     )
     assert clearance(surface=surface) == pytest.approx(25, abs=1e-3)
+    assert "s.tif.aux.xml is not read" in qnetfw.solve(spec_of(*ENDS, surface=surface)).attrs["notes"]
 
 
 def test_a_mast_without_a_landscape_changes_nothing_and_says_so():

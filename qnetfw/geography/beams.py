@@ -17,6 +17,9 @@ EARTH_RADIUS_M = 6_371_000.0
 BATCH = 500_000
 """The number of contacts that are held at once."""
 
+_MOST_LIFTS, _LIFT_PRECISION_M = 20, 1e-4
+_CONTACT_FIELDS = ("along", "top", "building")
+
 
 @dataclass(frozen=True, eq=False)
 class Beams:
@@ -46,6 +49,11 @@ class Beams:
         """Rows of x and y."""
         start = self.stations[self.station[beam], :2]
         return np.asarray(start + along[:, None] * (self.users[self.user[beam], :2] - start))
+
+    def raised(self, beam: Ints, lift: Floats) -> "Beams":
+        """Some of the beams, each with a user of its own that stands higher by its lift."""
+        users = self.users[self.user[beam]] + lift[:, None] * (0, 0, 1)
+        return Beams(self.stations, users, self.station[beam], np.arange(len(beam)))
 
     def troughs(self) -> tuple[Ints, Floats]:
         """The beams whose lowest point lies between their ends, and where."""
@@ -122,7 +130,23 @@ class Lifts:
 
 
 def lifts(obstacles: Sequence[Obstacles], beams: Beams, least: float) -> Lifts:
-    """What it takes for each beam to clear every top by `least`. Raising its user by Δ raises it by t·Δ."""
+    """What it takes for each beam to clear every top by `least`. A lift moves a beam's trough, which may need more."""
+    found = _lifts_at_contacts(obstacles, beams, least)
+    beam = np.flatnonzero(np.isfinite(found.lift))
+    for _ in range(_MOST_LIFTS):
+        beam = beam[beams.raised(beam, found.lift[beam]).troughs()[0]]
+        more = _lifts_at_contacts(obstacles, beams.raised(beam, found.lift[beam]), least)
+        found.lift[beam] += more.lift
+        short = more.lift > _LIFT_PRECISION_M
+        for name in _CONTACT_FIELDS:
+            getattr(found, name)[beam[short]] = getattr(more, name)[short]
+        if not len(beam := beam[short & np.isfinite(more.lift)]):
+            break
+    return found
+
+
+def _lifts_at_contacts(obstacles: Sequence[Obstacles], beams: Beams, least: float) -> Lifts:
+    """Raising a user by Δ raises its beam by t·Δ."""
     count = len(beams.user)
     found = Lifts(np.zeros(count), np.zeros(count), np.zeros(count), np.full(count, GROUND))
     for contacts in _contacts(obstacles, beams, np.ones(count, np.bool_)):
@@ -132,7 +156,7 @@ def lifts(obstacles: Sequence[Obstacles], beams: Beams, least: float) -> Lifts:
             lift = lacking[low] / contacts.along[low]
         np.maximum.at(found.lift, contacts.beam[low], lift)
         worst = low[lift == found.lift[contacts.beam[low]]]
-        for name in ("along", "top", "building"):
+        for name in _CONTACT_FIELDS:
             getattr(found, name)[contacts.beam[worst]] = getattr(contacts, name)[worst]
     return found
 

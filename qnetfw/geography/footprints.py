@@ -13,6 +13,7 @@ from qnetfw.geography.beams import GROUND, Beams, Contacts, ranges
 from qnetfw.model.arrays import Bools, Floats, Ints, Texts, group_max
 
 _FIRST_RING_M, _RING_GROWTH = 150.0, 2.5
+_ON_WALL_M = 1e-6
 _CIRCLE_MARGIN = 1.001
 _GRAZE = 1e-9
 """A beam that misses a corner by this share of a wall touches it."""
@@ -23,7 +24,6 @@ class Footprints:
 
     def __init__(self, polygons: Texts, top: Floats) -> None:
         self._top, self._tree = top, shapely.STRtree(polygons)
-        shapely.prepare(polygons)
         rings, building = shapely.get_rings(polygons, return_index=True)
         corners, ring = shapely.get_coordinates(rings, return_index=True)
         wall = np.flatnonzero(ring[1:] == ring[:-1])
@@ -34,9 +34,7 @@ class Footprints:
         self._radius = np.hypot(*(bounds[:, 2:] - self._centre).T) * _CIRCLE_MARGIN
 
     def tops(self, points: Floats) -> tuple[Floats, Ints]:
-        point, building = self._tree.query(shapely.points(points))
-        inside = shapely.intersects_xy(self._tree.geometries[building], *points[point].T)
-        point, building = point[inside], building[inside]
+        point, building = self._tree.query(shapely.points(points), "dwithin", _ON_WALL_M)
         top = group_max(point, self._top[building], len(points), -np.inf)
         highest, tallest = np.full(len(points), GROUND), self._top[building] == top[point]
         highest[point[tallest]] = building[tallest]

@@ -105,8 +105,12 @@ def _valid_polygons(shapes: Shapes, corners: Floats, sites: Floats) -> tuple[Tex
     kept = np.flatnonzero(near.all(axis=1))
     polygons = polygons[kept]
     invalid = ~shapely.is_valid(polygons)
-    polygons[invalid] = shapely.make_valid(polygons[invalid], method="structure", keep_collapsed=False)
-    parts, whole = shapely.get_parts(polygons, return_index=True)
+    mended = shapely.make_valid(polygons[invalid], method="structure", keep_collapsed=False)
+    # That leaves nothing of a polygon whose hole comes first.
+    polygons[invalid] = np.where(shapely.is_empty(mended), shapely.make_valid(polygons[invalid]), mended)
+    groups, group_of = shapely.get_parts(polygons, return_index=True)
+    parts, part_of = shapely.get_parts(groups, return_index=True)
+    whole = group_of[part_of]
     solid = shapely.area(parts) > 0
     return parts[solid], kept[whole[solid]]
 

@@ -142,8 +142,8 @@ class _Field:
 def _spelt(value: Any) -> str:
     """A value as text, in which the same number is always the same."""
     try:
-        return repr(float(value))
-    except (TypeError, ValueError, OverflowError):
+        return repr(float(str(value).removesuffix("m")))
+    except ValueError:
         return str(value).strip()
 
 
@@ -154,9 +154,12 @@ def _height(tags: dict[str, Any], fields: dict[str, _Field], options: HeightOpti
             continue
         if not 0 <= (height := field.number(value) * factor) <= _TALLEST_M:
             rule = 'a number, or a length such as "12 m"' if field.name == "height_m" else "a number"
+            mark = (
+                f", or count it as unknown with missing = [{shown(value)}]" if type(value) in (str, int, float) else ""
+            )
             raise ValueError(
-                f"its {field.name.removesuffix('_m')} is {shown(value)}; it must be {rule}, "
-                f"for 0 to {_TALLEST_M:,.0f} m. Mend it, or count it as unknown with missing = [{shown(value)}]."
+                f"its {field.name.removesuffix('_m')} is {shown(value)}; it must be {rule}, for 0 to "
+                f"{_TALLEST_M:,.0f} m. Mend it{mark}."
             )
         return height, field.name
     return (-1, "none") if options.default_height_m is None else (options.default_height_m, "default")

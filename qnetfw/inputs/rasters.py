@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,8 +25,14 @@ _ALIAS = "surface.tif"
 _GDAL_OPTIONS = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
 _REFERS_TO_FILES = re.compile(r"(?i)PARAMETERFILE|grids|\+init|\+file")
 _MARGIN_CELLS = 2
-_LOWEST, _HIGHEST = -999.0, 30_000.0
-"""No ground lies at or beyond these, in metres or feet. Such values mark missing data, declared or not."""
+_LOWEST_M, _HIGHEST_M = -11_000.0, 9_000.0
+_NODATA_MARKS = (-999, -9999, -99999, -32767, -32768, 32767, 65535)
+"""These mark missing data, declared or not, as does any height that the Earth does not have."""
+_FOOT_M = 0.3048
+_SIDE_FILES = (".aux.xml", ".msk")
+_OUTLINE_STEPS = 32
+_SEAM_JUMP = 8
+"""A step round the sites that is this many times as long as the usual one crosses the edge of the raster's world."""
 
 
 class SurfaceFile(Options):
@@ -41,25 +48,38 @@ class SurfaceFile(Options):
 
 @dataclass(frozen=True, eq=False)
 class _Grid:
-    """Finds cells. `to_cells` is the affine map from the raster's own system, which is None for planar sites."""
+    """Finds cells. `to_cells` is the affine map from the raster's own system, which is None for planar sites.
+
+    In a system of degrees, longitudes are counted to within half a turn of `middle_longitude`.
+    """
 
     frame: Frame
     crs: Any
     to_cells: Floats
+    middle_longitude: float
 
     def locate(self, points: Floats) -> Floats:
         own = np.nan_to_num(self.frame.give(points, self.crs), posinf=1e30, neginf=-1e30)
+        if self.frame.crs is not None and self.crs.is_geographic:
+            own[:, 0] -= 360 * np.round((own[:, 0] - self.middle_longitude) / 360)
         return np.asarray(own @ self.to_cells[:, :2].T + self.to_cells[:, 2])
 
 
-def read_surface(source: SurfaceFile, frame: Frame, points: Floats, files: Files) -> Surface:
-    """The cells in the box around these points on the frame, as far as the raster goes."""
+@dataclass(frozen=True, eq=False)
+class _Window:
+    cells: NDArray[np.floating]
+    grid: _Grid
+    notes: tuple[str, ...]
+
+
+def read_surface(source: SurfaceFile, frame: Frame, points: Floats, files: Files) -> tuple[Surface, tuple[str, ...]]:
+    """The cells in the box around these points on the frame, as far as the raster goes; and notes."""
     key = repr(source), str(frame.crs), points.tobytes()
-    cells, grid = files.extract(source.file, "topology.surface", key, partial(_read, source, frame, points))
-    return Surface(cells, grid.locate)
+    window = files.extract(source.file, "topology.surface", key, partial(_read, source, frame, points))
+    return Surface(window.cells, window.grid.locate), window.notes
 
 
-def _read(source: SurfaceFile, frame: Frame, points: Floats, path: Path) -> tuple[NDArray[np.floating], _Grid]:
+def _read(source: SurfaceFile, frame: Frame, points: Floats, path: Path) -> _Window:
     place = f"topology.surface ({source.file})"
     try:
         import rasterio
@@ -83,23 +103,25 @@ def _read(source: SurfaceFile, frame: Frame, points: Floats, path: Path) -> tupl
             rasterio.Env(**_GDAL_OPTIONS),
             rasterio.open(_ALIAS, driver="GTiff", opener=open_only_this) as raster,
         ):
-            return _window(raster, source, frame, points, place)
+            window = _window(raster, source, frame, points, place)
     except SpecError:
         raise
     except (rasterio.errors.RasterioError, OSError, ValueError) as error:
         cause = re.sub(r"\S*" + _ALIAS, source.file.replace("\\", "/"), str(error.__cause__ or error))
         raise SpecError(f"{place}: cannot be read, and may be damaged: {cause}") from None
+    beside = [path.name + ending for ending in _SIDE_FILES if path.with_name(path.name + ending).exists()]
+    notes = (f"{place}: {name} is not read. If it marks cells without data, they pass for ground." for name in beside)
+    return replace(window, notes=(*window.notes, *notes))
 
 
-def _window(
-    raster: Any, source: SurfaceFile, frame: Frame, points: Floats, place: str
-) -> tuple[NDArray[np.floating], _Grid]:
+def _window(raster: Any, source: SurfaceFile, frame: Frame, points: Floats, place: str) -> _Window:
     if raster.count != 1 or raster.dtypes[0].startswith("complex"):
         raise SpecError(f"{place}: has {raster.count} bands of {raster.dtypes[0]}; a surface is one band of heights.")
     if raster.transform.is_identity or raster.transform.is_degenerate:
         raise SpecError(f"{place}: does not say where it lies. Export it as a GeoTIFF with its georeference inside.")
-    grid = _Grid(frame, _system(raster, source, frame, place), np.reshape(~raster.transform, (3, 3))[:2])
-    located, size = grid.locate(points), (raster.width, raster.height)
+    to_cells = np.reshape(~raster.transform, (3, 3))[:2]
+    grid = _Grid(frame, _system(raster, source, frame, place), to_cells, (raster.bounds.left + raster.bounds.right) / 2)
+    located, size = _outline(grid, points, place), (raster.width, raster.height)
     first = np.clip(np.floor(located.min(axis=0)) - _MARGIN_CELLS, 0, np.subtract(size, 1)).astype(int)
     end = np.clip(np.ceil(located.max(axis=0)) + _MARGIN_CELLS, first + 1, size).astype(int)
     block_rows, block_columns = raster.block_shapes[0]
@@ -109,14 +131,30 @@ def _window(
             "Resample it to larger cells, taking the highest of each, and store it in tiles."
         )
     stored = raster.read(1, window=((first[1], end[1]), (first[0], end[0])), masked=True)
+    in_feet = source.scale == 1 and re.search(r"(?i)\bft|foot|feet", raster.units[0] or "") is not None
     with np.errstate(over="ignore", invalid="ignore"):
         cells = stored.data.astype(np.result_type(stored.dtype, np.float32))
+        unknown = np.ma.getmaskarray(stored) | np.isin(cells, _NODATA_MARKS)
         cells *= raster.scales[0]
         cells += raster.offsets[0]
-        unknown = np.ma.getmaskarray(stored) | ~((cells > _LOWEST) & (cells < _HIGHEST))
-        cells *= source.scale
-    cells[unknown] = np.inf
-    return cells, _Grid(frame, grid.crs, grid.to_cells - np.c_[np.zeros((2, 2)), first])
+        cells *= _FOOT_M if in_feet else source.scale
+    cells[unknown | ~((cells > _LOWEST_M) & (cells < _HIGHEST_M))] = np.inf
+    notes = (f"{place}: its heights are in feet, and were turned into metres.",) if in_feet else ()
+    return _Window(cells, replace(grid, to_cells=to_cells - np.c_[np.zeros((2, 2)), first]), notes)
+
+
+def _outline(grid: _Grid, points: Floats, place: str) -> Floats:
+    """The box around the points, as columns and rows. Every beam stays within it, however it bends on the raster."""
+    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
+    corners = np.array([(west, south), (east, south), (east, north), (west, north), (west, south)])
+    sides = np.array([grid.locate(np.linspace(start, end, _OUTLINE_STEPS)) for start, end in pairwise(corners)])
+    steps = abs(np.diff(sides, axis=1)).max(axis=2)
+    if (steps.max(axis=1) > _SEAM_JUMP * np.median(steps, axis=1) + 1).any():
+        raise SpecError(
+            f"{place}: the sites lie on both sides of where its system wraps round, or far off it. Use a raster "
+            "around the sites, in a local system such as their UTM zone."
+        )
+    return sides.reshape(-1, 2)
 
 
 def _system(raster: Any, source: SurfaceFile, frame: Frame, place: str) -> Any:
@@ -128,8 +166,8 @@ def _system(raster: Any, source: SurfaceFile, frame: Frame, place: str) -> Any:
             raise SpecError(
                 f'{place}: its crs, {shown(source.crs)}, is no known system. Give a code such as "EPSG:3067".'
             )
-    elif raster.crs and not _REFERS_TO_FILES.search(definition := raster.crs.to_wkt()):
-        crs = CRS.from_wkt(definition)
+    elif raster.crs and not _REFERS_TO_FILES.search(raster.crs.to_wkt().replace("+nadgrids=@null", "")):
+        crs = CRS.from_wkt(raster.crs.to_wkt())
     if frame.crs is not None and (crs is None or not (crs.is_geographic or crs.is_projected)):
         raise SpecError(f'{place}: names no system of coordinates that can be used. Give one, as in crs = "EPSG:3067".')
     if frame.crs is None and crs is not None and (crs.is_geographic or crs.axis_info[0].unit_conversion_factor != 1):

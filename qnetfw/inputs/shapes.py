@@ -111,10 +111,14 @@ def _crs_name(member: Any) -> str | None:
 
 
 def tags(feature: dict[str, Any]) -> dict[str, Any]:
-    """A feature's properties by their names in lower case, with those that are nested in one of them."""
+    """A feature's properties by their names in lower case, with those that are nested in one of them.
+
+    Its own properties come first, and then those under a name such as `tags`. A roof's are not the building's.
+    """
     properties = feature.get("properties")
     properties = properties if isinstance(properties, dict) else {}
-    layers = [{"id": feature.get("id")}, *map(_nested, properties.values()), properties]
+    nests = sorted((key for key in properties if "roof" not in key.casefold()), key=lambda key: "tag" in key.casefold())
+    layers = [{"id": feature.get("id")}, *(_nested(properties[key]) for key in nests), properties]
     return {key.casefold(): value for layer in layers for key, value in layer.items() if value not in (None, "")}
 
 

@@ -1,27 +1,28 @@
 """Why a user sees no station, and the mast that would change that."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from qnetfw.errors import figure
-from qnetfw.geography.beams import highest_tops, lifts
-from qnetfw.model.arrays import Bools, Ints, Texts, group_top, mask_of
+from qnetfw.geography.beams import Beams, Lifts, clearances, highest_tops, lifts
+from qnetfw.model.arrays import Bools, Ints, Texts, group_max, group_top, mask_of
 from qnetfw.topologies.landscape import ROUNDING_M, Landscape
 
-_CANDIDATES = 24
-"""The number of its nearest stations among which a user's best candidate is sought."""
+_FIRST_CANDIDATES = 8
+_TALLEST_MAST_M = 1000.0
 _MAST_STEP_M, _MAST_MARGIN_M = 0.1, 0.01
 
 
-def blocked_users(landscape: Landscape, station: Ints, user: Ints, clear: Bools, station_ids: Texts) -> dict[int, str]:
+def blocked_users(
+    landscape: Landscape, station: Ints, user: Ints, clear: Bools, station_ids: Texts, range_m: float
+) -> dict[int, str]:
     """The reason of each user whose links are all blocked. Its best candidate is the one that needs the least mast."""
     users, least = len(landscape.users), landscape.clearance_m
-    blocked = np.flatnonzero(~mask_of(user[clear], users)[user])
-    length = landscape.beams(station[blocked], user[blocked]).length
-    nearest = blocked[group_top(user[blocked], -length, np.full(users, _CANDIDATES))]
-    beams = landscape.beams(station[nearest], user[nearest])
-    needed = lifts(landscape.obstacles, beams, least)
+    blocked = ~mask_of(user[clear], users)[user]
+    beams = _promising(landscape, landscape.beams(station[blocked], user[blocked]), range_m)
+    needed = _lifts_in_range(landscape, beams, range_m)
     best = group_top(beams.user, -np.minimum(needed.lift, np.finfo(float).max), np.ones(users, np.intp))
     places = landscape.frame.spelt(beams.point(best, needed.along[best]))
     roof, own_building = highest_tops(landscape.obstacles, landscape.users[:, :2])
@@ -46,6 +47,25 @@ def blocked_users(landscape: Landscape, station: Ints, user: Ints, clear: Bools,
             f"sees no station: {cause}.{_mend(height + needed.lift[beam], base, station_ids[beams.station[beam]])}"
         )
     return reasons
+
+
+def _promising(landscape: Landscape, beams: Beams, range_m: float) -> Beams:
+    """Each user's nearest beams, and the others that the least mast for those would clear too."""
+    users, every = len(landscape.users), np.arange(len(beams.user))
+    nearest = group_top(beams.user, -beams.length, np.full(users, _FIRST_CANDIDATES))
+    first = _lifts_in_range(landscape, landscape.beams(beams.station[nearest], beams.user[nearest]), range_m)
+    enough = -group_max(beams.user[nearest], -first.lift, users, -_TALLEST_MAST_M)
+    raised = replace(beams, users=beams.users + enough[:, None] * (0, 0, 1))
+    cleared = clearances(landscape.obstacles, raised, landscape.clearance_m) >= landscape.clearance_m
+    kept = np.concatenate([nearest, np.setdiff1d(every[cleared], nearest)])
+    return landscape.beams(beams.station[kept], beams.user[kept])
+
+
+def _lifts_in_range(landscape: Landscape, beams: Beams, range_m: float) -> Lifts:
+    """A mast that takes a link past the longest distance is of no use."""
+    needed = lifts(landscape.obstacles, beams, landscape.clearance_m)
+    rise = beams.users[beams.user, 2] + needed.lift + 2 * _MAST_STEP_M - beams.stations[beams.station, 2]
+    return replace(needed, lift=np.where(np.hypot(beams.length, rise) <= range_m, needed.lift, np.inf))
 
 
 def _mend(height: float, base: float, station: str) -> str:

@@ -129,7 +129,9 @@ class Explicit(Topology):
         )
         if landscape is None:
             return network
-        return with_surveyed_links(network, landscape) if "links" in tables else with_clear_links(network, landscape)
+        if "links" in tables:
+            return with_surveyed_links(network, landscape)
+        return with_clear_links(network, landscape, self.max_distance_m)
 
     def _survey(
         self, stations: Sites, users: Sites, files: Files, problems: list[str], notes: list[str]
@@ -141,7 +143,7 @@ class Explicit(Topology):
             return None
         _require_positions(stations, users, "With buildings or a surface, every site needs one.", problems)
         landscape = survey(self.buildings, self.surface, (stations, users), self.mast_m, self.clearance_m, files)
-        notes += landscape.buildings.notes if landscape.buildings else []
+        notes += landscape.notes
         notes += sunken_notes(landscape, (stations, users))
         return landscape
 

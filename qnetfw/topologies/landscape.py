@@ -30,6 +30,7 @@ class Landscape:
     users: Floats
     clearance_m: float
     """What a beam must keep above the obstacles."""
+    notes: list[str]
 
     def beams(self, station: Ints, user: Ints) -> Beams:
         """The beams between these ends."""
@@ -59,14 +60,18 @@ def survey(
     buildings = None if buildings_file is None else read_buildings(buildings_file, frame, points, files)
     centres = np.empty((0, 2)) if buildings is None else _centres(buildings)
     surface, obstacles = None, list[Obstacles]()
+    notes = [] if buildings is None else list(buildings.notes)
     if surface_file is not None:
-        surface = read_surface(surface_file, frame, np.r_[points, centres[_under_sites(buildings, points)]], files)
+        surface, raster_notes = read_surface(
+            surface_file, frame, np.r_[points, centres[_under_sites(buildings, points)]], files
+        )
+        notes += raster_notes
         _check_on_surface(surface, ends, points, f"topology.surface ({surface_file.file})")
         obstacles.append(surface)
     if buildings is not None:
         from qnetfw.geography.footprints import Footprints  # Here, so that other runs need not load shapely.
 
-        ground = 0.0 if surface is None else surface.tops(centres)[0]
+        ground = 0.0 if surface is None else _ground(surface, buildings, centres, points)
         obstacles.append(Footprints(buildings.polygons, ground + buildings.height_m))
     top, _ = highest_tops(obstacles, points)
     stated = np.concatenate([end.table.columns.get("height_m", np.full(len(end.table), np.nan)) for end in ends])
@@ -76,7 +81,7 @@ def survey(
         raise SpecError(problems)
     height = np.where(np.isnan(stated), np.where(top == -np.inf, 0, top) + mast_m, stated)
     stations, users = np.split(np.column_stack([points, height]), [len(ends[0].table)])
-    return Landscape(frame, buildings, surface, obstacles, stations, users, clearance_m)
+    return Landscape(frame, buildings, surface, obstacles, stations, users, clearance_m, notes)
 
 
 def raised(sites: Sites, placed: Floats) -> Sites:
@@ -107,6 +112,17 @@ def _centres(buildings: Buildings) -> Floats:
     import shapely
 
     return np.asarray(shapely.get_coordinates(shapely.point_on_surface(buildings.polygons)))
+
+
+def _ground(surface: Surface, buildings: Buildings, centres: Floats, sites: Floats) -> Floats:
+    """The cell under each footprint's middle or, if that is off the raster, under its part among the sites."""
+    import shapely
+
+    off = np.flatnonzero(~surface.covers(centres))
+    parts = shapely.intersection(buildings.polygons[off], shapely.convex_hull(shapely.multipoints(sites)))
+    points, reaching = centres.copy(), ~shapely.is_empty(parts)
+    points[off[reaching]] = shapely.get_coordinates(shapely.point_on_surface(parts[reaching]))
+    return surface.tops(points)[0]
 
 
 def _under_sites(buildings: Buildings | None, points: Floats) -> Ints:

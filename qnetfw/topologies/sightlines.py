@@ -16,15 +16,17 @@ from qnetfw.topologies.scenery import outlines, relief
 _NAMED_LINKS = 3
 
 
-def with_clear_links(network: Network, landscape: Landscape) -> Network:
-    """The network of all pairs, less those that are blocked."""
+def with_clear_links(network: Network, landscape: Landscape, range_m: float | None) -> Network:
+    """The network of all pairs in range, less those that are blocked."""
     station, user, least = network.link_station, network.link_user, landscape.clearance_m - ROUNDING_M
     clearance = clearances(landscape.obstacles, landscape.beams(station, user), least)
     clear = clearance >= least
     note = f"{clear.sum():,} of {counted(len(clear), 'pair')} in range have a line of sight."
     if unknown := int((clearance == -np.inf).sum()):
         note += f" At least {unknown:,} of the others cross cells without data, which count as blocking."
-    reasons = blocked_users(landscape, station, user, clear, network.station_ids)
+    reasons = blocked_users(
+        landscape, station, user, clear, network.station_ids, np.inf if range_m is None else range_m
+    )
     return replace(
         network,
         link_station=station[clear],
