@@ -13,12 +13,9 @@ from qnetfw.cli import console
 from qnetfw.cli.solving import Json
 from qnetfw.errors import SpecError, did_you_mean, printable
 
-_FOLDER = resources.files("qnetfw") / "templates"
-_TEMPLATES = {
-    file.name.removesuffix(".toml"): file
-    for file in sorted(_FOLDER.iterdir(), key=lambda file: file.name)
-    if file.name.endswith(".toml")
-}
+# A template is NAME.toml, and the files that it reads are NAME-*.
+_FILES = sorted((resources.files("qnetfw") / "templates").iterdir(), key=lambda file: file.name)
+_TEMPLATES = {file.name.removesuffix(".toml"): file for file in _FILES if file.name.endswith(".toml")}
 
 
 def init(
@@ -34,9 +31,10 @@ def init(
             raise SpecError(f"there is no template {template}.{mend}", "The command")
         if output.suffix.lower() == ".json":
             raise SpecError("--output: a starter spec is TOML, for its comments. End its name in .toml.", "The command")
-        files = {output: _TEMPLATES[template]}
-        if (tables := _FOLDER / template).is_dir():
-            files |= {output.parent / file.name: file for file in sorted(tables.iterdir(), key=lambda file: file.name)}
+        tables = {output.parent / file.name: file for file in _FILES if file.name.startswith(f"{template}-")}
+        if output in tables:
+            raise SpecError(f"--output: the spec reads a file named {output.name}. Choose another name.", "The command")
+        files = {output: _TEMPLATES[template], **tables}
         _write_new(files)
         reply.text = printable(f"Wrote {', '.join(map(str, files))}. Solve it with: qnetfw solve {output}")
 
