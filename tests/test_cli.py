@@ -84,6 +84,10 @@ def test_starter_specs_solve_and_are_never_overwritten(cli, template):
     assert "optimal" in cli("solve", "spec.toml", *["--set", "study.snapshots=2"] * (template == "study")).out
 
 
+def test_a_starter_spec_cannot_take_the_name_of_its_own_table(cli):
+    assert "Choose another name" in cli("init", "district", "-o", "district-users.csv", status=2).err
+
+
 SPECS = [path for folder in ("specs", "plugins", "qnetfw") for path in (ROOT / folder).rglob("*.toml")]
 
 
