@@ -79,7 +79,7 @@ def max_min(problem: Problem, gap: float, seconds: float) -> Answer:
     values, proven = model.solve()
     if values is None:
         return Answer()
-    lowest = values[level[0]]
+    lowest = (model.rates @ values[:-1]).min() / scale  # The level's column lags in an unfinished solve.
     model.highs.changeColBounds(level[0], lowest * (1 - gap / 2), 1.0)
     model.highs.changeColsCost(len(values), np.arange(len(values)), np.r_[model.milp.cost, 0.0])
     return Answer(lowest * scale, proven and model.solve()[1])
