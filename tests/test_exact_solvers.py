@@ -7,7 +7,7 @@ from helpers import EXACT, PAPER, references, solve_problem
 import qnetfw
 from qnetfw import registry
 from qnetfw.engines import child
-from qnetfw.solvers.structured import branching, relaxation
+from qnetfw.solvers.structured import branching, relaxation, solver
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge
 from qnetfw.testing.samples import random_problem
@@ -76,6 +76,19 @@ def test_every_route_through_structured_matches_highs(seed, monkeypatch):
     assert_same_answer(solve_problem("structured", problem), expected)
     loose = solve_problem("structured", problem, gap=0.05)
     assert_same_answer(loose, expected, gap=0.05)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_citys_max_min_is_proven_by_branching_without_the_milp(seed, monkeypatch):
+    settings = {"seed": seed, "topology.users": 16, "strategy.objective": "max-min", "strategy.solver.gap": 1e-3}
+    expected = qnetfw.solve(PAPER, settings)
+    monkeypatch.setattr(relaxation, "COMPLETE_UP_TO_LINKS", 0)
+    monkeypatch.setattr(solver, "MILP_UP_TO_LINKS", 0)
+    monkeypatch.setattr(solver, "_HAND_OVER_UP_TO_LINKS", 0)
+    found = qnetfw.solve(PAPER, settings)
+    assert found["status"] == expected["status"]
+    assert found["objective"].item() == pytest.approx(expected["objective"].item(), rel=1e-3, nan_ok=True)
+    assert not found["bound"] < expected["objective"]
 
 
 TOWN = {"topology": {"stations": 100, "users": 2000, "side_m": 1900, "min_fidelity": 0.8, "min_rate": 20}}

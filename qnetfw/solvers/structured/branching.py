@@ -9,10 +9,15 @@ import numpy as np
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools
 from qnetfw.optimization.ledger import Aim, Ledger
+from qnetfw.solvers.structured.diving import dive
 from qnetfw.solvers.structured.relaxation import Relaxation, Solution
 
 MOST_NODES = 1500
 """A larger tree calls for a MILP engine's cuts."""
+
+_STALLED = 0.05
+"""Once a step closes less than this share of the gap, a large LP's other torn users are decided all at once."""
+_NODES_BETWEEN_DIVES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,7 @@ def branch(ledger: Ledger, aim: Aim, relaxation: Relaxation, root: Solution, dea
     """Search depth first from the solved root, offer the plans found, and return the bound that results."""
     closed_bound = -math.inf
     cutoff = ledger.cutoff(aim)
+    next_dive = 0
     open_nodes = [_Node(root.bound, relaxation.no_bans)]
     for visited in range(MOST_NODES):
         while open_nodes and open_nodes[-1].bound <= cutoff:
@@ -38,6 +44,10 @@ def branch(ledger: Ledger, aim: Aim, relaxation: Relaxation, root: Solution, dea
         node = open_nodes.pop()
         bound = min(node.bound, solution.bound)
         promising = solution.status == "solved" and bound > cutoff
+        stalled = visited > 0 and node.bound - bound < _STALLED * (node.bound - cutoff)
+        if promising and stalled and not relaxation.complete and visited >= next_dive:
+            ledger.offer(dive(relaxation, solution, node.banned, lambda: None))
+            cutoff, next_dive = ledger.cutoff(aim), visited + _NODES_BETWEEN_DIVES
         if promising and len(solution.torn):
             open_nodes += _children(relaxation, node, solution, bound)
             continue

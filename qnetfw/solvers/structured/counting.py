@@ -49,6 +49,7 @@ def _round_lp(ledger: Ledger, deadline: Deadline) -> list[Draft]:
     ledger.limit(Aim.COUNT, whole_users(root.bound))
     drafts = [offer_greedy(ledger, lp.draft(root) if root.status == "solved" else None)]
     # With single links, a dive only leaves a part of a user at every full station.
-    if lp.limit.max() > 1 and not ledger.settled(Aim.COUNT) and (dived := dive(lp, root, lambda: None)) is not None:
+    worth_a_dive = lp.limit.max() > 1 and not ledger.settled(Aim.COUNT)
+    if worth_a_dive and (dived := dive(lp, root, lp.no_bans, lambda: None)) is not None:
         drafts.append(offer_greedy(ledger, dived))
     return drafts

@@ -10,16 +10,17 @@ from qnetfw.optimization.drafts import Draft
 from qnetfw.solvers.structured.relaxation import Relaxation, Solution
 
 
-def dive(relaxation: Relaxation, root: Solution, known_plan: Callable[[], Draft | None]) -> Draft | None:
-    """Hold each torn user to its k best links and solve again, until none is left.
+def dive(
+    relaxation: Relaxation, solution: Solution, banned: Bools, known_plan: Callable[[], Draft | None]
+) -> Draft | None:
+    """From the solution under these bans, hold each torn user to its k best links and solve again, until none is left.
 
     If that starves a user, the held users in the shortfall move to their links in a known plan. With all
     of them moved the LP has a solution, so this ends with a plan whenever one is known.
     """
     user = relaxation.user
     held, moved = np.zeros((2, len(relaxation.limit)), np.bool_)
-    solution, banned = root, relaxation.no_bans
-    in_use, safe = root, None
+    in_use, safe = solution, None
     last_chance = False
     while solution.status != "stopped":
         if solution.starved is None:

@@ -6,7 +6,6 @@ that are tight take part. Their prices bound the level, and that bound is what i
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +22,6 @@ _PROBE = 1.3
 """Until a level falls short, each is this much higher than the last: one far too high would stir every station."""
 _LOWEST_PROBE = 1e-3
 _NO_SHORTFALL = OBJECTIVE_SIZE * TOLERANCE / 10
-_UNPRICED_URGENCY = 1e-9
 
 
 class LevelLp(Covering):
@@ -67,9 +65,7 @@ class LevelLp(Covering):
         solution = self._solution(bound * self._scale)
         if tightest is None:
             return solution
-        # Only the users who hold the level down can lower the bound.
-        price = tightest.prices.needs[_LEVEL, solution.torn]
-        return replace(solution, urgency=solution.urgency * (price + _UNPRICED_URGENCY))
+        return solution.by_price(tightest.prices.needs[_LEVEL])
 
     def tight_users(self) -> Bools:
         """The users whose needs had a price in the last solution."""

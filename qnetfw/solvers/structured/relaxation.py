@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from qnetfw.optimization.greedy import draft_of_shares
 
 COMPLETE_UP_TO_LINKS = 1500
 """An LP over more links starts with the promising ones, and prices the others in."""
+
+_UNPRICED_URGENCY = 1e-9
 
 
 def _no_indices() -> Ints:
@@ -42,6 +44,10 @@ class Solution:
     torn: Ints = field(default_factory=_no_indices)
     urgency: Floats = field(default_factory=_no_values)
     starved: Bools | None = None
+
+    def by_price(self, need_price: Floats) -> "Solution":
+        """Rank the torn users by what their needs cost too: deciding one whose need is free cannot lower the bound."""
+        return replace(self, urgency=self.urgency * (need_price[self.torn] + _UNPRICED_URGENCY))
 
 
 class Relaxation(ABC):

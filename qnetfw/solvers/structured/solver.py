@@ -86,9 +86,11 @@ def _search(ledger: Ledger, aim: Aim, deadline: Deadline) -> Root:
     root = solve_root(ledger, aim, deadline)
     relaxation, solution = root.relaxation, root.solution
     if root.usable and not relaxation.complete and not (scheduling and aim is Aim.OBJECTIVE):
-        ledger.offer(dive(relaxation, solution, partial(_known_plan, ledger, deadline)))
+        ledger.offer(dive(relaxation, solution, relaxation.no_bans, partial(_known_plan, ledger, deadline)))
     # A large total has too many independent choices for one tree, and the MILP engine takes it apart.
-    worth_a_tree = problem.form != "sum" and not scheduling and len(relaxation.links) <= MILP_UP_TO_LINKS
+    # Under max-min, the few users at the bottleneck decide the gap, however large the network is.
+    few_choices = problem.form == "max-min" or len(relaxation.links) <= MILP_UP_TO_LINKS
+    worth_a_tree = problem.form != "sum" and not scheduling and few_choices
     if root.usable and (relaxation.complete or worth_a_tree):
         ledger.limit(aim, branch(ledger, aim, relaxation, solution, deadline.part(_BRANCHING_TIME)))
     if ledger.best is None and not ledger.infeasible:

@@ -59,7 +59,10 @@ class SumLp(Covering):
                 break
         if status != "solved":
             return self.failure(status, bound)
-        return Solution(status, bound) if bound <= cutoff else self._solution(bound)
+        if bound <= cutoff:
+            return Solution(status, bound)
+        solution = self._solution(bound)
+        return solution if self.complete else solution.by_price(pricing.prices.needs.sum(axis=0))
 
     def draft(self, solution: Solution) -> Draft:
         """The last solution's rates. Where users may be dropped, those are who are torn or served only in part."""
