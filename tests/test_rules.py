@@ -236,6 +236,14 @@ def test_all_advice_on_the_infeasible_reference_designs_works():
     assert seen == {"terminals", "budget", "survive"}
 
 
+def test_a_user_whom_a_rule_shuts_out_is_not_said_to_be_servable_alone():
+    result = qnetfw.solve(measured(*PAIR, rules={"budget": {"most": 0.5}}, shortfall="drop-users"))
+    assert result["served_users"] == 0
+    assert set(result["unserved_reason"].values) == {
+        "has good enough links, but no room within the capacities and the rule budget."
+    }
+
+
 def test_the_outage_and_the_lonely_user_are_named():
     links = {(station, user): 0.5 for station in "ab" for user in "xy"}
     spec = measured({"a": 200, "b": 100}, {"x": 30, "y": 30}, links, survive={})

@@ -34,7 +34,7 @@ def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
     reasons = np.full(network.user_count, "", object)
     reasons[dropped] = "could be served alone, but competes with other users for capacity."
     if problem.rules:
-        reasons[dropped] = f"could be served alone, but not within the capacities and {rules_named(problem)}."
+        reasons[dropped] = f"has good enough links, but no room within the capacities and {rules_named(problem)}."
     links = np.flatnonzero(~problem.servable[network.link_user])
     purest = links[group_top(network.link_user[links], fidelity[links], np.ones(network.user_count, np.intp))]
     purest_of = dict(zip(network.link_user[purest].tolist(), purest.tolist(), strict=True))
