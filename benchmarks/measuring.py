@@ -1,6 +1,5 @@
 """Timing and reporting for the benchmarks."""
 
-import os
 import subprocess
 import sys
 import time
@@ -18,6 +17,14 @@ ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "specs" / "paper.toml"
 missed: list[str] = []
 
+_METER = """\
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A process inherits its parent's peak memory, so a small one starts the command."""
+
 
 def report(what: str, figures: str, met: bool) -> None:
     """Print one line, and remember a target that was missed."""
@@ -34,12 +41,10 @@ def timed(call: Callable[..., T], *arguments: Any) -> tuple[T, float]:
 
 def whole_command(spec: Path, output: Path, *options: str) -> tuple[float, float]:
     """The wall seconds and the peak gigabytes of `qnetfw solve`, which must succeed."""
-    start = time.perf_counter()
     command = [sys.executable, "-m", "qnetfw", "solve", str(spec), "-o", str(output), *options]
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(command)} failed.")
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    meter = subprocess.run([sys.executable, "-c", _METER, *command], stdout=subprocess.PIPE, check=True)
+    seconds, peak = map(float, meter.stdout.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def problem_of(spec: Any, snapshot: int = 0, **settings: Any) -> Problem:
