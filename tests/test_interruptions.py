@@ -73,6 +73,37 @@ def test_ctrl_c_ends_an_endless_solve_from_python(kind):
     assert qnetfw.solve(PAPER, {"strategy.solver": kind})["status"] == "optimal"
 
 
+def town_that_gets_a_signal(number, monkeypatch):
+    """Solve a network with a large LP, and send the signal in the middle of that."""
+    run = highspy.Highs.run
+
+    def run_with_signal(highs):
+        monkeypatch.setattr(highspy.Highs, "run", run)
+        signal.raise_signal(number)
+        run(highs)
+        assert highs.getModelStatus() == highspy.HighsModelStatus.kInterrupt
+
+    monkeypatch.setattr(highspy.Highs, "run", run_with_signal)
+    topology = {"stations": 300, "users": 6000, "side_m": 3300, "min_fidelity": 0.8, "min_rate": 1e-3}
+    return qnetfw.solve({"topology": topology, "strategy": {"solver": {"kind": "auto", "gap": 1e-3}}})
+
+
+def test_ctrl_c_ends_a_large_lp_at_its_next_step(monkeypatch):
+    with pytest.raises(KeyboardInterrupt):
+        town_that_gets_a_signal(signal.SIGINT, monkeypatch)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_large_lp_goes_on_after_a_programs_own_signal(monkeypatch):
+    heard = []
+    usual = signal.signal(signal.SIGUSR1, lambda number, _: heard.append(number))
+    try:
+        assert town_that_gets_a_signal(signal.SIGUSR1, monkeypatch)["status"] == "optimal"
+    finally:
+        signal.signal(signal.SIGUSR1, usual)
+    assert heard == [signal.SIGUSR1]
+
+
 def reports_and_hangs(milp, limits, report):
     report(MilpResult(status="stopped", values=milp.upper, bound=-7.0))
     threading.Event().wait()

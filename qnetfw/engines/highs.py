@@ -12,6 +12,7 @@ import numpy as np
 from qnetfw.engines import child
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import SMALLEST_ENTRY, Milp, MilpLimits, MilpResult, Report
+from qnetfw.engines.signals import held_signals
 from qnetfw.engines.thread import TICK_S, heeds_ctrl_c, in_thread, interruptibly
 from qnetfw.model.arrays import Bools, Floats
 
@@ -30,6 +31,8 @@ _SETTLED = (*_SOLVED, *_INFEASIBLE, _STATUS.kTimeLimit, _STATUS.kInterrupt)
 _SLOW_FROM_ENTRIES = 20_000
 """A smaller LP is solved in less time than Ctrl-C may wait."""
 _DEVEX = 1
+_SHORT_STEPS = {"simplex_strategy": DUAL_SIMPLEX, "simplex_dual_edge_weight_strategy": _DEVEX, "presolve": "off"}
+"""With other options, HiGHS can work for many seconds between two steps."""
 
 # `threads` stays unset: HiGHS fails silently if it differs from an earlier solve in the same process.
 _OPTIONS: dict[str, object] = {
@@ -141,13 +144,33 @@ def _run_until(highs: Any, deadline: Deadline) -> Any:
     highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # Its clock spans all runs.
     if highs.getNumNz() < _SLOW_FROM_ENTRIES or not heeds_ctrl_c():
         highs.run()
-        return highs.getModelStatus()
+    elif all(highs.getOptionValue(name)[1] == value for name, value in _SHORT_STEPS.items()):
+        _run_stepwise(highs)
+    else:
+        _run_in_thread(highs)
+    return highs.getModelStatus()
+
+
+def _run_stepwise(highs: Any) -> None:
+    """Pause at the next step after a signal, for its handler. A large LP takes half as long again in a thread."""
+    with held_signals() as arrived:
+
+        def on_step(event: Any) -> None:
+            event.interrupt(bool(arrived))
+
+        highs.cbSimplexInterrupt += on_step
+        highs.run()
+        highs.cbSimplexInterrupt -= on_step
+    if highs.getModelStatus() == _STATUS.kInterrupt:
+        _run_in_thread(highs)
+
+
+def _run_in_thread(highs: Any) -> None:
     try:
         interruptibly(highs.run)
     except KeyboardInterrupt:
         highs.setOptionValue("time_limit", 0.0)  # The run that is left behind reads this at its next step.
         raise
-    return highs.getModelStatus()
 
 
 def set_basis(highs: Any, basic_columns: Bools, basic_rows: Bools) -> None:

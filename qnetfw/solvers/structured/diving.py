@@ -35,6 +35,7 @@ def dive(
             changing = movable & solution.starved if (movable & solution.starved).any() else movable
             if last_chance := not changing.any():
                 relaxation.forbid_shortfall()
+            relaxation.admit(safe if last_chance else safe[changing[user[safe]]])
             moved |= changing
             kept = _best_links(relaxation, solution if len(solution.links) else in_use, safe)
         last_chance = last_chance and solution.starved is not None
@@ -45,11 +46,7 @@ def dive(
 
 
 def _safe_links(relaxation: Relaxation, plan: Draft | None) -> Ints | None:
-    if plan is None:
-        return None
-    links = relaxation.links_of(plan)
-    relaxation.admit(links)
-    return links
+    return None if plan is None else relaxation.links_of(plan)
 
 
 def _best_links(relaxation: Relaxation, solution: Solution, preferred: Ints) -> Bools:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import TOLERANCE, add_columns, column_values, run_lp
+from qnetfw.engines.highs import DUAL_SIMPLEX, TOLERANCE, add_columns, column_values, run_lp
 from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.ceilings import largest
@@ -27,6 +27,7 @@ class SumLp(Covering):
         super().__init__(problem, stage, served, deadline)
         self._stage, self._gap = stage, gap
         self._may_drop = stage.maximise == "count" or stage.served_count is not None
+        self._root_bound = math.inf
         self.unit = 1.0
         """The objective that one unit of the LP's stands for."""
         if stage.maximise == "sum":
@@ -39,30 +40,42 @@ class SumLp(Covering):
         if stage.maximise == "sum" and not self.complete:
             blocks = range(len(self._needs))
             self._shortfalls = np.concatenate([self._add_shortfall_columns(block, SHORTFALL_COST) for block in blocks])
+        if not (self._may_drop or stage.floor or problem.rules):
+            # Its start is nearly optimal, and from there the dual method takes half the time.
+            self._highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         self._start()
 
     def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
         self._ban(banned)
-        bound = math.inf
+        bound = self._root_bound
         while (status := run_lp(self._highs, self.deadline)) == "solved":
             reached = -self._highs.getObjectiveValue()
             if self.complete:
                 bound = reached * self.unit
+                break
+            if self._priced_out(reached, bound):
                 break
             pricing = self._price()
             dual_bound = self._dual_bound(pricing)
             if dual_bound < SURELY_NEGATIVE:
                 return Solution("infeasible", -math.inf, starved=self._squeezed())
             bound = min(bound, dual_bound * self.unit)
-            priced_out = dual_bound - reached <= _PRICING_GAP * self._gap * abs(reached)
-            if bound <= cutoff or priced_out or not self._add_gainful(pricing):
+            if bound <= cutoff or self._priced_out(reached, bound) or not self._add_gainful(pricing):
                 break
         if status != "solved":
             return self.failure(status, bound)
+        if banned is self.no_bans:
+            self._root_bound = bound
         if bound <= cutoff:
             return Solution(status, bound)
         solution = self._solution(bound)
-        return solution if self.complete else solution.by_price(pricing.prices.needs.sum(axis=0))
+        if self._stage.floor and len(solution.torn) and not self.complete:
+            return solution.by_price(self._prices().needs.sum(axis=0))
+        return solution
+
+    def _priced_out(self, reached: float, bound: float) -> bool:
+        """Whether the missing columns could add too little to matter."""
+        return bound / self.unit - reached <= _PRICING_GAP * self._gap * abs(reached)
 
     def draft(self, solution: Solution) -> Draft:
         """The last solution's rates. Where users may be dropped, those are who are torn or served only in part."""
