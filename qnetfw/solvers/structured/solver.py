@@ -92,7 +92,9 @@ def _search(ledger: Ledger, aim: Aim, deadline: Deadline) -> Root:
     few_choices = problem.form == "max-min" or len(relaxation.links) <= MILP_UP_TO_LINKS
     worth_a_tree = problem.form != "sum" and not scheduling and few_choices
     if root.usable and (relaxation.complete or worth_a_tree):
-        ledger.limit(aim, branch(ledger, aim, relaxation, solution, deadline.part(_BRANCHING_TIME)))
+        engine_follows = len(relaxation.links) <= _HAND_OVER_UP_TO_LINKS
+        for_tree = deadline.part(_BRANCHING_TIME) if engine_follows else deadline
+        ledger.limit(aim, branch(ledger, aim, relaxation, solution, for_tree))
     if ledger.best is None and not ledger.infeasible:
         serve_most(ledger, deadline)
     if ledger.best is not None and problem.form == "log-sum" and relaxation.complete:
