@@ -6,6 +6,7 @@ that are tight take part. Their prices bound the level, and that bound is what i
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,15 +25,24 @@ _LOWEST_PROBE = 1e-3
 _NO_SHORTFALL = OBJECTIVE_SIZE * TOLERANCE / 10
 
 
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """Where a solve ended. Its bound, from that pricing, also holds under more bans."""
+
+    banned: Bools
+    level: float
+    bound: float
+    pricing: Pricing | None
+
+
 class LevelLp(Covering):
     """Inside, levels are shares of the stage's scale. `reached` is a level that some plan has."""
 
     def __init__(self, problem: Problem, stage: Stage, served: Bools, reached: float, deadline: Deadline) -> None:
         super().__init__(problem, stage, served, deadline)
         self._scale = stage.scale
-        self._first_level = 1.0 if self.complete else min(max(reached / stage.scale * _PROBE, _LOWEST_PROBE), 1.0)
-        self._root_bound = 1.0
-        self._root_pricing: Pricing | None = None
+        first_level = 1.0 if self.complete else min(max(reached / stage.scale * _PROBE, _LOWEST_PROBE), 1.0)
+        self._root = self._last = _Start(self.no_bans, first_level, bound=1.0, pricing=None)
         self._add_rows(asked=1.0)
         self._shortfalls = self._add_shortfall_columns(_DEMAND, SHORTFALL_COST)
         self._add_shortfall_columns(_LEVEL, OBJECTIVE_SIZE)
@@ -40,7 +50,10 @@ class LevelLp(Covering):
 
     def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
         self._ban(banned)
-        level, bound, tightest = self._first_level, self._root_bound, self._root_pricing
+        # A dive only adds bans. Asking for the root's level again would stir up the users that it has settled.
+        dives_on = not self.complete and banned[self._last.banned].all()
+        start = self._last if dives_on else self._root
+        level, bound, tightest = start.level, start.bound, start.pricing
         self._ask_for(level)
         while (status := run_lp(self._highs, self.deadline)) == "solved":
             if self._highs.getObjectiveValue() < _NO_SHORTFALL:
@@ -60,8 +73,9 @@ class LevelLp(Covering):
             level = self._ask_for(min(level, bound))
         if status != "solved":
             return self.failure(status, bound * self._scale)
+        self._last = _Start(banned, level, bound, tightest)
         if banned is self.no_bans:
-            self._first_level, self._root_bound, self._root_pricing = level, bound, tightest
+            self._root = self._last
         solution = self._solution(bound * self._scale)
         if tightest is None:
             return solution
@@ -72,7 +86,7 @@ class LevelLp(Covering):
         return np.asarray((self._prices().needs > 0).any(axis=0))
 
     def link_bounds(self) -> Floats | None:
-        if (pricing := self._root_pricing) is None:
+        if (pricing := self._root.pricing) is None:
             return None
         per_level = pricing.prices.needs[_LEVEL].sum()
         return np.asarray((self._worth(pricing) - self._link_losses(pricing)) / per_level * self._scale)
