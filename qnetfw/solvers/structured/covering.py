@@ -82,7 +82,9 @@ class Covering(Relaxation):
         self._kinds = column_kinds(self._needs)
         self._value = np.zeros(len(self.links))
         """What each link gains with its whole station."""
-        simplex = DUAL_SIMPLEX if self.complete else EITHER_SIMPLEX
+        plain_total = stage.maximise == "sum" and stage.served_count is None and not (stage.floor or problem.rules)
+        # A plain total's start is nearly optimal, and from there the dual method takes half the time.
+        simplex = DUAL_SIMPLEX if self.complete or plain_total else EITHER_SIMPLEX
         # The LP is born well scaled, and scaling it again doubles the time of a small solve.
         self._highs = lend_highs(self, presolve="off", simplex_scale_strategy=0, simplex_strategy=simplex)
         self._shortfalls = np.empty(0, np.intp)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import DUAL_SIMPLEX, TOLERANCE, add_columns, column_values, run_lp
+from qnetfw.engines.highs import TOLERANCE, add_columns, column_values, run_lp
 from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.ceilings import largest
@@ -40,9 +40,6 @@ class SumLp(Covering):
         if stage.maximise == "sum" and not self.complete:
             blocks = range(len(self._needs))
             self._shortfalls = np.concatenate([self._add_shortfall_columns(block, SHORTFALL_COST) for block in blocks])
-        if not (self._may_drop or stage.floor or problem.rules):
-            # Its start is nearly optimal, and from there the dual method takes half the time.
-            self._highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         self._start()
 
     def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
