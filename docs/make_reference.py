@@ -11,11 +11,12 @@ from qnetfw import limits, registry
 from qnetfw.inputs.buildings import BuildingsFile
 from qnetfw.inputs.heights import BuildingColumns
 from qnetfw.inputs.rasters import SurfaceFile
-from qnetfw.inputs.tables import TableFile
+from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
+from qnetfw.inputs.tables.positions import ONE_CELL_COLUMNS
 from qnetfw.spec.design import CostOptions, Report, Survive
 from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec, Strategy
 from qnetfw.spec.schema import options_of
-from qnetfw.spec.study import AxisColumn, CasesAxis, FileAxis, Study, ValuesAxis
+from qnetfw.spec.study import CasesAxis, FileAxis, Study, ValuesAxis
 from qnetfw.topologies import sites
 
 PAGE = Path(__file__).with_name("spec-reference.md")
@@ -26,13 +27,14 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def keys(heading: str, model: type[BaseModel], about: bool = True) -> Iterator[str]:
+def keys(heading: str, model: type[BaseModel], about: bool = True, less: Iterable[str] = ()) -> Iterator[str]:
     yield heading
     if about:
         yield inspect.cleandoc(model.__doc__ or "")
     rows = [
         (f"`{o.name}`", o.values, o.default if o.default in ("", "required") else f"`{o.default}`", o.meaning)
         for o in options_of(model)
+        if o.name not in less
     ]
     if rows:
         yield table(("Key", "Values", "Default", "Meaning"), rows)
@@ -60,8 +62,11 @@ def sections() -> Iterator[str]:
     yield from keys("### `topology.buildings.columns`", BuildingColumns)
     yield from keys("## `topology.surface`", SurfaceFile)
     yield from keys("## Tables in files", TableFile, about=False)
+    yield from keys("### A column", ColumnSource)
+    yield "### Usual headings"
     yield "A heading in a file matches in any case, and with any spaces and punctuation."
     columns = {"stations": sites.STATION_COLUMNS, "users": sites.USER_COLUMNS, "links": sites.LINK_COLUMNS}
+    columns["stations, users"] = ONE_CELL_COLUMNS
     yield table(
         ("Table", "Field", "Values", "Other headings"),
         [
@@ -71,16 +76,22 @@ def sections() -> Iterator[str]:
         ],
     )
     yield from keys("## `study`", Study)
-    for title, model in (("Values", ValuesAxis), ("Cases", CasesAxis), ("File", FileAxis), ("Column", AxisColumn)):
-        yield from keys(f"### {title}", model)
+    yield from keys("### Values", ValuesAxis)
+    yield from keys("### Cases", CasesAxis)
+    yield from keys("### File", FileAxis, less=FileFormat.model_fields)
+    yield "It also has `file`, and the other keys of [tables in files](#tables-in-files)."
     yield "## Limits"
-    yield "Input beyond these is refused before its memory is allocated."
+    yield "Input beyond these is refused before its memory is allocated. Sizes hold for packed files after unpacking."
     yield table(
         ("What", "Limit"),
         [
             ("A spec file", f"{limits.MAX_SPEC_BYTES >> 20:,} MiB"),
             ("A CSV or TSV file", f"{limits.MAX_TABLE_BYTES >> 20:,} MiB"),
-            ("A GeoJSON file, or an unpacked xlsx file", f"{limits.MAX_DOCUMENT_BYTES >> 20:,} MiB"),
+            ("Its lines", f"{limits.MAX_LINES:,}"),
+            ("Its rows before `where`", f"{limits.MAX_LINKS:,}"),
+            ("A table or map in any other format", f"{limits.MAX_DOCUMENT_BYTES >> 20:,} MiB"),
+            ("A worksheet's cells, from A1 to its last value", f"{limits.MAX_SHEET_CELLS:,}"),
+            ("Elements in KML or GPX", f"{limits.MAX_ELEMENTS:,}"),
             ("Levels of nesting", f"{limits.MAX_NESTING}"),
             ("Stations, and users", f"{limits.MAX_SITES:,}"),
             ("Links", f"{limits.MAX_LINKS:,}"),

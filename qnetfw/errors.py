@@ -1,6 +1,7 @@
 """The errors that users see, and the wording that their messages share."""
 
 import difflib
+import json
 import re
 from collections.abc import Iterable, Sequence
 
@@ -49,6 +50,11 @@ def shown(value: object) -> str:
     text = str(value)
     text = text if len(text) <= 60 else text[:57] + "..."
     return f'"{text}"' if isinstance(value, str) else text
+
+
+def quoted(text: str) -> str:
+    """A whole text as a spec must spell it, for a mend that users will copy."""
+    return json.dumps(text, ensure_ascii=False)
 
 
 def counted(count: int, noun: str) -> str:

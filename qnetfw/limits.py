@@ -5,7 +5,13 @@ from qnetfw.errors import SpecError
 MAX_SPEC_BYTES = 32 * 2**20
 MAX_TABLE_BYTES = 2**30
 MAX_DOCUMENT_BYTES = 256 * 2**20
-"""GeoJSON and unpacked xlsx, which take many times their size in memory."""
+"""Any format but delimited text, since they take many times their size in memory."""
+MAX_LINES = 64_000_000
+"""Of a text table, empty ones included."""
+MAX_SHEET_CELLS = 50_000_000
+"""In the box from a worksheet's first cell to its last value, all of which is loaded."""
+MAX_ELEMENTS = 20_000_000
+MAX_PROBLEMS = 100
 MAX_NESTING = 32
 MAX_SITES = 5_000_000
 MAX_LINKS = 30_000_000
@@ -19,6 +25,7 @@ MAX_STUDY_RUNS = 50_000_000
 MAX_MATRIX_CELLS = 200_000_000
 MAX_OUTAGE_COLUMNS = 2_000_000
 """In an exported model under `survive`."""
+MAX_LENGTH_M = 1e12
 MAX_RATE = 1e30
 """Keeps every sum and product of rates finite."""
 

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from qnetfw import pipeline
-from qnetfw.components import Channel
+from qnetfw.components import Channel, Topology
 from qnetfw.errors import PluginError, SpecError, listed, shown
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
@@ -16,8 +16,11 @@ from qnetfw.model.network import Network
 from qnetfw.spec.models import Spec, Strategy, origin
 from qnetfw.spec.overrides import Settings
 from qnetfw.spec.reading import Source, changed_files, read_spec
-from qnetfw.study.axes import Axis, read_axis
+from qnetfw.study.axes import read_axis
+from qnetfw.study.axis import Axis
 from qnetfw.study.grid import Grid, make_grid
+
+_MEASURED = "measured_success_probability", "measured_fidelity"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,11 @@ class Single:
     snapshot: int
     network: Network
 
+    @property
+    def notes(self) -> list[str]:
+        """What is known before solving."""
+        return [*self.network.notes, *_unused_measurements(self.spec.topology, self.network, [self.spec.channel])]
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -39,6 +47,8 @@ class Sweep:
     axes: list[Axis]
     grid: Grid
     point_of: Ints
+    notes: list[str]
+    """Those on the axes, and on inputs that no point uses."""
 
 
 def prepare(source: Source, settings: Settings, snapshot: int | None, others: Sequence[str] = ()) -> Single | Sweep:
@@ -95,22 +105,25 @@ class _Checks:
         with self._collecting():
             grid, point_of = make_grid(spec, sound, spec.study.snapshots if spec.study else 1)
             if "topology" not in self._faulty:
-                self._check_networks(grid)
-                return Sweep(spec, self.files, axes, grid, point_of)
+                notes = [*(note for axis in axes for note in axis.notes), *self._check_networks(grid)]
+                return Sweep(spec, self.files, axes, grid, point_of, list(dict.fromkeys(notes)))
         with contextlib.suppress(PluginError):
             self.single(0)
         return None
 
-    def _check_networks(self, grid: Grid) -> None:
-        """Draw each topology's first network. This also reads the files that workers will need."""
+    def _check_networks(self, grid: Grid) -> list[str]:
+        """Draw each topology's first network, and give notes. This also reads the files that workers will need."""
         groups = np.split(grid.points, np.flatnonzero(np.diff(grid.points[:, 0])) + 1)
+        notes: list[str] = []
         for (seed, topology), points in zip(grid.networks, groups, strict=True):
             with self._collecting(), contextlib.suppress(PluginError):  # A crash is recorded with its run.
-                self._check_fit(
-                    pipeline.draw_network(topology, seed, 0, self.files),
-                    [grid.channels[i] for i in np.unique(points[:, 1])],
-                    [grid.strategies[i] for i in np.unique(points[:, 2])],
-                )
+                network = pipeline.draw_network(topology, seed, 0, self.files)
+                channels = [grid.channels[i] for i in np.unique(points[:, 1])]
+                self._check_fit(network, channels, [grid.strategies[i] for i in np.unique(points[:, 2])])
+                if points is groups[0]:  # The runs bring the other networks' notes, up to a limit.
+                    notes += network.notes
+                notes += _unused_measurements(topology, network, grid.channels)
+        return notes
 
     def _check_fit(self, network: Network, channels: list[Channel], strategies: list[Strategy]) -> None:
         for channel in {type(each): each for each in channels}.values():
@@ -124,6 +137,21 @@ class _Checks:
             for strategy in ruled:
                 with self._collecting():
                     pipeline.pose_problem(strategy, network, quality)
+
+
+def _unused_measurements(topology: Topology, network: Network, channels: list[Channel]) -> list[str]:
+    """A plugin's channel may read the measured columns without needing them, so only ours are judged."""
+    given = [
+        name for name in _MEASURED if (values := getattr(network, name)) is not None and not np.isnan(values).all()
+    ]
+    could_use = any(each.kind == "measured" or not type(each).__module__.startswith("qnetfw.") for each in channels)
+    if topology.kind != "explicit" or not given or could_use:
+        return []
+    columns = " and ".join(name.removeprefix("measured_") for name in given)
+    return [
+        f"topology.links: {columns} had no effect, since the channel {channels[0].kind} computes its own. "
+        'To use them, set channel = "measured".'
+    ]
 
 
 def _overruled(settings: Settings, axes: list[Axis]) -> list[str]:

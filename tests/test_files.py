@@ -104,7 +104,7 @@ def test_geojson():
     assert_reads_as_clean("users.geojson")
     features[1]["geometry"]["type"] = "Polygon"
     Path("users.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    assert "feature 2: is a Polygon" in problems(spec("users.geojson"))
+    assert "feature 2: has no geometry that can be read" in problems(spec("users.geojson"))
 
 
 def test_the_spec_names_other_columns():

@@ -108,12 +108,11 @@ def check(spec: SpecPath, settings: Settings = None) -> None:
         work = prepared(spec, settings, None, None)
         if isinstance(work, Sweep):
             sizes = f"a study of {counted(work.point_of.size, 'point')} x {counted(work.grid.snapshots, 'snapshot')}"
-            remarks = [note for axis in work.axes for note in axis.notes]
         else:
             counts = work.network.station_count, work.network.user_count, work.network.link_count
-            sizes, remarks = ", ".join(map(counted, counts, ("station", "user", "link"))), list(work.network.notes)
+            sizes = ", ".join(map(counted, counts, ("station", "user", "link")))
         reply.text = "\n".join(
-            [f"{printable(spec.name)} is valid: {sizes}.", *notes("\n".join(map(printable, remarks)))]
+            [f"{printable(spec.name)} is valid: {sizes}.", *notes("\n".join(map(printable, work.notes)))]
         )
 
 

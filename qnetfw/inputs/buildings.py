@@ -5,26 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from qnetfw import limits
 from qnetfw.errors import SpecError, counted, shown
-from qnetfw.geography.frames import WGS84, Frame, named_crs
+from qnetfw.geography.frames import CRS_MEND, WGS84, Frame, named_crs
+from qnetfw.geography.polygons import valid_parts
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.formats.layer import Layer
+from qnetfw.inputs.formats.opening import open_file
 from qnetfw.inputs.heights import HeightOptions, read_heights
 from qnetfw.inputs.shapes import Shapes, read_shapes, tags
-from qnetfw.inputs.text import decode
 from qnetfw.model.arrays import Floats, Ints, Texts
 
 _NEAR_M = 1000.0
 """Footprints that lie further outside the box around the sites are left out."""
 _SMALLEST_BUILDING_M = 0.05
-_CODE_MEND = 'Give its code, as in crs = "EPSG:3067".'
 
 
 class BuildingsFile(HeightOptions):
     """Footprints with heights. Each is a solid prism."""
 
     file: str
-    """Path of a GeoJSON file, relative to the spec's folder."""
+    """Path of a GeoJSON, KML, Shapefile or GeoPackage file, relative to the spec's folder."""
+    sheet: str | None = None
+    """The layer of a GeoPackage or the file in a ZIP, if there are several."""
     crs: str | None = None
     """The system of its coordinates, such as "EPSG:3067", if the file names none. The default is WGS84."""
     encoding: str | None = None
@@ -44,12 +46,13 @@ class Buildings:
 def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Files) -> Buildings:
     """The footprints near the sites, which are given as points on the frame."""
     place = f"topology.buildings ({source.file})"
-    data = files.read(source.file, "topology.buildings", limits.MAX_DOCUMENT_BYTES)
-    if b"\0" in data[:200] and not data.startswith((b"\xff\xfe", b"\xfe\xff", b"{\0", b"\0{")):
-        raise SpecError(f"{place}: not a text file. Export the footprints as GeoJSON.")
-    text, encoding_notes = decode(data, place, source.encoding)
-    notes = list(encoding_notes)
-    shapes = read_shapes(text, place)
+    opened = open_file(source.file, "topology.buildings", files, source.sheet, source.encoding)
+    layer, notes = opened.held, opened.notes
+    if not isinstance(layer, Layer):
+        raise SpecError(
+            f"{place}: holds no map's features. Footprints must be GeoJSON, KML, a Shapefile or a GeoPackage."
+        )
+    shapes = read_shapes(layer, place)
     if not len(shapes.corners):
         raise SpecError(
             f"{place}: has no polygons among its {counted(shapes.others, 'feature')}. Footprints must be polygons."
@@ -58,7 +61,7 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
         notes.append(
             f"{place}: passed over {counted(shapes.others, 'feature')} without a polygon, such as points and lines."
         )
-    corners = frame.take(shapes.corners, _system(shapes, source, frame, place))
+    corners = frame.take(shapes.corners, _system(shapes, source.crs or _stated_crs(layer), frame, place))
     polygons, polygon = _valid_polygons(shapes, corners, sites)
     if not len(polygons):
         raise SpecError(f"{place}: {_far_away(shapes, frame, sites)}")
@@ -69,12 +72,15 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
     )
 
 
-def _system(shapes: Shapes, source: BuildingsFile, frame: Frame, place: str) -> Any:
+def _stated_crs(layer: Layer) -> str | None:
+    return None if layer.crs_is_assumed else layer.crs
+
+
+def _system(shapes: Shapes, name: str | None, frame: Frame, place: str) -> Any:
     """The system of the file's coordinates. Planar sites share it, so then it need only be in metres."""
-    name = source.crs or shapes.crs
     crs = named_crs(name or WGS84)
     if crs is None:
-        raise SpecError(f"{place}: its crs, {shown(name)}, is no known system of map coordinates. {_CODE_MEND}")
+        raise SpecError(f"{place}: its crs, {shown(name)}, is no known system of map coordinates. {CRS_MEND}")
     could_be_degrees = bool((abs(shapes.corners) <= (360, 90)).all())
     if frame.crs is None:
         first_ring = shapes.corners[shapes.ring_of_corner == 0]
@@ -87,7 +93,7 @@ def _system(shapes: Shapes, source: BuildingsFile, frame: Frame, place: str) -> 
             )
     elif crs.is_geographic and not could_be_degrees:
         raise SpecError(
-            f"{place}: its coordinates, such as {_first_corner(shapes)}, are not longitude and latitude. {_CODE_MEND}"
+            f"{place}: its coordinates, such as {_first_corner(shapes)}, are not longitude and latitude. {CRS_MEND}"
         )
     return crs
 
@@ -97,22 +103,13 @@ def _valid_polygons(shapes: Shapes, corners: Floats, sites: Floats) -> tuple[Tex
     import shapely
 
     finite = np.isfinite(corners[:, 0]) & np.isfinite(corners[:, 1])
-    rings = shapely.linearrings(np.where(finite[:, None], corners, 0), indices=shapes.ring_of_corner)
-    polygons = shapely.polygons(rings, indices=shapes.polygon_of_ring)
+    polygons = shapes.polygons(np.where(finite[:, None], corners, 0))
     bounds = shapely.bounds(polygons)
     near = (bounds[:, :2] <= sites.max(axis=0) + _NEAR_M) & (bounds[:, 2:] >= sites.min(axis=0) - _NEAR_M)
     near[shapes.polygon_of_ring[shapes.ring_of_corner[~finite]]] = False
     kept = np.flatnonzero(near.all(axis=1))
-    polygons = polygons[kept]
-    invalid = ~shapely.is_valid(polygons)
-    mended = shapely.make_valid(polygons[invalid], method="structure", keep_collapsed=False)
-    # That leaves nothing of a polygon whose hole comes first.
-    polygons[invalid] = np.where(shapely.is_empty(mended), shapely.make_valid(polygons[invalid]), mended)
-    groups, group_of = shapely.get_parts(polygons, return_index=True)
-    parts, part_of = shapely.get_parts(groups, return_index=True)
-    whole = group_of[part_of]
-    solid = shapely.area(parts) > 0
-    return parts[solid], kept[whole[solid]]
+    parts, whole = valid_parts(polygons[kept])
+    return parts, kept[whole]
 
 
 def _first_corner(shapes: Shapes) -> str:

@@ -48,7 +48,7 @@ def parse_json(text: str, place: str) -> Any:
     except _DuplicateKeyError:
         raise SpecError(_duplicate_keys(text, place)) from None
     except ValueError as error:
-        mend = _syntax_mend(text, error.lineno) if isinstance(error, json.JSONDecodeError) else ""
+        mend = _json_mend(text, error) if isinstance(error, json.JSONDecodeError) else ""
         raise SpecError(f"{place}: not valid JSON: {error}.{mend}") from None
 
 
@@ -98,6 +98,15 @@ def _duplicate_keys(text: str, place: str) -> list[str]:
                 problems.append(f"{place}, line {line}: duplicate key {shown(key)}. Keep one of the two.")
             open_objects[-1].add(key)
     return problems or [f"{place}: an object has a duplicate key. Keep one of the two."]
+
+
+def _json_mend(text: str, error: json.JSONDecodeError) -> str:
+    """Before Python 3.13, the error is at the bracket after a trailing comma; since then, at the comma."""
+    before = text[: error.pos + 1].removesuffix("]").removesuffix("}").rstrip()
+    if before.endswith(",") and text[len(before) :].lstrip().startswith(("]", "}")):
+        line = before.count("\n") + 1
+        return f" Remove the trailing comma on line {line}."
+    return _syntax_mend(text, error.lineno)
 
 
 def _syntax_mend(text: str, line_number: int) -> str:

@@ -79,6 +79,15 @@ class Files:
             self._contents[name] = read_bytes(self._path(name), limit, place)
         return self._contents[name]
 
+    def read_beside(self, name: str, place: str, suffix: str) -> bytes | None:
+        """The bytes of the file with the same name but for its suffix, in either case, if there is one."""
+        stem = name.rpartition(".")[0]
+        names = [stem + suffix, stem + suffix.upper()]
+        known = [each for each in names if each in self._contents] or [
+            each for each in names if self._path(each).exists()
+        ]
+        return self.read(known[0], place, limits.MAX_DOCUMENT_BYTES) if known else None
+
     def extract(self, name: str, place: str, key: Hashable, compute: Callable[[Path], T]) -> T:
         """A part of a file that may be too large to hold. Only the part is kept, and the whole file's hash."""
         if (name, key) not in self._extracts:

@@ -10,15 +10,16 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, shown
-from qnetfw.inputs.numbers import MISSING
 from qnetfw.inputs.options import Options
+from qnetfw.inputs.tables.numbers import MISSING
+from qnetfw.inputs.tables.options import Scaled
+from qnetfw.inputs.units import FOOT_M, split_heading
 from qnetfw.model.arrays import Floats
 
 _TALLEST_M = 2000.0
-_FOOT_M = 0.3048
 _USUAL = {
     "height_m": ("height", "height_m", "building:height"),
-    "levels": ("building:levels", "building_levels", "levels", "num_floors"),
+    "levels": ("building:levels", "building_levels", "levels", "num_floors", "building_l"),
     "id": ("name", "id", "@id", "osm_id"),
 }
 _NUMBER = r"\d+\.?\d*|\.\d+|\d+,\d{1,2}"
@@ -26,13 +27,13 @@ _LENGTH = re.compile(rf"({_NUMBER})\s*(?:(m|met(?:er|re)s?)|(ft|feet|')\s*(?:({_
 _PROBLEMS_SHOWN = 10
 
 
-class Property(Options):
+class Property(Scaled):
     """The property that holds a field."""
 
     column: str | None = None
     """Its name, if it is not one of the usual. An empty name ignores the field."""
     scale: PositiveFloat = 1.0
-    """Multiplies each value that has no unit of its own: 0.3048 for feet."""
+    """Multiplies each value that has no unit of its own: 0.3048 for feet. By default, the name's unit is converted."""
 
 
 _Property = Annotated[
@@ -106,7 +107,8 @@ def read_heights(features: dict[int, dict[str, Any]], options: HeightOptions, pl
         )
     if problems:
         raise SpecError(problems)
-    return Heights(np.array(heights, float), names, _notes(sources, heights.count(0), options, place))
+    notes = [*fields["height_m"].unit_notes(place), *_notes(sources, heights.count(0), options, place)]
+    return Heights(np.array(heights, float), names, notes)
 
 
 class _Field:
@@ -114,6 +116,13 @@ class _Field:
         self.name, self._given = name, given
         self._keys = _USUAL[name] if given.column is None else (given.column.casefold(),)
         self._missing = {*MISSING, *map(_spelt, missing)}
+        unit = split_heading(given.column or "", "m")[1] if name == "height_m" and not given.states_scale else None
+        self._scale = given.scale if unit is None else unit.factor
+
+    def unit_notes(self, place: str) -> list[str]:
+        if self._scale == self._given.scale:
+            return []
+        return [f"{place}: {shown(self._given.column)} names a unit, so it was read with scale = {self._scale:.9g}."]
 
     def absence(self, features: dict[int, dict[str, Any]], place: str) -> list[str]:
         if not self._given.column or any(self._keys[0] in tags for tags in features.values()):
@@ -129,14 +138,14 @@ class _Field:
     def number(self, value: Any) -> float:
         """A value in metres or floors, or NaN."""
         if type(value) in (int, float):
-            return value * self._given.scale if abs(value) < 1e9 else math.nan
+            return value * self._scale if abs(value) < 1e9 else math.nan
         found = _LENGTH.fullmatch(value.strip()[:40]) if isinstance(value, str) else None
         if found is None or (self.name == "levels" and (found[2] or found[3])):
             return math.nan
         number, inches = (float((text or "0").replace(",", ".")) for text in (found[1], found[4]))
         if found[3]:
-            return (number + inches / 12) * _FOOT_M
-        return number if found[2] else number * self._given.scale
+            return (number + inches / 12) * FOOT_M
+        return number if found[2] else number * self._scale
 
 
 def _spelt(value: Any) -> str:

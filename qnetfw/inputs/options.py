@@ -94,12 +94,15 @@ class Options(BaseModel):
     @classmethod
     def _wording(cls, error: ErrorDetails) -> str:
         kind, context = error["type"], error.get("ctx", {})
+        keys = [field.alias or name for name, field in cls.model_fields.items() if not field.exclude]
         if kind == "extra_forbidden":
-            return unknown_key(str(error["loc"][-1]), list(cls.model_fields))
+            return unknown_key(str(error["loc"][-1]), keys)
+        if kind == "int_type" and isinstance(error["input"], float) and error["input"].is_integer():
+            return f"is {error['input']}; it must be a whole number, written without a point or an exponent."
         if kind == "missing":
             return "is missing, and has no default."
         if kind == "model_type" and error["loc"] == ():
-            return f"is {shown(error['input'])}; it must be a table. Its keys are: {listed(list(cls.model_fields))}."
+            return f"is {shown(error['input'])}; it must be a table. Its keys are: {listed(keys)}."
         if kind in _RULES:
             return f"is {shown(error['input'])}; it must {_RULES[kind].format(**context)}."
         if kind == "too_short" and context["min_length"] == 1:

@@ -14,21 +14,20 @@ from pydantic import PositiveFloat
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, shown
-from qnetfw.geography.frames import Frame, named_crs
+from qnetfw.geography.frames import Frame, named_crs, refers_to_files
 from qnetfw.geography.surface import Surface
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import Options
+from qnetfw.inputs.units import FOOT_M
 from qnetfw.model.arrays import Floats
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ALIAS = "surface.tif"
 _GDAL_OPTIONS = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
-_REFERS_TO_FILES = re.compile(r"(?i)PARAMETERFILE|grids|\+init|\+file")
 _MARGIN_CELLS = 2
 _LOWEST_M, _HIGHEST_M = -11_000.0, 9_000.0
 _NODATA_MARKS = (-999, -9999, -99999, -32767, -32768, 32767, 65535)
 """These mark missing data, declared or not, as does any height that the Earth does not have."""
-_FOOT_M = 0.3048
 _SIDE_FILES = (".aux.xml", ".msk")
 _OUTLINE_STEPS = 32
 _SEAM_JUMP = 8
@@ -137,7 +136,7 @@ def _window(raster: Any, source: SurfaceFile, frame: Frame, points: Floats, plac
         unknown = np.ma.getmaskarray(stored) | np.isin(cells, _NODATA_MARKS)
         cells *= raster.scales[0]
         cells += raster.offsets[0]
-        cells *= _FOOT_M if in_feet else source.scale
+        cells *= FOOT_M if in_feet else source.scale
     cells[unknown | ~((cells > _LOWEST_M) & (cells < _HIGHEST_M))] = np.inf
     notes = (f"{place}: its heights are in feet, and were turned into metres.",) if in_feet else ()
     return _Window(cells, replace(grid, to_cells=to_cells - np.c_[np.zeros((2, 2)), first]), notes)
@@ -166,7 +165,7 @@ def _system(raster: Any, source: SurfaceFile, frame: Frame, place: str) -> Any:
             raise SpecError(
                 f'{place}: its crs, {shown(source.crs)}, is no known system. Give a code such as "EPSG:3067".'
             )
-    elif raster.crs and not _REFERS_TO_FILES.search(raster.crs.to_wkt().replace("+nadgrids=@null", "")):
+    elif raster.crs and not refers_to_files(raster.crs.to_wkt()):
         crs = CRS.from_wkt(raster.crs.to_wkt())
     if frame.crs is not None and (crs is None or not (crs.is_geographic or crs.is_projected)):
         raise SpecError(f'{place}: names no system of coordinates that can be used. Give one, as in crs = "EPSG:3067".')

@@ -1,4 +1,4 @@
-"""The polygons of a GeoJSON file, with their features' tags."""
+"""The polygons of a map's layer, with their features' tags."""
 
 import contextlib
 import json
@@ -11,8 +11,8 @@ import numpy as np
 
 from qnetfw import limits
 from qnetfw.errors import SpecError
-from qnetfw.inputs.documents import parse_json
-from qnetfw.model.arrays import Floats, Ints
+from qnetfw.inputs.formats.layer import Layer, properties_of
+from qnetfw.model.arrays import Floats, Ints, Texts
 
 _HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)*+)"=>"((?:[^"\\]|\\.)*+)"')
 _LEAST_CORNERS = 3
@@ -22,7 +22,7 @@ _LEAST_CORNERS = 3
 class Shapes:
     """`corners` belong to rings, rings to polygons and polygons to `features`. A polygon's first ring is its outline.
 
-    `others` counts the features without a polygon, and `crs` is the system that the file names, if any.
+    `others` counts the features without a polygon.
     """
 
     corners: Floats
@@ -31,16 +31,20 @@ class Shapes:
     feature_of_polygon: Ints
     features: list[dict[str, Any]]
     others: int
-    crs: str | None
+
+    def polygons(self, corners: Floats) -> Texts:
+        """Shapely polygons, with these points for the corners."""
+        import shapely
+
+        if not len(corners):
+            return np.empty(0, object)
+        rings = shapely.linearrings(corners, indices=self.ring_of_corner)
+        return np.asarray(shapely.polygons(rings, indices=self.polygon_of_ring))
 
 
-def read_shapes(text: str, place: str) -> Shapes:
+def read_shapes(layer: Layer, place: str) -> Shapes:
     """Every polygon, also those inside multipolygons and collections."""
-    document = parse_json(text, place)
-    document = document if isinstance(document, dict) else {}
-    features = [document] if document.get("type") == "Feature" else document.get("features")
-    if not isinstance(features, list):
-        raise SpecError(f"{place}: not a GeoJSON FeatureCollection. Export the footprints as GeoJSON.")
+    features = layer.features
     rings: list[Floats] = []
     polygon_of_ring: list[int] = []
     feature_of_polygon: list[int] = []
@@ -65,7 +69,6 @@ def read_shapes(text: str, place: str) -> Shapes:
         np.array(feature_of_polygon, np.intp),
         features,
         len(features) - len(set(feature_of_polygon)),
-        _crs_name(document.get("crs")),
     )
 
 
@@ -99,24 +102,12 @@ def _check_size(polygons: int, corners: int, place: str) -> None:
             raise SpecError(f"{place}: has more {noun} than the limit of {most:,}. Cut it down to the sites' area.")
 
 
-def _crs_name(member: Any) -> str | None:
-    match member:
-        case None:
-            return None
-        case {"properties": {"name": str(name)}} | str(name):
-            return name
-        case {"properties": {"code": int(code)}}:
-            return f"EPSG:{code}"
-    return json.dumps(member)[:200]
-
-
 def tags(feature: dict[str, Any]) -> dict[str, Any]:
     """A feature's properties by their names in lower case, with those that are nested in one of them.
 
     Its own properties come first, and then those under a name such as `tags`. A roof's are not the building's.
     """
-    properties = feature.get("properties")
-    properties = properties if isinstance(properties, dict) else {}
+    properties = properties_of(feature)
     nests = sorted((key for key in properties if "roof" not in key.casefold()), key=lambda key: "tag" in key.casefold())
     layers = [{"id": feature.get("id")}, *(_nested(properties[key]) for key in nests), properties]
     return {key.casefold(): value for layer in layers for key, value in layer.items() if value not in (None, "")}

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError
-from qnetfw.inputs.other_columns import OtherColumns
+from qnetfw.inputs.tables.other_columns import OtherColumns
 from qnetfw.model.network import Network
 from qnetfw.version import FORMAT_VERSION
 

@@ -12,7 +12,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xd0\xd1][\x80-\xbf]|[\xe2-\xe9][\x80-\xbf]{2}")
+_UTF8_LETTER = re.compile(
+    rb"[\xc2-\xc5\xd0\xd1][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]"
+    rb"|(?<![A-Za-z])[\xe2-\xe9][\x80-\xbf]{2}|(?:[\xe2-\xe9][\x80-\xbf]{2}){2}"
+)
+"""Not a lone three-byte letter after a Latin one: in Windows-1252 that is an accent and punctuation, as in "é »"."""
 _OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{5}")
 """Western words do not have so many accented letters in a row."""
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 from qnetfw.errors import counted, printable
 from qnetfw.reports import text
+from qnetfw.reports.availability import availability, table_axes
 from qnetfw.reports.text import label, number, percent
 from qnetfw.results.layout import study_axes
 from qnetfw.study.statistics import compare, summarize
@@ -30,7 +31,7 @@ def study_lines(result: xr.Dataset, whole: bool) -> list[str]:
     size = f"{counted(points, 'point')} x {counted(result.sizes['snapshot'], 'snapshot')} = {counted(runs, 'run')}"
     lines = [f"Study: {size}: " + ", ".join(f"{count:,} {status}" for status, count in statuses.items())]
     lines += _availability_lines(result, most)
-    if whole or not _table_axes(result) or points <= text.ROWS_SHOWN:
+    if whole or not table_axes(result) or points <= text.ROWS_SHOWN:
         lines += _point_lines(result, most)
         for axis, baseline in _comparisons(result):
             lines += _comparison_lines(result, axis, baseline, most)
@@ -58,7 +59,7 @@ def study_json(result: xr.Dataset) -> dict[str, Any]:
             {"axis": axis, "baseline": text.jsonable(baseline), "points": listing(compare(result, axis, baseline))}
             for axis, baseline in _comparisons(result)
         ],
-        "availability": listing(_availability(result)) if _table_axes(result) else [],
+        "availability": listing(availability(result)) if table_axes(result) else [],
         "notes": result.attrs["notes"].splitlines(),
     }
 
@@ -139,35 +140,26 @@ def _comparison_lines(result: xr.Dataset, axis: str, baseline: Any, most: int | 
     return ["", title, *_tabulate(compare(result, axis, baseline), columns, most)]
 
 
-def _table_axes(result: xr.Dataset) -> list[str]:
-    return [axis for axis in study_axes(result) if "file" in result[axis].attrs]
-
-
-def _availability(result: xr.Dataset) -> xr.Dataset:
-    over = [*_table_axes(result), "snapshot"]
-    served, runs = result["all_served"].sum(over), (result["status"] != "error").sum(over)
-    share, mean = served / runs.where(runs > 0), result["total_rate"].mean(over)
-    return xr.Dataset({"all_served": served, "runs": runs, "all_served_share": share, "mean": mean})
-
-
 def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:
-    if not (axes := _table_axes(result)):
+    if not table_axes(result):
         return []
-    labels = np.unique(result[axes[0]].values)
-    hourly = len(axes) == 1 and labels.dtype.kind == "M" and len(labels) > 1
-    hourly = hourly and bool(np.diff(labels).min() == np.timedelta64(1, "h"))
-    noun = "hours" if hourly else "rows"
-    noun = noun if result.sizes["snapshot"] == 1 else f"runs ({noun} x snapshots)"
-    statistics = _availability(result)
+    statistics, snapshots = availability(result), result.sizes["snapshot"]
+    noun, served, whole = "rows", "all_served", "runs"
+    if "hours" in statistics:
+        noun, served, whole = "hours", "all_served_hours", "hours"
+    noun = noun if snapshots == 1 else f"runs ({noun} x snapshots)"
+
+    def part(values: Any) -> str:
+        return f"{number(values[served], 6)} of {number(values[whole], 6)}"
+
     if not statistics["runs"].ndim:
-        served, runs, share, mean = (values.item() for values in statistics.values())
         return [
             "",
-            f"Every user is served in {served:,} of {runs:,} {noun}: {percent(share)}.",
-            f"Mean rate of those with a plan: {number(mean)} pairs/s.",
+            f"Every user is served in {part(statistics)} {noun}: {percent(statistics['all_served_share'].item())}.",
+            f"Mean rate of those with a plan: {number(statistics['mean'].item())} pairs/s.",
         ]
     columns = {
-        "All served": lambda v: f"{v['all_served']:,} of {v['runs']:,}",
+        "All served": part,
         "Share": lambda v: percent(v["all_served_share"]),
         "Mean rate with a plan (pairs/s)": lambda v: number(v["mean"]),
     }

@@ -21,19 +21,6 @@ _POSITIONS = {
     "height_m": ("height", "m"),
 }
 
-_UNITS = {
-    "db_per_km": "dB/km",
-    "mm_per_h": "mm/h",
-    "per_km": "1/km",
-    "us": "µs",
-    "cn2": "m^(-2/3)",
-    "capacity": "pairs/s",
-    "min_rate": "pairs/s",
-    "db": "dB",
-    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "hz")},
-}
-"""The units that stand at the end of keys' names."""
-
 VARIABLES: dict[str, tuple[str, str | None]] = {
     "status": ("status", None),
     "total_rate": ("total delivered rate", _RATE),
@@ -81,6 +68,7 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "relief_east": ("x or longitude of a column of the relief", None),
     "relief_north": ("y or latitude of a row of the relief", None),
     "snapshot": ("snapshot", None),
+    "duration": ("time that the point stands for", "h"),
     "all_served": ("whether every user is served", None),
     "iterations": ("iterations until the objective stopped rising", "1"),
     "solver_used": ("solver used", None),
@@ -101,11 +89,6 @@ def variable(name: str, dims: str | tuple[str, ...], values: Any, units: str | N
     attrs = {"long_name": long_name} | ({"units": units} if units else {})
     # `fastpath` spares millions of ids a conversion through pandas.
     return xr.Variable(dims, values if values.flags.writeable else values.copy(), attrs, fastpath=values.ndim > 0)
-
-
-def named_units(name: str) -> str | None:
-    """The units that a key's name ends in, if any."""
-    return next((units for ending, units in _UNITS.items() if name.endswith((f"_{ending}", f".{ending}"))), None)
 
 
 def attributes(spec_text: str, components: Iterable[Component], notes: Iterable[str]) -> dict[str, Any]:

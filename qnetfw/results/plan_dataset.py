@@ -11,12 +11,13 @@ from qnetfw import limits
 from qnetfw.analysis.findings import Findings
 from qnetfw.analysis.outages import outage_totals
 from qnetfw.inputs.stored import column_variables
+from qnetfw.inputs.units import named_units
 from qnetfw.model.arrays import Ints, Texts, mask_of
 from qnetfw.model.network import LinkQuality, Positions
 from qnetfw.model.sight import Sight
 from qnetfw.pipeline import Outcome, channel_notes
 from qnetfw.preflight import Single
-from qnetfw.results.layout import VARIABLES, attributes, named_units, variable
+from qnetfw.results.layout import VARIABLES, attributes, variable
 from qnetfw.spec.models import components
 from qnetfw.spec.reading import spec_text
 
@@ -87,7 +88,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         coords["iteration"] = variable("iteration", "iteration", np.arange(len(plan.trace)))
     units = dict.fromkeys(("objective", "bound", "objective_trace"), problem.objective_units)
     units["station_price"] = f"({problem.objective_units})/(pairs/s)"
-    notes = [*outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
+    notes = [*single.notes, *outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
     return xr.Dataset(
         {name: variable(name, dim, values, units.get(name)) for dim in columns for name, values in columns[dim].items()}
         | _details(problem.quality)

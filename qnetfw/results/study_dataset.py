@@ -6,10 +6,12 @@ import re
 import numpy as np
 import xarray as xr
 
+from qnetfw.inputs.units import named_units
 from qnetfw.preflight import Sweep
-from qnetfw.results.layout import attributes, named_units, variable
+from qnetfw.results.layout import attributes, variable
 from qnetfw.spec.reading import spec_text
-from qnetfw.study.axes import Axis
+from qnetfw.study.axis import Axis
+from qnetfw.study.effects import idle_axis_notes
 from qnetfw.study.records import NUMBERS, STATUSES, Batch
 
 
@@ -33,7 +35,10 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
     data = {f"plan_{name}" if name in names else name: values for name, values in data.items()}
     coords = {axis.name: _coordinate(axis) for axis in sweep.axes}
     coords["snapshot"] = variable("snapshot", "snapshot", np.arange(grid.snapshots))
-    notes = [*(note for axis in sweep.axes for note in axis.notes), *sorted(results.notes)]
+    for axis in [axis for axis in sweep.axes if axis.duration_h is not None]:
+        name = f"{axis.name}_duration" if "duration" in coords else "duration"
+        coords[name] = variable("duration", axis.name, axis.duration_h)
+    notes = [*sweep.notes, *idle_axis_notes(sweep.axes, results.records, runs), *sorted(results.notes)]
     attrs = attributes(spec_text(sweep.spec, sweep.files), grid.components(), notes)
     return xr.Dataset(data, coords, attrs | {"solver": ", ".join(dict.fromkeys(solvers))})
 

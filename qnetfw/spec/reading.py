@@ -20,7 +20,6 @@ from qnetfw.spec.overrides import Settings, overridden
 Source = str | os.PathLike[str] | Mapping[str, Any] | Spec
 
 _LARGE_TABLE_ROWS = 1000
-_PROBLEMS_SHOWN = 100
 
 
 def read_spec(source: Source, settings: Settings) -> tuple[Spec, Files, list[str]]:
@@ -74,8 +73,8 @@ def validate(data: dict[str, Any]) -> Spec:
 def messages(error: ValidationError) -> list[str]:
     """One "place: cause" for each of pydantic's errors."""
     found = [f"{'.'.join(map(str, item['loc'])) or 'spec'}: {item['msg']}" for item in error.errors()]
-    if len(found) > _PROBLEMS_SHOWN:
-        found[_PROBLEMS_SHOWN:] = [f"and {counted(len(found) - _PROBLEMS_SHOWN, 'more problem')}."]
+    if len(found) > limits.MAX_PROBLEMS:
+        found[limits.MAX_PROBLEMS :] = [f"and {counted(len(found) - limits.MAX_PROBLEMS, 'more problem')}."]
     return found
 
 

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, PositiveInt
 
 from qnetfw.errors import shown
 from qnetfw.inputs.options import Options, either, invalid
-from qnetfw.inputs.tables import FileFormat
+from qnetfw.inputs.tables.options import ColumnSource, FileFormat, Heading
 
 
 class ValuesAxis(Options):
@@ -25,17 +25,19 @@ class CasesAxis(Options):
     """For each label, the dotted keys to set and their values."""
 
 
-class AxisColumn(Options):
+class AxisColumn(ColumnSource):
     """The column that feeds one key."""
 
-    column: str
-    """Its heading in the file."""
-    scale: float = 1
-    """Multiplies each value, to convert its unit."""
+    column: Heading
+    """Its heading in the file, or its number from 1."""
 
 
 def _column_table(value: Any) -> Any:
-    return {"column": value} if isinstance(value, str) else value
+    return {"column": value} if type(value) in (str, int) else value
+
+
+_Headings = Annotated[list[Heading], Field(min_length=1)]
+_Label = Annotated[Heading | _Headings, either(lambda value: _Headings if isinstance(value, list) else Heading)]
 
 
 class FileAxis(FileFormat):
@@ -44,15 +46,15 @@ class FileAxis(FileFormat):
     columns: Annotated[
         dict[
             str,
-            Annotated[AxisColumn, BeforeValidator(_column_table, json_schema_input_type=str | AxisColumn)],
+            Annotated[AxisColumn, BeforeValidator(_column_table, json_schema_input_type=str | int | AxisColumn)],
         ],
         Field(min_length=1),
     ]
-    """For each dotted key, the heading of its column, or `{ column, scale }`."""
-    label: str | None = None
-    """The column that labels the points; timestamps become a time coordinate. Without it, rows are numbered."""
+    """For each dotted key, its column's heading or number, or a table as for a [column](#a-column)."""
+    label: _Label | None = None
+    """The column that labels the points, or a list of columns to join. Timestamps become a time coordinate."""
     time_format: str | None = None
-    """A `strptime` format for timestamps that could be read two ways, such as "%d/%m/%Y %H:%M"."""
+    """A `strptime` format for timestamps that could be read two ways, such as "%d/%m/%Y %H:%M"; "%s" is Unix time."""
 
 
 def _axis_type(value: Any) -> Any:

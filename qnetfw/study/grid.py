@@ -19,7 +19,7 @@ from qnetfw.spec.design import Report
 from qnetfw.spec.models import Spec, Strategy
 from qnetfw.spec.overrides import key_parts, overridden
 from qnetfw.spec.reading import validate
-from qnetfw.study.axes import Axis
+from qnetfw.study.axis import Axis
 
 _PROBLEMS_SHOWN = 20
 

@@ -2,20 +2,44 @@
 
 import json
 import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from qnetfw.errors import SpecError, shown
-from qnetfw.inputs.tables import Table
+from qnetfw.errors import SpecError, counted, figure, quoted, shown
+from qnetfw.inputs.tables.numbers import Cells
+from qnetfw.inputs.tables.table import Table
+from qnetfw.study.durations import Durations, durations
+from qnetfw.study.times import Times, look_dated, read_times, times_beside
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
-_YEAR_FIRST = re.compile(r"\d{4}([-/.])\d{1,2}\1\d{1,2}(?![\d.])|\d{8}T\d{4}")
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d{2})(?![\d.])")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_NAMED_MONTH = re.compile(rf"(?i)(\w+,? )?(\d{{1,2}}\.?[ -]{_MONTH}|{_MONTH} \d{{1,2}}),?[ -](\d{{4}}|\d{{2}}\b(?!:))")
-_ZONE = re.compile(r"\d:?\d\d(\.\d+)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
+_DAY = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
+_UNMARKED_TIMES = {
+    _DAY: "%Y%m%d",
+    rf"{_DAY}[0-2]\d": "%Y%m%d%H",
+    rf"{_DAY}[0-2]\d[0-5]\d": "%Y%m%d%H%M",
+    rf"{_DAY}[0-2]\d([0-5]\d){{2}}": "%Y%m%d%H%M%S",
+    r"1\d{9}": "%s",
+}
+"""Numbers that are likely times, and their formats."""
+_SERIAL_DAYS = 20_000, 80_000
+"""A spreadsheet's numbers for the days from 1954 to 2119."""
+_ABOUT_TIME = re.compile("(?i)date|time|day|hour")
+_MANY_REPEATS = 0.1
+"""Fewer come from corrected reports, or from clocks that are set back."""
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """An axis's coordinate, with its attributes. Times have `durations`."""
+
+    values: NDArray[Any]
+    attrs: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    durations: Durations | None = None
 
 
 def value_labels(values: list[Any]) -> NDArray[Any]:
@@ -35,53 +59,61 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else shown(value)
 
 
-def column_labels(table: Table, name: str, time_format: str | None) -> tuple[NDArray[Any], dict[str, str]]:
-    """A column as times, numbers or text, and the attributes of that coordinate."""
-    texts: list[str] = table.columns[name].tolist()
-    if problems := table.flag(table.columns[name] == "", lambda _: f"{name} is missing."):
+def table_labels(table: Table, names: list[str], time_format: str | None) -> Labels:
+    """Some of a table's columns, joined by spaces, as times, numbers or text."""
+    lacking = np.logical_or.reduce([table.columns[name] == "" for name in names])
+    if problems := table.flag(lacking, lambda _: f"the label is missing.{table.skipping_mend}"):
         raise SpecError(problems)
-    dated = np.array([any(p.match(text) for p in (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH)) for text in texts])
-    if time_format or dated.mean() >= 0.5:
-        return _times(table, texts, time_format, dated)
+    texts = _joined([table.columns[name] for name in names])
+    if time_format or look_dated(texts).mean() >= 0.5:
+        stamps = read_times(table, texts, time_format)
+        left_out = _joined([table.left_out[name] for name in names]) if table.left_out else []
+        lasting = durations(stamps.times, times_beside(table, texts, left_out, time_format))
+        notes = (*_repeat_notes(table, stamps.times), *_unknown_notes(table, lasting))
+        return Labels(stamps.times, {"time_zone": "UTC"} if stamps.in_utc else {}, notes, lasting)
+    notes = tuple(_unread_time_notes(table, texts, table.found[names[0]].heading))
     if all(map(_NUMBER.fullmatch, texts)):
-        return np.array([float(text) if "." in text else int(text) for text in texts]), {}
-    return np.array(texts, object), {}
+        return Labels(np.array([float(text) if "." in text else int(text) for text in texts]), notes=notes)
+    return Labels(np.array(texts, object), notes=notes)
 
 
-def _times(table: Table, texts: list[str], time_format: str | None, dated: NDArray[Any]) -> tuple[Any, dict[str, str]]:
-    import pandas as pd
-
-    zoned = np.array([bool(_ZONE.search(text)) and ":" in text for text in texts])
-    if zoned.any() and not zoned.all():
-        odd = zoned if zoned.mean() < 0.5 else ~zoned
-        raise SpecError(table.flag(odd, lambda i: f"{shown(texts[i])}: give a time zone in every row, or in none."))
-    try:
-        times = pd.to_datetime(texts, format=time_format or "ISO8601", errors="coerce", utc=True)
-    except (ValueError, re.error) as error:
-        raise SpecError(f"{table.key}.time_format: {error}.") from None
-    if not time_format and times.isna().any():
-        ordered = _month_first(table, texts)
-        times = pd.to_datetime(np.where(dated, ordered, ""), format="mixed", errors="coerce", utc=True)
-    mend = f"it must match time_format {shown(time_format)}" if time_format else "write it as 2013-01-31 18:00"
-    unread = times.isna() | (times.year < 1678) | (times.year > 2261)
-    if problems := table.flag(unread, lambda i: f"{shown(texts[i])} is not a time; {mend}."):
-        raise SpecError(problems)
-    return times.tz_localize(None).to_numpy("datetime64[ns]"), {"time_zone": "UTC"} if zoned.any() else {}
+def _joined(columns: list[Cells]) -> list[str]:
+    return list(map(" ".join, zip(*(column.tolist() for column in columns), strict=True)))
 
 
-def _month_first(table: Table, texts: list[str]) -> list[str]:
-    """Dates such as 31/01/2013 with the month first. The whole column must settle which comes first."""
-    found = [_YEAR_LAST.match(text) for text in texts]
-    first, second = (np.array([int(match[group]) if match else 0 for match in found]) for group in (1, 3))
-    day_first = first.max() > 12 or (second.max() <= 12 and all(match[2] == "." for match in found if match))
-    doubtful = second > 12 if day_first else (first != second) & (second.max() <= 12)
-    if doubtful.any():
-        row = int(doubtful.argmax())
-        raise SpecError(
-            f"{table.row_place(row)}: {shown(texts[row])} leaves open whether the day or the month comes first. "
-            'Give time_format, such as "%d/%m/%Y %H:%M".'
-        )
+def _repeat_notes(table: Table, times: Times) -> list[str]:
+    repeats = int(pd.Series(times).duplicated().sum())
+    if not repeats:
+        return []
+    mend = "If the file has several stations, keep one with where; if the hour has its own column, list both in label."
+    for heading, values in table.first_others() if repeats > _MANY_REPEATS * len(times) else ():
+        tells_apart = pd.DataFrame({"time": times, "value": values}).duplicated().sum() < _MANY_REPEATS * repeats
+        if tells_apart and len(pd.unique(values)) < len(times) and not _ABOUT_TIME.search(heading):
+            value = quoted(values[0]) if isinstance(values[0], str) else f"{values[0]:.15g}"
+            mend = f"If these are several stations, keep one, as in where = {{ {quoted(heading)} = {value} }}."
+            break
     return [
-        _YEAR_LAST.sub(r"\3/\1/\4" if day_first else r"\1/\3/\4", text, 1) if match else text
-        for text, match in zip(texts, found, strict=True)
+        f"{table.place}: repeated times: {counted(repeats, 'row')} with the time of another, which they share. {mend}"
     ]
+
+
+def _unknown_notes(table: Table, lasting: Durations) -> list[str]:
+    if not lasting.unknown:
+        return []
+    span = lasting.unknown + lasting.hours.sum()
+    return [f"{table.place}: {figure(lasting.unknown)} of its {figure(span)} hours are unknown, and count in no share."]
+
+
+def _unread_time_notes(table: Table, texts: list[str], heading: str) -> list[str]:
+    """Labels that are not read as times give every row the same weight."""
+    subject = f"{table.place}: labels such as {shown(texts[0])}"
+    for pattern, time_format in _UNMARKED_TIMES.items():
+        if all(re.fullmatch(pattern, text) for text in texts):
+            return [f'{subject} were kept as numbers. If they are times, set time_format = "{time_format}".']
+    days = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce")
+    if days.between(*_SERIAL_DAYS).all() and (_ABOUT_TIME.search(heading) or days.diff().abs().median() <= 1):
+        return [
+            f"{subject} look like a spreadsheet's date serials, and were not read as times. To have times, format "
+            "them as dates there, and save the file again."
+        ]
+    return []

@@ -9,18 +9,22 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from qnetfw import limits
-from qnetfw.errors import counted
+from qnetfw.errors import counted, listed
 from qnetfw.geography.distances import distances, links_within
 from qnetfw.inputs.buildings import BuildingsFile
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.other_columns import OtherColumns
 from qnetfw.inputs.rasters import SurfaceFile
-from qnetfw.inputs.tables import Table, TableSource, read_table
+from qnetfw.inputs.tables.options import TableSource
+from qnetfw.inputs.tables.other_columns import OtherColumns
+from qnetfw.inputs.tables.positions import GEOGRAPHIC, PLANAR
+from qnetfw.inputs.tables.reading import Layout, read_table
+from qnetfw.inputs.tables.table import Table
+from qnetfw.limits import MAX_LENGTH_M
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.plugin import Network, Options, Snapshot, SpecError, Topology
-from qnetfw.topologies import quantities, sites
+from qnetfw.topologies import doubts, quantities, sites
 from qnetfw.topologies.landscape import Landscape, raised, sunken_notes, survey
-from qnetfw.topologies.quantities import MAX_LENGTH_M, Capacity, Length, MinFidelity, MinRate, draw
+from qnetfw.topologies.quantities import Capacity, Length, MinFidelity, MinRate, draw
 from qnetfw.topologies.sightlines import with_clear_links, with_surveyed_links
 from qnetfw.topologies.sites import Sites
 
@@ -40,7 +44,7 @@ def _file_table(table: type[Options]) -> BeforeValidator:
 
 
 class Explicit(Topology):
-    """Stations, users and, optionally, links from tables: inline rows, or CSV, TSV, xlsx or GeoJSON files."""
+    """Stations, users and, optionally, links from tables: inline rows, or files."""
 
     kind: Literal["explicit"] = "explicit"
     stations: TableSource
@@ -52,7 +56,7 @@ class Explicit(Topology):
     max_distance_m: Length | None = None
     """Longer links do not exist."""
     buildings: Annotated[BuildingsFile | None, _file_table(BuildingsFile)] = None
-    """Footprints that block links: a GeoJSON file's path, or a table."""
+    """Footprints that block links: a map file's path, or a table."""
     surface: Annotated[SurfaceFile | None, _file_table(SurfaceFile)] = None
     """A raster of heights that blocks links: a GeoTIFF file's path, or a table. Buildings stand on it."""
     mast_m: Length = _MAST_M
@@ -89,6 +93,7 @@ class Explicit(Topology):
             for name, owner in (("capacity", "stations"), ("min_rate", "users"), ("min_fidelity", "users"))
             if owner in tables
         }
+        doubts.check_degrees(list(ends.values()), problems, notes)
         if len(ends) < 2 or (self.links is not None and "links" not in tables):
             raise SpecError(problems)
         stations, users = ends["stations"], ends["users"]
@@ -96,6 +101,7 @@ class Explicit(Topology):
             problems.append(
                 f"{users.table.row_place(0)}: mixed kinds of position: users have {', '.join(users.pair)}, but "
                 f"{stations.table.place} has {', '.join(stations.pair)}. Use one kind for both."
+                + _pair_mend(stations, users)
             )
         landscape = self._survey(stations, users, files, problems, notes)
         if landscape is not None:
@@ -137,7 +143,7 @@ class Explicit(Topology):
         self, stations: Sites, users: Sites, files: Files, problems: list[str], notes: list[str]
     ) -> Landscape | None:
         if self.buildings is None and self.surface is None:
-            notes += [*sites.height_notes(stations), *sites.height_notes(users)]
+            notes += [*doubts.map_notes([stations, users]), *doubts.height_notes(stations, users)]
             if (self.mast_m, self.clearance_m) != (_MAST_M, 0):
                 notes.append("topology.mast_m and clearance_m have no effect without buildings or a surface.")
             return None
@@ -145,18 +151,26 @@ class Explicit(Topology):
         landscape = survey(self.buildings, self.surface, (stations, users), self.mast_m, self.clearance_m, files)
         notes += landscape.notes
         notes += sunken_notes(landscape, (stations, users))
+        if self.surface is None:
+            notes += doubts.altitude_notes((stations, users), landscape.above_roofs)
         return landscape
 
     def _tables(self, files: Files, problems: list[str]) -> dict[str, Table]:
-        tables = {}
+        tables: dict[str, Table] = {}
+        unfilled = [name for name in _PAPER_RANGES if getattr(self, name) is None]
+        needed = {*PLANAR, *GEOGRAPHIC, *unfilled, "station", "user", "success_probability", "fidelity"}
         for name, columns, most in (
             ("stations", sites.STATION_COLUMNS, limits.MAX_SITES),
             ("users", sites.USER_COLUMNS, limits.MAX_SITES),
             ("links", sites.LINK_COLUMNS, limits.MAX_LINKS),
         ):
             if (source := getattr(self, name)) is not None:
+                if name == "links" and not all(map(_has_positions, tables.values())):
+                    needed.add("distance_m")
                 try:
-                    tables[name] = read_table(source, columns, f"topology.{name}", files, most)
+                    tables[name] = read_table(
+                        source, Layout(f"topology.{name}", columns, most, frozenset(needed)), files
+                    )
                     problems += tables[name].problems
                 except SpecError as error:
                     problems += error.problems
@@ -167,7 +181,10 @@ class Explicit(Topology):
         if getattr(self, name) is None and empty.all():
             notes.append(f"No {name} was given, so it is drawn from the paper's range, {span.low:g} to {span.high:g}.")
         elif getattr(self, name) is None:
-            problems += table.flag(empty, lambda _: f"{name} is missing. Fill it in, or set topology.{name}.")
+            fault = f"{name} is missing.{table.skipping_mend} Fill it in, or set topology.{name}."
+            problems += table.flag_alike(empty, fault)
+        elif not empty.any():
+            notes.append(f"topology.{name} has no effect, since every row of {table.place} has its own.")
         return table.columns.get(name, np.full(len(table), np.nan))
 
     def _all_links(self, stations: Sites, users: Sites, problems: list[str]) -> tuple[Ints, Ints, Floats]:
@@ -190,16 +207,18 @@ class Explicit(Topology):
         if problems:
             raise SpecError(problems)
         distance_m = links.columns.get("distance_m", np.full(len(links), np.nan)).copy()
-        absent = np.flatnonzero(np.isnan(distance_m) & stations.placed[station] & users.placed[user])
+        absent = np.flatnonzero(known & np.isnan(distance_m) & stations.placed[station] & users.placed[user])
         if len(absent) and stations.positions and users.positions:
             distance_m[absent] = distances(stations.positions, users.positions, station[absent], user[absent])
-        rows = np.arange(len(links))
+        rows = np.flatnonzero(known)
+        if orphans := len(links) - len(rows):
+            notes.append(f"{links.place}: left out {counted(orphans, 'link')} of the sites that were left out.")
         if self.max_distance_m is not None:
             mend = "has no distance_m to hold against max_distance_m. Give it, or positions for both ends."
-            if problems := links.flag(np.isnan(distance_m), lambda _: mend):
+            if problems := links.flag(known & np.isnan(distance_m), lambda _: mend):
                 raise SpecError(problems)
-            rows = np.flatnonzero(distance_m <= self.max_distance_m)
-            if dropped := len(links) - len(rows):
+            rows = np.flatnonzero(known & (distance_m <= self.max_distance_m))
+            if dropped := len(links) - orphans - len(rows):
                 notes.append(f"{links.place}: max_distance_m leaves out {counted(dropped, 'link')}.")
         return rows, station[rows], user[rows], distance_m[rows]
 
@@ -208,8 +227,25 @@ def _require_positions(stations: Sites, users: Sites, mend: str, problems: list[
     """Raise the problems so far, and those of sites without a position."""
     for end in (stations, users):
         if end.placed.any():
-            problems += end.table.flag(~end.placed, lambda _: f"has no position. {mend}")
+            problems += end.table.flag_alike(~end.placed, f"has no position. {mend}{end.table.skipping_mend}")
         elif len(end.table):
-            problems.append(f"{end.table.place}: has no positions. {mend}")
+            problems.append(f"{end.table.place}: has no positions. {mend}{_naming_mend(end.table)}")
     if problems or stations.positions is None or users.positions is None:
         raise SpecError(problems)
+
+
+def _has_positions(table: Table) -> bool:
+    return not (table.empty("x_m") & table.empty("latitude")).any()
+
+
+def _naming_mend(table: Table) -> str:
+    if not (table.file and table.others):
+        return ""
+    mend = table.mend('columns = { latitude = "...", longitude = "..." }')
+    return f" If they have other headings, name them, as in {mend}. It has: {listed(list(table.others), 20)}."
+
+
+def _pair_mend(stations: Sites, users: Sites) -> str:
+    table = (stations if stations.pair == PLANAR else users).table
+    mend = table.mend('crs = "EPSG:4326"')
+    return f" If x and y are on a map, give its system: for degrees, {mend}." if table.file else ""

@@ -36,6 +36,13 @@ class Landscape:
         """The beams between these ends."""
         return Beams(self.stations, self.users, station, user)
 
+    @property
+    def above_roofs(self) -> Floats:
+        """How far each station, and then each user, stands above what is beneath it; without a roof, above 0."""
+        sites = np.r_[self.stations, self.users]
+        top = highest_tops(self.obstacles, sites[:, :2])[0]
+        return np.asarray(sites[:, 2] - np.where(top == -np.inf, 0, top))
+
     def named(self, building: int) -> str:
         """An obstacle, as a message names it."""
         return (

@@ -6,11 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from qnetfw.inputs.options import either
-from qnetfw.limits import MAX_RATE
+from qnetfw.limits import MAX_LENGTH_M, MAX_RATE
 from qnetfw.model.arrays import Floats
 from qnetfw.plugin import Options, Probability
-
-MAX_LENGTH_M = 1e12
 
 Rate = Annotated[float, Field(ge=0, le=MAX_RATE)]
 Length = Annotated[float, Field(ge=0, le=MAX_LENGTH_M)]

@@ -7,17 +7,16 @@ from functools import partial
 import numpy as np
 
 from qnetfw import limits
-from qnetfw.errors import counted, did_you_mean, shown
-from qnetfw.inputs.columns import Column
-from qnetfw.inputs.tables import Table
+from qnetfw.errors import did_you_mean, shown
+from qnetfw.inputs.tables.columns import Column, spelt_columns
+from qnetfw.inputs.tables.positions import GEOGRAPHIC, PLANAR, POSITION_COLUMNS
+from qnetfw.inputs.tables.table import Table
 from qnetfw.model.arrays import Bools, Ints, Texts
 from qnetfw.plugin import Positions
-from qnetfw.topologies.quantities import MAX_LENGTH_M
 from qnetfw.topologies.random import numbered_ids
 
 
 def _site_columns(site: str, *others: Column) -> tuple[Column, ...]:
-    far = MAX_LENGTH_M
     names = (
         f"{site}_id",
         "site_id",
@@ -29,32 +28,25 @@ def _site_columns(site: str, *others: Column) -> tuple[Column, ...]:
         "label",
         "feature_id",
     )
-    return (
-        Column("id", names, text=True),
-        Column("x_m", ("x", "easting", "easting_m"), low=-far, high=far),
-        Column("y_m", ("y", "northing", "northing_m"), low=-far, high=far),
-        Column("latitude", ("lat", "latitude_deg", "lat_deg"), low=-90, high=90),
-        Column("longitude", ("lon", "lng", "long", "longitude_deg", "lon_deg"), low=-180, high=180),
-        Column("height_m", ("height", "altitude", "altitude_m", "alt"), low=-far, high=far),
-        *others,
-    )
+    return Column("id", names, text=True), *POSITION_COLUMNS, *others
 
 
-STATION_COLUMNS = _site_columns("station", Column("capacity", ("capacity_pairs_s",), low=0, high=limits.MAX_RATE))
+# A Shapefile cuts its headings to ten letters.
+STATION_COLUMNS = _site_columns(
+    "station", Column("capacity", ("capacity_pairs_s",), low=0, high=limits.MAX_RATE, unit="pairs/s")
+)
 USER_COLUMNS = _site_columns(
     "user",
-    Column("min_rate", ("minimum_rate", "min_rate_pairs_s"), low=0, high=limits.MAX_RATE),
-    Column("min_fidelity", ("minimum_fidelity",), low=0, high=1),
+    Column("min_rate", ("minimum_rate", "min_rate_pairs_s"), low=0, high=limits.MAX_RATE, unit="pairs/s"),
+    Column("min_fidelity", ("minimum_fidelity", "min_fideli"), low=0, high=1, unit="share"),
 )
 LINK_COLUMNS = (
     Column("station", ("station_id",), text=True),
     Column("user", ("user_id",), text=True),
-    Column("distance_m", ("distance", "length_m"), low=0, high=MAX_LENGTH_M),
-    Column("success_probability", low=0, high=1),
-    Column("fidelity", low=0, high=1),
+    Column("distance_m", ("distance", "length_m"), low=0, high=limits.MAX_LENGTH_M, unit="m"),
+    Column("success_probability", ("success_pr",), low=0, high=1, unit="share"),
+    Column("fidelity", low=0, high=1, unit="share"),
 )
-
-PLANAR, GEOGRAPHIC = ("x_m", "y_m"), ("latitude", "longitude")
 
 
 @dataclass(frozen=True)
@@ -77,10 +69,13 @@ def read_sites(table: Table, prefix: str, problems: list[str]) -> Sites:
     if (blank := given == "").any():
         ids[blank] = numbered_ids(prefix, len(table))[blank]
     first = first_occurrences(ids)
+    repeated = first != np.arange(len(ids))
+    mend = _ids_mend(table) if repeated.any() and table.file else ""
     problems += table.flag(
-        first != np.arange(len(ids)),
+        repeated,
         lambda i: (
-            f"duplicate id {shown(ids[i])}, as in {table.row_word} {table.row_numbers[first[i]]}. Ids must differ."
+            f"duplicate id {shown(ids[i])}, as in {table.row_word} {table.row_numbers[first[i]]}. "
+            f"Ids must differ.{mend}"
         ),
     )
     pairs = [pair for pair in (PLANAR, GEOGRAPHIC) if not (table.empty(pair[0]) & table.empty(pair[1])).all()]
@@ -96,7 +91,9 @@ def read_sites(table: Table, prefix: str, problems: list[str]) -> Sites:
     lacks = table.empty(pair[0]), table.empty(pair[1])
     problems += table.flag(
         lacks[0] != lacks[1],
-        lambda i: f"{pair[int(lacks[1][i])]} is missing; a position needs both {pair[0]} and {pair[1]}.",
+        lambda i: (
+            f"{pair[int(lacks[1][i])]} is missing; a position needs both {pair[0]} and {pair[1]}.{table.skipping_mend}"
+        ),
     )
     columns = {name: table.columns.get(name, np.full(len(table), np.nan)) for name in pair}
     if not (level := table.empty("height_m")).all():
@@ -104,12 +101,12 @@ def read_sites(table: Table, prefix: str, problems: list[str]) -> Sites:
     return Sites(table, ids, pair, ~(lacks[0] & lacks[1]), Positions(**columns))
 
 
-def height_notes(sites: Sites) -> list[str]:
-    """A note on the rows without a height, if others have one."""
-    level = sites.table.empty("height_m")
-    if sites.positions is None or level.all() or not level.any():
-        return []
-    return [f"{sites.table.place}: the height is taken as 0 m in {counted(level.sum(), 'row')} without one."]
+def _ids_mend(table: Table) -> str:
+    for heading, values in table.first_others():
+        is_code = values.dtype == object or (values == values.round()).all()
+        if is_code and (first_occurrences(values) == np.arange(len(table))).all():
+            return f" To take them from another column, set {table.mend(spelt_columns('id', heading))}."
+    return f" To number the rows instead, set {table.mend(spelt_columns('id', ''))}."
 
 
 def first_occurrences(values: Texts | Ints) -> Ints:
@@ -128,7 +125,7 @@ def _indices(ids: Texts, named: Texts) -> Ints:
 
 
 def link_ends(links: Table, name: str, sites: Sites, problems: list[str]) -> Ints:
-    """The index of the site that each link names in the column `name`, or −1."""
+    """The index of the site that each link names in the column `name`; −1 if it is unknown or was left out."""
     if name not in links.columns:
         problems += [f"{links.place}: has no column {name}."] if len(links) else []
         return np.full(len(links), -1)
@@ -137,8 +134,10 @@ def link_ends(links: Table, name: str, sites: Sites, problems: list[str]) -> Int
     if (unknown := index < 0).any():  # Some systems store an accent apart from its letter.
         composed = np.vectorize(partial(unicodedata.normalize, "NFC"), [object])
         index[unknown] = _indices(composed(sites.ids), composed(named[unknown]))
+    left_out = _indices(sites.table.left_out.get("id", np.empty(0)).astype(object), named) >= 0
+    problems += links.flag(named == "", lambda _: f"{name} is missing.{links.skipping_mend}")
     problems += links.flag(
-        index < 0,
+        (index < 0) & (named != "") & ~left_out,
         lambda i: (
             f"unknown {name} {shown(named[i])}."
             + (did_you_mean(named[i], sites.ids[:5000]) or f" It must be an id in {sites.table.place}.")

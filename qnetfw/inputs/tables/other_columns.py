@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.inputs.tables import Table
+from qnetfw.inputs.tables.table import Table
 from qnetfw.model.arrays import Ints
 
 

@@ -1,5 +1,6 @@
 """Cells of text to numbers, with decimal commas and thousands separators, and without guessing."""
 
+import contextlib
 import math
 import re
 from dataclasses import dataclass
@@ -8,14 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qnetfw.inputs.formats.sheet import STORED
 from qnetfw.model.arrays import Bools, Floats
 
 Cells = NDArray[Any]
 
 MISSING = ("", "NA", "N/A", "n/a", "null", "NULL", "None", "#N/A")
-
-STORED = "\ufdd0"
-"""Starts a cell that its file stores as a number, so that its point cannot be taken for a separator."""
 
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -43,25 +42,37 @@ def read_numbers(
     "1,234" and "1.234" can be read two ways. They follow `decimal` if it is given, or else the table's
     other numbers, or else the convention of its delimiter. If none of these settles it, they are ambiguous.
     """
-    if delimiter is not None:
-        return _written_numbers(columns, delimiter, decimal)
     stored = {name: np.strings.startswith(cells, STORED) for name, (cells, _) in columns.items()}
+    if not any(each.any() for each in stored.values()):
+        return _written_numbers(columns, delimiter, decimal)
     written = {name: (np.where(stored[name], "0", cells), largest) for name, (cells, largest) in columns.items()}
     result = _written_numbers(written, delimiter, decimal)
     for name, (cells, _) in columns.items():
-        texts = np.strings.lstrip(cells[stored[name]], STORED).tolist()
-        result[name].values[stored[name]] = [_number(text, ".") for text in texts]
+        result[name].values[stored[name]] = _plain_numbers(np.strings.lstrip(cells[stored[name]], STORED)).values
     return result
+
+
+def point_is_assumed(columns: dict[str, tuple[Cells, float]], delimiter: str | None) -> str | None:
+    """A number such as 20.000, if only custom says that its point is decimal. Tabs part cells in every country."""
+    if delimiter in (None, ",", ";"):
+        return None
+    example = None
+    for cells, largest in columns.values():
+        for text in cells[(np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0)]:
+            mark = _decimal_mark(text, largest)
+            if mark in (".", ",", ",?"):
+                return None
+            example = example or (text if mark == ".?" else None)
+    return example
 
 
 def _written_numbers(
     columns: dict[str, tuple[Cells, float]], delimiter: str | None, decimal: str | None
 ) -> dict[str, Numbers]:
-    if decimal == "." or (decimal is None and delimiter not in (";", None)):
-        try:
+    point_is_decimal = decimal == "." or (decimal is None and delimiter not in (";", None))
+    if point_is_decimal or not any((np.strings.find(cells, ".") >= 0).any() for cells, _ in columns.values()):
+        with contextlib.suppress(ValueError):
             return {name: _plain_numbers(cells) for name, (cells, _) in columns.items()}
-        except ValueError:
-            pass
     distinct = {name: np.unique(cells, return_inverse=True) for name, (cells, _) in columns.items()}
     texts = {
         name: [_SPACED_THOUSANDS.sub("", text).replace("−", "-") for text in distinct[name][0].tolist()]
@@ -75,11 +86,12 @@ def _written_numbers(
         values = np.array(list(map(_number, texts[name], chosen)), float)
         ambiguous = np.array([mark is None for mark in chosen], bool)
         inverse = distinct[name][1]
-        result[name] = Numbers(values[inverse], _missing(cells), ambiguous[inverse])
+        result[name] = Numbers(values[inverse], is_missing(cells), ambiguous[inverse])
     return result
 
 
-def _missing(cells: Cells) -> Bools:
+def is_missing(cells: Cells) -> Bools:
+    """Which cells are empty, or hold a word that every program uses for that."""
     missing: Bools = np.logical_or.reduce([cells == word for word in MISSING])
     return missing
 
@@ -90,7 +102,7 @@ def _plain_numbers(cells: Cells) -> Numbers:
         try:
             values = cells.astype(float)
         except ValueError:
-            missing = _missing(cells)
+            missing = is_missing(cells)
             values = np.full(len(cells), np.nan)
             values[~missing] = cells[~missing].astype(float)
     return Numbers(values, missing, none)

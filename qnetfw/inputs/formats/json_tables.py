@@ -1,0 +1,65 @@
+"""JSON: a list of objects, a list of rows, or an object of columns; at the top or inside other objects."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from qnetfw.inputs.documents import parse_json
+from qnetfw.inputs.formats.content import Content
+from qnetfw.inputs.formats.geojson import geojson_layer
+from qnetfw.inputs.formats.layer import Layer
+from qnetfw.inputs.formats.sheet import RecordSheet, Sheet, ValueSheet
+
+_DEEPEST_TABLE = 4
+_WRAPPERS = {"attributes", "properties", "fields", "tags", "geometry", "location", "position", "coordinates", "center"}
+"""The keys of such an inner object count as the row's own. Those of any other are named `outer.inner`."""
+
+
+def read_json(content: Content) -> list[Sheet] | Layer:
+    """A GeoJSON file's layer, or else each table in the document, named by its keys."""
+    document = parse_json(content.text(), content.place)
+    if (layer := geojson_layer(document)) is not None:
+        return layer
+    if isinstance(document, dict) and document.get("type") == "Topology":
+        raise content.error("is TopoJSON, which qnetfw does not read. Export it as GeoJSON.")
+    sheets = {sheet.name: sheet for sheet in _tables(document, ())}
+    if not sheets:
+        raise content.error("holds neither GeoJSON features nor a list of rows.")
+    match document:
+        case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)}}:
+            for sheet in sheets.values():
+                sheet.crs = str(code)
+    return [sheets[name] for name in content.wanted(list(sheets), "table")]
+
+
+def _tables(node: Any, keys: tuple[str, ...]) -> Iterator[Sheet]:
+    name = ".".join(keys)
+    if isinstance(node, list) and node:
+        if all(isinstance(item, dict) for item in node):
+            yield RecordSheet(name, [_flattened(item) for item in node], "item")
+        elif all(isinstance(item, list) for item in node):
+            yield ValueSheet(name, node)
+    elif isinstance(node, dict) and _is_columns(node):
+        yield ValueSheet(name, list(zip(*node.values(), strict=True)), list(node))
+    elif isinstance(node, dict) and len(keys) < _DEEPEST_TABLE:
+        for key, value in node.items():
+            if not (key == "fields" and "features" in node):  # Esri's description of the columns.
+                yield from _tables(value, (*keys, key))
+
+
+def _is_columns(node: dict[str, Any]) -> bool:
+    columns = node.values()
+    if not all(isinstance(column, list) and column and not isinstance(column[0], dict | list) for column in columns):
+        return False
+    return len(set(map(len, columns))) == 1
+
+
+def _flattened(item: dict[str, Any]) -> dict[str, Any]:
+    record = {}
+    for key, value in item.items():
+        if not isinstance(value, dict) or ("type" in value and "coordinates" in value):
+            record[key] = value
+            continue
+        for inner, cell in value.items():
+            free = key.casefold() in _WRAPPERS and inner not in item and inner not in record
+            record[inner if free else f"{key}.{inner}"] = cell
+    return record

@@ -1,0 +1,85 @@
+"""A map's features as rows: their properties, and the point at which each stands."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from qnetfw.errors import SpecError
+from qnetfw.geography.frames import WGS84
+from qnetfw.geography.polygons import inner_points
+from qnetfw.inputs.formats.layer import Layer, properties_of
+from qnetfw.inputs.formats.sheet import RecordSheet, Sheet
+from qnetfw.inputs.shapes import read_shapes
+
+_POSITION = re.compile(r"(?i)\W*(lat|latitude|lon|lng|long|longitude|x|y|easting|northing)[\W_]*(m|deg)?\W*")
+"""The geometry gives the position; properties often repeat it."""
+_HEIGHT = re.compile(r"(?i)\W*(height|altitude|alt)[\W_]*(m|met(er|re)s|ft|feet)?\W*")
+_PROBLEMS_SHOWN = 10
+
+
+def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
+    """One row for each feature. A polygon stands at a point inside it, and a line has no position.
+
+    `crs` is the spec's word on the system, which overrules the file's.
+    """
+    points = _points(layer, place)
+    crs = crs or layer.crs
+    east, north = ("longitude", "latitude") if crs == WGS84 else ("x", "y")
+    keys = {key for each in layer.features for key, value in properties_of(each).items() if value is not None}
+    repeated = set(filter(_POSITION.fullmatch, keys)) if any(points) else set()
+    heights = set(filter(_HEIGHT.fullmatch, keys))
+    records = []
+    for feature, point in zip(layer.features, points, strict=True):
+        record = {key: value for key, value in properties_of(feature).items() if key not in repeated}
+        if "id" in feature:
+            record.setdefault("feature_id", feature["id"])
+        if point:
+            record[east], record[north] = point[:2]
+        if len(point) > 2 and heights <= {"height_m"}:
+            record.setdefault("height_m", point[2])
+        records.append(record)
+    sheet = RecordSheet("", records, "feature")
+    sheet.crs = None if crs == WGS84 else crs
+    sheet.height_zero = None if heights else layer.height_zero
+    return sheet
+
+
+def _points(layer: Layer, place: str) -> list[list[Any]]:
+    """Each feature's coordinates; none for one without a point or a polygon."""
+    points, problems = [], []
+    for number, feature in enumerate(layer.features, 1):
+        try:
+            points.append(_own_point(feature["geometry"]))
+        except (KeyError, TypeError, ValueError) as error:
+            cause = error if isinstance(error, ValueError) else "has no geometry that can be read"
+            problems.append(f"{place}, feature {number}: {cause}.")
+    if problems:
+        raise SpecError(problems[:_PROBLEMS_SHOWN])
+    if not all(points):
+        shapes = read_shapes(layer, place)
+        features, inner = inner_points(shapes.polygons(shapes.corners), shapes.feature_of_polygon)
+        for feature, point in zip(features.tolist(), np.asarray(inner).tolist(), strict=True):
+            points[feature] = points[feature] or point
+    return points
+
+
+def _own_point(geometry: Any) -> list[Any]:
+    match geometry:
+        case {"type": "Point", "coordinates": [] | None} | None:
+            return []
+        case {"type": "Point", "coordinates": [_, _, *_] as point}:
+            return list(point)
+        case {"type": "Point"}:
+            raise ValueError("has no Point with 2 or 3 coordinates")
+        case {"type": "MultiPoint", "coordinates": list(coordinates)}:
+            parts = [{"type": "Point", "coordinates": each} for each in coordinates]
+        case {"type": "GeometryCollection", "geometries": list(members)}:
+            parts = [each for each in members if each["type"] in ("Point", "MultiPoint")]
+        case {"type": str()}:
+            return []
+        case _:
+            raise TypeError
+    if len(parts) > 1:
+        raise ValueError(f"has {len(parts)} points, and a site has one. Make a feature of each")
+    return _own_point(parts[0]) if parts else []

@@ -1,0 +1,164 @@
+"""Cells to checked values in the fields' own units."""
+
+import math
+import re
+from functools import partial
+
+import numpy as np
+
+from qnetfw.errors import quoted, shown
+from qnetfw.inputs.formats.sheet import STORED, UNCOMPUTED
+from qnetfw.inputs.tables.angles import read_angle
+from qnetfw.inputs.tables.cleaning import each_distinct
+from qnetfw.inputs.tables.columns import Found
+from qnetfw.inputs.tables.numbers import Cells, Numbers, point_is_assumed, read_numbers
+from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.units import spelt_unit
+from qnetfw.model.arrays import Floats
+
+_LONGEST_TEXT = 250
+_WITH_UNIT = re.compile(r"([+-]?(?:\d+|0?\.\d+|\d+\.(?:\d{1,2}|\d{4,})))\s*([^\d\s.,].{0,20})")
+"""Not 1.200 m or 1,200 m, which can be read two ways."""
+_FLAGGED = re.compile(r"([^\d.,+-]{0,2}?)\s*[+-]?\d*[.,]?\d+\s*([^\d.,]{0,2})")
+_MISSING_MARK = re.compile(r"-?([89])\1+([.,]\d+)?|-9\d{2,}|-\d([.,]0+)?|-?3276[78]")
+_SAME_SCALE = 0.01
+_DEGREES = ("°N", "°E")
+_AMOUNTS = ("mm/h", "pairs/s")
+
+
+def numbers_of(table: Table, cells: dict[str, Cells], delimiter: str | None, decimal: str | None) -> dict[str, Numbers]:
+    """The numeric columns as they are written, before any scale."""
+    return read_numbers(_with_largest(table, cells), delimiter, decimal)
+
+
+def _with_largest(table: Table, cells: dict[str, Cells]) -> dict[str, tuple[Cells, float]]:
+    numeric = {name: table.found[name] for name in cells if not table.found[name].column.text}
+    return {name: (cells[name], each.column.high / (abs(each.scale) or 1)) for name, each in numeric.items()}
+
+
+def convert(table: Table, cells: dict[str, Cells], delimiter: str | None, decimal: str | None) -> None:
+    """Fill the table's columns, and add the problems of their cells."""
+    numbers = numbers_of(table, cells, delimiter, decimal)
+    if decimal is None and (assumed := point_is_assumed(_with_largest(table, cells), delimiter)):
+        mend = table.mend('decimal = ","')
+        table.note(f"numbers such as {assumed} were read with a decimal point. If it parts thousands, set {mend}.")
+    for name, given in cells.items():
+        texts = np.strings.lstrip(given, STORED)
+        uncomputed = np.strings.startswith(texts, UNCOMPUTED)
+        table.problems += table.flag(uncomputed, partial(_uncomputed, table.found[name], texts))
+        if table.found[name].column.text:
+            _fill_text(table, name, texts)
+        else:
+            table.unreadable[name] = uncomputed | table.unreadable.get(name, False)
+            _fill_numbers(table, name, texts, numbers[name])
+
+
+def _uncomputed(found: Found, texts: Cells, row: int) -> str:
+    return (
+        f"{found.column.called} is {shown(texts[row][1:])}, a formula that was never computed. Open the workbook in a "
+        "spreadsheet program, recalculate it, and save it."
+    )
+
+
+def _fill_text(table: Table, name: str, texts: Cells) -> None:
+    column = table.found[name].column
+    long = np.strings.str_len(texts) > _LONGEST_TEXT
+    table.problems += table.flag(long, lambda _: f"{column.called} is longer than {_LONGEST_TEXT} characters.")
+    table.columns[name] = texts
+    if table.found[name].source.scale != 1:
+        table.note(f"the scale of {column.called} has no effect, since it is text.")
+
+
+def _fill_numbers(table: Table, name: str, texts: Cells, numbers: Numbers) -> None:
+    found, column = table.found[name], table.found[name].column
+    scale = _scale(table, found, numbers.values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = numbers.values * scale
+    worded = np.isnan(values) & ~numbers.missing & ~numbers.ambiguous & ~table.unreadable[name]
+    values[worded] = each_distinct(partial(_worded_value, column.unit), texts[worded])
+    unread = ~np.isfinite(values) & ~numbers.missing & ~table.unreadable[name]
+    outside = ~unread & ((values < column.low) | (values > column.high))
+    marks = " or ".join(table.mend(f'decimal = "{mark}"') for mark in ",.")
+    times = "" if scale == 1 else f"times {scale:.9g}, "
+
+    def two_ways(row: int) -> str:
+        return f"{column.called} is {texts[row]}, which can be read two ways. Set {marks}."
+
+    def no_number(row: int) -> str:
+        return (
+            f"{column.called} is {shown(texts[row])}; it must be a finite number.{_text_mend(table, found, texts[row])}"
+        )
+
+    def out_of_range(row: int) -> str:
+        return (
+            f"{column.called} is {texts[row]}; {times}it must be {column.rule}.{_range_mend(table, name, texts[row])}"
+        )
+
+    table.problems += [
+        *table.flag(numbers.ambiguous, two_ways),
+        *table.flag(unread & ~numbers.ambiguous, no_number, kinds=texts),
+        *table.flag(outside, out_of_range, kinds=texts),
+    ]
+    table.unreadable[name] |= unread | outside
+    table.columns[name] = np.where(table.unreadable[name], np.nan, values)
+
+
+def _scale(table: Table, found: Found, values: Floats) -> float:
+    """The factor for a column. A unit that is converted, or that the spec's scale does not fit, gets a note."""
+    unit, scale = found.unit, found.scale
+    if unit is None:
+        return scale
+    subject = f"the column {shown(found.heading)} is in {unit.spelt}"
+    if found.source.states_scale:
+        if not math.isclose(scale, unit.factor, rel_tol=_SAME_SCALE):
+            table.note(f"{subject}, for which scale would be {unit.factor:.9g}; but it is {scale:.9g}.")
+        return scale
+    are_shares = found.column.unit == "share" and not (values > 1).any()
+    are_signed = unit.factor < 0 and (values < 0).any()
+    if are_shares or are_signed:
+        mend = table.mend(found.entry(scale=unit.factor))
+        table.note(
+            f"{subject}, but its values look converted, and were taken as they are. If they are not, set {mend}."
+        )
+        return 1
+    if scale != 1:
+        table.note(f"{subject}, so it was read with scale = {scale:.9g}.")
+    return scale
+
+
+def _worded_value(own_unit: str | None, text: str) -> float:
+    """A cell that states its own unit, to which no scale applies: an angle, or such as "0.9 km"."""
+    if own_unit in _DEGREES:
+        angle = read_angle(text)
+        return angle.degrees if angle.axis in (None, own_unit) else math.nan
+    written = _WITH_UNIT.fullmatch(text)
+    unit = written and written[2] != "M" and spelt_unit(written[2], own_unit)
+    return float(written[1]) * unit.factor if written and unit else math.nan
+
+
+def missing_mend(table: Table, *marks: str) -> str:
+    """The keys that leave out the rows with these marks."""
+    return table.mend(f"missing = [{', '.join(map(quoted, (*table.missing, *marks)))}]", 'gaps = "skip"')
+
+
+def _text_mend(table: Table, found: Found, text: str) -> str:
+    if table.file is None or len(text) > 30:
+        return ""
+    if found.column.unit in _DEGREES and any(map(str.isdigit, text)):
+        return " As degrees, minutes and seconds, write it like 50°30'15\"N or 8°05'00\"W."
+    flagged = _FLAGGED.fullmatch(text)
+    if flagged and (flags := flagged[1] + flagged[2]):
+        entry = found.entry(strip=found.source.strip + flags)
+        return f" If {flags} is a flag, and no unit or factor, set {table.mend(entry)}."
+    mend = f" If it means unknown, set {missing_mend(table, text)}."
+    if found.column.unit in _AMOUNTS:
+        return f"{mend} If it means none, set {table.mend(found.entry(replace=found.source.replace | {text: 0}))}."
+    return f"{mend} If it stands for a number, give that in the column's replace."
+
+
+def _range_mend(table: Table, name: str, text: str) -> str:
+    if table.file is not None and _MISSING_MARK.fullmatch(text):
+        return f" If it means unknown, set {missing_mend(table, text)}."
+    if table.file is not None and name in ("latitude", "longitude") and re.match(r"-?\d{4}", text):
+        return " If these are a map's x and y, give its system by crs."
+    return " Are latitude and longitude swapped?" if name == "latitude" else ""

@@ -1,0 +1,201 @@
+"""Which of a file's sheets holds the table, and which of its rows is the header."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice, pairwise
+
+from qnetfw.errors import SpecError, counted, did_you_mean, listed, quoted, shown
+from qnetfw.inputs.formats.sheet import STORED, Row, Sheet
+from qnetfw.inputs.tables.columns import Found, Matcher
+from qnetfw.inputs.tables.options import TableFile
+from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.units import spelt_unit
+
+_NUMERIC = re.compile(rf"\s*{STORED}?[+-]?[.,]?\d[\d.,:/TZeE+ -]*")
+"""A number or a time."""
+_UNIT_ROWS = 3
+_SURE_SCORE = 2
+"""A row that names so many of the expected columns is a header, and no title."""
+_UNNAMED_ORDER = "\t;|, "
+"""Without headings to go by: a comma may be a decimal mark, and a space part of a cell."""
+_EPW_MEND = (
+    "An EPW file has no headings. Set header = false and skip_rows = 8, and give columns by number: "
+    "visibility in km is 25, and rain in mm is 34."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The table's headings and fields, and the rows below them. The first of those has the number `first_row`."""
+
+    sheet: Sheet
+    headings: Row
+    found: dict[str, Found]
+    rows: Iterator[Row]
+    first_row: int
+    start: int
+    """The index in the sheet of the header, or of the first row if there is none."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """A sheet's first rows, and the one among them that most looks like a header."""
+
+    sheet: Sheet
+    top: list[Row]
+    index: int
+    score: int
+
+    @property
+    def header(self) -> Row:
+        return self.top[self.index] if self.top else []
+
+    @property
+    def usual_width(self) -> tuple[int, int]:
+        """The commonest number of cells in a row, and how many rows have it."""
+        return next(iter(Counter(len(row) for row in self.top if _filled(row)).most_common()), (0, 0))
+
+
+def find_body(sheets: list[Sheet], file: TableFile, matcher: Matcher, table: Table) -> Body:
+    """The rows of the table in a file. Adds to the table's notes, or raises a `SpecError`."""
+    candidates = [_candidate(sheet, file, matcher) for sheet in sheets]
+    chosen = _delimiter(candidates, file) if sheets and sheets[0].delimiter else _sheet(candidates, table)
+    sheet, start = chosen.sheet, file.skip_rows
+    if not any(map(_filled, chosen.top)):
+        raise SpecError(f"{table.place}: the file holds no rows{' below skip_rows' if start else ''}.")
+    if sheet.headings is not None:
+        if start or file.header is False:
+            table.note("header and skip_rows have no effect, since this format names its columns.")
+        return Body(sheet, sheet.headings, _fields(sheet.headings, matcher, table), sheet.rows(0), 1, 0)
+    if file.header is False:
+        width = chosen.usual_width[0] if sheet.delimiter else max(map(len, chosen.top))
+        numbers = [str(number) for number in range(1, width + 1)]
+        return Body(sheet, numbers, _fields(numbers, matcher, table), sheet.rows(start), start + 1, start)
+    if file.header is None:
+        _refuse_data_as_header(chosen, matcher, table)
+    start += chosen.index
+    rows = sheet.rows(start)
+    headings = next(rows)
+    body = Body(sheet, headings, _fields(headings, matcher, table), rows, start + 2, start)
+    _check_rows_above(chosen, body, matcher, table)
+    return _below_units(body, file, table)
+
+
+def _filled(row: Row) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def _candidate(sheet: Sheet, file: TableFile, matcher: Matcher) -> _Candidate:
+    if sheet.headings is not None:
+        return _Candidate(sheet, [sheet.headings], 0, matcher.score(sheet.headings))
+    top = sheet.top(file.skip_rows)
+    ranks = [(0 if file.header is False else matcher.score(row), _filled(row)) for row in top]
+    score, widest = max(ranks, default=(0, 0))
+    if score:
+        return _Candidate(sheet, top, ranks.index((score, widest)), score)
+    return _Candidate(sheet, top, next((i for i, (_, width) in enumerate(ranks) if 2 * width > widest), 0), 0)
+
+
+def _delimiter(candidates: list[_Candidate], file: TableFile) -> _Candidate:
+    """The split that finds the most expected headings or, if none does, the most rows of one length."""
+    marked = [each for each in candidates if each.sheet.delimiter != " "]
+    if any(each.usual_width[0] > 1 for each in marked):
+        candidates = marked
+    if file.decimal == ",":
+        candidates = sorted(candidates, key=lambda each: each.sheet.delimiter == ",")
+    best = max(candidates, key=lambda each: (each.score, each.sheet.delimiter != " ", _filled(each.header)))
+    if best.score:
+        return best
+    candidates = sorted(candidates, key=lambda each: _UNNAMED_ORDER.index(each.sheet.delimiter or ""))
+    return max(candidates, key=lambda each: each.usual_width[1] if each.usual_width[0] > 1 else 0)
+
+
+def _sheet(candidates: list[_Candidate], table: Table) -> _Candidate:
+    if not candidates:
+        raise SpecError(f"{table.place}: the file holds no rows.")
+    best = max(candidates, key=lambda each: (each.score, bool(each.top)))
+    rivals = [each.sheet.name for each in candidates if each.top and each.score >= min(_SURE_SCORE, best.score)]
+    if len(rivals) > 1:
+        mend = table.mend(f"sheet = {quoted(best.sheet.name)}")
+        raise SpecError(
+            f"{table.place}: several sheets could hold this table: {listed(rivals)}. Name one, as in {mend}."
+        )
+    return best
+
+
+def _fields(headings: Row, matcher: Matcher, table: Table) -> dict[str, Found]:
+    found, problems = matcher.match(headings)
+    if not found and not problems:
+        expected = [column.name for column in matcher.columns]
+        mend = did_you_mean(headings[0], expected) or ' Name them with columns = { id = "...", ... }.'
+        problems = [f"no row is a header with any of {listed(expected)}; found {listed(headings)}.{mend}"]
+    if problems:
+        raise SpecError(f"{table.place}: {problem}" for problem in problems)
+    return found
+
+
+def _refuse_data_as_header(chosen: _Candidate, matcher: Matcher, table: Table) -> None:
+    """A row of data would be lost as a header, and so would all the rows above it."""
+    if chosen.top[0][:1] == ["LOCATION"] and any(row[:1] == ["DATA PERIODS"] for row in chosen.top):
+        raise SpecError(f"{table.place}: {_EPW_MEND}")
+    header = chosen.header
+    numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in header]
+    positions = [each.position for each in matcher.match(header)[0].values() if not each.column.text]
+    if not positions:
+        is_data = not chosen.score and 2 * sum(numeric) >= _filled(header)
+    elif not all(numeric[i] for i in positions):
+        is_data = False
+    else:  # Years and wavelengths are headings too, but no column's number, and have no numbers above them.
+        could_be_number = any(header[i].strip().isdecimal() and float(header[i]) <= len(header) for i in positions)
+        above = chosen.top[chosen.index - 1] if chosen.index else []
+        is_data = not chosen.score or _has_numbers(above, positions) or (could_be_number and numeric[0])
+    if is_data:
+        headless, headed = table.mend("header = false"), table.mend("header = true")
+        raise SpecError(
+            f"{table.place}: the row {shown(', '.join(header).replace(STORED, ''))} looks like data, not a header. "
+            f"If the file has no header, set {headless}, and give columns by number from 1. Otherwise set {headed}."
+        )
+
+
+def _has_numbers(row: Row, positions: list[int]) -> bool:
+    return bool(positions) and all(i < len(row) and _NUMERIC.fullmatch(row[i]) for i in positions)
+
+
+def _check_rows_above(chosen: _Candidate, body: Body, matcher: Matcher, table: Table) -> None:
+    """Titles above the header are passed over. Rows of the table must not be."""
+    above = [(index, row) for index, row in enumerate(chosen.top[: chosen.index]) if _filled(row)]
+    for (index, row), (_, below) in pairwise(above):
+        if not (score := matcher.score(row)):
+            continue
+        numbers = [each.position for each in matcher.match(row)[0].values() if not each.column.text]
+        is_table = _has_numbers(below, numbers[:1]) if numbers else score >= _SURE_SCORE and len(below) == len(row)
+        if is_table and score >= min(_SURE_SCORE, chosen.score):
+            first = body.start - chosen.index + index + 1
+            raise SpecError(
+                f"{table.place}: rows {first} and {body.start + 1} are both headers. Put all rows under one; or, to "
+                f"read only those under the second, set {table.mend(f'skip_rows = {body.start}')}."
+            )
+    numbers = [each.position for each in body.found.values() if not each.column.text]
+    if above and above[-1][0] == chosen.index - 1 and _has_numbers(above[-1][1], numbers):
+        table.note(f"row {body.start} looks like data, but is above the header. The rows up to it were passed over.")
+
+
+def _below_units(body: Body, file: TableFile, table: Table) -> Body:
+    """Rows without a number under the header are more headings, if one of them gives a field's unit."""
+    first = list(islice(body.rows, _UNIT_ROWS))
+    worded = next((i for i, row in enumerate(first) if any(map(_NUMERIC.match, row))), len(first))
+    not_units = {"M", "S", *map(str, file.missing)}  # These letters are flags far more often.
+    units = {
+        name: unit
+        for name, each in body.found.items()
+        for row in reversed(first[:worded])
+        if each.position < len(row) and row[each.position].strip() not in not_units
+        if (unit := spelt_unit(row[each.position], each.column.unit))
+    }
+    if not units:
+        return replace(body, rows=chain(first, body.rows))
+    table.note(f"took {counted(worded, 'row')} under the header for units and further headings.")
+    found = {name: replace(each, unit=units.get(name, each.unit)) for name, each in body.found.items()}
+    return replace(body, found=found, rows=chain(first[worded:], body.rows), first_row=body.first_row + worded)

@@ -1,0 +1,170 @@
+"""The one path of a table's file, whatever its format: open, select, clean, leave out gaps, convert and check."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetfw.errors import counted, listed
+from qnetfw.inputs.files import Files
+from qnetfw.inputs.formats.layer import Layer
+from qnetfw.inputs.formats.layer_sheet import layer_sheet
+from qnetfw.inputs.formats.opening import open_file
+from qnetfw.inputs.formats.sheet import STORED, UNCOMPUTED
+from qnetfw.inputs.tables import positions
+from qnetfw.inputs.tables.cleaning import as_number, cleaned, marks_of, with_same_numbers
+from qnetfw.inputs.tables.collecting import Collected, collect
+from qnetfw.inputs.tables.columns import Column, Found, Matcher
+from qnetfw.inputs.tables.converting import convert, numbers_of
+from qnetfw.inputs.tables.headers import Body, find_body
+from qnetfw.inputs.tables.inline import inline_table
+from qnetfw.inputs.tables.numbers import Cells, is_missing
+from qnetfw.inputs.tables.options import Rows, TableFile
+from qnetfw.inputs.tables.table import Table
+from qnetfw.model.arrays import Bools
+
+_OTHER = Column("")
+"""Stands for a column that is no field."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a table is read as. A row lacks a value if it has none for a `needed` column, which other rows have."""
+
+    key: str
+    columns: tuple[Column, ...]
+    max_rows: int
+    needed: frozenset[str] = frozenset()
+
+
+def read_table(source: str | Rows | TableFile, layout: Layout, files: Files) -> Table:
+    """Raises `SpecError` only if there are no rows to look at; other problems are in the table."""
+    if isinstance(source, list):
+        return inline_table(source, layout.columns, layout.key, files.named_columns)
+    return files.cached((repr(source), _stated_scales(source), layout), _Reader(source, layout, files).read)
+
+
+def _stated_scales(source: str | TableFile) -> tuple[bool, ...]:
+    return () if isinstance(source, str) else tuple(each.states_scale for each in source.sources.values())
+
+
+class _Reader:
+    def __init__(self, source: str | TableFile, layout: Layout, files: Files) -> None:
+        self._file = TableFile(file=source) if isinstance(source, str) else source
+        self._is_bare_path, self._layout, self._files = isinstance(source, str), layout, files
+        self._has_positions = positions.POSITION_COLUMNS[0] in layout.columns
+        one_cell = positions.ONE_CELL_COLUMNS if self._has_positions else ()
+        self._matcher = Matcher((*layout.columns, *one_cell), self._file.sources)
+
+    def read(self) -> Table:
+        file, table = self._file, self._new_table()
+        body = self._open(table)
+        collected = collect(body, self._positions(body), file, table, self._layout.max_rows)
+        table.row_numbers, table.found = collected.row_numbers, self._filled_fields(body, collected)
+        table.height_zero, delimiter = body.sheet.height_zero, body.sheet.delimiter
+        cells = self._cleaned(table, collected, delimiter)
+        crs = file.crs or body.sheet.crs
+        if self._has_positions:
+            crs = positions.split_one_cell(table, cells, crs)
+            positions.in_units_of(crs, table)
+        for remark in self._matcher.near_misses(body.headings, table.found, self._layout.columns):
+            table.note(remark)
+        if file.gaps == "skip":
+            cells = self._without_gaps(table, cells, collected.short)
+        convert(table, cells, delimiter, file.decimal)
+        if self._has_positions and crs is not None:
+            positions.to_degrees(table, crs)
+        elif file.crs is not None:
+            table.note("crs has no effect, since this table has no positions.")
+        self._offer_others(table, body)
+        return table
+
+    def _new_table(self) -> Table:
+        name, marks = self._file.file, tuple(map(str, self._file.missing))
+        return Table(self._layout.key, name, np.empty(0, np.intp), is_bare_path=self._is_bare_path, missing=marks)
+
+    def _open(self, table: Table) -> Body:
+        file = self._file
+        opened = open_file(file.file, table.key, self._files, file.sheet, file.encoding)
+        table.notes += opened.notes
+        held = opened.held
+        body = find_body(
+            [layer_sheet(held, file.crs, table.place)] if isinstance(held, Layer) else held, file, self._matcher, table
+        )
+        table.row_word = body.sheet.row_word
+        return body
+
+    def _positions(self, body: Body) -> list[int]:
+        """The fields' columns, and those that would take the place of empty ones."""
+        fields = [
+            *body.found.values(),
+            *self._rematched(body, [each for each in body.found.values() if each.column.text]).values(),
+        ]
+        return sorted({each.position for each in fields})
+
+    def _rematched(self, body: Body, dropped: list[Found]) -> dict[str, Found]:
+        """The text fields that the header would have without these columns."""
+        blanked = {each.position for each in dropped if each.source.column is None}
+        found = self._matcher.match(["" if i in blanked else cell for i, cell in enumerate(body.headings)])[0]
+        return {name: each for name, each in found.items() if each.column.text}
+
+    def _filled_fields(self, body: Body, collected: Collected) -> dict[str, Found]:
+        """A text column without any value gives way to the next usual heading, as an empty `id` does to `name`."""
+        texts = [each for each in body.found.values() if each.column.text]
+        return body.found | self._rematched(
+            body, [each for each in texts if (collected.cells[each.position] == "").all()]
+        )
+
+    def _cleaned(self, table: Table, collected: Collected, delimiter: str | None) -> dict[str, Cells]:
+        """Marks are matched as text first, so that they have no say on the decimal mark; and then as numbers."""
+        given = {name: collected.cells[each.position] for name, each in table.found.items()}
+        marks = {name: marks_of(each.source, self._file.missing) for name, each in table.found.items()}
+        cells = {name: cleaned(given[name], marks[name], each.source.strip) for name, each in table.found.items()}
+        if any(not math.isnan(as_number(mark)) for each in marks.values() for mark in each):
+            for name, numbers in numbers_of(table, cells, delimiter, self._file.decimal).items():
+                cells[name] = with_same_numbers(cells[name], given[name], numbers.values, marks[name])
+        return cells
+
+    def _without_gaps(self, table: Table, cells: dict[str, Cells], short: Bools) -> dict[str, Cells]:
+        empty = {
+            name: cells[name] == "" if table.found[name].column.text else is_missing(cells[name])
+            for name in cells
+            if name in self._layout.needed
+        }
+        lacking = {name: rows for name, rows in empty.items() if rows.any() and not rows.all()}
+        gap = np.logical_or.reduce([short, *lacking.values()])
+        if gap.any():
+            names = list(dict.fromkeys(table.found[name].column.called for name in lacking)) or ["cells"]
+            table.note(
+                f"left out {gap.sum():,} of {counted(len(gap), 'row')}, for lack of {' or '.join(names)}: "
+                f"{table.row_word} {listed(table.row_numbers[gap].tolist(), 5)}."
+            )
+        table.left_out = {name: np.strings.lstrip(column[gap], STORED) for name, column in cells.items()}
+        table.row_numbers = table.row_numbers[~gap]
+        return {name: column[~gap] for name, column in cells.items()}
+
+    def _offer_others(self, table: Table, body: Body) -> None:
+        headings = [heading.strip().lstrip(STORED) for heading in body.headings]
+        uses, fields = Counter(headings), {each.position for each in table.found.values()}
+        for position, heading in enumerate(headings):
+            if heading and uses[heading] == 1 and position not in fields:
+                table.others[heading] = partial(self._other_values, table, position)
+
+    def _other_values(self, table: Table, position: int) -> NDArray[Any]:
+        """Numbers if every filled cell is one, and otherwise text. The fields help to settle the decimal mark."""
+        again = self._new_table()
+        body = self._open(again)
+        again.found = body.found | {_OTHER.name: Found(_OTHER, position)}
+        wanted = [each.position for each in again.found.values()]
+        collected = collect(body, wanted, self._file, again, self._layout.max_rows)
+        kept = np.isin(collected.row_numbers, table.row_numbers)
+        collected = replace(collected, cells={place: column[kept] for place, column in collected.cells.items()})
+        cells = self._cleaned(again, collected, body.sheet.delimiter)
+        numbers = numbers_of(again, cells, body.sheet.delimiter, self._file.decimal)[_OTHER.name]
+        if (np.isfinite(numbers.values) | numbers.missing).all():
+            return numbers.values
+        return np.strings.lstrip(cells[_OTHER.name], STORED + UNCOMPUTED).astype(object)

@@ -1,0 +1,98 @@
+"""A table that has been read. Every problem names its file and row."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetfw.errors import counted, quoted
+from qnetfw.inputs.formats.sheet import HeightZero
+from qnetfw.inputs.tables.columns import Found
+from qnetfw.inputs.tables.numbers import Cells
+from qnetfw.model.arrays import Bools, Ints
+
+ROWS_SHOWN = 10
+_COLUMNS_TRIED = 8
+
+
+@dataclass
+class Table:
+    """The columns found, as text or floats (NaN where empty), and the problems found so far."""
+
+    key: str
+    file: str | None
+    row_numbers: Ints
+    row_word: str = "row"
+    is_bare_path: bool = False
+    """The spec gives only the path, and has no table to add keys to."""
+    missing: tuple[str, ...] = ()
+    """The spec's marks for missing values, which a mend must keep."""
+    columns: dict[str, Cells] = field(default_factory=dict)
+    unreadable: dict[str, Bools] = field(default_factory=dict)
+    """Cells that are NaN because they were wrong, not because they were empty."""
+    found: dict[str, Found] = field(default_factory=dict)
+    """Where in the file each column stands."""
+    height_zero: HeightZero | None = None
+    left_out: dict[str, Cells] = field(default_factory=dict)
+    """The cells of the rows that `gaps = "skip"` has left out."""
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    others: dict[str, Callable[[], NDArray[Any]]] = field(default_factory=dict)
+    """For each heading that is no field, what reads its values. So a column that nobody wants costs nothing."""
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    @property
+    def place(self) -> str:
+        """The table, as a message names it."""
+        return f"{self.key} ({self.file})" if self.file else self.key
+
+    def row_place(self, index: int) -> str:
+        """One row, as a message names it."""
+        return f"{self.key} ({self.file + ', ' if self.file else ''}{self.row_word} {self.row_numbers[index]})"
+
+    def note(self, text: str) -> None:
+        """Add a note on the whole table."""
+        self.notes.append(f"{self.place}: {text}")
+
+    def mend(self, *keys: str) -> str:
+        """Keys to give the table, as a message spells them."""
+        if self.is_bare_path:
+            return f"{{ file = {quoted(self.file or '')}, {', '.join(keys)} }}"
+        return " and ".join(keys)
+
+    @property
+    def skipping_mend(self) -> str:
+        """A sentence for a row that lacks a value."""
+        skip = self.mend('gaps = "skip"')
+        return f" To leave such rows out, set {skip}." if self.file else ""
+
+    def flag(self, rows: Bools, describe: Callable[[int], str], kinds: Cells | None = None) -> list[str]:
+        """A problem for each of the first few marked rows, and a count of the rest. Of `kinds`, one each is shown."""
+        import pandas as pd
+
+        where = np.flatnonzero(rows)
+        firsts = where if kinds is None else where[~pd.Series(kinds[where].astype(object)).duplicated().to_numpy()]
+        problems = [f"{self.row_place(i)}: {describe(i)}" for i in firsts[:ROWS_SHOWN].tolist()]
+        if len(where) > len(problems):
+            problems.append(f"{self.place}: the same in {counted(len(where) - len(problems), 'more row')}.")
+        return problems
+
+    def flag_alike(self, rows: Bools, fault: str) -> list[str]:
+        """Like `flag`, with the same words for each row."""
+        return self.flag(rows, lambda _: fault)
+
+    def empty(self, name: str) -> Bools:
+        """The rows that have no value for a numeric column."""
+        if name not in self.columns:
+            return np.ones(len(self), bool)
+        empty: Bools = np.isnan(self.columns[name]) & ~self.unreadable[name]
+        return empty
+
+    def first_others(self) -> Iterator[tuple[str, NDArray[Any]]]:
+        """The first few other columns of a file, among which a message may look for a mend."""
+        return ((heading, read()) for heading, read in islice(self.others.items(), _COLUMNS_TRIED if self.file else 0))

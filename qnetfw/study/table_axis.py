@@ -1,0 +1,115 @@
+"""An axis with one point for each row of a table."""
+
+from typing import Any
+
+import numpy as np
+
+from qnetfw import limits
+from qnetfw.errors import SpecError, shown
+from qnetfw.inputs.files import Files
+from qnetfw.inputs.tables.columns import Column
+from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
+from qnetfw.inputs.tables.reading import Layout, read_table
+from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.units import named_units
+from qnetfw.spec.study import FileAxis
+from qnetfw.study.axis import Axis
+from qnetfw.study.labels import Labels, table_labels
+from qnetfw.study.weather import weather_notes, weather_problems
+
+_SHARES = ("min_fidelity", "responsivity", "efficiency", "share")
+_HOURLY = 0.01
+"""A usual step within this many hours of one is hourly."""
+
+
+def table_axis(name: str, place: str, axis: FileAxis, files: Files) -> Axis:
+    """The axis, or a `SpecError` with all its problems."""
+    table = _read(axis, place, files, set())
+    if worded := {key for key in axis.columns if _holds_words(table, key)}:
+        table = _read(axis, place, files, worded)
+    problems = list(table.problems) + ([] if len(table) else [f"{table.place}: has no rows; it needs at least one."])
+    for key in axis.columns:
+        empty = table.columns[key] == "" if key in worded else table.empty(key)
+        fault = f"{table.found[key].column.called} is missing"
+        if len(table) and empty.all():
+            problems.append(f"{table.place}: {fault} in every row.")
+        else:
+            problems += table.flag_alike(empty, f"{fault}.{table.skipping_mend}")
+        problems += weather_problems(table, key)
+    labels = Labels(np.arange(len(table)))
+    try:
+        if axis.label is not None and len(table):
+            labels = table_labels(table, list(_label_columns(axis)), axis.time_format)
+    except SpecError as error:
+        problems += error.problems
+    if problems:
+        raise SpecError(problems)
+    columns = [[_whole_if_so(value) for value in table.columns[key].tolist()] for key in axis.columns]
+    first_row: dict[tuple[Any, ...], int] = {}
+    rows = [first_row.setdefault(values, row) for row, values in enumerate(zip(*columns, strict=True))]
+    return Axis(
+        name,
+        labels.values,
+        np.unique(rows, return_inverse=True)[1],
+        [list(zip(axis.columns, values, strict=True)) for values in first_row],
+        [table.row_place(row) for row in first_row.values()],
+        labels.attrs | {"file": axis.file},
+        (*table.notes, *labels.notes, *_notes(axis, table, labels)),
+        None if labels.durations is None else labels.durations.hours,
+    )
+
+
+def _read(axis: FileAxis, place: str, files: Files, worded: set[str]) -> Table:
+    """The table, with the columns for the keys in `worded` as text and the others as numbers."""
+    labels = _label_columns(axis)
+    sources: dict[str, ColumnSource] = {**axis.columns, **labels}
+    if any(source.column == "" for source in sources.values()):
+        raise SpecError(f"{place}: a column's heading is empty.")
+    columns = [
+        Column(
+            key,
+            text=key in worded or key in labels,
+            unit="share" if key.endswith(_SHARES) else named_units(key),
+            title="the label" if key in labels else _title(source.column, axis),
+        )
+        for key, source in sources.items()
+    ]
+    file = TableFile(**{key: getattr(axis, key) for key in FileFormat.model_fields}, columns=dict(sources))
+    return read_table(file, Layout(place, tuple(columns), limits.MAX_STUDY_POINTS, frozenset(sources)), files)
+
+
+def _title(column: str | int | None, axis: FileAxis) -> str:
+    return f"column {column}" if isinstance(column, int) or axis.header is False else str(column)
+
+
+def _label_columns(axis: FileAxis) -> dict[str, ColumnSource]:
+    if not isinstance(axis.label, list):
+        return {} if axis.label is None else {"label": ColumnSource(column=axis.label)}
+    return {f"label {number}": ColumnSource(column=each) for number, each in enumerate(axis.label, 1)}
+
+
+def _holds_words(table: Table, key: str) -> bool:
+    """Such as a column of schemes' names. A key with a unit or a scale takes numbers."""
+    found, unreadable = table.found[key], table.unreadable[key]
+    takes_numbers = found.column.unit is not None or found.source.scale != 1
+    return not takes_numbers and bool(unreadable.any() and (unreadable | table.empty(key)).all())
+
+
+def _whole_if_so(value: Any) -> Any:
+    """A table does not tell 10 from 10.0, but a count such as `topology.users` does."""
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
+
+def _notes(axis: FileAxis, table: Table, labels: Labels) -> list[str]:
+    notes = [note for key in axis.columns for note in weather_notes(table, key)]
+    if axis.time_format and axis.label is None:
+        notes.append(f"{table.place}: time_format has no effect without label.")
+    rain = table.found.get("channel.rain_mm_per_h")
+    if rain and rain.unit and rain.unit.is_rain_depth and not rain.source.states_scale and labels.durations:
+        step = labels.durations.usual_step
+        if abs(step - 1) > _HOURLY:
+            notes.append(
+                f"{table.place}: {shown(rain.heading)} was taken as the rain of one hour, but rows are {step:.4g} h "
+                f"apart. If it is the rain of one row, set {rain.entry(scale=rain.unit.factor / step)}."
+            )
+    return notes
