@@ -35,7 +35,7 @@ figures: $(VENV)/installed
 	$(BIN)/qnetfw solve specs/robustness.toml -o build/figures/robustness.nc
 	$(BIN)/python examples/robustness.py build/figures/robustness.nc
 
-benchmark: $(VENV)/installed
+benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/run.py
 
 $(BIN)/python:

@@ -15,6 +15,7 @@ from crowded import crowded_city, downtown, fair_paper
 from designs import city_terminals, downtown_siting
 from make_city import write_city
 from measuring import PAPER, ROOT, missed, problem_of, report, timed, whole_command
+from readers import readers
 from sight import photon, sight
 
 import qnetfw
@@ -151,7 +152,7 @@ def cities(folder: Path, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    easy_parts = channel, photon, sight, paper, heuristic, study, workers, cities
+    easy_parts = channel, photon, sight, readers, paper, heuristic, study, workers, cities
     hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
     parts = {part.__name__: part for part in (*easy_parts, *hard_parts)}
     parser = argparse.ArgumentParser(description=__doc__)
