@@ -1,5 +1,6 @@
 """What calamine does not tell of a worksheet: its size before it is loaded, formulas, errors and leading zeros."""
 
+import re
 import string
 from dataclasses import dataclass, field
 from functools import cache
@@ -10,6 +11,12 @@ from qnetfw.inputs.formats.markup import local_name, new_parser, parse
 
 Cell = tuple[int, int]
 """A row and a column, from 0."""
+
+_PLAIN_CELL = rb'c r="[A-Z]\d{1,6}"(?: s="\d+")?(?: t="(?!e")\w+")? ?/?>'
+"""A cell that holds no error, within 26 columns and a million rows."""
+_NOT_PLAIN = re.compile(rb"<(?:!|(?!" + _PLAIN_CELL + rb")(?:[\w.-]+:)?[cf][\s/>])")
+"""A declaration, a formula, or any other cell."""
+_PLAIN_SPAN = 26 * 10**6
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,17 @@ class SpecialCells:
 
 def scan_worksheet(document: bytes, padded_widths: dict[str, int], place: str) -> SpecialCells:
     """The special cells of a worksheet's XML. One that spans too many cells is refused."""
+    if not padded_widths and _is_plain(document):
+        return SpecialCells()
     scan = _Scan(padded_widths, place)
     parse(scan.parser, document, place)
     return scan.found
+
+
+def _is_plain(document: bytes) -> bool:
+    """Whether a quick look shows that the slow scan would find nothing."""
+    is_whole = document.rstrip().endswith(b"</worksheet>")
+    return is_whole and _PLAIN_SPAN <= limits.MAX_SHEET_CELLS and not _NOT_PLAIN.search(document)
 
 
 class _Scan:
