@@ -22,6 +22,10 @@ class SpecError(ValueError):
         return "\n".join(map(printable, lines))
 
 
+class ClusterLost(SpecError):
+    """A cluster went away during a study. That is no fault of the input, but scripts catch it as a `SpecError`."""
+
+
 class PluginError(RuntimeError):
     """A component crashed, or returned something that breaks its contract."""
 

@@ -22,6 +22,8 @@ MAX_CELLS = 100_000_000
 MAX_STUDY_AXES = 16
 MAX_STUDY_POINTS = 1_000_000
 MAX_STUDY_RUNS = 50_000_000
+MAX_KEPT_VALUES = 100_000_000
+"""Of `study.keep`: the runs times the users or stations, summed over the variables."""
 MAX_MATRIX_CELLS = 200_000_000
 MAX_OUTAGE_COLUMNS = 2_000_000
 """In an exported model under `survive`."""

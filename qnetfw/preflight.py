@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from qnetfw import pipeline
+from qnetfw import limits, pipeline
 from qnetfw.components import Channel, Topology
 from qnetfw.errors import PluginError, SpecError, listed, shown
 from qnetfw.inputs.files import Files
@@ -16,6 +16,7 @@ from qnetfw.model.network import Network
 from qnetfw.spec.models import Spec, Strategy, origin
 from qnetfw.spec.overrides import Settings
 from qnetfw.spec.reading import Source, changed_files, read_spec
+from qnetfw.spec.study import SITE_OF
 from qnetfw.study.axes import read_axis
 from qnetfw.study.axis import Axis
 from qnetfw.study.grid import Grid, make_grid
@@ -105,16 +106,18 @@ class _Checks:
         with self._collecting():
             grid, point_of = make_grid(spec, sound, spec.study.snapshots if spec.study else 1)
             if "topology" not in self._faulty:
-                notes = [*(note for axis in axes for note in axis.notes), *self._check_networks(grid)]
+                runs = point_of.size * grid.snapshots
+                notes = [*(note for axis in axes for note in axis.notes), *self._check_networks(grid, runs)]
                 return Sweep(spec, self.files, axes, grid, point_of, list(dict.fromkeys(notes)))
         with contextlib.suppress(PluginError):
             self.single(0)
         return None
 
-    def _check_networks(self, grid: Grid) -> list[str]:
+    def _check_networks(self, grid: Grid, runs: int) -> list[str]:
         """Draw each topology's first network, and give notes. This also reads the files that workers will need."""
         groups = np.split(grid.points, np.flatnonzero(np.diff(grid.points[:, 0])) + 1)
         notes: list[str] = []
+        ids: dict[str, set[str]] = {SITE_OF[name]: set() for name in grid.keep}
         for (seed, topology), points in zip(grid.networks, groups, strict=True):
             with self._collecting(), contextlib.suppress(PluginError):  # A crash is recorded with its run.
                 network = pipeline.draw_network(topology, seed, 0, self.files)
@@ -123,6 +126,9 @@ class _Checks:
                 if points is groups[0]:  # The runs bring the other networks' notes, up to a limit.
                     notes += network.notes
                 notes += _unused_measurements(topology, network, grid.channels)
+                for site, known in ids.items():
+                    known.update(getattr(network, f"{site}_ids"))
+        self._problems += _keep_problems(grid, runs, ids)
         return notes
 
     def _check_fit(self, network: Network, channels: list[Channel], strategies: list[Strategy]) -> None:
@@ -137,6 +143,18 @@ class _Checks:
             for strategy in ruled:
                 with self._collecting():
                     pipeline.pose_problem(strategy, network, quality)
+
+
+def _keep_problems(grid: Grid, runs: int, ids: dict[str, set[str]]) -> list[str]:
+    problems = []
+    if "users_lost" in grid.keep and grid.report.outages != "station":
+        problems.append('study.keep: a station\'s users_lost needs report.outages = "station".')
+    if (values := runs * sum(len(ids[SITE_OF[name]]) for name in grid.keep)) > limits.MAX_KEPT_VALUES:
+        problems.append(
+            f"study.keep: this stores {values:,} values for {runs:,} runs; the limit is {limits.MAX_KEPT_VALUES:,}. "
+            "Keep fewer variables, or split the study."
+        )
+    return problems
 
 
 def _unused_measurements(topology: Topology, network: Network, channels: list[Channel]) -> list[str]:

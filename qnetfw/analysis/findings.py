@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from qnetfw.analysis.diagnosis import Diagnosis, diagnose
 from qnetfw.analysis.outages import OutageReport
-from qnetfw.analysis.prices import station_prices
+from qnetfw.analysis.prices import plan_prices
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
-from qnetfw.optimization.drafts import Association
 from qnetfw.pipeline import Outcome
 
 _EXTRA_SHARE, _LEAST_EXTRA_S = 0.1, 0.5
@@ -36,10 +33,7 @@ def analysis_deadline(outcome: Outcome, time_limit_s: float | None) -> Deadline:
 
 def analyse(outcome: Outcome, deadline: Deadline) -> Findings:
     """The findings that the outcome's status calls for."""
-    problem = outcome.problem
-    if outcome.plan.generation_rate is not None:
-        return Findings(station_prices(problem, Association(outcome.associated, outcome.served), deadline))
-    unknown = np.full(problem.network.station_count, np.nan)
+    prices = plan_prices(outcome, deadline)
     if outcome.plan.status != "infeasible":
-        return Findings(unknown)
-    return Findings(unknown, diagnose(problem, Deadline(min(deadline.left, _LONGEST_DIAGNOSIS_S))))
+        return Findings(prices)
+    return Findings(prices, diagnose(outcome.problem, Deadline(min(deadline.left, _LONGEST_DIAGNOSIS_S))))

@@ -10,10 +10,18 @@ from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.problem import Problem
 from qnetfw.optimization.drafts import Association
 from qnetfw.optimization.rates import objective_lp
+from qnetfw.pipeline import Outcome
 
 _NUDGE = 1e-6
 """Where a station is exactly used up, an LP's dual may be the loss from one pair less. With this much
 more capacity, it is the gain."""
+
+
+def plan_prices(outcome: Outcome, deadline: Deadline) -> Floats:
+    """The prices of an outcome's stations; NaN without a plan."""
+    if outcome.plan.generation_rate is None:
+        return np.full(outcome.problem.network.station_count, np.nan)
+    return station_prices(outcome.problem, Association(outcome.associated, outcome.served), deadline)
 
 
 def station_prices(problem: Problem, association: Association, deadline: Deadline) -> Floats:

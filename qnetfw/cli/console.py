@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-from qnetfw.errors import PluginError, SpecError, printable
+from qnetfw.errors import ClusterLost, PluginError, SpecError, printable
 from qnetfw.streams import stdout_to
 
 FAULT, BAD_INPUT, INFEASIBLE, NO_PLAN, INTERRUPTED = 1, 2, 3, 4, 130
@@ -43,6 +43,9 @@ def command(json_output: bool = False) -> Iterator[Reply]:
         with stdout_to(2), contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {printable(message)}", file=sys.stderr)
             yield reply
+    except ClusterLost as error:
+        print(printable(f"Error: {error.problems[0]}"), file=sys.stderr)
+        reply.status, problems = FAULT, error.problems
     except SpecError as error:
         print(error, file=sys.stderr)
         reply.status, problems = BAD_INPUT, error.problems
@@ -59,11 +62,23 @@ def command(json_output: bool = False) -> Iterator[Reply]:
             print("Set QNETFW_TRACEBACK=1 to see where.", file=sys.stderr)
         reply.status, problems = FAULT, [message]
     if problems is not None:
-        saved = {} if reply.output is None else {"output": str(reply.output)}
-        reply.text = as_json({"status": "error", "problems": problems} | saved) if json_output else ""
+        reply.text = error_json(problems, reply.output) if json_output else ""
+    finish(reply)
+
+
+def error_json(problems: list[str], output: Path | None = None) -> str:
+    """What `--json` prints on failure."""
+    return as_json({"status": "error", "problems": problems} | ({} if output is None else {"output": str(output)}))
+
+
+def finish(reply: Reply) -> NoReturn:
+    """Print the reply, and exit."""
     try:
         if reply.text:
             print(reply.text, flush=True)
-    except BrokenPipeError:  # As in `qnetfw show | head`.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Python would try the write again as it exits.
+        if not isinstance(error, BrokenPipeError):  # As in `qnetfw show | head`.
+            print(f"Error: cannot write to the standard output: {error.strerror}.", file=sys.stderr)
+            reply.status = FAULT
     raise SystemExit(reply.status)

@@ -112,7 +112,7 @@ def _format(output: Path, formats: tuple[str, ...]) -> str:
 
 
 def _check_outputs(outputs: list[Path], source: Path) -> None:
-    from qnetfw.results.store import output_problems
+    from qnetfw.results.writing import output_problems
 
     if problems := [problem for output in outputs for problem in output_problems(output, [source])]:
         raise SpecError(problems, "The command")

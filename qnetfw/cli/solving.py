@@ -27,7 +27,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and n
 def prepared(spec: Path, settings: list[str] | None, snapshot: int | None, output: Path | None) -> "Single | Sweep":
     """The checked work of a spec, whose output would overwrite none of its inputs."""
     from qnetfw.preflight import prepare
-    from qnetfw.results.store import output_problems
+    from qnetfw.results.writing import output_problems
     from qnetfw.spec.overrides import parse_settings
 
     overrides, problems = parse_settings(settings or [])

@@ -1,5 +1,6 @@
 """Stored results as input: opening one, and the tables' other columns that it carries."""
 
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -20,14 +21,26 @@ _HEADING = "heading"
 _LONGEST_NAME = 60
 
 
+def is_plain_path(path: Path) -> bool:
+    """Whether netCDF is sure to take a path as it is. It turns backslashes, and on Windows needs ASCII."""
+    text = path.as_posix()
+    return "\\" not in text and text.isprintable() and (text.isascii() or sys.platform != "win32")
+
+
+def memory_store(content: bytes | None = None) -> Any:
+    """A netCDF file in memory: one to read that has this content, or a new one."""
+    file = netCDF4.Dataset("stored", "w", memory=0) if content is None else netCDF4.Dataset("stored", memory=content)
+    return xr.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
+
+
 def read_result(source: Path | bytes, place: str) -> xr.Dataset:
     """A whole result from its file or that file's bytes, or a `SpecError` at `place`."""
     try:
-        if isinstance(source, Path):
-            result = xr.load_dataset(source, engine="netcdf4", decode_timedelta=False)
+        if isinstance(source, Path) and is_plain_path(source.resolve()):
+            result = xr.load_dataset(source.resolve(), engine="netcdf4", decode_timedelta=False)
         else:
-            store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("stored", memory=source))  # type: ignore[no-untyped-call]
-            result = xr.load_dataset(store, decode_timedelta=False)
+            content = source.read_bytes() if isinstance(source, Path) else source
+            result = xr.load_dataset(memory_store(content), decode_timedelta=False)
     except (OSError, ValueError, RuntimeError, KeyError, AttributeError) as error:
         is_spec = place.rstrip(")").endswith((".toml", ".json"))
         mend = " It looks like a spec: run qnetfw solve on it first." if is_spec else ""

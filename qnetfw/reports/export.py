@@ -11,7 +11,7 @@ import xarray as xr
 from qnetfw.errors import SpecError
 from qnetfw.reports.text import jsonable
 from qnetfw.results.plan_dataset import link_ends
-from qnetfw.results.store import replacing
+from qnetfw.results.writing import replacing
 
 TABLES = ("stations", "users", "links")
 

@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from qnetfw.errors import printable
-from qnetfw.results.store import replacing
+from qnetfw.results.writing import replacing
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
 COLOURS = (BLUE, RED, GREEN, "#cc79a7", ORANGE, "#56b4e9", "#000000", GREY)

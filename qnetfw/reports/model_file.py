@@ -1,52 +1,39 @@
 """A problem's MILP as an LP or MPS file that has the objective in physical units."""
 
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-import highspy
 import numpy as np
 
 from qnetfw import limits
 from qnetfw.checks.survival import Failure
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import highs_engine, new_highs
+from qnetfw.engines.highs import highs_engine
 from qnetfw.errors import SpecError
-from qnetfw.model.arrays import Ints
 from qnetfw.model.design import outage_of_links
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.design_rows import OUTAGE_BLOCK, RULE_BLOCK
 from qnetfw.optimization.first_plans import improve_objective
 from qnetfw.optimization.formulation import Formulation, Stage
 from qnetfw.optimization.ledger import Aim, Ledger
 from qnetfw.optimization.search import first_stage, prove
-from qnetfw.results.store import replacing
+from qnetfw.reports.model_names import block_names
+from qnetfw.reports.model_text import NamedModel, write_model_text
 from qnetfw.solvers.structured.counting import serve_most
 from qnetfw.solvers.structured.designs import serve_design
 from qnetfw.solvers.structured.solver import optimise
-
-_LINK_BLOCKS = ("share", "carried", "associated", "needs_association", "needs_station")
-_STATION_BLOCKS = ("capacity", "built", "station_in_use")
-_SINGLE_BLOCKS = ("lowest", "served_count")
 
 
 def write_model(problem: Problem, path: Path, gap: float, time_limit_s: float | None) -> None:
     """Write the model in the format of the path's suffix, `.lp` or `.mps`."""
     outages = _every_outage(problem)
     model = Formulation(problem, replace(_main_stage(problem, gap, time_limit_s), excluded=(), outages=outages))
-    sense = highspy.ObjSense.kMinimize if problem.form == "cost" else highspy.ObjSense.kMaximize
-    cost = int(sense) * model.milp.cost * model.stage.unit + 0.0
-    highs = new_highs(replace(model.milp, cost=cost), infinite_cost=1e300)
-    highs.changeObjectiveSense(sense)
-    lp = highs.getLp()
-    lp.col_names_, lp.row_names_ = (_names(problem, b) for b in (model.builder.column_blocks, model.builder.row_blocks))
-    highs.passModel(lp)
-    with replacing(path) as draft:
-        if highs.writeModel(str(draft)) == highspy.HighsStatus.kError:
-            raise OSError(f"cannot write {path}")
+    named = NamedModel(
+        milp=replace(model.milp, cost=model.milp.cost * model.stage.unit),
+        columns=block_names(problem, model.builder.column_blocks),
+        rows=block_names(problem, model.builder.row_blocks),
+        negated=problem.form != "cost",
+    )
+    write_model_text(named, path)
 
 
 def _every_outage(problem: Problem) -> tuple[Failure, ...]:
@@ -84,45 +71,3 @@ def _main_stage(problem: Problem, gap: float, time_limit_s: float | None) -> Sta
     # Only the MILP's own search finds the tangents that make it tight.
     stage = prove(ledger, Aim.OBJECTIVE, highs_engine, deadline)
     return stage if problem.form == "log-sum" else first_stage(ledger, Aim.OBJECTIVE)
-
-
-def _names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
-    network = problem.network
-    stations, users = (_distinct(map(_plain, ids)) for ids in (network.station_ids, network.user_ids))
-
-    def link_names(links: Ints) -> list[str]:
-        ends = zip(network.link_station[links].tolist(), network.link_user[links].tolist(), strict=True)
-        return [f"{stations[station]},{users[user]}" for station, user in ends]
-
-    def labelled(block: str, of: Ints) -> list[str]:
-        if block.startswith(RULE_BLOCK):
-            rule = next(rule for rule in problem.rules if RULE_BLOCK + rule.name == block)
-            name, subjects = f"rule_{_plain(rule.name)}", rule.subjects(stations, users)
-            return [f"{name}({subject.replace(' ', '_')})" if subject else name for subject in subjects]
-        if block.startswith(OUTAGE_BLOCK) and problem.survive is not None:
-            outage, job = block.removeprefix(OUTAGE_BLOCK).split(":")
-            by_station = problem.survive.loss == "station"
-            lost = stations[int(outage)] if by_station else link_names(np.array([int(outage)]))[0]
-            return [f"without({lost})_{name}" for name in labelled(job, of)]
-        if block.startswith(_LINK_BLOCKS):
-            return [f"{block}({ends})" for ends in link_names(of)]
-        if block in _SINGLE_BLOCKS:
-            return [block]
-        return [f"{block}({(stations if block in _STATION_BLOCKS else users)[i]})" for i in of.tolist()]
-
-    return _distinct(name for block, of in blocks for name in labelled(block, of))
-
-
-def _plain(id_: str) -> str:
-    """An id in the characters that every reader of these formats accepts."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", id_) if not unicodedata.combining(c))
-    return re.sub(r"[^A-Za-z0-9_]", "_", letters)[:30]
-
-
-def _distinct(names: Iterable[str]) -> list[str]:
-    seen: Counter[str] = Counter()
-    result = []
-    for name in names:
-        seen[name] += 1
-        result.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
-    return result

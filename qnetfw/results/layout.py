@@ -72,6 +72,8 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "all_served": ("whether every user is served", None),
     "iterations": ("iterations until the objective stopped rising", "1"),
     "solver_used": ("solver used", None),
+    "user_present": ("whether the run's network has the user", None),
+    "station_present": ("whether the run's network has the station", None),
     "error_message": ("why the run failed", None),
     **{
         f"{site}_{name}": (f"{site} {title}", units)
@@ -121,6 +123,11 @@ def missing_parts(result: xr.Dataset) -> list[str]:
         needed, attrs = names[: names.index("iteration")], [*attrs, "diagnosis"]
     missing = [name for name in needed if name not in result.variables]
     return missing + [f"the attribute {name}" for name in attrs if name not in result.attrs]
+
+
+def study_variable(result: xr.Dataset, name: str) -> xr.DataArray | None:
+    """A study's variable, if it has it. One that is called as an axis is has `plan_` in front."""
+    return next((result[each] for each in (name, f"plan_{name}") if each in result.data_vars), None)
 
 
 def study_axes(result: xr.Dataset) -> list[str]:

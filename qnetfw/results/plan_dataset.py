@@ -10,10 +10,11 @@ import xarray as xr
 from qnetfw import limits
 from qnetfw.analysis.findings import Findings
 from qnetfw.analysis.outages import outage_totals
+from qnetfw.analysis.site_values import position_values, station_values, user_values
 from qnetfw.inputs.stored import column_variables
 from qnetfw.inputs.units import named_units
 from qnetfw.model.arrays import Ints, Texts, mask_of
-from qnetfw.model.network import LinkQuality, Positions
+from qnetfw.model.network import LinkQuality
 from qnetfw.model.sight import Sight
 from qnetfw.pipeline import Outcome, channel_notes
 from qnetfw.preflight import Single
@@ -35,32 +36,24 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     """The plan with its network, prices and, if it is infeasible, the diagnosis."""
     problem, plan, network = outcome.problem, outcome.plan, outcome.problem.network
     stations, users = network.station_count, network.user_count
-    if (rate := plan.generation_rate) is None:
-        rate, loads, received = (np.full(size, np.nan) for size in (network.link_count, stations, users))
-    else:
-        loads, received = problem.station_loads(rate), problem.user_rates(rate)
+    rate = np.full(network.link_count, np.nan) if plan.generation_rate is None else plan.generation_rate
     contested, share = np.empty(0, np.intp), None
     if findings.diagnosis is not None:
         contested, share = findings.diagnosis.contested_links, findings.diagnosis.demand_share
     columns: dict[Any, dict[str, Any]] = {
         (): {"status": plan.status, **outcome.totals(), "demand_share": math.nan if share is None else share.value},
         "station": {
-            "capacity": network.capacity,
-            "built": problem.built(outcome.associated),
-            "station_load": loads,
+            **station_values(outcome),
             "station_price": findings.prices,
             "runs_out": mask_of(network.link_station[contested], stations),
-            **_positions("station", network.station_positions),
+            **position_values("station", network.station_positions),
+            "built": problem.built(outcome.associated),
         },
         "user": {
-            "min_rate": network.min_rate,
-            "min_fidelity": network.min_fidelity,
-            "max_links": problem.limits.max_links,
-            "user_rate": received,
-            "served": outcome.served,
+            **user_values(outcome),
             "unserved_reason": texts.unserved_reasons,
             "competing": mask_of(network.link_user[contested], users),
-            **_positions("user", network.user_positions),
+            **position_values("user", network.user_positions),
         },
         "link": {
             "distance": network.distance_m,
@@ -126,11 +119,6 @@ def _details(quality: LinkQuality) -> dict[str, xr.Variable]:
         )
         variables[f"channel_{name}" if taken else name] = xr.Variable("link", np.array(values, float), attrs)
     return variables
-
-
-def _positions(site: str, positions: Positions | None) -> dict[str, Any]:
-    given = vars(positions) if positions else {}
-    return {f"{site}_{name}": values for name, values in given.items() if values is not None}
 
 
 def link_ends(result: xr.Dataset, links: Any = slice(None)) -> tuple[Ints, Ints]:

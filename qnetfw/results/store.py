@@ -1,12 +1,10 @@
-"""Result files. A file is replaced only by a whole new one."""
+"""Results as netCDF files."""
 
 import contextlib
 import itertools
 import os
-import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,57 +12,38 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import SpecError
-from qnetfw.inputs.stored import read_result
+from qnetfw.inputs.stored import is_plain_path, memory_store, read_result
+from qnetfw.results.writing import replacing, write_error
 
-_CHARACTERS_UP_TO = 64
-"""Short texts are stored as arrays of characters, which is far faster. Long ones would be padded."""
-
-
-def output_problems(path: Path, inputs: Iterable[Path] = (), place: str = "--output") -> list[str]:
-    """Why a file could not be written at `path`, or would destroy one of `inputs`."""
-    try:
-        target = path.resolve()
-        if not target.parent.is_dir():
-            return [f"{place}: the folder {path.parent} does not exist. Create it, or choose another."]
-        if target.exists() and not target.is_file():
-            return [f"{place}: {path} is {'a folder' if target.is_dir() else 'not a regular file'}. Name a file."]
-        if target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
-            return [f"{place}: {path} is an input file, and would be overwritten. Choose another name."]
-        tempfile.TemporaryFile(dir=target.parent).close()
-    except (OSError, ValueError, RuntimeError) as error:
-        return [f"{place}: cannot write {path}: {getattr(error, 'strerror', None) or error}."]
-    return []
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once all is written."""
-    if problems := output_problems(path, place="output"):
-        raise SpecError(problems)
-    target = path.resolve()
-    draft = target.with_name(f".qnetfw-{secrets.token_hex(6)}{path.suffix.lower()[:12]}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+_SHORT_TEXT_BYTES = 64
+_MOST_PADDED_BYTES = 2**27
+"""Texts are stored as arrays of characters, which is far faster, unless padding long ones would take more."""
 
 
 def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a result as netCDF. If that fails, an earlier file stays as it was."""
     stored = result.drop_encoding()
     for name, values in list(stored.variables.items()):
-        if values.dtype == object and values.ndim and name not in stored.indexes:
-            stored[name] = _as_characters(values)
+        if values.dtype.kind in "OU" and (characters := _as_characters(str(name), values)) is not None:
+            stored[name] = characters
     with replacing(Path(path)) as draft:
         try:
-            stored.to_netcdf(draft, engine="netcdf4")
+            _write(stored, draft)
         except RuntimeError as error:
-            raise OSError(f"cannot write {path}: {error}. Is the disk full?") from error
+            raise write_error(Path(path), f"{error}; the disk may be full") from None
+
+
+def _write(stored: xr.Dataset, path: Path) -> None:
+    if is_plain_path(path):
+        stored.to_netcdf(path, engine="netcdf4")
+    elif is_plain_path(Path(tempfile.gettempdir())):
+        with tempfile.TemporaryDirectory() as folder:
+            stored.to_netcdf(Path(folder, "result.nc"), engine="netcdf4")
+            shutil.copyfile(Path(folder, "result.nc"), path)
+    else:  # The last resort, since it sorts the variables by name.
+        store = memory_store()
+        stored.dump_to_store(store)
+        path.write_bytes(store.ds.close())
 
 
 def save_beside(result: xr.Dataset, path: Path, tag: str) -> Path:
@@ -82,14 +61,21 @@ def save_beside(result: xr.Dataset, path: Path, tag: str) -> Path:
     return free
 
 
-def _as_characters(values: xr.Variable) -> xr.Variable:
-    codes, texts = pd.factorize(values.values.ravel())
-    if (codes < 0).any() or not all(isinstance(text, str) for text in texts):
-        return values
-    encoded = np.array([text.encode() for text in texts], bytes)
-    if encoded.itemsize > _CHARACTERS_UP_TO:
-        return values
-    return xr.Variable(values.dims, encoded[codes].reshape(values.shape), values.attrs | {"_Encoding": "utf-8"})
+def _as_characters(name: str, values: xr.Variable) -> xr.Variable | None:
+    """xarray remembers the width of netCDF's own strings, and cuts longer ones to it when a concatenation is saved."""
+    codes, texts = pd.factorize(values.values.ravel().astype(object, copy=False))
+    if not len(texts) or (codes < 0).any() or not all(isinstance(text, str) for text in texts):
+        return None
+    encoded = [text.encode() for text in texts]
+    width = max(map(len, encoded))
+    if width > _SHORT_TEXT_BYTES and width * len(codes) > _MOST_PADDED_BYTES:
+        return None
+    # xarray would call this dimension `string10`, as an axis may be called. No axis has a dot in its name.
+    encoding = {"dtype": "S1", "char_dim_name": f"string.{max(width, 1)}", "zlib": width > _SHORT_TEXT_BYTES}
+    if values.dims == (name,):  # An index must stay text, so xarray encodes it.
+        return xr.Variable(values.dims, values.values, values.attrs, encoding)
+    cells = np.array(encoded, bytes)[codes].reshape(values.shape)
+    return xr.Variable(values.dims, cells, values.attrs | {"_Encoding": "utf-8"}, encoding)
 
 
 def load_result(path: str | os.PathLike[str]) -> xr.Dataset:

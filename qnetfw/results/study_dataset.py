@@ -6,17 +6,24 @@ import re
 import numpy as np
 import xarray as xr
 
+from qnetfw import limits
 from qnetfw.inputs.units import named_units
 from qnetfw.preflight import Sweep
+from qnetfw.results.kept_dataset import kept_dataset
 from qnetfw.results.layout import attributes, variable
 from qnetfw.spec.reading import spec_text
 from qnetfw.study.axis import Axis
 from qnetfw.study.effects import idle_axis_notes
 from qnetfw.study.records import NUMBERS, STATUSES, Batch
 
+_NOT_KEPT = (
+    "study.keep: nothing was kept, since the runs have so many different ids that together they pass the limit of "
+    f"{limits.MAX_KEPT_VALUES:,} values. Let the topology use the same ids in every snapshot."
+)
+
 
 def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
-    """One dimension for each axis, and `snapshot`."""
+    """One dimension for each axis, and `snapshot`. What `study.keep` names has `user` or `station` too."""
     grid, names = sweep.grid, tuple(axis.name for axis in sweep.axes)
     dims, runs = (*names, "snapshot"), grid.runs_of(sweep.point_of)
     distinct = sorted(results.units)
@@ -32,13 +39,20 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
         messages = np.full(grid.run_count, "", object)
         messages[list(results.errors)] = list(results.errors.values())
         data["error_message"] = variable("error_message", dims, messages[runs])
+    kept = kept_dataset(results.kept, dims, runs, f"({units['objective']})/(pairs/s)")
+    if kept is not None:
+        data |= {str(name): values.variable for name, values in kept.items()}
     data = {f"plan_{name}" if name in names else name: values for name, values in data.items()}
     coords = {axis.name: _coordinate(axis) for axis in sweep.axes}
     coords["snapshot"] = variable("snapshot", "snapshot", np.arange(grid.snapshots))
+    if kept is not None:
+        coords |= {str(name): values.variable for name, values in kept.coords.items()}
     for axis in [axis for axis in sweep.axes if axis.duration_h is not None]:
         name = f"{axis.name}_duration" if "duration" in coords else "duration"
         coords[name] = variable("duration", axis.name, axis.duration_h)
     notes = [*sweep.notes, *idle_axis_notes(sweep.axes, results.records, runs), *sorted(results.notes)]
+    if kept is None:
+        notes.append(_NOT_KEPT)
     attrs = attributes(spec_text(sweep.spec, sweep.files), grid.components(), notes)
     return xr.Dataset(data, coords, attrs | {"solver": ", ".join(dict.fromkeys(solvers))})
 

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PositiveInt
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt
 
-from qnetfw.errors import shown
+from qnetfw.errors import did_you_mean, shown
 from qnetfw.inputs.options import Options, either, invalid
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, Heading
 
@@ -66,6 +66,27 @@ def _axis_type(value: Any) -> Any:
     return max(kinds, key=lambda axis: len(axis.model_fields.keys() & value.keys()))
 
 
+_COORDINATES = ("x_m", "y_m", "latitude", "longitude", "height_m")
+_KEEPABLE = {
+    "user": ("user_rate", "served", "min_rate", "min_fidelity", "max_links"),
+    "station": ("station_load", "built", "capacity", "station_price", "users_lost"),
+}
+SITE_OF = {
+    name: site for site, names in _KEEPABLE.items() for name in (*names, *(f"{site}_{each}" for each in _COORDINATES))
+}
+"""The variables that a study can keep, and whether each is a user's or a station's."""
+
+
+def _keepable(name: str) -> str:
+    if name not in SITE_OF:
+        mend = f"{did_you_mean(name, SITE_OF)} It can keep: {', '.join(SITE_OF)}."
+        raise invalid(((), f"a study cannot keep {shown(name)}.{mend}"))
+    return name
+
+
+_KeptName = Annotated[str, AfterValidator(_keepable), Field(json_schema_extra={"enum": list(SITE_OF)})]
+
+
 class Study(Options):
     """Runs every combination of the axes' points on the same random networks."""
 
@@ -73,3 +94,5 @@ class Study(Options):
     """How many networks to draw for each point."""
     axes: dict[str, Annotated[ValuesAxis | CasesAxis | FileAxis, either(_axis_type)]] = Field(default_factory=dict)
     """The axes by name. Each becomes a dimension of the result."""
+    keep: list[_KeptName] = Field(default_factory=list)
+    """The [user and station variables](studies.md#each-user-and-station) to store for each run."""

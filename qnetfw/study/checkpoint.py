@@ -14,6 +14,7 @@ import numpy as np
 from qnetfw import registry
 from qnetfw.errors import SpecError
 from qnetfw.inputs.files import Files
+from qnetfw.study import keeping
 from qnetfw.study.grid import Grid
 from qnetfw.study.records import RECORD, Batch
 
@@ -26,7 +27,7 @@ def fingerprint(grid: Grid, files: Files) -> str:
     facts = [
         [model.model_dump(mode="json") for model in models],
         [seed for seed, _ in grid.networks],
-        [grid.snapshots, str(RECORD), files.hashes(), registry.versions(grid.components())],
+        [grid.snapshots, grid.keep, str(RECORD), files.hashes(), registry.versions(grid.components())],
     ]
     digest = hashlib.sha256(json.dumps(facts).encode() + grid.points.tobytes())
     for component in dict.fromkeys(map(type, grid.components())):
@@ -75,26 +76,28 @@ class Checkpoint:
             database = sqlite3.connect(self._path, timeout=60, isolation_level=None)
         database.execute("PRAGMA synchronous = OFF")  # A killed process loses nothing even so.
         database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-        database.execute("CREATE TABLE IF NOT EXISTS batches (study, runs, records, notes, digest)")
+        database.execute("CREATE TABLE IF NOT EXISTS finished (study, runs, records, notes, kept, digest)")
         return database
 
     def load(self) -> Iterator[Batch]:
         """The batches saved so far."""
-        query = "SELECT runs, records, notes, digest FROM batches WHERE study = ?"
-        for runs, records, notes, digest in self._database.execute(query, (self._study,)):
-            if digest == _digest(runs, records, notes):
+        query = "SELECT runs, records, notes, kept, digest FROM finished WHERE study = ?"
+        for runs, records, notes, kept, digest in self._database.execute(query, (self._study,)):
+            if digest == _digest(runs, records, notes, kept):
                 texts, units = map(set, json.loads(notes))
-                yield Batch(np.frombuffer(runs, "<i8"), np.frombuffer(records, RECORD), notes=texts, units=units)
+                arrays = np.frombuffer(runs, "<i8"), np.frombuffer(records, RECORD)
+                yield Batch(*arrays, notes=texts, units=units, kept=keeping.from_bytes(kept))
 
     def save(self, batch: Batch) -> None:
         """Failed runs are left out, so that they are tried again."""
         good = batch.records["status"] > 0
         runs, records = batch.runs[good].astype("<i8").tobytes(), batch.records[good].tobytes()
         notes = json.dumps([sorted(batch.notes), sorted(batch.units)]).encode()
-        row = self._study, runs, records, notes, _digest(runs, records, notes)
+        parts = runs, records, notes, keeping.to_bytes(batch.kept)
+        row = self._study, *parts, _digest(*parts)
         # If another run of the same study has finished and removed the file, this one goes on without.
         with contextlib.suppress(sqlite3.OperationalError):
-            self._database.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", row)
+            self._database.execute("INSERT INTO finished VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def close(self) -> None:
         self._database.close()

@@ -16,8 +16,10 @@ from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
 from qnetfw.study import worker
 from qnetfw.study.checkpoint import Checkpoint, fingerprint
+from qnetfw.study.dask_pool import DaskPool
 from qnetfw.study.grid import Grid
-from qnetfw.study.pools import DaskPool, LocalPool, Pool, core_count
+from qnetfw.study.local_pool import LocalPool
+from qnetfw.study.pool import Pool
 from qnetfw.study.records import Batch, failed_records
 
 _TINY_RUNS = 32
@@ -71,7 +73,7 @@ def _batches(grid: Grid, files: Files, pending: Ints, how: Execution) -> Iterato
             pending = pending[1:]
     if len(pending):
         job = worker.pack(uuid.uuid4().hex, grid, files)
-        pool: Pool = DaskPool(job, how.scheduler) if how.scheduler else LocalPool(job, how.workers or core_count())
+        pool: Pool = DaskPool(job, how.scheduler) if how.scheduler else LocalPool(job, how.workers)
         with closing(pool):
             yield from _pooled(pool, _Queue(grid, pending))
 

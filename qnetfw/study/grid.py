@@ -38,6 +38,7 @@ class Grid:
     points: Ints
     snapshots: int
     report: Report
+    keep: tuple[str, ...]
 
     @property
     def run_count(self) -> int:
@@ -101,6 +102,7 @@ def make_grid(spec: Spec, axes: list[Axis], snapshots: int) -> tuple[Grid, Ints]
         points,
         snapshots,
         spec.report,
+        tuple(dict.fromkeys(spec.study.keep if spec.study else ())),
     )
     return grid, point_of.reshape(shape)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from qnetfw.analysis.outages import OutageReport, outage_totals
 from qnetfw.model.arrays import Ints
 from qnetfw.pipeline import Outcome
+from qnetfw.study.keeping import Kept
 
 STATUSES = ("error", "optimal", "feasible", "infeasible", "no-plan")
 _YIELDING = ("served_bound", "cost", "worst_users_lost", "mean_users_lost")
@@ -58,6 +59,7 @@ class Batch:
     notes: set[str] = field(default_factory=set)
     units: set[str] = field(default_factory=set)
     """Those of the objectives."""
+    kept: list[Kept] = field(default_factory=list)
     seconds: float = 0.0
 
     def add_notes(self, notes: tuple[str, ...] | set[str]) -> None:
@@ -72,3 +74,4 @@ class Batch:
         self.errors.update(part.errors)
         self.units.update(part.units)
         self.add_notes(part.notes)
+        self.kept += [each.sharing_ids() for each in part.kept]

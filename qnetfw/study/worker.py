@@ -1,9 +1,6 @@
 """Runs batches of a study, in this process or in a worker."""
 
-import os
 import pickle
-import signal
-import threading
 import time
 import warnings
 from dataclasses import dataclass
@@ -13,14 +10,12 @@ import cloudpickle
 
 from qnetfw import pipeline, registry
 from qnetfw.analysis.outages import requested_outages
-from qnetfw.engines.highs import use_one_thread
 from qnetfw.errors import PluginError, PluginWarning, SpecError
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
 from qnetfw.study.grid import Grid
+from qnetfw.study.keeping import keep_run, merged
 from qnetfw.study.records import Batch, failed_records, record
-
-_PARENT_CHECK_S = 0.5
 
 
 class Runner:
@@ -37,13 +32,18 @@ class Runner:
         for i, (point, snapshot) in enumerate(zip(self._grid.points[points].tolist(), snapshots.tolist(), strict=True)):
             try:
                 outcome = self._outcome(snapshot, *point)
-                outages = requested_outages(outcome, self._grid.report, self._grid.strategies[point[2]])
-                batch.records[i] = record(outcome, outages)
+                strategy = self._grid.strategies[point[2]]
+                outages = requested_outages(outcome, self._grid.report, strategy)
+                time_limit_s = getattr(strategy.chosen_solver, "time_limit_s", None)
+                kept = keep_run(int(runs[i]), self._grid.keep, outcome, outages, time_limit_s)
                 batch.add_notes(outcome.notes if outages is None else (*outcome.notes, *outages.notes))
                 batch.add_notes(pipeline.channel_notes(self._grid.channels[point[1]], outcome))
                 batch.units.add(outcome.problem.objective_units)
+                batch.records[i] = record(outcome, outages)
+                batch.kept += kept
             except Exception as error:
                 batch.errors[int(runs[i])] = _message(error)
+        batch.kept = merged(batch.kept)
         batch.seconds = time.perf_counter() - start
         return batch
 
@@ -121,30 +121,5 @@ def load(job: Job) -> Runner:
 
 
 def run_job(job: Job, runs: Ints) -> Batch:
-    """One task on a cluster."""
+    """One task in a worker."""
     return load(job).run(runs)
-
-
-def start_local(job: Job, parent: int) -> None:
-    """Prepare a spawned worker."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    _exit_with(parent)
-    os.dup2(2, 1)
-    use_one_thread()
-    load(job)
-
-
-def _exit_with(parent: int) -> None:
-    """End this process soon after its parent ends, even if that was killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent or os.name == "nt":
-            time.sleep(_PARENT_CHECK_S)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def run_local(name: str, runs: Ints) -> Batch:
-    """One task in a worker that `start_local` has prepared."""
-    return _runners[name].run(runs)

@@ -1,0 +1,40 @@
+"""What a run gives for each station and each user, by the names that results use."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetfw.model.network import Positions
+from qnetfw.pipeline import Outcome
+
+Values = dict[str, NDArray[Any]]
+
+
+def station_values(outcome: Outcome) -> Values:
+    """Without a plan, the loads are NaN."""
+    problem, rate = outcome.problem, outcome.plan.generation_rate
+    network = problem.network
+    return {
+        "capacity": network.capacity,
+        "station_load": np.full(network.station_count, np.nan) if rate is None else problem.station_loads(rate),
+    }
+
+
+def user_values(outcome: Outcome) -> Values:
+    """Without a plan, the rates are NaN."""
+    problem, rate = outcome.problem, outcome.plan.generation_rate
+    network = problem.network
+    return {
+        "min_rate": network.min_rate,
+        "min_fidelity": network.min_fidelity,
+        "max_links": problem.limits.max_links,
+        "user_rate": np.full(network.user_count, np.nan) if rate is None else problem.user_rates(rate),
+        "served": outcome.served,
+    }
+
+
+def position_values(site: str, positions: Positions | None) -> Values:
+    """The coordinates that the sites have, under names such as `user_x_m`."""
+    given = vars(positions) if positions else {}
+    return {f"{site}_{name}": values for name, values in given.items() if values is not None}

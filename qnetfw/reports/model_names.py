@@ -1,0 +1,59 @@
+"""The names of an exported model's columns and rows."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from qnetfw.model.arrays import Ints
+from qnetfw.model.problem import Problem
+from qnetfw.optimization.design_rows import OUTAGE_BLOCK, RULE_BLOCK
+
+_LINK_BLOCKS = ("share", "carried", "associated", "needs_association", "needs_station")
+_STATION_BLOCKS = ("capacity", "built", "station_in_use")
+_SINGLE_BLOCKS = ("lowest", "served_count")
+
+
+def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
+    """A distinct name for each entry of a builder's blocks, such as `share(s1,u2)`."""
+    network = problem.network
+    stations, users = (_distinct(map(_plain, ids)) for ids in (network.station_ids, network.user_ids))
+
+    def link_names(links: Ints) -> list[str]:
+        ends = zip(network.link_station[links].tolist(), network.link_user[links].tolist(), strict=True)
+        return [f"{stations[station]},{users[user]}" for station, user in ends]
+
+    def labelled(block: str, of: Ints) -> list[str]:
+        if block.startswith(RULE_BLOCK):
+            rule = next(rule for rule in problem.rules if RULE_BLOCK + rule.name == block)
+            name, subjects = f"rule_{_plain(rule.name)}", rule.subjects(stations, users)
+            return [f"{name}({subject.replace(' ', '_')})" if subject else name for subject in subjects]
+        if block.startswith(OUTAGE_BLOCK) and problem.survive is not None:
+            outage, job = block.removeprefix(OUTAGE_BLOCK).split(":")
+            by_station = problem.survive.loss == "station"
+            lost = stations[int(outage)] if by_station else link_names(np.array([int(outage)]))[0]
+            return [f"without({lost})_{name}" for name in labelled(job, of)]
+        if block.startswith(_LINK_BLOCKS):
+            return [f"{block}({ends})" for ends in link_names(of)]
+        if block in _SINGLE_BLOCKS:
+            return [block]
+        return [f"{block}({(stations if block in _STATION_BLOCKS else users)[i]})" for i in of.tolist()]
+
+    return _distinct(name for block, of in blocks for name in labelled(block, of))
+
+
+def _plain(id_: str) -> str:
+    """An id in the characters that every reader of these formats accepts."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", id_) if not unicodedata.combining(c))
+    return re.sub(r"[^A-Za-z0-9_]", "_", letters)[:30]
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    result = []
+    for name in names:
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
+    return result

@@ -1,0 +1,93 @@
+"""The station and user variables that `study.keep` stores for each run."""
+
+import io
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetfw.analysis.findings import analysis_deadline
+from qnetfw.analysis.outages import OutageReport
+from qnetfw.analysis.prices import plan_prices
+from qnetfw.analysis.site_values import Values, position_values, station_values, user_values
+from qnetfw.pipeline import Outcome
+from qnetfw.spec.study import SITE_OF
+
+_FLAGS = ("served", "built")
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """Runs that have the same stations, or the same users. `rows` has the field `run`, and one for each variable."""
+
+    site: str
+    ids: str
+    """A JSON list: one text is quick to send and to compare."""
+    rows: NDArray[np.void]
+
+    def sharing_ids(self) -> "Kept":
+        """The same, with one copy of the ids in memory for all that have them."""
+        return Kept(self.site, sys.intern(self.ids), self.rows)
+
+
+def value_type(name: str) -> type:
+    """How a variable is stored."""
+    return np.bool_ if name in _FLAGS else np.float64
+
+
+def keep_run(
+    run: int, names: Sequence[str], outcome: Outcome, outages: OutageReport | None, time_limit_s: float | None
+) -> list[Kept]:
+    """The named variables of one run. A coordinate that its sites lack is NaN."""
+    if not names:
+        return []
+    network, values = outcome.problem.network, _values(outcome, outages)
+    if "station_price" in names:
+        values["station_price"] = plan_prices(outcome, analysis_deadline(outcome, time_limit_s))
+    kept = []
+    for site, ids in (("station", network.station_ids), ("user", network.user_ids)):
+        if own := [name for name in names if SITE_OF[name] == site]:
+            rows = np.zeros(1, [("run", np.int64), *((name, value_type(name), (len(ids),)) for name in own)])
+            rows["run"] = run
+            for name in own:
+                rows[name] = values.get(name, np.nan)
+            kept.append(Kept(site, json.dumps(ids.tolist()), rows))
+    return kept
+
+
+def _values(outcome: Outcome, outages: OutageReport | None) -> Values:
+    network = outcome.problem.network
+    return {
+        **station_values(outcome),
+        **user_values(outcome),
+        **position_values("station", network.station_positions),
+        **position_values("user", network.user_positions),
+        "built": outcome.problem.built(outcome.associated),
+        **({} if outages is None else {"users_lost": outages.users_lost}),
+    }
+
+
+def merged(parts: Iterable[Kept]) -> list[Kept]:
+    """One part for each list of ids."""
+    groups: dict[tuple[str, str], list[NDArray[np.void]]] = {}
+    for part in parts:
+        groups.setdefault((part.site, part.ids), []).append(part.rows)
+    return [Kept(site, ids, np.concatenate(rows)) for (site, ids), rows in groups.items()]
+
+
+def to_bytes(parts: list[Kept]) -> bytes:
+    """For a checkpoint, which holds no pickles."""
+    file = io.BytesIO()
+    file.write(json.dumps([[part.site, part.ids] for part in parts]).encode() + b"\n")
+    for part in parts:
+        np.save(file, part.rows)
+    return file.getvalue()
+
+
+def from_bytes(data: bytes) -> list[Kept]:
+    """The reverse of `to_bytes`."""
+    file = io.BytesIO(data)
+    return [Kept(site, ids, np.load(file)) for site, ids in json.loads(file.readline())]
