@@ -9,6 +9,7 @@ from helpers import problems
 from mends import mended, said
 
 import qnetfw
+from qnetfw.inputs.units import split_heading
 
 PLANAR = [{"id": "roof", "x_m": 0, "y_m": 0}]
 GEOGRAPHIC = [{"id": "roof", "latitude": 50.0, "longitude": 8.0}]
@@ -202,3 +203,86 @@ def test_quotes_keep_what_is_inside_them():
 def test_small_slips_in_a_spec():
     assert "seed: is 3.0; it must be a whole number, written without" in problems({"seed": 3.0})
     assert "json_schema" not in problems({"zzz": 1})
+
+
+@pytest.mark.parametrize(
+    ("heading", "own", "factor"),
+    [
+        ("Distance (geodesic, km)", "m", 1000),
+        ("height_ft_agl", "m", 0.3048),
+        ("Height (AGL, ft)", "m", 0.3048),
+        ("Height (US survey feet)", "m", 0.3048),
+        ("Height in feet AGL", "m", 0.3048),
+        ("height_2019_ft", "m", 0.3048),
+        ("Height (m above sea level)", "m", 1),
+        ("Height of the dam wall", "m", None),
+        ("Vis (statute mi)", "km", 1.609344),
+        ("Vis (nautical miles)", "km", 1.852),
+        ("vis_mi_avg", "km", 1.609344),
+        ("vis_m_avg", "km", 0.001),
+        ("Vis (decametres)", "km", 0.01),
+        ("Vis (hundreds of metres)", "km", 0.1),
+        ("Vis (10 m mast)", "km", None),
+        ("Vis at 2 m", "km", None),
+        ("Vis at 100 m", "km", None),
+        ("Rain (mm/10min)", "mm/h", 6),
+        ("Rain (tenths of mm)", "mm/h", 0.1),
+        ("Rain (in l/m²)", "mm/h", 1),
+        ("Rain (in)", "mm/h", 25.4),
+        ("Rain_in_Tot", "mm/h", 25.4),
+        ("rain_in_mm", "mm/h", 1),
+        ("rain_in_last_hour", "mm/h", None),
+        ("tp (m)", "mm/h", 1000),
+        ("Capacity (10^6 pairs/s)", "pairs/s", 1e6),
+        ("Capacity (×10³ pairs/s)", "pairs/s", 1e3),
+        ("Latitude (S negative)", "°N", None),
+        ("Latitude N/S", "°N", None),
+        ("Longitude (negative W)", "°E", None),
+        ("Longitude (west positive)", "°E", -1),
+    ],
+)
+def test_the_unit_of_a_heading(heading, own, factor):
+    unit = split_heading(heading, own)[1]
+    assert (unit and unit.factor) == pytest.approx(factor)
+
+
+@pytest.mark.parametrize(("unit", "height"), [("ft AGL", 30.48), ("0.1 m", 10)])
+def test_a_row_of_units(unit, height):
+    assert read("user_height_m", f"x,y,height\nm,m,{unit}\n200,0,100\n") == pytest.approx([height])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "LAT_DEG,LAT_MIN,LAT_SEC,LAT_DIR,LON_DEG,LON_MIN,LON_SEC,LON_DIR\n50,30,36.0,N,0,15,0,W\n",
+        "lat_deg;lat_min;lon_deg;lon_min\n50;30,6;-0;15\n",
+        "lat,NS,lon,E/W\n50.51,N,0.25,West\n",
+        "lat,lon,EW,lat_min\n50.51,-0.25,W,50\n",
+        "name;position\nlab;50,51 -0,25\n",
+    ],
+)
+def test_an_angle_in_several_parts(text):
+    result = qnetfw.solve(spec(text, GEOGRAPHIC))
+    assert (result["user_latitude"].item(), result["user_longitude"].item()) == pytest.approx((50.51, -0.25))
+
+
+def test_map_coordinates_under_other_names():
+    given = spec("Latitude,Longitude\n5538630.7,500000\n", GEOGRAPHIC, crs="EPSG:25832")
+    assert followed(given, "columns")["user_latitude"].item() == pytest.approx(50)
+    # In Poland's system, x is north by law, and 500,000 m east is the meridian of 19° E.
+    given = spec("X,Y\n300000,500000\n", GEOGRAPHIC, crs="EPSG:2180")
+    assert followed(given, "columns")["user_longitude"].item() == pytest.approx(19)
+
+
+def test_a_table_with_y_but_no_x():
+    Path("s.csv").write_text("X,Y\n-122.33207,47.60621\n")
+    assert "x_m is missing" in problems(spec("name,Y\na,47.60721\n", "s.csv"))
+
+
+def test_rooms_and_lengths_beside_listed_links():
+    Path("l.csv").write_text("station,user,Length (km)\nroof,a,0.2\nroof,b,0.3\n")
+    topology = spec("name,location\na,2/14\nb,Attic\n", [{"id": "roof"}])["topology"]
+    Path("p.csv").write_text("name,x,y\na,100,0\nb,0,100\n")
+    message = said({"topology": topology | {"stations": PLANAR, "users": "p.csv", "links": "l.csv"}})
+    result = qnetfw.solve({"topology": topology | {"links": mended("l.csv", message, "columns")}})
+    assert result["distance"].values.tolist() == [200, 300]

@@ -47,7 +47,7 @@ def zipped(members):
 
 def write_layer(path, shapes, fields, crs="EPSG:4326", **options):
     columns = [np.array(values, object if isinstance(values[0], str) else float) for values in fields.values()]
-    kind = shapes[0].geom_type
+    kind = shapes[0].geom_type + (" Z" if shapes[0].has_z else "")
     pyogrio.raw.write(path, shapely.to_wkb(shapes), columns, list(fields), geometry_type=kind, crs=crs, **options)
 
 
@@ -302,3 +302,39 @@ def test_the_row_limit_is_exact(seed, monkeypatch):
     monkeypatch.setattr(limits, "MAX_SITES", 11)
     monkeypatch.setattr("qnetfw.inputs.tables.collecting._batches", None)  # No row may be split into cells.
     assert "more rows than the limit of 11" in problems(spec("a.csv"))
+
+
+def test_a_building_whose_parts_differ_in_height():
+    def part(box, height):
+        corners = " ".join(f"{x},{y},{height}" for x, y in shapely.box(*box).exterior.coords)
+        ring = f"<outerBoundaryIs><LinearRing><coordinates>{corners}</coordinates></LinearRing></outerBoundaryIs>"
+        return f"<Polygon><altitudeMode>relativeToGround</altitudeMode>{ring}</Polygon>"
+
+    wing, tower = part((7.999, 50.0005, 8.0005, 50.0006), 12), part((8.0005, 50.0005, 8.001, 50.0006), 90)
+    Path("a.kml").write_text(f"<kml><Placemark><MultiGeometry>{tower}{wing}</MultiGeometry></Placemark></kml>")
+    result = qnetfw.solve(spec([{"latitude": 50.0015, "longitude": 8.0}], buildings="a.kml", mast_m=15))
+    assert result["clearance"].item() == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:2263+6360", "EPSG:2263"])
+def test_a_third_coordinate_in_feet(crs):
+    write_layer("a.gpkg", [shapely.Point(985000, 200000, 100)], {"name": ["lab"]}, crs)
+    assert qnetfw.solve(spec("a.gpkg"))["user_height_m"].item() == pytest.approx(30.48, abs=1e-3)
+
+
+@pytest.mark.parametrize(("properties", "height"), [({"Height (ft AGL)": 100}, 30.48), ({"height": None}, 7)])
+def test_a_property_or_the_third_coordinate(properties, height):
+    feature = {"geometry": {"type": "Point", "coordinates": [8, 50.001, 7]}, "properties": properties}
+    Path("a.geojson").write_text(json.dumps({"features": [feature]}))
+    assert qnetfw.solve(spec("a.geojson"))["user_height_m"].item() == pytest.approx(height)
+
+
+def test_esris_system_is_that_of_its_geometry():
+    feature = {"attributes": {"x": 1.5, "y": 2.5}, "geometry": dict(zip("xy", TO_UTM(8, 50.001), strict=True))}
+    Path("a.json").write_text(json.dumps({"spatialReference": {"wkid": 25832}, "features": [feature]}))
+    assert qnetfw.solve(spec("a.json"))["user_latitude"].item() == pytest.approx(50.001)
+
+
+def test_where_on_a_formula_that_was_never_computed():
+    rows = [["lon", "lat", "kind"], [8, 50.001, "new"], [8, 50.002, "=C2"]]
+    assert "never computed" in problems(spec({"file": edited_workbook(rows), "where": {"kind": "new"}}))

@@ -126,6 +126,8 @@ def test_an_axis_may_be_named_duration():
         ("visibility_km", ["999"] * 3, 1, True),
         ("visibility_km", ["16000", "999999"], 0.001, True),
         ("visibility_km", ["300", "9999"], 0.001, False),
+        ("visibility_km", ["16000", "99999"], 0.001, True),
+        ("rain_mm_per_h", ["0", "20", "999"], 0.1, True),
         ("visibility_km", ["70", "99"], 1, False),
         ("rain_mm_per_h", ["0", "2", "99.9"], 1, True),
         ("rain_mm_per_h", ["0", "99.99"], 25.4, True),
@@ -164,3 +166,78 @@ def test_the_delimiter_of_a_file_without_a_header(line):
     given["study"]["axes"]["time"]["header"] = False
     alone = qnetfw.solve({"topology": TOPOLOGY, "channel": {"visibility_km": 7.5}})
     assert qnetfw.solve(given)["total_rate"].sel(time=2).item() == alone["total_rate"].item()
+
+
+def test_a_single_column_with_decimal_commas():
+    Path("w.txt").write_text("10,5\n0,1\n")
+    given = spec([], file="w.txt", label=None, decimal=",", columns={"channel.visibility_km": 1})
+    given["study"]["axes"]["time"]["header"] = False
+    alone = qnetfw.solve({"topology": TOPOLOGY, "channel": {"visibility_km": 10.5}})
+    assert qnetfw.solve(given)["total_rate"].values[0, 0] == alone["total_rate"].item()
+
+
+@pytest.mark.parametrize(
+    ("texts", "wanted"),
+    [
+        (["2020 1 31 23 50", "2020 2 1 0 5"], ["2020-01-31T23:50", "2020-02-01T00:05"]),
+        (
+            ["20200131 53", "20200131 153", "20200131 2400"],
+            ["2020-01-31T00:53", "2020-01-31T01:53", "2020-02-01T00:00"],
+        ),
+        (["2020013123", "2020013124"], ["2020-01-31T23:00", "2020-02-01T00:00"]),
+        (["202001310050"], ["2020-01-31T00:50"]),
+        (["1577840400000"], ["2020-01-01T01:00"]),
+        (["00:30 13/01/2020"], ["2020-01-13T00:30"]),
+        (["01/02/2020 0", "01/02/2020 13"], ["2020-02-01T00:00", "2020-02-01T13:00"]),
+        (["01/13/2020 1:05 PM CST"], ["2020-01-13T13:05"]),
+        (["20-Jan-01", "20-Jan-02"], ["2020-01-01T00:00", "2020-01-02T00:00"]),
+    ],
+)
+def test_the_suggested_format_reads_every_row(texts, wanted):
+    assert times(followed(spec([f"{text};10" for text in texts]), "time_format")) == wanted
+
+
+@pytest.mark.parametrize(
+    ("texts", "wanted"),
+    [
+        (["2020-01-13 0100 UTC+1"], ["2020-01-13T00:00"]),
+        (["Jan 13 2020 1 PM GMT+1"], ["2020-01-13T12:00"]),
+        (["2020-01-13 06:00-07:00", "2020-01-13 07:00-08:00"], ["2020-01-13T06:00", "2020-01-13T07:00"]),
+        (["2020-01-13 06:00-07:00", "2020-01-13 07:00-07:00"], ["2020-01-13T13:00", "2020-01-13T14:00"]),
+        (["01-Jan-20", "02-Jan-20"], ["2020-01-01T00:00", "2020-01-02T00:00"]),
+    ],
+)
+def test_zones_and_what_looks_like_them(texts, wanted):
+    assert times(qnetfw.solve(spec([f"{text};10" for text in texts]))) == wanted
+
+
+@pytest.mark.parametrize("label", ["time", None])
+def test_stations_that_report_at_different_minutes(label):
+    rows = [f"{name};2020-01-01 0{hour}:{minute};10" for name, minute in (("A", 51), ("B", 54)) for hour in range(3)]
+    assert followed(spec(rows, "station;time;vis", label=label), "where").sizes["time"] == 3
+
+
+def test_a_renamed_station_is_one():
+    rows = [f"{name};2020-01-01 0{hour}:00;10" for hour, name in enumerate("AABB")]
+    assert "several stations" not in said(spec(rows, "station;time;vis"))
+
+
+@pytest.mark.parametrize(
+    ("steps", "hours"),
+    [
+        ([180] * 8 + [30] * 48 + [180] * 8, 75),
+        ([60] * 10 + [20] * 60, 30 + 1 / 3),
+        ([60] * 10 + [6000] + [60] * 10, 22),
+        ([60] * 10 + [1440] * 3 + [60] * 10, 24),
+    ],
+)
+def test_a_change_of_rhythm_is_no_hole(steps, hours):
+    rows = [f"{START + datetime.timedelta(minutes=int(minute))};10" for minute in np.cumsum([0, *steps])]
+    assert qnetfw.solve(spec(rows))["duration"].sum().item() == pytest.approx(hours)
+
+
+def test_empty_rows_between_the_reports():
+    reports = {0: 10, 60: 0.1, 70: 0.1, 90: 0.1, 120: 10, 180: 10}
+    rows = [f"{START + datetime.timedelta(minutes=minute)};{reports.get(minute, 'M')}" for minute in range(0, 240, 5)]
+    result = qnetfw.solve(spec(rows, missing=["M"], gaps="skip"))
+    assert study_json(result)["availability"][0]["all_served_share"] == pytest.approx(0.75)

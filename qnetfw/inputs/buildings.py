@@ -67,9 +67,8 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
         raise SpecError(f"{place}: {_far_away(shapes, frame, sites)}")
     numbers, feature = np.unique(shapes.feature_of_polygon[polygon], return_inverse=True)
     heights = read_heights({number + 1: tags(shapes.features[number]) for number in numbers.tolist()}, source, place)
-    return Buildings(
-        polygons, heights.height_m[feature], np.array(heights.names, object)[feature], notes + heights.notes
-    )
+    height_m = heights.height_m[feature] * shapes.share_of_height[polygon]
+    return Buildings(polygons, height_m, np.array(heights.names, object)[feature], notes + heights.notes)
 
 
 def _stated_crs(layer: Layer) -> str | None:

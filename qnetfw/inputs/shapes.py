@@ -11,7 +11,7 @@ import numpy as np
 
 from qnetfw import limits
 from qnetfw.errors import SpecError
-from qnetfw.inputs.formats.layer import Layer, properties_of
+from qnetfw.inputs.formats.layer import SHARE_OF_HEIGHT, Layer, properties_of
 from qnetfw.model.arrays import Floats, Ints, Texts
 
 _HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)*+)"=>"((?:[^"\\]|\\.)*+)"')
@@ -29,6 +29,7 @@ class Shapes:
     ring_of_corner: Ints
     polygon_of_ring: Ints
     feature_of_polygon: Ints
+    share_of_height: Floats
     features: list[dict[str, Any]]
     others: int
 
@@ -48,39 +49,45 @@ def read_shapes(layer: Layer, place: str) -> Shapes:
     rings: list[Floats] = []
     polygon_of_ring: list[int] = []
     feature_of_polygon: list[int] = []
+    shares: list[float] = []
     corners = 0
     for number, feature in enumerate(features):
         try:
-            polygons = [[_ring(ring) for ring in polygon] for polygon in _polygons(feature["geometry"], 0)]
+            polygons = [(list(map(_ring, polygon)), share) for polygon, share in _polygons(feature["geometry"], 0)]
         except (KeyError, TypeError, ValueError, OverflowError):
             mend = "Its rings must be lists of [x, y] in finite numbers. Mend or remove it."
             raise SpecError(f"{place}, feature {number + 1}: has no geometry that can be read. {mend}") from None
-        for polygon in [polygon for polygon in polygons if polygon and len(polygon[0]) >= _LEAST_CORNERS]:
+        for polygon, share in polygons:
+            if not polygon or len(polygon[0]) < _LEAST_CORNERS:
+                continue
             whole = [ring for ring in polygon if len(ring) >= _LEAST_CORNERS]
             rings += whole
             corners += sum(map(len, whole))
             polygon_of_ring += [len(feature_of_polygon)] * len(whole)
             feature_of_polygon.append(number)
+            shares.append(share)
         _check_size(len(feature_of_polygon), corners, place)
     return Shapes(
         np.concatenate([np.empty((0, 2)), *rings]),
         np.repeat(np.arange(len(rings)), [len(ring) for ring in rings]),
         np.array(polygon_of_ring, np.intp),
         np.array(feature_of_polygon, np.intp),
+        np.array(shares, float),
         features,
         len(features) - len(set(feature_of_polygon)),
     )
 
 
-def _polygons(geometry: Any, depth: int) -> Iterator[Any]:
+def _polygons(geometry: Any, depth: int) -> Iterator[tuple[Any, float]]:
+    """The rings of each, and its share of the feature's height."""
     if geometry is None:
         return
     if depth > limits.MAX_NESTING:
         raise ValueError("collections nest too deeply")
     if geometry["type"] == "Polygon":
-        yield geometry["coordinates"]
+        yield geometry["coordinates"], geometry.get(SHARE_OF_HEIGHT, 1.0)
     elif geometry["type"] == "MultiPolygon":
-        yield from geometry["coordinates"]
+        yield from ((rings, 1.0) for rings in geometry["coordinates"])
     elif geometry["type"] == "GeometryCollection":
         for part in geometry["geometries"]:
             yield from _polygons(part, depth + 1)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from qnetfw.model.arrays import Floats
 from qnetfw.study.times import Times
@@ -14,6 +15,10 @@ _ORDINARY_STEPS = 3
 """A step of more times the median one is no candidate for the usual step."""
 _HOLE = 1.5
 """A step of more times the usual one means that a report is missing."""
+_RHYTHM_STEPS = 3
+"""So many equal steps in a row are a station's rhythm at that time, and no holes."""
+_SLOWEST_RHYTHM_H = 6.0
+_SAME_STEP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +35,35 @@ def durations(times: Times, left_out: Times | None = None) -> Durations:
 
     Rows with the same time share it.
     """
-    reports = np.unique(times if left_out is None else np.r_[times, left_out])
+    reports = _reports(times, left_out)
     steps = np.diff(reports) / _HOUR
     usual = _usual_step(steps)
-    lasting = np.r_[np.where(steps > _HOLE * usual, usual, steps), usual]
+    expected = np.maximum(usual, _rhythms(steps))
+    lasting = np.r_[np.where(steps > _HOLE * expected, expected, steps), expected[-1] if len(steps) else usual]
     report = reports.searchsorted(times)
     hours = lasting[report] / np.bincount(report)[report]
     span = (reports[report.max()] - reports[report.min()]) / _HOUR + lasting[report.max()]
     return Durations(hours, usual, max(0.0, round(float(span - hours.sum()), 6)))
+
+
+def _reports(times: Times, left_out: Times | None) -> Times:
+    """Some archives put empty rows every few minutes between the reports. Those end no report."""
+    kept = np.unique(times)
+    if left_out is None:
+        return kept
+    both = np.union1d(kept, left_out)
+    own_step, joint_step = (_usual_step(np.diff(each) / _HOUR) for each in (kept, both))
+    are_fillers = len(kept) > 1 and _ORDINARY_STEPS * joint_step <= own_step <= _ROUTINE_H
+    return kept if are_fillers else both
+
+
+def _rhythms(steps: Floats) -> Floats:
+    """For each step, the slower of the rhythms just before and just after it; 0 if the record has none."""
+    runs = pd.Series(steps).rolling(_RHYTHM_STEPS)
+    longest, shortest = runs.max(), runs.min()
+    ending = longest.where((longest <= (1 + _SAME_STEP) * shortest) & (longest <= _SLOWEST_RHYTHM_H))
+    starting = ending.shift(1 - _RHYTHM_STEPS)
+    return np.asarray(np.maximum(ending.ffill().fillna(0), starting.bfill().fillna(0)))
 
 
 def _usual_step(steps: Floats) -> float:

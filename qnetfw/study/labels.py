@@ -9,27 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qnetfw.errors import SpecError, counted, figure, quoted, shown
+from qnetfw.errors import SpecError, figure, shown
 from qnetfw.inputs.tables.numbers import Cells
 from qnetfw.inputs.tables.table import Table
 from qnetfw.study.durations import Durations, durations
-from qnetfw.study.times import Times, look_dated, read_times, times_beside
+from qnetfw.study.times import ABOUT_TIME, format_mend, look_dated, read_times, times_beside
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
-_DAY = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
-_UNMARKED_TIMES = {
-    _DAY: "%Y%m%d",
-    rf"{_DAY}[0-2]\d": "%Y%m%d%H",
-    rf"{_DAY}[0-2]\d[0-5]\d": "%Y%m%d%H%M",
-    rf"{_DAY}[0-2]\d([0-5]\d){{2}}": "%Y%m%d%H%M%S",
-    r"1\d{9}": "%s",
-}
-"""Numbers that are likely times, and their formats."""
+_UNIX_TIME = re.compile(r"1\d{9}(\d{3})?")
+_HAS_YEAR = re.compile(r"(?<!\d)(19|20)\d\d")
+_DIGITS_OF_A_DATE = 6
 _SERIAL_DAYS = 20_000, 80_000
 """A spreadsheet's numbers for the days from 1954 to 2119."""
-_ABOUT_TIME = re.compile("(?i)date|time|day|hour")
-_MANY_REPEATS = 0.1
-"""Fewer come from corrected reports, or from clocks that are set back."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +60,7 @@ def table_labels(table: Table, names: list[str], time_format: str | None) -> Lab
         stamps = read_times(table, texts, time_format)
         left_out = _joined([table.left_out[name] for name in names]) if table.left_out else []
         lasting = durations(stamps.times, times_beside(table, texts, left_out, time_format))
-        notes = (*_repeat_notes(table, stamps.times), *_unknown_notes(table, lasting))
+        notes = tuple(_unknown_notes(table, lasting))
         return Labels(stamps.times, {"time_zone": "UTC"} if stamps.in_utc else {}, notes, lasting)
     notes = tuple(_unread_time_notes(table, texts, table.found[names[0]].heading))
     if all(map(_NUMBER.fullmatch, texts)):
@@ -79,22 +70,6 @@ def table_labels(table: Table, names: list[str], time_format: str | None) -> Lab
 
 def _joined(columns: list[Cells]) -> list[str]:
     return list(map(" ".join, zip(*(column.tolist() for column in columns), strict=True)))
-
-
-def _repeat_notes(table: Table, times: Times) -> list[str]:
-    repeats = int(pd.Series(times).duplicated().sum())
-    if not repeats:
-        return []
-    mend = "If the file has several stations, keep one with where; if the hour has its own column, list both in label."
-    for heading, values in table.first_others() if repeats > _MANY_REPEATS * len(times) else ():
-        tells_apart = pd.DataFrame({"time": times, "value": values}).duplicated().sum() < _MANY_REPEATS * repeats
-        if tells_apart and len(pd.unique(values)) < len(times) and not _ABOUT_TIME.search(heading):
-            value = quoted(values[0]) if isinstance(values[0], str) else f"{values[0]:.15g}"
-            mend = f"If these are several stations, keep one, as in where = {{ {quoted(heading)} = {value} }}."
-            break
-    return [
-        f"{table.place}: repeated times: {counted(repeats, 'row')} with the time of another, which they share. {mend}"
-    ]
 
 
 def _unknown_notes(table: Table, lasting: Durations) -> list[str]:
@@ -107,11 +82,15 @@ def _unknown_notes(table: Table, lasting: Durations) -> list[str]:
 def _unread_time_notes(table: Table, texts: list[str], heading: str) -> list[str]:
     """Labels that are not read as times give every row the same weight."""
     subject = f"{table.place}: labels such as {shown(texts[0])}"
-    for pattern, time_format in _UNMARKED_TIMES.items():
-        if all(re.fullmatch(pattern, text) for text in texts):
-            return [f'{subject} were kept as numbers. If they are times, set time_format = "{time_format}".']
+    unread = f"{subject} were not read as times, so every row counts alike. If they are times, set"
+    if all(map(_UNIX_TIME.fullmatch, texts)):
+        return [f'{unread} time_format = "%s".']
+    if all(_HAS_YEAR.search(text) and sum(map(str.isdigit, text)) >= _DIGITS_OF_A_DATE for text in texts):
+        mend = format_mend(table, texts, 0)
+        if mend or ABOUT_TIME.search(heading):
+            return [f"{unread} {mend or 'time_format'}."]
     days = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce")
-    if days.between(*_SERIAL_DAYS).all() and (_ABOUT_TIME.search(heading) or days.diff().abs().median() <= 1):
+    if days.between(*_SERIAL_DAYS).all() and (ABOUT_TIME.search(heading) or days.diff().abs().median() <= 1):
         return [
             f"{subject} look like a spreadsheet's date serials, and were not read as times. To have times, format "
             "them as dates there, and save the file again."

@@ -15,6 +15,7 @@ from qnetfw.inputs.units import named_units
 from qnetfw.spec.study import FileAxis
 from qnetfw.study.axis import Axis
 from qnetfw.study.labels import Labels, table_labels
+from qnetfw.study.mixed_stations import station_notes
 from qnetfw.study.weather import weather_notes, weather_problems
 
 _SHARES = ("min_fidelity", "responsivity", "efficiency", "share")
@@ -102,6 +103,8 @@ def _whole_if_so(value: Any) -> Any:
 
 def _notes(axis: FileAxis, table: Table, labels: Labels) -> list[str]:
     notes = [note for key in axis.columns for note in weather_notes(table, key)]
+    if labels.durations or any(key.startswith("channel.") for key in axis.columns):
+        notes += station_notes(table, labels.values if labels.durations else None)
     if axis.time_format and axis.label is None:
         notes.append(f"{table.place}: time_format has no effect without label.")
     rain = table.found.get("channel.rain_mm_per_h")

@@ -11,30 +11,25 @@ from numpy.typing import NDArray
 from qnetfw.errors import SpecError, quoted, shown
 from qnetfw.inputs.tables.table import Table
 from qnetfw.model.arrays import Bools
+from qnetfw.study.time_formats import DATE_ORDERS, formats_like
+from qnetfw.study.time_zones import ZONED, offset_minutes, starts_if_periods
 
 Times = NDArray[np.datetime64]
+
+ABOUT_TIME = re.compile("(?i)date|time|day|hour")
+"""Found in the headings of such columns."""
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d{1,2}\1\d{1,2}(?![\d.])|\d{8}T\d{4}")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d{2})(?![\d.])")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(rf"(?i)(\w+,? )?(\d{{1,2}}\.?[ -]{_MONTH}|{_MONTH} \d{{1,2}}),?[ -](\d{{4}}|\d{{2}}\b(?!:))")
-_ZONED = re.compile(
-    r"""(?P<clock>.*?(?:\d:\d\d(?::\d\d)?|T\d{4}(?:\d\d)?)(?:[.,]\d+)?(?:\s*[AaPp][Mm]\b)?)\s*\(?
-    (?:(?P<name>[A-Za-z][A-Za-z_/]*)?\s*(?P<sign>[+−-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?:\s*[A-Z]{3,5})?
-    |(?![AaPp][Mm]$|Uhr$|h$)(?P<alone>[A-Za-z][A-Za-z_/]*))
-    \)?(?:\s*[(\[][^()\[\]]*[)\]])?""",
-    re.VERBOSE,
-)
-_ZONE_HOURS = {
-    **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0),
-    **dict.fromkeys(("WEST", "CET", "MEZ"), 1),
-    **dict.fromkeys(("CEST", "MESZ", "EET"), 2),
-    **{"EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
-    **{"EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
-}
-"""Not CST, IST or BST, each of which stands for several zones."""
 _END_OF_DAY = re.compile(r"(?<=[ T])24(?=(:00){1,2}$|$)")
+_UNMARKED_END_OF_DAY = {"%H": "24", "%H%M": "2400", "%H%M%S": "240000"}
+_LAST_DIGITS = re.compile(r"\d+$")
+_MONTH_BETWEEN = re.compile(rf"(?i)(\d\d)[ -]{_MONTH}[ -](\d\d)\b(?!:)")
+_ROWS_TRIED = 200
 _UNIX_TIME = "%s"
+_UNIX_MILLISECONDS_FROM = 1e11
 _YEARS = 1678, 2261
 """Those that a time in nanoseconds can hold."""
 _CLEARLY_STEADIER = 10
@@ -56,10 +51,28 @@ def look_dated(texts: list[str]) -> Bools:
 def read_times(table: Table, texts: list[str], time_format: str | None) -> Timestamps:
     """One time for each of the table's rows, or a `SpecError`."""
     stamps = _parsed(table, texts, time_format)
-    mend = f"it must match time_format {shown(time_format)}" if time_format else "write it as 2013-01-31 18:00"
-    if problems := table.flag(np.isnat(stamps.times), lambda i: f"{shown(texts[i])} is not a time; {mend}."):
-        raise SpecError(problems)
-    return stamps
+    if not (unread := np.isnat(stamps.times)).any():
+        return stamps
+    mend = f"it must match time_format {shown(time_format)}"
+    if not time_format:
+        formats = format_mend(table, texts, int(unread.argmax()))
+        mend = f"set {formats}" if formats else "write it as 2013-01-31 18:00, or give its time_format"
+    raise SpecError(table.flag(unread, lambda i: f"{shown(texts[i])} is not a time; {mend}."))
+
+
+def format_mend(table: Table, texts: list[str], row: int) -> str:
+    """The settings of `time_format` that read this row and most others, one for each order of the date; or ""."""
+    tried = [texts[row], *texts[:: 1 + len(texts) // _ROWS_TRIED]]
+    clocks = [zone["clock"] if (zone := ZONED.fullmatch(text)) else text for text in tried]
+
+    def rows_read(time_format: str) -> int:
+        read = ~np.isnat(_clock_times(table, clocks, time_format))
+        return int(read.sum()) if read[0] else 0
+
+    counts = [{each: rows_read(each) for each in formats_like(clocks[0], order)} for order in DATE_ORDERS]
+    best = [max(each.items(), key=lambda item: item[1]) for each in counts if each]
+    most = max((count for _, count in best), default=0)
+    return " or ".join(f"time_format = {quoted(each)}" for each, count in best if count == most > 0)
 
 
 def times_beside(table: Table, texts: list[str], others: list[str], time_format: str | None) -> Times:
@@ -76,15 +89,17 @@ def times_beside(table: Table, texts: list[str], others: list[str], time_format:
 def _parsed(table: Table, texts: list[str], time_format: str | None) -> Timestamps:
     if time_format == _UNIX_TIME:
         seconds = pd.to_numeric(pd.Series(texts), errors="coerce")
+        seconds = seconds.where(seconds < _UNIX_MILLISECONDS_FROM, seconds / 1000)
         return Timestamps(_plain(pd.to_datetime(seconds.where(seconds.abs() < 9e9), unit="s", utc=True)), True)
     if time_format and re.search("%[zZ]", time_format):
         return Timestamps(_by_format(table, texts, time_format), True)
-    zones = [_ZONED.fullmatch(text) for text in texts]
+    texts = starts_if_periods(texts)
+    zones = [ZONED.fullmatch(text) for text in texts]
     zoned = np.array([zone is not None for zone in zones])
     if zoned.any() and not zoned.all():
         odd = zoned if zoned.mean() < 0.5 else ~zoned
         raise SpecError(table.flag(odd, lambda i: f"{shown(texts[i])}: give a time zone in every row, or in none."))
-    offsets = np.array([_offset_minutes(zone) if zone else 0 for zone in zones], float)
+    offsets = np.array([offset_minutes(zone) if zone else 0 for zone in zones], float)
     clocks = [zone["clock"] if zone else text for zone, text in zip(zones, texts, strict=True)]
     if time_format and zoned.any() and not np.isnat(whole := _by_format(table, texts, time_format)).any():
         times = whole  # The format spells the zone out.
@@ -93,33 +108,40 @@ def _parsed(table: Table, texts: list[str], time_format: str | None) -> Timestam
     if (unknown := np.isnan(offsets)).any():
         if time_format:
             return Timestamps(times, False)
-        mend = 'To keep the times as the clock shows them, give their format, as in time_format = "%Y-%m-%d %H:%M".'
+        formats = format_mend(table, texts, int(unknown.argmax())) or "time_format to their format without the zone"
+        mend = f"To keep the times as the clock shows them, set {formats}."
         raise SpecError(table.flag(unknown, lambda i: f"{shown(texts[i])}: its time zone is not clear. {mend}")[:1])
     return Timestamps(times - offsets.astype("m8[m]"), bool(zoned.any()))
 
 
-def _offset_minutes(zone: re.Match[str]) -> float:
-    """How far the clock is ahead of UTC: an hour, in UTC+01:00."""
-    base = _ZONE_HOURS.get((zone["alone"] or zone["name"] or "UTC").upper(), np.nan)
-    if zone["alone"]:
-        return 60 * base
-    hours, minutes = int(zone["hours"]), int(zone["minutes"] or 0)
-    if base != 0 or hours > 14 or minutes > 59:
-        return np.nan
-    return (60 * hours + minutes) * (1 if zone["sign"] == "+" else -1)
-
-
 def _clock_times(table: Table, clocks: list[str], time_format: str | None) -> Times:
     """24:00 is the next day's 00:00."""
-    ends_in_hour = bool(time_format and time_format.endswith("%H"))
-    late = np.array([(":" in clock or ends_in_hour) and bool(_END_OF_DAY.search(clock)) for clock in clocks])
-    clocks = [_END_OF_DAY.sub("00", clock) if each else clock for clock, each in zip(clocks, late, strict=True)]
+    given = _padded(clocks, time_format or "")
+    clocks = [_before_midnight(clock, time_format or "") for clock in given]
+    late = np.array(clocks) != np.array(given)
     dated = look_dated(clocks) | bool(time_format)
     times = _by_format(table, clocks, time_format or "ISO8601")
     if not time_format and np.isnat(times).any():
+        _check_named_months(table, clocks)
         ordered = [re.sub(r"\s*(Uhr|h)$", "", clock) for clock in _month_first(table, clocks)]
         times = _by_format(table, np.where(dated, ordered, "").tolist(), "mixed")
     return np.asarray(times + late.astype("m8[D]"))
+
+
+def _padded(clocks: list[str], time_format: str) -> list[str]:
+    """A column of numbers has 53 for 0053. Under a format without marks, a clock has all its digits or is none."""
+    if time_format.endswith(" %H%M"):
+        return [_LAST_DIGITS.sub(lambda digits: digits[0].zfill(4), clock) for clock in clocks]
+    if time_format.startswith("%Y%m%d") and not re.sub("%[YmdHMS]", "", time_format):
+        return [clock if len(clock) == len(time_format) + 2 else "" for clock in clocks]
+    return clocks
+
+
+def _before_midnight(clock: str, time_format: str) -> str:
+    for ending, digits in _UNMARKED_END_OF_DAY.items():
+        if time_format.endswith(ending) and clock.endswith(digits):
+            return clock.removesuffix(digits) + "0" * len(digits)
+    return _END_OF_DAY.sub("00", clock) if ":" in clock else clock
 
 
 def _by_format(table: Table, texts: list[str], time_format: str) -> Times:
@@ -142,37 +164,38 @@ def _month_first(table: Table, texts: list[str]) -> list[str]:
     short_year = np.array([bool(match and len(match[4]) == 2) for match in found])
     day, month = (first, second) if day_first else (second, first)
     if short_year.any() and _year_may_be_first(*(part[short_year] for part in (first, second, last, day, month))):
-        row = int(short_year.argmax())
-        raise _open_order(table, row, texts[row], "which number is the year", ("ymd", "dmy", "mdy"))
+        raise _open_order(table, texts, int(short_year.argmax()), "which number is the year")
     doubtful = second > 12 if day_first else (first != second) & (second.max() <= 12)
     if doubtful.any():
-        row = int(doubtful.argmax())
-        orders = ("dmy", "mdy") if short_year[row] else ("dmY", "mdY")
-        raise _open_order(table, row, texts[row], "whether the day or the month comes first", orders)
+        raise _open_order(table, texts, int(doubtful.argmax()), "whether the day or the month comes first")
     return [
         _YEAR_LAST.sub(r"\3/\1/\4" if day_first else r"\1/\3/\4", text, 1) if match else text
         for text, match in zip(texts, found, strict=True)
     ]
 
 
+def _check_named_months(table: Table, texts: list[str]) -> None:
+    """20-Jan-01 usually ends in its year, but not if the next row is 20-Jan-02."""
+    found = [match for match in map(_MONTH_BETWEEN.match, texts) if match]
+    if len(found) == len(texts):
+        first, last = (np.array([int(match[group]) for match in found]) for group in (1, 3))
+        month = np.array([_MONTH.index(match[2].lower()) // len("jan|") for match in found])
+        if _CLEARLY_STEADIER * _travel(first, month, last) < _travel(last, month, first):
+            raise _open_order(table, texts, 0, "which number is the year")
+
+
 def _year_may_be_first(first: Any, second: Any, last: Any, day: Any, month: Any) -> bool:
     """It is not if the dates would be impossible, or would jump about far more than with the year last."""
     if second.max() > 12 or last.max() > 31 or last.min() < 1:
         return False
-
-    def travel(year: Any, month: Any, day: Any) -> float:
-        return float(abs(np.diff(365 * year + 30.4 * month + day)).sum())
-
-    return bool(first.max() > 31 or travel(first, second, last) <= _CLEARLY_STEADIER * travel(last, month, day))
+    return bool(first.max() > 31 or _travel(first, second, last) <= _CLEARLY_STEADIER * _travel(last, month, day))
 
 
-def _open_order(table: Table, row: int, text: str, question: str, orders: tuple[str, ...]) -> SpecError:
-    date = _YEAR_LAST.match(text)
-    assert date is not None
-    clock = text[date.end() :]
-    hour = "%I" if re.search("(?i)[ap]m", clock) else "%H"
-    for pattern, code in ((r"\d+(?=:)", hour), (r"(?<=:)\d+", "%M"), (r"(?<=:)\d+", "%S"), (r"(?i)[ap]m", "%p")):
-        clock = re.sub(pattern, code, clock, count=1)
-    formats = [quoted(date[2].join(f"%{letter}" for letter in order) + clock) for order in orders]
-    mend = " or ".join(f"time_format = {each}" for each in formats)
-    return SpecError(f"{table.row_place(row)}: {shown(text)} leaves open {question}. Set {mend}.")
+def _travel(year: Any, month: Any, day: Any) -> float:
+    """About how many days the rows move, back and forth."""
+    return float(abs(np.diff(365 * year + 30.4 * month + day)).sum())
+
+
+def _open_order(table: Table, texts: list[str], row: int, question: str) -> SpecError:
+    mend = format_mend(table, texts, row) or "time_format"
+    return SpecError(f"{table.row_place(row)}: {shown(texts[row])} leaves open {question}. Set {mend}.")

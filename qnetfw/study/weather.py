@@ -20,6 +20,8 @@ _BEYOND_WEATHER = {
 _NINES = re.compile(r"99+(\.9+)?|777\.7|888+(\.8+)?")
 _APART = 2
 """A run of nines is a mark, even within the range of weather, if it is this many times any other value."""
+_TEN_KM_OR_MORE = "9999", 0.001
+"""No mark: so airports report a visibility in metres."""
 _FOG_KM = 0.2
 _LONG_RECORD = 24
 _MARKS_SHOWN = 3
@@ -62,9 +64,9 @@ def weather_notes(table: Table, key: str) -> list[str]:
 
 
 def _is_lone_mark(values: Floats, scale: float) -> bool:
-    """9999 m is no mark: airports report it for 10 km or more."""
     highest, others = values.max(), values[values < values.max()]
-    return bool(scale >= 1 and _NINES.fullmatch(f"{highest / scale:.9g}") and (highest > _APART * others).all())
+    written = f"{highest / scale:.9g}"
+    return bool((written, scale) != _TEN_KM_OR_MORE and _NINES.fullmatch(written) and (highest > _APART * others).all())
 
 
 def _scale_mend(table: Table, key: str) -> str:

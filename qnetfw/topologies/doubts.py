@@ -40,7 +40,7 @@ def check_degrees(ends: list[Sites], problems: list[str], notes: list[str]) -> N
 def degrees_mend(table: Table) -> str:
     """How to say that a file's x and y are degrees, or metres."""
     degrees = table.mend('crs = "EPSG:4326"')
-    metres = table.mend(table.found["x_m"].entry(scale=1))
+    metres = table.mend(next(table.found[name] for name in PLANAR if name in table.found).entry(scale=1))
     return f"If x is the longitude and y the latitude, set {degrees}. If they are metres, set {metres}."
 
 

@@ -54,8 +54,9 @@ def _is_columns(node: dict[str, Any]) -> bool:
 
 
 def _flattened(item: dict[str, Any]) -> dict[str, Any]:
+    """The keys of Esri's geometry come first, since the document's system is theirs."""
     record = {}
-    for key, value in item.items():
+    for key, value in sorted(item.items(), key=lambda each: each[0] != "geometry"):
         if not isinstance(value, dict) or ("type" in value and "coordinates" in value):
             record[key] = value
             continue

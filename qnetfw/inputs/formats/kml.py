@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from qnetfw.errors import SpecError, counted
 from qnetfw.geography.frames import WGS84
 from qnetfw.inputs.formats.content import Content
-from qnetfw.inputs.formats.layer import Feature, Layer
+from qnetfw.inputs.formats.layer import SHARE_OF_HEIGHT, Feature, Layer
 from qnetfw.inputs.formats.markup import child_texts, read_markup
 
 _ABOVE_SEA, _ABOVE_GROUND = "absolute", "relativeToGround"
@@ -57,9 +57,13 @@ def _feature(placemark: Element, folder: str) -> Feature:
     if properties.get("name"):
         given = {key: value for key, value in given.items() if key.casefold() != "name"}
     parts = [_point(point) for point in placemark.iter("Point")]
-    parts += [_polygon(polygon) for polygon in placemark.iter("Polygon")]
-    if (roof := _roof_height(placemark)) and not any(key.casefold().startswith("height") for key in given):
-        properties["height_m"] = roof
+    polygons = list(placemark.iter("Polygon"))
+    shapes, roofs = list(map(_polygon, polygons)), list(map(_roof_height, polygons))
+    if any(roofs) and not any(key.casefold().startswith("height") for key in given):
+        properties["height_m"] = max(roofs)
+        for shape, roof in zip(shapes, roofs, strict=True):
+            shape[SHARE_OF_HEIGHT] = roof / max(roofs) if roof > 0 else 1.0
+    parts += shapes
     geometry = parts[0] if len(parts) == 1 else {"type": "GeometryCollection", "geometries": parts}
     return {"geometry": geometry, "properties": properties | given}
 
@@ -70,15 +74,15 @@ def _point(point: Element) -> dict[str, Any]:
     return {"type": "Point", "coordinates": coordinates if has_height else coordinates[:2]}
 
 
-def _polygon(polygon: Element) -> dict[str, Any]:
+def _polygon(polygon: Element) -> dict[Any, Any]:
     rings = [*polygon.findall("outerBoundaryIs/LinearRing"), *polygon.findall("innerBoundaryIs/LinearRing")]
     return {"type": "Polygon", "coordinates": [_coordinates(ring) for ring in rings]}
 
 
-def _roof_height(placemark: Element) -> float:
-    """A building is drawn as a polygon that is raised above the ground."""
-    raised = [polygon for polygon in placemark.iter("Polygon") if _mode(polygon) == _ABOVE_GROUND]
-    corners = [corner for polygon in raised for ring in polygon.iter("LinearRing") for corner in _coordinates(ring)]
+def _roof_height(polygon: Element) -> float:
+    """A building is drawn as polygons that are raised above the ground."""
+    rings = polygon.iter("LinearRing") if _mode(polygon) == _ABOVE_GROUND else ()
+    corners = [corner for ring in rings for corner in _coordinates(ring)]
     return max((corner[2] for corner in corners if len(corner) > 2), default=0.0)
 
 

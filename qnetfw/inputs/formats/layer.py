@@ -7,6 +7,9 @@ from qnetfw.inputs.formats.sheet import HeightZero
 
 Feature = dict[str, Any]
 
+SHARE_OF_HEIGHT = object()
+"""The key under which a polygon may be lower than the rest of its building. No file can spell it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Layer:

@@ -11,10 +11,11 @@ from qnetfw.geography.polygons import inner_points
 from qnetfw.inputs.formats.layer import Layer, properties_of
 from qnetfw.inputs.formats.sheet import RecordSheet, Sheet
 from qnetfw.inputs.shapes import read_shapes
+from qnetfw.inputs.units import split_heading
 
 _POSITION = re.compile(r"(?i)\W*(lat|latitude|lon|lng|long|longitude|x|y|easting|northing)[\W_]*(m|deg)?\W*")
 """The geometry gives the position; properties often repeat it."""
-_HEIGHT = re.compile(r"(?i)\W*(height|altitude|alt)[\W_]*(m|met(er|re)s|ft|feet)?\W*")
+_HEIGHT = re.compile(r"(?i)\W*(height|altitude|alt)[\W_]*")
 _PROBLEMS_SHOWN = 10
 
 
@@ -28,10 +29,11 @@ def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
     east, north = ("longitude", "latitude") if crs == WGS84 else ("x", "y")
     keys = {key for each in layer.features for key, value in properties_of(each).items() if value is not None}
     repeated = set(filter(_POSITION.fullmatch, keys)) if any(points) else set()
-    heights = set(filter(_HEIGHT.fullmatch, keys))
+    heights = set(filter(_is_height, keys))
+    unused = repeated | set(filter(_is_height, {key for each in layer.features for key in properties_of(each)} - keys))
     records = []
     for feature, point in zip(layer.features, points, strict=True):
-        record = {key: value for key, value in properties_of(feature).items() if key not in repeated}
+        record = {key: value for key, value in properties_of(feature).items() if key not in unused}
         if "id" in feature:
             record.setdefault("feature_id", feature["id"])
         if point:
@@ -43,6 +45,10 @@ def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
     sheet.crs = None if crs == WGS84 else crs
     sheet.height_zero = None if heights else layer.height_zero
     return sheet
+
+
+def _is_height(key: str) -> bool:
+    return bool(_HEIGHT.fullmatch(split_heading(key, "m")[0]))
 
 
 def _points(layer: Layer, place: str) -> list[list[Any]]:

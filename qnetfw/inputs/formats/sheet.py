@@ -14,6 +14,9 @@ STORED = "\ufdd0"
 """Starts a cell that its file stores as a number, so that its point cannot be taken for a separator."""
 UNCOMPUTED = "\ufdd1"
 """Starts a cell that holds a formula without a result."""
+NEVER_COMPUTED = (
+    "a formula that was never computed. Open the workbook in a spreadsheet program, recalculate it, and save it."
+)
 TOP_ROWS = 100
 """The header is sought among so many."""
 

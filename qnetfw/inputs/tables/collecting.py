@@ -9,7 +9,7 @@ from numpy.dtypes import StringDType
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, counted, listed, shown
-from qnetfw.inputs.formats.sheet import STORED, RecordSheet, Row
+from qnetfw.inputs.formats.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED, RecordSheet, Row
 from qnetfw.inputs.tables.cleaning import is_among
 from qnetfw.inputs.tables.columns import absence, positions_of
 from qnetfw.inputs.tables.headers import Body
@@ -125,6 +125,9 @@ class _Selection:
         self._filled += int(kept.sum())
         for position, values in self._wanted.items():
             column = np.strings.lstrip(np.strings.strip(cells[:, position]), STORED)
+            if (np.strings.startswith(column, UNCOMPUTED) & kept).any():
+                heading = shown(self._headings[position].strip())
+                raise SpecError(f"{self._table.place}: where: the column {heading} has {NEVER_COMPUTED}")
             if len(self._seen[position]) <= _VALUES_SHOWN:
                 self._seen[position] |= dict.fromkeys(column[kept].tolist())
             kept &= is_among(column, values)

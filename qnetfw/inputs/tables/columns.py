@@ -166,10 +166,17 @@ class Matcher:
         remarks = []
         for cell in [cell.strip() for i, cell in enumerate(header) if i not in used]:
             first_word = re.split(r"[\W_]", cell)[0] or "?"
-            if name := nearest(cell, missing, _CLOSE_ENOUGH) or nearest(first_word, missing, 1):
+            close = nearest(cell, missing, _CLOSE_ENOUGH) or nearest(first_word, missing, 1)
+            if name := close or self._named_in_other_unit(cell, missing):
                 unit = split_heading(cell, missing[name].unit)[1]
                 source = cell if unit is None or unit.factor == 1 else {"column": cell, "scale": unit.factor}
                 remarks.append(
                     f"the column {shown(cell)} was ignored. If it is {name}, add {spelt_columns(name, source)}."
                 )
         return remarks
+
+    def _named_in_other_unit(self, heading: str, missing: dict[str, Column]) -> str | None:
+        """Such as length_km, where length_m is a usual heading."""
+        stem, unit = split_heading(heading, "m")
+        lengths = [name for name in _FOUND_IN_ANY_UNIT if unit and name in missing]
+        return next((name for name in lengths if f"{simplified(stem)}m" in self._headings[name]), None)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from qnetfw.errors import quoted, shown
-from qnetfw.inputs.formats.sheet import STORED, UNCOMPUTED
+from qnetfw.inputs.formats.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED
 from qnetfw.inputs.tables.angles import read_angle
 from qnetfw.inputs.tables.cleaning import each_distinct
 from qnetfw.inputs.tables.columns import Found
@@ -54,10 +54,7 @@ def convert(table: Table, cells: dict[str, Cells], delimiter: str | None, decima
 
 
 def _uncomputed(found: Found, texts: Cells, row: int) -> str:
-    return (
-        f"{found.column.called} is {shown(texts[row][1:])}, a formula that was never computed. Open the workbook in a "
-        "spreadsheet program, recalculate it, and save it."
-    )
+    return f"{found.column.called} is {shown(texts[row][1:])}, {NEVER_COMPUTED}"
 
 
 def _fill_text(table: Table, name: str, texts: Cells) -> None:
@@ -159,6 +156,9 @@ def _text_mend(table: Table, found: Found, text: str) -> str:
 def _range_mend(table: Table, name: str, text: str) -> str:
     if table.file is not None and _MISSING_MARK.fullmatch(text):
         return f" If it means unknown, set {missing_mend(table, text)}."
-    if table.file is not None and name in ("latitude", "longitude") and re.match(r"-?\d{4}", text):
-        return " If these are a map's x and y, give its system by crs."
+    pair = [table.found.get(each) for each in ("longitude", "latitude")]
+    if table.file is not None and table.found[name] in pair and re.match(r"-?\d{4}", text):
+        east, north = (quoted(each.heading if each else "...") for each in pair)
+        mend = table.mend(f"columns = {{ x_m = {east}, y_m = {north} }}")
+        return f" If these are a map's x and y, set {mend}, and give its system by crs."
     return " Are latitude and longitude swapped?" if name == "latitude" else ""

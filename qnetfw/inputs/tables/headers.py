@@ -11,10 +11,12 @@ from qnetfw.inputs.formats.sheet import STORED, Row, Sheet
 from qnetfw.inputs.tables.columns import Found, Matcher
 from qnetfw.inputs.tables.options import TableFile
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import spelt_unit
+from qnetfw.inputs.units import Unit, spelt_unit, unit_among
 
 _NUMERIC = re.compile(rf"\s*{STORED}?[+-]?[.,]?\d[\d.,:/TZeE+ -]*")
 """A number or a time."""
+_FRACTION_OF_UNIT = re.compile(r"\s*(0[.,]0*1|1/10+) *[^\W\d].*")
+_COMMA_NUMBER = re.compile(r"[+-]?\d*(,\d+)?")
 _UNIT_ROWS = 3
 _SURE_SCORE = 2
 """A row that names so many of the expected columns is a header, and no title."""
@@ -104,12 +106,19 @@ def _delimiter(candidates: list[_Candidate], file: TableFile) -> _Candidate:
     if any(each.usual_width[0] > 1 for each in marked):
         candidates = marked
     if file.decimal == ",":
+        candidates = [each for each in candidates if not _splits_numbers(each)]
         candidates = sorted(candidates, key=lambda each: each.sheet.delimiter == ",")
     best = max(candidates, key=lambda each: (each.score, each.sheet.delimiter != " ", _filled(each.header)))
     if best.score:
         return best
     candidates = sorted(candidates, key=lambda each: _UNNAMED_ORDER.index(each.sheet.delimiter or ""))
     return max(candidates, key=lambda each: each.usual_width[1] if each.usual_width[0] > 1 else 0)
+
+
+def _splits_numbers(candidate: _Candidate) -> bool:
+    """Whether it cuts a single column of numbers at their decimal commas."""
+    rows = candidate.top[1:] or candidate.top
+    return candidate.sheet.delimiter == "," and all(_COMMA_NUMBER.fullmatch(",".join(row)) for row in rows)
 
 
 def _sheet(candidates: list[_Candidate], table: Table) -> _Candidate:
@@ -185,17 +194,29 @@ def _check_rows_above(chosen: _Candidate, body: Body, matcher: Matcher, table: T
 def _below_units(body: Body, file: TableFile, table: Table) -> Body:
     """Rows without a number under the header are more headings, if one of them gives a field's unit."""
     first = list(islice(body.rows, _UNIT_ROWS))
-    worded = next((i for i, row in enumerate(first) if any(map(_NUMERIC.match, row))), len(first))
+    worded = next((i for i, row in enumerate(first) if _holds_values(row, first[i + 1 :])), len(first))
     not_units = {"M", "S", *map(str, file.missing)}  # These letters are flags far more often.
     units = {
         name: unit
         for name, each in body.found.items()
         for row in reversed(first[:worded])
         if each.position < len(row) and row[each.position].strip() not in not_units
-        if (unit := spelt_unit(row[each.position], each.column.unit))
+        if (unit := _unit_in_row(row[each.position], each.column.unit))
     }
     if not units:
         return replace(body, rows=chain(first, body.rows))
     table.note(f"took {counted(worded, 'row')} under the header for units and further headings.")
     found = {name: replace(each, unit=units.get(name, each.unit)) for name, each in body.found.items()}
     return replace(body, found=found, rows=chain(first[worded:], body.rows), first_row=body.first_row + worded)
+
+
+def _holds_values(row: Row, below: list[Row]) -> bool:
+    """A cell such as "0.1 km" above a bare number is a unit."""
+    bare = {i for i, cell in enumerate(below[0] if below else []) if _NUMERIC.fullmatch(cell)}
+    return any(
+        _NUMERIC.match(cell) and not (i in bare and _FRACTION_OF_UNIT.fullmatch(cell)) for i, cell in enumerate(row)
+    )
+
+
+def _unit_in_row(cell: str, own: str | None) -> Unit | None:
+    return spelt_unit(cell, own) or unit_among(cell, own)[1]

@@ -18,6 +18,7 @@ _WKT = re.compile(r"(?i)(?:SRID=(\d{1,6});\s*)?((?:MULTI)?(?:POINT|POLYGON|LINES
 _WKB = re.compile(r"0[01][0-9A-Fa-f]{40,}")
 _LAST_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _SPLITS = (r";", r",\s+", r",", r"\s+", r"/", r"(?<=[NSEW])\s*(?=\d)", r"\s+(?=[NSEW]\s*\d)")
+_WITH_DECIMAL_COMMAS = re.compile(r"[+-]?\d+,\d+°?\s+[+-]?\d+,\d+°?(\s+[+-]?\d+(,\d+)?)?")
 _LONGEST_PAIR = 300
 _NOWHERE = (math.nan,) * 3
 
@@ -97,7 +98,7 @@ def _pair(text: str) -> tuple[tuple[float, ...], Order | None]:
     text = text[-_LONGEST_PAIR:]
     bracketed = _LAST_BRACKETS.search(text)
     inner = (bracketed[1] if bracketed else text.removeprefix("geo:")).strip()
-    for split in _SPLITS:
+    for split in (r"\s+",) if _WITH_DECIMAL_COMMAS.fullmatch(inner) else _SPLITS:
         parts = re.split(split, inner)
         angles = [read_angle(part.strip('" ') if part.lstrip().startswith('"') else part) for part in parts[:3]]
         if len(parts) not in (2, 3) or any(math.isnan(angle.degrees) for angle in angles):

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from qnetfw import limits
-from qnetfw.errors import SpecError, counted, shown
+from qnetfw.errors import SpecError, counted, quoted, shown
 from qnetfw.geography.frames import CRS_MEND, WGS84, is_far_outside, named_crs, transformed
 from qnetfw.inputs.formats.sheet import STORED
-from qnetfw.inputs.tables.columns import Column, Found, spelt_columns
+from qnetfw.inputs.tables.columns import Column, Found, simplified, spelt_columns
 from qnetfw.inputs.tables.numbers import Cells
 from qnetfw.inputs.tables.points import Order, Points, read_points
 from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.units import Unit
 from qnetfw.model.arrays import Floats
 
 PLANAR, GEOGRAPHIC = ("x_m", "y_m"), ("latitude", "longitude")
@@ -38,6 +39,7 @@ ONE_CELL_COLUMNS = (
 
 _BY_NAME = {column.name: column for column in POSITION_COLUMNS}
 _ORDERS: dict[str, Order | None] = {"lat_lon": "north first", "lon_lat": "east first", "position": None}
+_METRE = Unit("m", 1)
 _SAME_UNIT = 1e-4
 """The survey foot and the international one differ by less."""
 
@@ -56,12 +58,20 @@ def split_one_cell(table: Table, cells: dict[str, Cells], crs: str | None) -> st
         is_planar = found.column.name == "x_m"
         is_projected = is_planar or (crs is not None and _system(crs, table).is_projected)
         points = read_points(texts, _ORDERS[name] or ("east first" if is_projected else None))
-        if named or np.isfinite(points.coordinates[:, 0]).any():
+        if named or _are_positions(points, found):
             crs = crs or points.crs
             _fill_pair(table, cells, points, found, PLANAR if is_planar or crs else GEOGRAPHIC[::-1])
             _report(table, texts, points, found)
             break
     return crs
+
+
+def _are_positions(points: Points, found: Found) -> bool:
+    """A location is as often a room, such as 2/14."""
+    pairs = points.coordinates[np.isfinite(points.coordinates[:, 0]), :2]
+    if simplified(found.heading) != "location":
+        return bool(len(pairs))
+    return bool((pairs != pairs.round()).any(axis=1).sum() > points.unread.sum())
 
 
 def _fill_pair(table: Table, cells: dict[str, Cells], points: Points, found: Found, pair: tuple[str, ...]) -> None:
@@ -91,7 +101,9 @@ def _report(table: Table, texts: Cells, points: Points, found: Found) -> None:
 
 
 def in_units_of(crs: str | None, table: Table) -> None:
-    """With a system, x and y are wanted in its unit, not in metres."""
+    """With a system, x and y are wanted in its unit, not in metres; and a point's third coordinate is in it."""
+    if crs is not None:
+        _third_in_units_of(_system(crs, table), table)
     for name in [name for name in PLANAR if crs is not None and name in table.found]:
         system, found = _system(str(crs), table), table.found[name]
         unit = None
@@ -100,6 +112,20 @@ def in_units_of(crs: str | None, table: Table) -> None:
             unit = replace(found.unit, factor=1 if abs(factor - 1) < _SAME_UNIT else factor)
         axis = "m" if system.is_projected else {"x_m": "°E", "y_m": "°N"}[name]
         table.found[name] = replace(found, column=replace(found.column, unit=axis, title=name[0]), unit=unit)
+
+
+def _third_in_units_of(system: Any, table: Table) -> None:
+    found, axis = table.found.get("height_m"), system.axis_info[-1]
+    if (
+        found is None
+        or table.height_zero is None
+        or found.source.column is not None
+        or found.unit not in (None, _METRE)
+    ):
+        return
+    if (system.is_projected or axis.direction == "up") and axis.unit_conversion_factor != 1:
+        unit = Unit(axis.unit_name, axis.unit_conversion_factor)
+        table.found["height_m"] = replace(found, heading="Z", unit=unit)
 
 
 def to_degrees(table: Table, crs: str) -> None:
@@ -124,14 +150,25 @@ def to_degrees(table: Table, crs: str) -> None:
             lost, lambda i: f"x {given[i, 0]:.9g}, y {given[i, 1]:.9g} is no place in {system.name}. Check crs."
         ),
     ]
+    _note_doubts(table, system, given[whole], degrees)
+    for name, values in zip(GEOGRAPHIC[::-1], degrees.T, strict=True):
+        table.columns[name], table.unreadable[name] = values, unreadable | lost | (lacks[0] != lacks[1])
+
+
+def _note_doubts(table: Table, system: Any, given: Floats, degrees: Floats) -> None:
     if outside := int(is_far_outside(system, degrees).sum()):
         table.note(
             f"{counted(outside, 'site')} far outside the area that {system.name} is for. Check crs, and that x is east."
         )
-    if system.is_projected and whole.any() and (abs(given[whole]) <= (180, 90)).all():
+    if not system.is_projected or not len(given):
+        return
+    if (abs(given) <= (180, 90)).all():
         table.note(f"x and y could be degrees, but were read in {system.name}. Check crs.")
-    for name, values in zip(GEOGRAPHIC[::-1], degrees.T, strict=True):
-        table.columns[name], table.unreadable[name] = values, unreadable | lost | (lacks[0] != lacks[1])
+    x, y, first = table.found["x_m"], table.found["y_m"], system.axis_info[0]
+    is_surveyors = first.direction == "north" and first.abbrev.upper() == "X"
+    if is_surveyors and table.row_word == "row" and x.source.column is None and simplified(x.heading) in ("x", "xm"):
+        mend = table.mend(f"columns = {{ x_m = {quoted(y.heading)}, y_m = {quoted(x.heading)} }}")
+        table.note(f"x was read as east, but surveyors in {system.name} have x north. If this file does, set {mend}.")
 
 
 def _system(crs: str, table: Table) -> Any:

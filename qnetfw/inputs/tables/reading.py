@@ -16,6 +16,7 @@ from qnetfw.inputs.formats.layer_sheet import layer_sheet
 from qnetfw.inputs.formats.opening import open_file
 from qnetfw.inputs.formats.sheet import STORED, UNCOMPUTED
 from qnetfw.inputs.tables import positions
+from qnetfw.inputs.tables.angle_parts import PART_COLUMNS, join_angle_parts
 from qnetfw.inputs.tables.cleaning import as_number, cleaned, marks_of, with_same_numbers
 from qnetfw.inputs.tables.collecting import Collected, collect
 from qnetfw.inputs.tables.columns import Column, Found, Matcher
@@ -57,8 +58,8 @@ class _Reader:
         self._file = TableFile(file=source) if isinstance(source, str) else source
         self._is_bare_path, self._layout, self._files = isinstance(source, str), layout, files
         self._has_positions = positions.POSITION_COLUMNS[0] in layout.columns
-        one_cell = positions.ONE_CELL_COLUMNS if self._has_positions else ()
-        self._matcher = Matcher((*layout.columns, *one_cell), self._file.sources)
+        other_forms = (*positions.ONE_CELL_COLUMNS, *PART_COLUMNS) if self._has_positions else ()
+        self._matcher = Matcher((*layout.columns, *other_forms), self._file.sources)
 
     def read(self) -> Table:
         file, table = self._file, self._new_table()
@@ -69,6 +70,7 @@ class _Reader:
         cells = self._cleaned(table, collected, delimiter)
         crs = file.crs or body.sheet.crs
         if self._has_positions:
+            join_angle_parts(table, cells)
             crs = positions.split_one_cell(table, cells, crs)
             positions.in_units_of(crs, table)
         for remark in self._matcher.near_misses(body.headings, table.found, self._layout.columns):
