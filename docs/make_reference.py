@@ -11,6 +11,7 @@ from qnetfw import limits, registry
 from qnetfw.inputs.buildings import BuildingsFile
 from qnetfw.inputs.heights import BuildingColumns
 from qnetfw.inputs.rasters import SurfaceFile
+from qnetfw.inputs.tables.angle_parts import PART_COLUMNS
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.positions import ONE_CELL_COLUMNS
 from qnetfw.spec.design import CostOptions, Report, Survive
@@ -66,7 +67,7 @@ def sections() -> Iterator[str]:
     yield "### Usual headings"
     yield "A heading in a file matches in any case, and with any spaces and punctuation."
     columns = {"stations": sites.STATION_COLUMNS, "users": sites.USER_COLUMNS, "links": sites.LINK_COLUMNS}
-    columns["stations, users"] = ONE_CELL_COLUMNS
+    columns["stations, users"] = (*ONE_CELL_COLUMNS, *PART_COLUMNS)
     yield table(
         ("Table", "Field", "Values", "Other headings"),
         [
@@ -101,6 +102,7 @@ def sections() -> Iterator[str]:
             ("A study's axes", f"{limits.MAX_STUDY_AXES}"),
             ("A study's points", f"{limits.MAX_STUDY_POINTS:,}"),
             ("A study's runs", f"{limits.MAX_STUDY_RUNS:,}"),
+            ("Values stored by `study.keep`", f"{limits.MAX_KEPT_VALUES:,}"),
             ("Outages × links in an exported model", f"{limits.MAX_OUTAGE_COLUMNS:,}"),
             ("Cells in `to_matrix`", f"{limits.MAX_MATRIX_CELLS:,}"),
         ],

@@ -12,6 +12,7 @@ from qnetfw.version import __version__
 if TYPE_CHECKING:
     from qnetfw.api import load_spec, solve
     from qnetfw.registry import register
+    from qnetfw.reports.pictures.figures import plot
     from qnetfw.results.plan_dataset import to_matrix
     from qnetfw.results.store import load_result, save_result
     from qnetfw.spec.models import Spec
@@ -26,6 +27,7 @@ __all__ = [
     "compare",
     "load_result",
     "load_spec",
+    "plot",
     "register",
     "save_result",
     "solve",
@@ -38,6 +40,7 @@ _HOMES = {
     "compare": "study.statistics",
     "load_result": "results.store",
     "load_spec": "api",
+    "plot": "reports.pictures.figures",
     "register": "registry",
     "save_result": "results.store",
     "solve": "api",

@@ -135,17 +135,13 @@ def test_one_prohibitive_cost_does_not_blunt_a_budget(most, served, kind):
 
 
 def test_the_summary_and_the_map_tell_built_and_standby(cli):
-    from matplotlib.figure import Figure
-
-    from qnetfw.reports.plan_plot import draw_plan
-
     spec = triangle(survive={"share": 0.5})
     for link in spec["topology"]["links"]:
         link["success_probability"] = 0.5 if (link["station"], link["user"]) in (("a", "x"), ("b", "y")) else 0.4
     text = cli("solve", write_json("a.json", spec)).out
     for words in ("2 of 3 stations, 4 links", "3.5", "2 working, 2 standby", "a, b (standby)", "Not built: c."):
         assert words in text
-    draw_plan(qnetfw.load_result("a.nc"), figure := Figure())
+    figure = qnetfw.plot("a.nc")
     drawn = {each.get_label(): each for each in figure.axes[0].collections}
     station, user = drawn["station"].get_offsets(), drawn["user"].get_offsets()
     assert (len(station), len(drawn["candidate not built"].get_offsets())) == (2, 1)

@@ -10,13 +10,11 @@ import pytest
 import rasterio
 import shapely
 from helpers import assert_same_results, problems, write_json
-from matplotlib.figure import Figure
 from pyproj import Transformer
 
 import qnetfw
 from qnetfw import limits
 from qnetfw.geography import beams
-from qnetfw.reports.plan_plot import draw_plan
 
 EARTH_M = 6_371_000
 
@@ -323,7 +321,7 @@ def test_maps_draw_the_footprints_and_the_relief_also_of_an_installed_network():
         qnetfw.load_result("plan.nc"),
         qnetfw.solve({"topology": {"kind": "plan", "file": "plan.nc"}, "channel": "measured"}),
     ):
-        draw_plan(result, figure := Figure())
+        figure = qnetfw.plot(result)
         outer, hole = map(shapely.LinearRing, figure.axes[0].patches[0].get_path().to_polygons())
         assert shapely.Polygon(outer, [hole]).equals(court)
         assert outer.is_ccw != hole.is_ccw

@@ -1,74 +1,92 @@
 """The commands that write other formats: `plot` and `export`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from qnetfw.cli import console
-from qnetfw.cli.solving import ResultPath, Settings, Snapshot, prepared, whole_result
+from qnetfw.cli.solving import ResultPath, Settings, Snapshot, prepared
 from qnetfw.errors import SpecError, printable
 
-_PICTURES = ("png", "svg", "pdf")
+_PICTURES = ("png", "svg", "pdf", "html")
 _MODELS = ("lp", "mps")
-_EXPORTS = ("csv", "geojson", *_MODELS)
+_MAPS = ("geojson", "kml")
+_EXPORTS = ("csv", *_MAPS, *_MODELS)
 
 
 def plot(
     result: ResultPath,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="A PNG, SVG or PDF file. Default: the result's name with .png."),
+        typer.Option("--output", "-o", help="A PNG, SVG, PDF or HTML file. Default: the result's name with .png."),
     ] = None,
     along: Annotated[
         str | None, typer.Option("--x", metavar="AXIS", help="A study's axis to run left to right.")
     ] = None,
     variable: Annotated[str, typer.Option(metavar="NAME", help="A study's variable to draw.")] = "total_rate",
 ) -> None:
-    """Draw a plan's map, loads and trace, or a study's curves."""
+    """Draw a plan's map, loads and trace, or a study's curves. An HTML file is an interactive report."""
     with console.command() as reply:
-        from qnetfw.reports.figures import save_figure
-        from qnetfw.reports.plan_plot import draw_plan
-        from qnetfw.reports.study_plot import draw_study
+        from qnetfw.reports.curves import DEFAULT_VARIABLE, ChoiceError
         from qnetfw.results.layout import is_study
+        from qnetfw.results.store import whole_result
 
         output = output or Path(f"{result.stem}.png")
-        _format(output, _PICTURES)
+        form = _format(output, _PICTURES)
         _check_outputs([output], result)
         data = whole_result(result)
-        _refuse(not is_study(data) and (along or variable != "total_rate"), "--x and --variable: they are for studies.")
-        save_figure(partial(draw_study, data, along, variable) if is_study(data) else partial(draw_plan, data), output)
+        has_choices = along is not None or variable != DEFAULT_VARIABLE
+        _refuse(has_choices and not is_study(data), "--x and --variable: they are for studies.")
+        try:
+            if form == "html":
+                from qnetfw.reports.html.report import write_report
+
+                write_report(data, output, result.stem, along, variable)
+            else:
+                from qnetfw.reports.pictures.figures import write_picture
+
+                write_picture(data, output, along, variable)
+        except ChoiceError as error:
+            raise SpecError([f"--{problem}" for problem in error.problems], "The command") from None
         reply.text = f"Wrote {printable(output)}"
 
 
 def export(
     source: Annotated[
         Path,
-        typer.Argument(metavar="SOURCE", help="A result for CSV or GeoJSON; a spec for LP or MPS.", show_default=False),
+        typer.Argument(metavar="SOURCE", help="A result, or for LP and MPS a spec.", show_default=False),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="Ends in .csv, .geojson, .lp or .mps.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="Ends in .csv, .geojson, .kml, .lp or .mps.")],
     table: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="CSV: only stations, users or links. Default: all, as OUTPUT-NAME.csv."),
     ] = None,
-    all_links: Annotated[bool, typer.Option("--all-links", help="GeoJSON: the unused links too.")] = False,
+    all_links: Annotated[bool, typer.Option("--all-links", help="GeoJSON and KML: the unused links too.")] = False,
+    heights: Annotated[
+        str | None, typer.Option(metavar="ZERO", help="KML: whether the heights are above the ground or the sea.")
+    ] = None,
     settings: Settings = None,
     snapshot: Snapshot = None,
 ) -> None:
-    """Write a result as CSV or GeoJSON, or a spec's MILP as LP or MPS."""
+    """Write a result as CSV, GeoJSON or KML, or a spec's MILP as LP or MPS."""
     with console.command() as reply:
         form = _format(output, _EXPORTS)
         _refuse(table and form != "csv", "--table: it is for CSV.")
-        _refuse(all_links and form != "geojson", "--all-links: it is for GeoJSON.")
+        _refuse(all_links and form not in _MAPS, "--all-links: it is for GeoJSON and KML.")
+        _refuse(heights is not None and form != "kml", "--heights: it is for KML.")
         _refuse(
             (settings or snapshot is not None) and form not in _MODELS, "--set and --snapshot: they are for LP and MPS."
         )
         if form in _MODELS:
             _refuse(source.suffix == ".nc", f"{source}: LP and MPS files are made from a spec, not a result.")
             written = _export_model(source, output, settings, snapshot or 0)
+        elif form == "csv":
+            written = _export_tables(source, output, table)
+        elif form == "kml":
+            written = _export_kml(source, output, all_links, heights)
         else:
-            written = _export_result(source, output, form, table, all_links)
+            written = _export_geojson(source, output, all_links)
         reply.text = "\n".join(f"Wrote {printable(path)}" for path in written)
 
 
@@ -76,7 +94,7 @@ def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot
     from qnetfw import pipeline
     from qnetfw.components import ExactSolver
     from qnetfw.preflight import Single
-    from qnetfw.reports.model_file import write_model
+    from qnetfw.reports.exports.model_file import write_model
 
     work = prepared(spec, settings, snapshot, output)
     assert isinstance(work, Single)
@@ -86,23 +104,42 @@ def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot
     return [output]
 
 
-def _export_result(source: Path, output: Path, form: str, table: str | None, all_links: bool) -> list[Path]:
-    from qnetfw.reports import export
-    from qnetfw.results.layout import is_study
+def _export_tables(source: Path, output: Path, table: str | None) -> list[Path]:
+    from qnetfw.reports.exports.tables import table_names, write_csv
+    from qnetfw.results.store import whole_result
 
     result = whole_result(source)
-    if form == "geojson":
-        _check_outputs([output], source)
-        export.write_geojson(result, output, all_links)
-        return [output]
-    names = ("runs",) if is_study(result) else export.TABLES
+    names = table_names(result)
     _refuse(table and table not in names, f"--table: is {table}; this result has {', '.join(names)}.")
-    paths = {name: output.with_stem(f"{output.stem}-{name}") for name in names}
-    paths = {table or names[0]: output} if table or len(names) == 1 else paths
+    paths = {name: output if name == "runs" else output.with_stem(f"{output.stem}-{name}") for name in names}
+    paths = {table: output} if table else paths
     _check_outputs(list(paths.values()), source)
-    for name, path in paths.items():
-        export.write_csv(export.table(result, name), path)
+    write_csv(result, paths)
     return list(paths.values())
+
+
+def _export_geojson(source: Path, output: Path, all_links: bool) -> list[Path]:
+    from qnetfw.reports.exports.geojson import write_geojson
+    from qnetfw.results.store import whole_result
+
+    _check_outputs([output], source)
+    write_geojson(whole_result(source), output, all_links)
+    return [output]
+
+
+def _export_kml(source: Path, output: Path, all_links: bool, heights: str | None) -> list[Path]:
+    from qnetfw.reports.exports.kml import ALTITUDE_MODES, likely_zero, write_kml
+    from qnetfw.results.store import whole_result
+
+    _refuse(heights not in (None, *ALTITUDE_MODES), f"--heights: is {heights}; it must be ground or sea.")
+    _check_outputs([output], source)
+    result = whole_result(source)
+    zero = heights or likely_zero(result)
+    write_kml(result, output, all_links, zero)
+    if heights is None:
+        (other,) = ALTITUDE_MODES.keys() - {zero}
+        print(f"Note: the heights are taken to be above the {zero}. If they are not, add --heights {other}.")
+    return [output]
 
 
 def _format(output: Path, formats: tuple[str, ...]) -> str:

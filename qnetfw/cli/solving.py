@@ -123,18 +123,9 @@ def show(
 ) -> None:
     """Print the summary of a result file."""
     with console.command(json_output) as reply:
+        from qnetfw.results.store import whole_result
+
         reply.text = _summary(whole_result(result), result, json_output, whole)
-
-
-def whole_result(path: Path) -> "xr.Dataset":
-    """A result file that still has the variables which the commands need."""
-    from qnetfw.results.layout import missing_parts
-    from qnetfw.results.store import load_result
-
-    result = load_result(path)
-    if missing := missing_parts(result):
-        raise SpecError(f"{path}: not a whole plan or study; it lacks {', '.join(missing[:8])}.", "The result")
-    return result
 
 
 def _summary(result: "xr.Dataset", path: Path, json_output: bool, whole: bool) -> str:

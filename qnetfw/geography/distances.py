@@ -68,10 +68,17 @@ def _points(positions: Positions) -> Floats:
     """Cartesian points on the ground. Their straight distance never exceeds a link's length."""
     if positions.latitude is None or positions.longitude is None:
         return np.column_stack([np.asarray(positions.x_m), np.asarray(positions.y_m)])
-    north, east, ellipsoid = np.radians(positions.latitude), np.radians(positions.longitude), _ellipsoid()
+    return earth_centred(positions, 0.0)
+
+
+def earth_centred(positions: Positions, height_m: Floats | float) -> Floats:
+    """Cartesian points of latitudes and longitudes, at heights above the ellipsoid."""
+    north, east = np.radians(np.asarray(positions.latitude)), np.radians(np.asarray(positions.longitude))
+    ellipsoid = _ellipsoid()
     normal = ellipsoid.a / np.sqrt(1 - ellipsoid.es * np.sin(north) ** 2)
-    ring = normal * np.cos(north)
-    return np.column_stack([ring * np.cos(east), ring * np.sin(east), normal * (1 - ellipsoid.es) * np.sin(north)])
+    from_axis = (normal + height_m) * np.cos(north)
+    from_equator = (normal * (1 - ellipsoid.es) + height_m) * np.sin(north)
+    return np.column_stack([from_axis * np.cos(east), from_axis * np.sin(east), from_equator])
 
 
 @cache

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import counted, listed, printable
+from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports import text
 from qnetfw.reports.design_summary import design_rows, is_siting, outage_lines, standby_links
 from qnetfw.reports.text import number, percent
@@ -18,19 +19,22 @@ _REASONS_SHOWN = 200
 def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
     """Totals, then the stations and the users. Unless `whole`, long tables are shortened."""
     status, most = result["status"].item(), None if whole else text.ROWS_SHOWN
-    if status == "infeasible":
-        lines = _infeasible(result, whole)
-    elif status == "no-plan":
-        lines = _no_plan(result)
+    if status not in WITH_PLAN:
+        headline, *advice = why_no_plan(result)
+        lines = [headline, *(_reasons(result, whole) if status == "infeasible" else []), *advice]
     else:
-        lines = [*_totals(result), "", *_stations(result, most), "", *_users(result, most)]
+        header, *rows = totals(result)
+        lines = [*text.table(header, rows, "<<"), "", *_stations(result, most), "", *_users(result, most)]
         lines += outage_lines(result, most)
         if reasons := _reasons(result, whole):
             lines += ["", "Not served:", *reasons]
     return lines + text.notes(result.attrs.get("notes", ""))
 
 
-def _no_plan(result: xr.Dataset) -> list[str]:
+def why_no_plan(result: xr.Dataset) -> list[str]:
+    """A headline, and what is known of the cause and its mend."""
+    if result["status"].item() == "infeasible":
+        return _infeasible(result)
     solver = stored_strategy(result)["solver"]
     advice = "Use an exact solver: --set strategy.solver=auto."
     if "gap" in solver:
@@ -38,7 +42,8 @@ def _no_plan(result: xr.Dataset) -> list[str]:
     return [f"No plan: {printable(result.attrs['solver'])} found none, and has no proof that none exists.", advice]
 
 
-def _totals(result: xr.Dataset) -> list[str]:
+def totals(result: xr.Dataset) -> list[tuple[str, str]]:
+    """A plan's headline figures, by name."""
     strategy = stored_strategy(result)
     scheme, objective = strategy["connectivity"], strategy["objective"]
     sizes = ", ".join(counted(result.sizes[name], name) for name in ("station", "user", "link"))
@@ -52,7 +57,8 @@ def _totals(result: xr.Dataset) -> list[str]:
         if proof != "no bound":
             proof += f", among the plans that serve {count:,}"
     value = f"{number(result['objective'].item(), 6)} {result['objective'].attrs['units']}"
-    rows = [
+    return [
+        ("Status", result["status"].item()),
         ("Network", f"{sizes}; {scheme['kind']}" + (f" = {scheme['k']}" if scheme["kind"] == "k" else "")),
         ("Total rate", f"{number(result['total_rate'].item())} pairs/s"),
         ("Users served", served),
@@ -62,7 +68,6 @@ def _totals(result: xr.Dataset) -> list[str]:
         ("Objective", f"{objective['kind']}: {value} ({proof})"),
         ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s"),
     ]
-    return text.table(("Status", result["status"].item()), rows, "<<")
 
 
 def _stations(result: xr.Dataset, most: int | None) -> list[str]:
@@ -122,14 +127,14 @@ def _reasons(result: xr.Dataset, whole: bool) -> list[str]:
     return lines + text.more(len(unserved) - len(lines), "user")
 
 
-def _infeasible(result: xr.Dataset, whole: bool) -> list[str]:
+def _infeasible(result: xr.Dataset) -> list[str]:
     headline = "each user could be served alone, but not all together."
     if stored_strategy(result).get("rules") or stored_strategy(result).get("survive"):
         headline = "no plan meets all that the strategy asks."
     if alone := len(_unserved(result)):
         headline = f"{alone:,} of {counted(result.sizes['user'], 'user')} cannot be served."
     diagnosis = filter(None, result.attrs["diagnosis"].split("\n"))
-    return [f"Infeasible: {headline}", *_reasons(result, whole), *map(printable, diagnosis)]
+    return [f"Infeasible: {headline}", *map(printable, diagnosis)]
 
 
 def plan_json(result: xr.Dataset) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """A study in words and tables, and as JSON."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -12,13 +11,15 @@ import xarray as xr
 
 from qnetfw.errors import counted, printable
 from qnetfw.reports import text
-from qnetfw.reports.availability import availability, table_axes
+from qnetfw.reports.availability import availability, table_axes, user_availability
+from qnetfw.reports.comparisons import Comparison, comparisons, has_own_objective
 from qnetfw.reports.text import label, number, percent
-from qnetfw.results.layout import study_axes
-from qnetfw.study.statistics import compare, summarize
+from qnetfw.study.statistics import summarize
 
 _POINTS_SHOWN = 60
 _ERRORS_SHOWN = 5
+_USERS_SHOWN = 10
+_ALWAYS = 1 - 1e-12
 
 Point = tuple[dict[str, Any], dict[str, Any]]
 """A point's labels, and its statistics."""
@@ -26,20 +27,32 @@ Point = tuple[dict[str, Any], dict[str, Any]]
 
 def study_lines(result: xr.Dataset, whole: bool) -> list[str]:
     """Counts, a table of the points, paired comparisons, and for a table axis the availability."""
-    most, runs = None if whole else _POINTS_SHOWN, result["status"].size
-    points, statuses = runs // result.sizes["snapshot"], _statuses(result)
-    size = f"{counted(points, 'point')} x {counted(result.sizes['snapshot'], 'snapshot')} = {counted(runs, 'run')}"
-    lines = [f"Study: {size}: " + ", ".join(f"{count:,} {status}" for status, count in statuses.items())]
-    lines += _availability_lines(result, most)
+    most, points = None if whole else _POINTS_SHOWN, result["status"].size // result.sizes["snapshot"]
+    lines = [study_headline(result), *_availability_lines(result, most), *_least_available_lines(result, whole)]
     if whole or not table_axes(result) or points <= text.ROWS_SHOWN:
         lines += _point_lines(result, most)
-        for axis, baseline in _comparisons(result):
-            lines += _comparison_lines(result, axis, baseline, most)
+        for comparison in comparisons(result):
+            lines += _comparison_lines(comparison, most)
     else:
         lines += ["", f"qnetfw show --all lists the {points:,} points."]
     if failures := error_lines(result):
         lines += ["", *failures]
     return lines + text.notes(result.attrs.get("notes", ""))
+
+
+def finding_lines(result: xr.Dataset) -> list[str]:
+    """The availability, the comparisons and the failures, for a page that has its own tables of points and users."""
+    lines = _availability_lines(result, _POINTS_SHOWN)
+    for comparison in [] if table_axes(result) else comparisons(result):
+        lines += _comparison_lines(comparison, _POINTS_SHOWN)
+    return [*lines, "", *error_lines(result)]
+
+
+def study_headline(result: xr.Dataset) -> str:
+    """The study's size, and how its runs ended."""
+    runs, snapshots = result["status"].size, result.sizes["snapshot"]
+    size = f"{counted(runs // snapshots, 'point')} x {counted(snapshots, 'snapshot')} = {counted(runs, 'run')}"
+    return f"Study: {size}: " + ", ".join(f"{count:,} {status}" for status, count in _statuses(result).items())
 
 
 def study_json(result: xr.Dataset) -> dict[str, Any]:
@@ -48,7 +61,7 @@ def study_json(result: xr.Dataset) -> dict[str, Any]:
     def listing(statistics: xr.Dataset) -> list[dict[str, Any]]:
         return [{k: text.jsonable(v) for k, v in (labels | values).items()} for labels, values in _points(statistics)]
 
-    statuses = _statuses(result)
+    statuses, users = _statuses(result), user_availability(result)
     return {
         "snapshots": result.sizes["snapshot"],
         "runs": result["status"].size,
@@ -56,10 +69,12 @@ def study_json(result: xr.Dataset) -> dict[str, Any]:
         "statuses": statuses,
         "points": listing(summarize(result)),
         "comparisons": [
-            {"axis": axis, "baseline": text.jsonable(baseline), "points": listing(compare(result, axis, baseline))}
-            for axis, baseline in _comparisons(result)
+            {"axis": each.axis, "baseline": text.jsonable(each.baseline), "points": listing(each.of("total_rate"))}
+            | {name: listing(each.of(name)) for name in ("objective", "solve_time") if name in result}
+            for each in comparisons(result)
         ],
         "availability": listing(availability(result)) if table_axes(result) else [],
+        "user_availability": [] if users is None else listing(users.to_dataset(name="served_share")),
         "notes": result.attrs["notes"].splitlines(),
     }
 
@@ -98,7 +113,7 @@ def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
         "Mean rate (pairs/s)": lambda v: number(v["mean"]),
         "95% interval": lambda v: "-" if np.isnan(v["low"]) else f"{number(v['low'])} to {number(v['high'])}",
     }
-    for name, heading in _design_columns(result).items():
+    for name, heading in further_means(result).items():
         statistics[name] = summarize(result, name)["mean"]
         columns[heading] = partial(lambda name, v: number(v[name]), name)
     if statistics["all_served_share"].equals(statistics["feasible_share"]):
@@ -108,36 +123,65 @@ def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
     return ["", *_tabulate(statistics, columns, most)]
 
 
-def _design_columns(result: xr.Dataset) -> dict[str, str]:
+def further_means(result: xr.Dataset) -> dict[str, str]:
     """The headings of the means that only some studies are about."""
     headings = {}
     if "cost" in result.data_vars and "cost units" in result["objective"].attrs.get("units", ""):
         headings["cost"] = "Mean cost"
+    elif has_own_objective(result):
+        headings["objective"] = "Mean objective"
     if "mean_users_lost" in result.data_vars and result["mean_users_lost"].notnull().any():
         headings["mean_users_lost"] = "Users lost in an outage"
     return headings
 
 
-def _comparisons(result: xr.Dataset) -> Iterator[tuple[str, Any]]:
-    """The axes of strategies, each with its natural baseline: SC, an exact solver, or the first label."""
-    for axis in study_axes(result):
-        keys, labels = json.loads(result[axis].attrs.get("keys", '[""]')), result[axis].values
-        if len(set(labels)) > 1 and "file" not in result[axis].attrs and all(k.startswith("strategy") for k in keys):
-            proven = (result["status"] == "optimal").any([name for name in result.dims if name != axis]).values
-            single = np.array([str(each).lower() == "sc" for each in labels])
-            yield axis, labels[(single if single.any() else proven).argmax()]
-
-
-def _comparison_lines(result: xr.Dataset, axis: str, baseline: Any, most: int | None) -> list[str]:
+def _comparison_lines(comparison: Comparison, most: int | None) -> list[str]:
+    result, (aim, statistics) = comparison.result, comparison.by_aim()
     columns = {
         "Snapshots": lambda v: f"{v['pairs']:,}",
-        "Gain": lambda v: percent(v["gain"], "+"),
+        "Gain" if aim != "Cost" else "Change": lambda v: percent(v["gain"], "+"),
         "95% interval": lambda v: (
             "-" if np.isnan(v["low"]) else f"{percent(v['low'], '+')} to {percent(v['high'], '+')}"
         ),
     }
-    title = f"Total rate against {axis} = {label(baseline)}, on the snapshots where both have a plan:"
-    return ["", title, *_tabulate(compare(result, axis, baseline), columns, most)]
+    if "served_users" in result and (served := comparison.of("served_users")["gain"]).fillna(0).any():
+        statistics["_served"] = served
+        columns["Users served"] = lambda v: percent(v["_served"], "+")
+    if "solve_time" in result and comparison.sets_solver:
+        times = comparison.of("solve_time")
+        statistics["_time"], statistics["_baseline_time"] = times["mean"], times["baseline_mean"]
+        columns["Mean time (s)"] = lambda v: number(v["_time"], 3)
+        columns["Baseline's (s)"] = lambda v: number(v["_baseline_time"], 3)
+    against = f"{comparison.axis} = {label(comparison.baseline)}"
+    return [
+        "",
+        f"{aim} against {against}, on the snapshots where both have a plan:",
+        *_tabulate(statistics, columns, most),
+    ]
+
+
+def _least_available_lines(result: xr.Dataset, whole: bool) -> list[str]:
+    """For each point of the other axes, the users who are not always served, the worst first."""
+    if (shares := user_availability(result)) is None:
+        return []
+    axes, hidden = [str(name) for name in shares.dims[:-1]], 0
+    rows: list[list[str]] = []
+    for index in np.ndindex(shares.shape[:-1]):
+        own, labels = shares.values[index], [label(shares[axis].values[i]) for axis, i in zip(axes, index, strict=True)]
+        lacking = np.argsort(own, kind="stable")[: np.count_nonzero(own < _ALWAYS)]
+        shown = lacking if whole else lacking[: _USERS_SHOWN if len(rows) < _POINTS_SHOWN else 0]
+        rows += [[*labels, shares["user"].values[user], percent(own[user])] for user in shown]
+        hidden += len(lacking) - len(shown)
+    if not rows:
+        return []
+    lines = ["", "The least available users:", *text.table([*axes, "User", "Served"], rows, "<" * len(axes) + "<>")]
+    lines += text.more(hidden, "user")
+    if planless := int(result["status"].isin(["infeasible", "no-plan"]).sum()):
+        lines.append(
+            f"No user counts as served in {counted(planless, 'run')} without a plan. To tell them apart there, "
+            'set strategy.shortfall = "drop-users".'
+        )
+    return lines
 
 
 def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:

@@ -32,6 +32,12 @@ def label(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else printable(value)
 
 
+def short(text: object, most: int = 28) -> str:
+    """Users' text, cut to fit."""
+    whole = printable(text)
+    return whole if len(whole) <= most else f"{whole[: most - 1]}…"
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """Lines of columns, each aligned by its `<` or `>` in `align`."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]

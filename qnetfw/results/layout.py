@@ -117,6 +117,8 @@ def is_study(result: xr.Dataset) -> bool:
 def missing_parts(result: xr.Dataset) -> list[str]:
     """The variables and attributes that summaries, plots and exports need, and that a changed result lacks."""
     names, attrs = list(VARIABLES), ["spec", "notes", "solver"]
+    if "status" not in result:
+        return ["status"]
     if is_study(result):
         needed = ["total_rate", "all_served", *(["error_message"] if (result["status"] == "error").any() else [])]
     else:
@@ -128,6 +130,11 @@ def missing_parts(result: xr.Dataset) -> list[str]:
 def study_variable(result: xr.Dataset, name: str) -> xr.DataArray | None:
     """A study's variable, if it has it. One that is called as an axis is has `plan_` in front."""
     return next((result[each] for each in (name, f"plan_{name}") if each in result.data_vars), None)
+
+
+def kept_site(values: xr.DataArray) -> str | None:
+    """For a variable from `study.keep`, whether it is each "station"'s or each "user"'s."""
+    return next((site for site in ("station", "user") if site in values.dims), None)
 
 
 def study_axes(result: xr.Dataset) -> list[str]:

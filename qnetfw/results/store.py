@@ -13,6 +13,7 @@ import xarray as xr
 
 from qnetfw.errors import SpecError
 from qnetfw.inputs.stored import is_plain_path, memory_store, read_result
+from qnetfw.results.layout import missing_parts
 from qnetfw.results.writing import replacing, write_error
 
 _SHORT_TEXT_BYTES = 64
@@ -87,3 +88,12 @@ def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
         return read_result(path, str(path))
     except SpecError as error:
         raise SpecError(error.problems, "The result") from None
+
+
+def whole_result(source: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
+    """A result, or that of a file, if it still has the variables that summaries, plots and exports need."""
+    result = source if isinstance(source, xr.Dataset) else load_result(source)
+    if missing := missing_parts(result):
+        place = "result" if source is result else source
+        raise SpecError(f"{place}: not a whole plan or study; it lacks {', '.join(missing[:8])}.", "The result")
+    return result

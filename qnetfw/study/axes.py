@@ -28,16 +28,23 @@ def read_axis(name: str, table: ValuesAxis | CasesAxis | FileAxis, files: Files)
     if isinstance(table, FileAxis):
         axis = table_axis(name, place, table, files)
     elif isinstance(table, CasesAxis):
-        settings = [_flattened(case) for case in table.cases.values()]
+        settings = listed_settings(table)
         places = [f"{place}.cases.{label}" for label in table.cases]
         axis = Axis(name, np.array(list(table.cases), object), np.arange(len(places)), settings, places)
     else:
-        settings = [[(table.key, value)] for value in table.values]
+        settings = listed_settings(table)
         places = [f"{place} = {shown(value)}" for value in table.values]
         axis = Axis(name, value_labels(table.values), np.arange(len(places)), settings, places, {"key": table.key})
     if problems := [f"{place}: {problem}" for key in axis.keys for problem in _key_problems(key)]:
         raise SpecError(problems)
     return axis
+
+
+def listed_settings(table: ValuesAxis | CasesAxis) -> list[Settings]:
+    """What each label sets."""
+    if isinstance(table, CasesAxis):
+        return [_flattened(case) for case in table.cases.values()]
+    return [[(table.key, value)] for value in table.values]
 
 
 def _flattened(case: dict[str, Any]) -> Settings:

@@ -16,8 +16,8 @@ from qnetfw.optimization.first_plans import improve_objective
 from qnetfw.optimization.formulation import Formulation, Stage
 from qnetfw.optimization.ledger import Aim, Ledger
 from qnetfw.optimization.search import first_stage, prove
-from qnetfw.reports.model_names import block_names
-from qnetfw.reports.model_text import NamedModel, write_model_text
+from qnetfw.reports.exports.model_names import block_names
+from qnetfw.reports.exports.model_text import NamedModel, write_model_text
 from qnetfw.solvers.structured.counting import serve_most
 from qnetfw.solvers.structured.designs import serve_design
 from qnetfw.solvers.structured.solver import optimise

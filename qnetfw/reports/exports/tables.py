@@ -1,0 +1,87 @@
+"""A result's tables, and their CSV files."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qnetfw.geography.bearings import bearings
+from qnetfw.model.arrays import Floats, Ints
+from qnetfw.model.network import Positions
+from qnetfw.results.layout import is_study
+from qnetfw.results.plan_dataset import link_ends
+from qnetfw.results.writing import replacing
+
+_SITES = ("station", "user")
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def table_names(result: xr.Dataset) -> list[str]:
+    """A plan has stations, users and links. A study has runs, and the stations or users that it kept."""
+    sites = [f"{site}s" for site in _SITES if site in result.dims]
+    return ["runs", *sites] if is_study(result) else [*sites, "links"]
+
+
+def table(result: xr.Dataset, name: str) -> pd.DataFrame:
+    """The table of one of `table_names`."""
+    if is_study(result):
+        return _study_table(result, name.removesuffix("s"))
+    site = name.removesuffix("s")
+    columns = {str(key): values.values for key, values in result.items() if values.dims == (site,)}
+    if site == "link":
+        ends = {end: result[f"link_{end}"].values for end in _SITES}
+        return pd.DataFrame(ends | columns | _pointing(result))
+    return pd.DataFrame({site: result[site].values, **{k.removeprefix(f"{site}_"): v for k, v in columns.items()}})
+
+
+def _study_table(result: xr.Dataset, row: str) -> pd.DataFrame:
+    dims = result["status"].dims
+    if row == "run":
+        return result.drop_dims(_SITES, errors="ignore").to_dataframe(dim_order=dims).reset_index()
+    kept = result[["status", *(name for name, values in result.items() if row in values.dims)]]
+    frame = kept.to_dataframe(dim_order=(*dims, row)).reset_index()
+    return frame[frame.pop(f"{row}_present")] if f"{row}_present" in kept.data_vars else frame
+
+
+def _pointing(result: xr.Dataset) -> dict[str, Floats]:
+    """The azimuth and the elevation of the telescope at each end, if both ends have the same kind of position."""
+    if not any(all(f"{site}_{name}" in result for site in _SITES) for name in ("latitude", "x_m")):
+        return {}
+    stations, users = (_positions(result, site, index) for site, index in zip(_SITES, link_ends(result), strict=True))
+    columns: dict[str, Floats] = {}
+    for site, seen in (("station", bearings(stations, users)), ("user", bearings(users, stations))):
+        columns |= {f"{site}_azimuth_deg": seen.azimuth, f"{site}_elevation_deg": seen.elevation}
+    return columns
+
+
+def _positions(result: xr.Dataset, site: str, index: Ints) -> Positions:
+    names = [field.name for field in fields(Positions) if f"{site}_{field.name}" in result]
+    return Positions(**{name: np.where(index < 0, np.nan, result[f"{site}_{name}"].values[index]) for name in names})
+
+
+def write_csv(result: xr.Dataset, paths: Mapping[str, Path]) -> None:
+    """Write each named table, or none. The files are UTF-8 with a byte-order mark, which spreadsheets need."""
+    with contextlib.ExitStack() as drafts:
+        for name, path in paths.items():
+            draft = drafts.enter_context(replacing(path))
+            _without_formulas(table(result, name)).to_csv(
+                draft, index=False, encoding="utf-8-sig", lineterminator="\r\n"
+            )
+
+
+def _without_formulas(frame: pd.DataFrame) -> pd.DataFrame:
+    """Text that a spreadsheet would run gets a leading '."""
+    safe = frame.copy(deep=False)
+    for name, column in frame.items():
+        if column.dtype.kind in "OUT":
+            codes, texts = pd.factorize(column)
+            safe[name] = np.array([*map(_as_text, texts), ""], object)[codes]
+    return safe
+
+
+def _as_text(cell: str) -> str:
+    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r", "\n")) else cell

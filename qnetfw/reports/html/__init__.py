@@ -1,0 +1,1 @@
+"""Results as one interactive page that needs no network."""

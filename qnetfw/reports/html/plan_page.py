@@ -1,0 +1,104 @@
+"""A plan's page: its figures, map, outages and tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qnetfw.errors import counted, listed, printable
+from qnetfw.model.plan import WITH_PLAN
+from qnetfw.reports.design_summary import is_siting
+from qnetfw.reports.exports.tables import table
+from qnetfw.reports.html.map_chart import map_chart
+from qnetfw.reports.html.parts import Column, Outage, Page, Panel, Table, column
+from qnetfw.reports.plan_map import map_title, plan_map
+from qnetfw.reports.plan_summary import totals, why_no_plan
+from qnetfw.reports.text import number, percent
+from qnetfw.results.plan_dataset import link_ends
+
+_POSITIONS = ("x_m", "y_m", "latitude", "longitude")
+_ONLY_IF_SET = ("runs_out", "competing", "unserved_reason")
+_UNITS_IN_NAMES = {"_m": "m", "_db": "dB", "_deg": "°"}
+_IDS_LISTED = 20
+
+
+def plan_page(result: xr.Dataset) -> Page:
+    """Of the links, it has those that the plan uses."""
+    where, has_plan = plan_map(result), result["status"].item() in WITH_PLAN
+    used = result.isel(link=result["associated"].values)
+    links = table(used, "links").drop(columns="associated")
+    tables = [
+        *_unserved(result),
+        Table("stations", "Stations", _columns(result, "station", _stations(used)), "station"),
+        Table("users", "Users", _columns(result, "user", table(result, "users")), "user"),
+        Table("links", "Links in use", _columns(result, "link", links), "user", link_ends(used)[1].tolist()),
+    ]
+    return Page(
+        headline=map_title(result),
+        figures=[(name, printable(value)) for name, value in totals(result)] if has_plan else [],
+        sentences=[] if has_plan else why_no_plan(result),
+        panels=[Panel("map", "Map", [map_chart(used, where)])],
+        tables=[each for each in tables if each.columns and each.columns[0].values],
+        points={site: where.points(site).tolist() for site in ("station", "user")},
+        outages=_outages(used) if has_plan and "users_lost" in result else [],
+    )
+
+
+def _stations(used: xr.Dataset) -> pd.DataFrame:
+    frame, station = table(used, "stations"), link_ends(used)[0]
+    frame.insert(1, "users", np.bincount(station[station >= 0], minlength=len(frame)))
+    return frame if is_siting(used) else frame.drop(columns="built", errors="ignore")
+
+
+def _unserved(result: xr.Dataset) -> list[Table]:
+    rows = np.flatnonzero(result["unserved_reason"].values != "")
+    frame = table(result.isel(user=rows), "users")[["user", "min_rate", "unserved_reason"]]
+    return [Table("unserved", "Users not served", _columns(result, "user", frame), "user", rows.tolist())]
+
+
+def _columns(result: xr.Dataset, site: str, frame: pd.DataFrame) -> list[Column]:
+    """Positions come last, and columns with nothing to say are left out."""
+    names = [name for name in frame if frame[name].notna().any() and (name not in _ONLY_IF_SET or any(frame[name]))]
+    return [
+        column(_heading(result, site, name), frame[name].to_numpy(), "exact" if name in _POSITIONS else "number")
+        for name in sorted(names, key=_POSITIONS.__contains__)
+    ]
+
+
+def _heading(result: xr.Dataset, site: str, name: str) -> str:
+    attrs = next((result[each].attrs for each in (f"{site}_{name}", name) if each in result), {})
+    if "heading" in attrs:
+        return str(attrs["heading"])
+    units = attrs.get("units", "1") if name not in ("latitude", "longitude") else "°"
+    for suffix, own in _UNITS_IN_NAMES.items():
+        if name.endswith(suffix):
+            name, units = name.removesuffix(suffix), own
+    return name.replace("_", " ").capitalize() + ("" if units == "1" else f" ({units})")
+
+
+def _outages(used: xr.Dataset) -> list[Outage]:
+    """One for each station in use, the costliest first."""
+    station, user = link_ends(used)
+    known = (station >= 0) & (user >= 0)
+    station, user, lost = station[known], user[known], used["users_lost"].values
+    by_station = used["users_lost"].dims == ("station",)
+    lost = lost if by_station else lost[known]
+    rates, user_ids = used["delivered_rate"].values[known], used["user"].values
+    is_only_link = np.bincount(user)[user] == 1
+    served, total = int(used["served"].sum()), used["total_rate"].item()
+    ranked = []
+    for index, links in pd.Series(station).groupby(station).indices.items():
+        name, rate = used["station"].values[index], rates[links].sum()
+        cost = int(lost[index] if by_station else lost[links].max())
+        if by_station:
+            first = f"Losing {name} costs {cost:,} of {counted(served, 'served user')}, with the rates planned anew."
+        else:
+            harmful = user_ids[user[links[lost[links] > 0]]]
+            first = f"Losing one link of {name} costs at most {counted(cost, 'user')}, with the rates planned anew."
+            first += f" The links whose loss costs a user go to {listed(harmful, _IDS_LISTED)}." if cost else ""
+        share = f", {percent(rate / total)} of the total," if total else ""
+        sentences = [first, f"It delivers {number(rate)} pairs/s{share} and has {counted(len(links), 'user')}."]
+        if len(stranded := user_ids[user[links[is_only_link[links]]]]):
+            sentences.append(f"With no other station: {listed(stranded, _IDS_LISTED)}.")
+        title = printable(f"{name} ({cost:,} lost)")
+        ranked.append((-cost, Outage(int(index), title, list(map(printable, sentences)), user[links].tolist())))
+    return [outage for _, outage in sorted(ranked, key=lambda each: each[0])]

@@ -1,0 +1,85 @@
+"""A study's charts as plotly figures."""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from qnetfw.reports.colours import COLOURS
+from qnetfw.reports.curves import MARKED_UP_TO, Distributions, Means, each_curve
+from qnetfw.reports.html.parts import Chart, chart, plain
+from qnetfw.reports.text import label, short
+from qnetfw.reports.timeline import Timeline
+
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_SHARES = {"tickformat": ".0%", "hoverformat": ".2%", "range": [-0.05, 1.05]}
+_HEIGHT = 480
+
+
+def means_chart(name: str, means: Means) -> Chart:
+    """The means with their intervals, over the share."""
+    figure = make_subplots(2, shared_xaxes=True, row_heights=[0.7, 0.3], vertical_spacing=0.06)
+    labels, (share, share_title) = means.labels.values, means.share
+    x = labels if means.is_ordered else np.arange(len(labels))
+    mode = "markers" if not means.is_ordered else "lines+markers" if len(x) <= MARKED_UP_TO else "lines"
+    for number, (curve_name, curve) in enumerate(each_curve(means.statistics, means.others)):
+        style = _style(number, curve_name) | {"x": x, "mode": mode}
+        margin = (curve["high"] - curve["mean"]).values
+        interval = {"array": margin, "thickness": 1} if np.isfinite(margin).any() else None
+        figure.add_scatter(y=curve["mean"].values, error_y=interval, **style, row=1, col=1)
+        figure.add_scatter(y=curve[share].values, **style | {"showlegend": False}, row=2, col=1)
+    if not means.is_ordered:
+        step = -(-len(x) // MARKED_UP_TO)
+        figure.update_xaxes(tickvals=x[::step], ticktext=[plain(short(label(each))) for each in labels[::step]])
+    figure.update_xaxes(type="log" if means.is_logarithmic else None, zeroline=False)
+    figure.update_layout(
+        xaxis2={"title": plain(means.along_title)},
+        yaxis={"title": plain(means.mean_title)},
+        yaxis2={"title": share_title, **_SHARES},
+    )
+    return _finished(name, figure, means.title, means.others)
+
+
+def distributions_chart(name: str, distributions: Distributions) -> Chart:
+    """Cumulative distributions, as steps."""
+    figure = go.Figure()
+    for number, curve in enumerate(distributions.curves):
+        values, shares = distributions.corners(curve)
+        figure.add_scatter(x=values, y=shares, mode="lines", line_shape="hv", **_style(number, curve.name))
+    figure.update_layout(
+        xaxis={"title": plain(distributions.value_title), "type": "log" if distributions.is_logarithmic else None},
+        yaxis={"title": distributions.share_title, **_SHARES},
+    )
+    return _finished(name, figure, distributions.title, distributions.others)
+
+
+def timeline_chart(timeline: Timeline) -> Chart:
+    """A level stretch for each period, and a gap where nothing is known."""
+    starts, ends = timeline.starts, timeline.ends
+    x = np.column_stack([starts, ends, ends]).ravel()
+    goes_on = np.append(ends[:-1] >= starts[1:], False)
+    figure = go.Figure()
+    for number, (name, curve) in enumerate(each_curve(timeline.shares, timeline.others)):
+        shares = curve.values
+        y = np.column_stack([shares, shares, np.where(goes_on, shares, np.nan)]).ravel()
+        figure.add_scatter(x=x, y=y, mode="lines", **_style(number, name))
+    figure.update_layout(xaxis={"title": plain(timeline.axis)}, yaxis={"title": "every user served", **_SHARES})
+    return _finished(timeline.name, figure, "A gap is unknown", timeline.others)
+
+
+def _style(number: int, name: str) -> dict[str, Any]:
+    turn, colour = divmod(number, len(COLOURS))
+    line = {"color": COLOURS[colour], "dash": _DASHES[turn % len(_DASHES)], "width": 1.5}
+    return {"name": plain(name) or " ", "legendgroup": str(number), "line": line}
+
+
+def _finished(name: str, figure: go.Figure, title: str, others: list[str]) -> Chart:
+    figure.update_xaxes(automargin=True)
+    figure.update_layout(
+        title={"text": title, "x": 0, "xref": "paper", "font": {"size": 14}},
+        legend={"title": plain(", ".join(others))},
+        showlegend=bool(others),
+        height=_HEIGHT,
+    )
+    return chart(name, figure)

@@ -1,0 +1,101 @@
+"""A study's page: its summary, availability over time, curves and tables."""
+
+import math
+
+import xarray as xr
+
+from qnetfw.reports.availability import user_availability
+from qnetfw.reports.curves import DEFAULT_VARIABLE, MOST_CURVES, ChoiceError, Means, study_chart
+from qnetfw.reports.html.parts import Chart, Page, Panel, Table, column
+from qnetfw.reports.html.study_charts import distributions_chart, means_chart, timeline_chart
+from qnetfw.reports.study_summary import finding_lines, further_means, study_headline
+from qnetfw.reports.timeline import timelines
+from qnetfw.results.layout import study_variable
+from qnetfw.study.statistics import summarize
+
+_ALSO_DRAWN = (
+    *(DEFAULT_VARIABLE, "objective", "served_users", "lowest_user_rate", "jain_index", "cost", "mean_users_lost"),
+    *("solve_time", "user_rate", "served", "station_load"),
+)
+_ALL_VARIABLES_UP_TO_POINTS = 20_000
+_MOST_ROWS = 100_000
+
+
+def study_page(result: xr.Dataset, along: str | None, variable: str) -> Page:
+    """`variable` is the chart shown first."""
+    over_time = [timeline_chart(each) for each in timelines(result) if math.prod(each.shares.shape[:-1]) <= MOST_CURVES]
+    charts, problems = _curves(result, along, variable)
+    panels = [Panel("availability", "Availability over time", over_time), Panel("curves", "Curves", charts)]
+    return Page(
+        headline=study_headline(result),
+        sentences=problems,
+        summary="\n".join(finding_lines(result)).strip("\n"),
+        panels=[panel for panel in panels if panel.charts],
+        tables=[*_users(result), _points(result)],
+    )
+
+
+def _curves(result: xr.Dataset, along: str | None, first: str) -> tuple[list[Chart], list[str]]:
+    """The charts, and why there are none. Only a choice that the user made is refused."""
+    try:
+        charts = [_chart(result, along, first)]
+    except ChoiceError as error:
+        if along is not None or first != DEFAULT_VARIABLE:
+            raise
+        return [], [f"No curves are drawn: --{problem}" for problem in error.problems]
+    is_large = result["status"].size > _ALL_VARIABLES_UP_TO_POINTS * result.sizes["snapshot"]
+    for values in (study_variable(result, name) for name in _ALSO_DRAWN):
+        if values is None or values.name == first or values.isnull().all():
+            continue
+        is_kept = values.dims != result["status"].dims
+        if is_kept or not is_large:
+            try:
+                charts.append(_chart(result, None if is_kept else along, str(values.name)))
+            except ChoiceError:
+                continue
+    return charts, []
+
+
+def _chart(result: xr.Dataset, along: str | None, variable: str) -> Chart:
+    drawn = study_chart(result, along, variable)
+    if isinstance(drawn, Means):
+        return means_chart(variable, drawn)
+    return distributions_chart(f"{variable} (distribution)", drawn)
+
+
+def _users(result: xr.Dataset) -> list[Table]:
+    if (shares := user_availability(result)) is None:
+        return []
+    frame = shares.to_series().dropna().sort_values(kind="stable")
+    shown = frame.iloc[:_MOST_ROWS]
+    columns = [column(str(name), shown.index.get_level_values(name), "exact") for name in shown.index.names]
+    title = _title("Users, the least available first", len(frame))
+    return [Table("users", title, [*columns, column("Served", shown.to_numpy(), "share")])]
+
+
+def _points(result: xr.Dataset) -> Table:
+    statistics = summarize(result)
+    headings = {
+        "plans": "Plans",
+        "feasible_share": "Feasible",
+        "all_served_share": "All served",
+        "mean": "Mean rate (pairs/s)",
+        "low": "95% interval from",
+        "high": "95% interval to",
+    }
+    for name, heading in further_means(result).items():
+        statistics[f"_{name}"], headings[f"_{name}"] = summarize(result, name)["mean"], heading
+    axes = [str(name) for name in statistics["mean"].dims]
+    frame = (statistics if axes else statistics.expand_dims("_point")).to_dataframe(axes or None).reset_index()
+    shown = frame.iloc[:_MOST_ROWS]
+    columns = [column(axis, shown[axis].to_numpy(), "exact") for axis in axes]
+    columns += [
+        column(heading, shown[name].to_numpy(), "share" if name.endswith("_share") else "number")
+        for name, heading in headings.items()
+        if shown[name].notna().any()
+    ]
+    return Table("points", _title("Points", len(frame)), columns)
+
+
+def _title(name: str, rows: int) -> str:
+    return name if rows <= _MOST_ROWS else f"{name} (the first {_MOST_ROWS:,} of {rows:,}; a CSV export has all)"

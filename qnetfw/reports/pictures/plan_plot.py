@@ -1,0 +1,77 @@
+"""A plan's picture: the map, the stations' loads, the users' rates and the convergence trace."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
+
+from qnetfw.model.arrays import Floats
+from qnetfw.reports.colours import BLUE, GREEN, GREY
+from qnetfw.reports.pictures.map_plot import draw_map
+from qnetfw.reports.plan_map import NAMED_UP_TO
+from qnetfw.reports.text import short
+
+_PALE = "#d5d5d5"
+_MOST_DRAWN = 2000
+_LOG_FROM_RATIO = 30
+
+
+def draw_plan(result: xr.Dataset, figure: Figure) -> None:
+    """Fill the figure."""
+    panels = ["loads", "rates", *(["trace"] if "objective_trace" in result else [])]
+    axes = figure.subplot_mosaic([["map", panel] for panel in panels], width_ratios=(1.7, 1))
+    draw_map(result, axes["map"])
+    _draw_loads(result, axes["loads"])
+    _draw_rates(result, axes["rates"])
+    if "trace" in axes:
+        _draw_trace(result, axes["trace"])
+
+
+def _ranked(result: xr.Dataset, site: str, by: Floats, axes: Axes) -> tuple[np.ndarray, bool]:
+    """The order in which to draw sites: as listed, with their names, if few; otherwise by size."""
+    if len(by) <= NAMED_UP_TO:
+        axes.set_xticks(range(len(by)), [short(id_, 14) for id_ in result[site].values], rotation=90, fontsize="small")
+        return np.arange(len(by)), True
+    axes.set_xlabel(f"{site}s, highest first")
+    return np.argsort(-by, kind="stable")[:: max(1, len(by) // _MOST_DRAWN)], False
+
+
+def _draw_loads(result: xr.Dataset, axes: Axes) -> None:
+    load, capacity = result["station_load"].values, result["capacity"].values
+    order, named = _ranked(result, "station", np.where(np.isnan(load), capacity, load), axes)
+    places = np.linspace(0, len(load) - 1, len(order))
+    for values, name, colour in ((capacity, "capacity", _PALE), (load, "load", BLUE)):
+        if named:
+            axes.bar(places, values, 0.8 if name == "capacity" else 0.55, color=colour, label=name)
+        else:
+            axes.fill_between(places, values[order], step="mid", color=colour, label=name, lw=0)
+    axes.set(title="Station loads", ylabel="generated (pairs/s)", ylim=(0, None))
+    axes.yaxis.set_major_formatter(EngFormatter())
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
+
+
+def _draw_rates(result: xr.Dataset, axes: Axes) -> None:
+    rate, demand = result["user_rate"].values, result["min_rate"].values
+    order, named = _ranked(result, "user", np.where(np.isnan(rate), demand, rate), axes)
+    places = np.linspace(0, len(rate) - 1, len(order))
+    for values, name, marker, colour in ((demand, "demand", "_", GREY), (rate, "received", "o", GREEN)):
+        shown = np.where(values[order] > 0, values[order], np.nan)
+        axes.plot(places, shown, marker, color=colour, ms=(9 if marker == "_" else 4) if named else 2, label=name)
+    positive = np.r_[rate[rate > 0], demand[demand > 0]]
+    if len(positive) and positive.max() > _LOG_FROM_RATIO * positive.min():
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(0, 1.1 * positive.max(initial=0) or None)
+    axes.yaxis.set_major_formatter(EngFormatter())
+    axes.set(title="User rates", ylabel="rate (pairs/s)")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
+
+
+def _draw_trace(result: xr.Dataset, axes: Axes) -> None:
+    trace = result["objective_trace"]
+    axes.plot(result["iteration"].values, trace.values, "o-", color=BLUE)
+    axes.set(title="Convergence", xlabel="iteration", ylabel=f"objective ({short(trace.attrs['units'])})")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(EngFormatter())

@@ -1,0 +1,126 @@
+"""What a plan's map shows, for the picture and the page alike."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from qnetfw.errors import counted, figure
+from qnetfw.model.arrays import Bools, Floats
+from qnetfw.reports.colours import BLACK, GREEN, ORANGE, PASSED_OVER, RED
+from qnetfw.reports.design_summary import is_siting
+from qnetfw.results.plan_dataset import link_ends
+
+NAMED_UP_TO = 40
+"""More stations, or more users, go without their ids."""
+
+_FRAMES = (("x_m", "y_m", ("x (m)", "y (m)")), ("longitude", "latitude", ("longitude (°E)", "latitude (°N)")))
+_FULL_SIZE_UP_TO_SITES = 150
+_SMALLEST_SCALE = 0.04
+_MOST_STRETCH = 100
+
+
+@dataclass(frozen=True, eq=False)
+class PlanMap:
+    """Where to draw the sites. Without `titles` for the axes, they have no positions and stand in two columns."""
+
+    stations: Floats
+    users: Floats
+    titles: tuple[str, str] | None = None
+    stretch: float = 1.0
+    """The length of a unit north over that of a unit east."""
+    wraps: bool = False
+    """Across the date line, longitudes run past 180."""
+
+    @property
+    def scale(self) -> float:
+        """From 0 to 1: the more sites, the smaller the marks."""
+        sites = len(self.stations) + len(self.users)
+        return float(np.clip(np.sqrt(_FULL_SIZE_UP_TO_SITES / sites), _SMALLEST_SCALE, 1))
+
+    def points(self, site: str) -> Floats:
+        """Those of "station" or of "user"."""
+        return self.stations if site == "station" else self.users
+
+    def segments(self, result: xr.Dataset, links: Bools) -> Floats:
+        """By link, end and coordinate. NaN for a link whose station or user was selected away."""
+        station, user = link_ends(result, links)
+        segments = np.stack([self.stations[station], self.users[user]], axis=1)
+        segments[(station < 0) | (user < 0)] = np.nan
+        return segments
+
+    def outlines(self, result: xr.Dataset) -> Floats | None:
+        """The footprints' rings, with NaN after each."""
+        if self.titles is None or not result.sizes.get("corner"):
+            return None
+        east = result["outline_east"].values
+        return np.column_stack([east % 360 if self.wraps else east, result["outline_north"]])
+
+    def has_relief(self, result: xr.Dataset) -> bool:
+        """Whether there is one to draw."""
+        return "relief" in result and self.titles is not None and not self.wraps
+
+
+@dataclass(frozen=True, eq=False)
+class SiteGroup:
+    """The stations or users that share a mark."""
+
+    name: str
+    site: str
+    members: Bools
+    shape: Literal["circle", "x", "triangle"]
+    colour: str
+    area: float
+    """In square points, at full size."""
+
+
+def plan_map(result: xr.Dataset) -> PlanMap:
+    """The sites at their positions if all have one, or else in two columns."""
+    for east, north, titles in _FRAMES:
+        if f"station_{east}" not in result or f"user_{east}" not in result:
+            continue
+        stations, users = (
+            np.column_stack([result[f"{site}_{east}"], result[f"{site}_{north}"]]) for site in ("station", "user")
+        )
+        both = np.r_[stations, users]
+        if not np.isfinite(both).all():
+            break
+        if east == "x_m":
+            return PlanMap(stations, users, titles)
+        wraps = bool(np.ptp(both[:, 0] % 360) < np.ptp(both[:, 0]) - 1)
+        if wraps:
+            stations[:, 0], users[:, 0] = stations[:, 0] % 360, users[:, 0] % 360
+        stretch = 1 / max(np.cos(np.radians(both[:, 1].mean())), 1 / _MOST_STRETCH)
+        return PlanMap(stations, users, titles, float(stretch), wraps)
+    stations, users = (
+        np.column_stack([np.full(count, side, float), 1 - (np.arange(count) + 0.5) / count])
+        for side, count in enumerate((result.sizes["station"], result.sizes["user"]))
+    )
+    return PlanMap(stations, users)
+
+
+def site_groups(result: xr.Dataset) -> list[SiteGroup]:
+    """Those that have members, in the order of drawing."""
+    unserved = result["unserved_reason"].values != ""
+    runs_out, competing = result["runs_out"].values, result["competing"].values
+    passed_over = ~result["built"].values if is_siting(result) else np.zeros_like(runs_out)
+    groups = (
+        SiteGroup("user", "user", ~unserved & ~competing, "circle", GREEN, 22),
+        SiteGroup("competing user", "user", competing, "circle", ORANGE, 22),
+        SiteGroup("user not served", "user", unserved, "x", RED, 26),
+        SiteGroup("candidate not built", "station", passed_over, "triangle", PASSED_OVER, 40),
+        SiteGroup("station", "station", ~runs_out & ~passed_over, "triangle", BLACK, 60),
+        SiteGroup("station that runs out", "station", runs_out, "triangle", RED, 60),
+    )
+    return [group for group in groups if group.members.any()]
+
+
+def map_title(result: xr.Dataset) -> str:
+    """The status, what is delivered, and what is built."""
+    title = str(result["status"].item()).capitalize()
+    if not np.isnan(total := result["total_rate"].item()):
+        title += f": {figure(total)} pairs/s to {int(result['served'].sum()):,} of {result.sizes['user']:,} users"
+    if is_siting(result):
+        title += f"; {counted(int(result['built'].sum()), 'station')}, cost {figure(result['cost'].item(), 6)}"
+    return title
