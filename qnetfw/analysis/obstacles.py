@@ -25,6 +25,8 @@ _GAP = 1e-8
 _TRIAL_TIME = 0.4
 _BISECTIONS = 14
 _ROWS_TIGHTENED = 40
+_EXACT_STEPS_UP_TO = 1e6
+"""Beyond it, a step of one is lost in a row's tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,7 @@ def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Dead
     least = whole_steps and not undecided and abs(_excess(problem, rule, plan)).max() <= too_little + 1
     for row in np.flatnonzero(_excess(problem, rule, plan))[:_ROWS_TIGHTENED] if len(rule) > 1 else ():
         while (room := abs(_excess(problem, rule, plan)))[row] and deadline.left:
-            room[row] = room[row] - 1 if whole_steps else 0
+            room[row] = room[row] - 1 if whole_steps and room[row] < _EXACT_STEPS_UP_TO else 0
             if (better := attempt(room)) is None:
                 break
             plan = better
