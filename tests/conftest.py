@@ -6,6 +6,21 @@ from qnetfw import registry
 from qnetfw.cli.app import app
 
 
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="give the slow methods every reference case")
+
+
+@pytest.fixture
+def share_of(request):
+    """The reference cases for one of several methods: all for the first, and a third for each of the slow others."""
+
+    def share(cases, method, methods):
+        turn = list(methods).index(method)
+        return cases if not turn or request.config.getoption("thorough") else cases[turn % 3 :: 3]
+
+    return share
+
+
 @pytest.fixture(autouse=True)
 def _own_folder_and_registry(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

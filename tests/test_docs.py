@@ -1,5 +1,6 @@
 """Runs the manual. docs/architecture.md says what each kind of block does."""
 
+import dataclasses
 import os
 import re
 import shlex
@@ -78,7 +79,8 @@ def test_the_references_name_the_whole_public_interface():
     options = [name for command in commands.values() for p in command.params for name in p.opts if name[0] == "-"]
     for page, names in {
         "python.md": qnetfw.__all__,
-        "plugins.md": [*plugin.__all__, *testing.__all__],
+        "plugins.md": testing.__all__,
+        "plugin-reference.md": plugin.__all__,
         "results.md": [name for name in VARIABLES if not name.startswith("user_") or name == "user_rate"],
         "cli.md": [*(f"qnetfw {name}" for name in commands), *options],
     }.items():
@@ -86,9 +88,21 @@ def test_the_references_name_the_whole_public_interface():
         assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
 
 
+def test_the_plugin_reference_has_every_field():
+    text = (ROOT / "docs" / "plugin-reference.md").read_text("utf-8")
+    for name in [name for name in plugin.__all__ if dataclasses.is_dataclass(getattr(plugin, name))]:
+        section = text.partition(f"### `{name}`")[2].partition("\n#")[0]
+        assert [
+            each.name for each in dataclasses.fields(getattr(plugin, name)) if f"`{each.name}`" not in section
+        ] == []
+
+
 def test_the_examples(cli):
     examples = ROOT / "examples"
     assert re.fullmatch(r"(\d+ users: DC gains [\d.]+% on \d+ networks\n){2}", python(examples / "dc_gain.py"))
+    medians = dict(re.findall(r"(\S+) +([\d.]+)\n", python(examples / "rate_cdf.py")))
+    assert float(medians["total-rate"]) < float(medians["proportional-fair"])
+    assert Path("rate_cdf.pdf").read_bytes().startswith(b"%PDF")
     cli("solve", PAPER)
     best = qnetfw.load_result("paper.nc")["delivered_rate"].max().item()
     assert f"{best:.3f}" in python(examples / "busiest_links.py", "paper.nc")

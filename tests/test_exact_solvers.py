@@ -31,9 +31,9 @@ def assert_same_answer(found, expected, gap=5e-6):
 
 
 @pytest.mark.parametrize("kind", [*EXACT, "scip"])
-def test_reference_networks(kind):
+def test_reference_networks(kind, share_of):
     assert len(references()) == 164
-    for case in references():
+    for case in share_of(references(), kind, [*EXACT, "scip"]):
         result = qnetfw.solve(case["spec"], {"strategy.solver": kind})
         assert result["status"] == case["status"], case["name"]
         if case["status"] == "optimal":

@@ -5,6 +5,7 @@ import fcntl
 import json
 import os
 import pty
+import resource
 import signal
 import struct
 import subprocess
@@ -25,7 +26,7 @@ AXES = {
     "scheme": {"key": "strategy.connectivity", "values": ["sc", "dc"]},
     "solver": {"key": "strategy.solver", "values": ["structured", "ao-mm"]},
 }
-SPEC = {"topology": {"stations": 5}, "study": {"snapshots": 12, "axes": AXES}}
+SPEC = {"topology": {"stations": 5}, "study": {"snapshots": 12, "axes": AXES, "keep": ["user_rate", "built"]}}
 
 
 @pytest.fixture(scope="module")
@@ -33,15 +34,15 @@ def on_one_worker():
     return qnetfw.solve(SPEC, workers=1)
 
 
-@pytest.fixture(scope="module")
-def scheduler(tmp_path_factory):
-    folder, dask = tmp_path_factory.mktemp("dask"), [sys.executable, "-m", "dask"]
+@contextlib.contextmanager
+def cluster(folder):
+    """The address of a scheduler with one worker, which both find the plugins in this folder."""
+    dask = [sys.executable, "-m", "dask"]
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     common += ["--scheduler-file", str(folder / "scheduler.json")]
     env = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0", "PYTHONPATH": str(folder)}
-    install(folder, "qnetfw-aged", channel_source("aged"), "0.9")
     processes = [
-        subprocess.Popen([*dask, *command, *common], cwd=folder, env=env, start_new_session=True)
+        subprocess.Popen([*dask, *command, *common], env=env, start_new_session=True)
         for command in (["scheduler", "--port", "0"], ["worker", "--nthreads", "2"])
     ]
 
@@ -55,6 +56,14 @@ def scheduler(tmp_path_factory):
         for process in processes:
             os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+
+
+@pytest.fixture
+def scheduler(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dask")
+    install(folder, "qnetfw-aged", channel_source("aged"), "0.9")
+    with cluster(folder) as address:
+        yield address
 
 
 def test_two_workers_give_the_same_results(on_one_worker):
@@ -139,7 +148,9 @@ def stopped_study(site, how):
     install(site, "qnetfw-gated", GATED)
     Path("air.csv").write_text("km\n5\n")
     axis = {"file": "air.csv", "columns": {"channel.visibility_km": "km"}}
-    write_json("a.json", {"topology": "gated", "study": {"snapshots": 40, "axes": {"air": axis}}})
+    write_json(
+        "a.json", {"topology": "gated", "study": {"snapshots": 40, "axes": {"air": axis}, "keep": ["user_rate"]}}
+    )
     Path("closed").touch()
     Path("a.nc").write_text("earlier")
     with subprocess.Popen([*QNETFW, "solve", "a.json", "--workers", "1"], start_new_session=True) as process:
@@ -177,3 +188,61 @@ def test_progress_shows_only_on_a_terminal():
     os.close(terminal)
     assert b"0/3 [00:00<" in os.read(reader, 10_000)
     os.close(reader)
+
+
+def test_a_lost_scheduler_is_one_message_and_the_study_carries_on(site, cli):
+    install(site, "qnetfw-gated", GATED)
+    write_json("a.json", {"topology": "gated", "study": {"snapshots": 40, "keep": ["user_rate"]}})
+    Path("closed").touch()
+    with cluster(site) as address:
+        process = subprocess.Popen([*QNETFW, "solve", "a.json", "--scheduler", address], stderr=subprocess.PIPE)
+        wait_until(Path("drawn-30").exists)
+    message = process.communicate(timeout=100)[1].decode()
+    assert (process.returncode, "the scheduler was lost" in message) == (1, True)
+    assert len(message.splitlines()) <= 3
+    Path("closed").unlink()
+    assert "Resuming" in cli("solve", "a.json", "--workers", "1").err
+    assert_same_results(qnetfw.load_result("a.nc"), qnetfw.solve("a.json", workers=1))
+
+
+GROWING = """
+import multiprocessing, os, pathlib, time
+from typing import Literal
+from qnetfw.plugin import Topology, hookimpl
+from qnetfw.topologies import Random
+
+hoard = []
+
+class Growing(Topology):
+    kind: Literal["growing"] = "growing"
+
+    def build(self, snapshot):
+        if snapshot.index in (3, 4):
+            hoard.append(b"x" * 350_000_000)
+            time.sleep(1.1)
+        if multiprocessing.parent_process():
+            pathlib.Path(f"by-{snapshot.index}").write_text(str(os.getpid()))
+        return Random(stations=3, users=3).build(snapshot)
+
+@hookimpl
+def qnetfw_topologies():
+    return [Growing]
+"""
+
+
+def test_a_worker_that_grows_is_replaced(site):
+    install(site, "qnetfw-growing", GROWING)
+    ended = run("solve", write_json("a.json", {"topology": "growing", "study": {"snapshots": 12}}), "--workers", "2")
+    assert (ended.returncode, ended.stderr) == (0, "")
+    assert len({path.read_text() for path in Path().glob("by-*")}) > 2
+    assert (qnetfw.load_result("a.nc")["status"] != "error").all()
+
+
+def test_a_slim_machine_without_pgrep_and_with_few_open_files():
+    def few_files():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (60, 60))
+
+    spec = write_json("a.json", {"study": {"snapshots": 60}})
+    ended = run("solve", spec, "--workers", "16", preexec_fn=few_files, env=os.environ | {"PATH": ""})
+    assert ended.returncode == 0
+    assert "not 16: this process may open only 60 files" in ended.stderr

@@ -3,9 +3,10 @@ import json
 from pathlib import Path
 from xml.etree import ElementTree
 
-import pyscipopt
+import numpy as np
 import pytest
 from helpers import PAPER, ROOT, measured, write_json
+from pyproj import Geod
 
 import qnetfw
 
@@ -52,64 +53,58 @@ def test_geojson_needs_latitude_and_longitude(cli):
     assert "latitude and longitude" in cli("export", "paper.nc", "-o", "paper.geojson", status=2).err
 
 
-AWKWARD = measured(
-    {"Süd 1": 100, "Sud+1": 70},
-    {"1e5": 20, "free": 10, "a:b": 25, "greedy": 95},
-    {("Süd 1", "1e5"): 0.5, ("Sud+1", "1e5"): 0.4, ("Süd 1", "free"): 0.9, ("Sud+1", "a:b"): 0.6}
-    | {("Süd 1", "greedy"): 1},
-    shortfall="drop-users",
-)
+def solved(cli, station, users):
+    """Sites as (id, longitude, latitude, height), with a link to each user."""
+    spec = measured({station[0]: 100}, {user[0]: 1 for user in users}, {(station[0], user[0]): 1 for user in users})
+    for row, site in zip([*spec["topology"]["stations"], *spec["topology"]["users"]], [station, *users], strict=True):
+        row |= dict(zip(("longitude", "latitude", "height_m"), site[1:], strict=True))
+    cli("solve", write_json("a.json", spec))
 
 
-@pytest.mark.parametrize("form", ["lp", "mps"])
-@pytest.mark.parametrize("objective", [None, "total-rate", "max-min", "proportional-fair"])
-def test_another_solver_finds_the_same_optimum_in_an_exported_model(cli, form, objective):
-    spec = write_json("a.json", AWKWARD | {"strategy": AWKWARD["strategy"] | {"objective": objective}})
-    spec = spec if objective else PAPER
-    cli("export", spec, "-o", f"model.{form}")
-    model = pyscipopt.Model()
-    model.hideOutput()
-    model.readProblem(f"model.{form}")
-    assert model.getObjectiveSense() == "maximize"
-    assert ("share(Sud_1,free)" if objective else "share(s6,u0)") in [column.name for column in model.getVars()]
-    model.optimize()
-    tolerance = 1e-4 if objective == "proportional-fair" else 5e-6
-    assert model.getObjVal() == pytest.approx(qnetfw.solve(spec)["objective"].item(), rel=tolerance)
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_link_is_cut_at_the_antimeridian(cli, side):
+    solved(cli, ("s", side * 179.999, 10, 0), [("far", side * -179.997, 10.004, 0), ("edge", side * -180, 10, 0)])
+    cli("export", "a.nc", "-o", "a.geojson")
+    far, edge = [each["geometry"] for each in json.loads(Path("a.geojson").read_bytes())["features"][3:]]
+    pieces = [[[179.999, 10], [180, 10.001]], [[-180, 10.001], [-179.997, 10.004]]]
+    assert np.array(far["coordinates"]) == pytest.approx(np.array(pieces) * (side, 1))
+    assert edge == {"type": "LineString", "coordinates": [[side * 179.999, 10], [side * 180, 10]]}
 
 
-def svg_texts(name):
-    return {"".join(node.itertext()) for node in ElementTree.parse(name).iter("{http://www.w3.org/2000/svg}text")}
+@pytest.mark.parametrize("seed", range(4))
+def test_telescopes_point_along_the_geodesic(cli, seed):
+    rng = np.random.default_rng(seed)
+    east, north = rng.uniform((-180, -80), (180, 80)).tolist()
+    azimuth, length, rise = rng.uniform((0, 100, -50), (360, 5000, 50), (6, 3)).T
+    *ends, back = Geod(ellps="WGS84").fwd(np.full(6, east), np.full(6, north), azimuth, length)
+    solved(cli, ("s", east, north, 60), list(zip("abcdef", *np.array([*ends, 60 + rise]).tolist(), strict=True)))
+    cli("export", "a.nc", "-o", "a.csv", "--table", "links")
+    read = {name: np.array([float(row[name]) for row in rows("a.csv")]) for name in rows("a.csv")[0] if "_deg" in name}
+    slope, dip = np.degrees(np.arctan2(rise, length)), np.degrees(length / 6.371e6 / 2)
+    assert read["station_azimuth_deg"] == pytest.approx(azimuth, abs=1e-3)
+    assert read["user_azimuth_deg"] == pytest.approx(back % 360, abs=1e-3)
+    assert read["station_elevation_deg"] == pytest.approx(slope - dip, abs=1e-3)
+    assert read["user_elevation_deg"] == pytest.approx(-slope - dip, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("spec", "texts"),
-    [
-        ({"strategy": {"solver": "ao-mm"}}, {"x (m)", "Convergence", "generated (pairs/s)"}),
-        (measured({"$a^$": 9}, {"_<b>": 1}, {("$a^$", "_<b>"): 1}), {"$a^$", "_<b>", "stations"}),
-        ({"topology": {"distance_m": {"low": 0, "high": 0}}}, {"Infeasible", "user not served"}),
-        ({"study": {"snapshots": 3}}, {"feasible share"}),
-        (
-            {
-                "study": {
-                    "axes": {
-                        "range": {"key": "channel.visibility_km", "values": [0, 5]},
-                        "case": {"cases": {"_one": {}, "$two^$": {"seed": 2}}},
-                    }
-                }
-            },
-            {"range (km)", "total delivered rate (pairs/s)", "_one", "$two^$"},
-        ),
-    ],
-)
-def test_plots(cli, spec, texts):
-    qnetfw.save_result(qnetfw.solve(spec), "a.nc")
-    assert cli("plot", "a.nc", "-o", "a.svg").err == ""
-    assert texts <= svg_texts("a.svg")
+def test_telescopes_on_a_plane(cli):
+    users = [{"x_m": -200, "y_m": 0, "height_m": 200}, {"x_m": 0, "y_m": 0, "height_m": 200}]
+    topology = {"kind": "explicit", "stations": [{"x_m": 0, "y_m": 0, "height_m": 0}], "users": users}
+    cli("solve", write_json("a.json", {"topology": topology, "strategy": {"shortfall": "drop-users"}}))
+    cli("export", "a.nc", "-o", "a.csv", "--table", "links")
+    angles = [[cell for name, cell in row.items() if "_deg" in name] for row in rows("a.csv")]
+    assert angles == [["270.0", "45.0", "90.0", "-45.0"], ["", "90.0", "", "-90.0"]]
 
 
-def test_picture_formats(cli):
-    cli("solve", PAPER)
-    for name, start in (("a.png", b"\x89PNG"), ("a.PDF", b"%PDF")):
-        cli("plot", "paper.nc", "-o", name)
-        assert Path(name).read_bytes().startswith(start)
-    assert ".png, .svg, .pdf" in cli("plot", "paper.nc", "-o", "a.doc", status=2).err
+def test_kml_has_heights_and_a_view_along_each_beam(cli):
+    solved(cli, ("<b>&]]>\x07", 8, 50, 30), [("east", 8.002, 50, 12.5)])
+    assert "--heights sea" in cli("export", "a.nc", "-o", "a.kml").err
+    station, user, link = ElementTree.parse("a.kml").iterfind(".//{*}Placemark")
+    assert station.findtext("{*}name").startswith("<b>&]]>")
+    assert user.findtext("{*}Point/{*}coordinates") == "8.002,50,12.5"
+    assert link.findtext("{*}LineString/{*}coordinates") == "8,50,30 8.002,50,12.5"
+    view = [float(link.findtext(f"{{*}}Camera/{{*}}{name}")) for name in ("altitude", "heading", "tilt")]
+    assert view == pytest.approx([30, 90, 90 - np.degrees(np.arctan2(17.5, 143.39))], abs=0.01)
+    assert link.findtext("{*}LineString/{*}altitudeMode") == "relativeToGround"
+    cli("export", "a.nc", "-o", "a.kml", "--heights", "sea")
+    assert {mode.text for mode in ElementTree.parse("a.kml").iterfind(".//{*}altitudeMode")} == {"absolute"}

@@ -370,7 +370,7 @@ def test_bad_rasters_are_refused(monkeypatch):
     assert "not a GeoTIFF file" in problems(spec_of(*ENDS, surface="virtual.tif"))
     assert "there is no file" in problems(spec_of(*ENDS, surface="/vsimem/s.tif"))
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    assert "pip install 'qnetfw[gis]'" in problems(spec_of(*ENDS, surface=surface))
+    assert "pip install '.[gis]'" in problems(spec_of(*ENDS, surface=surface))
 
 
 def test_a_file_beside_a_raster_is_not_read():

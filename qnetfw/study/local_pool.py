@@ -23,7 +23,7 @@ _ONE_THREAD = dict.fromkeys(
 ) | {"PYTHONFAULTHANDLER": ""}
 _FILES_PER_WORKER = 8
 _SPARE_FILES = 32
-_WORKER_REPLACED = "A worker stopped while some jobs were given"
+_WORKER_REPLACED = "A worker (stopped|was restarted) while some jobs were given"
 """loky's warning as it replaces a worker whose memory has grown, which does no harm."""
 
 

@@ -18,6 +18,7 @@ from qnetfw.results.plan_dataset import link_ends
 _POSITIONS = ("x_m", "y_m", "latitude", "longitude")
 _ONLY_IF_SET = ("runs_out", "competing", "unserved_reason")
 _UNITS_IN_NAMES = {"_m": "m", "_db": "dB", "_deg": "°"}
+_OWN_UNITS = {"latitude": "°", "longitude": "°", "price": "objective per pair/s"}
 _IDS_LISTED = 20
 
 
@@ -68,7 +69,7 @@ def _heading(result: xr.Dataset, site: str, name: str) -> str:
     attrs = next((result[each].attrs for each in (f"{site}_{name}", name) if each in result), {})
     if "heading" in attrs:
         return str(attrs["heading"])
-    units = attrs.get("units", "1") if name not in ("latitude", "longitude") else "°"
+    units = _OWN_UNITS.get(name, attrs.get("units", "1"))
     for suffix, own in _UNITS_IN_NAMES.items():
         if name.endswith(suffix):
             name, units = name.removesuffix(suffix), own

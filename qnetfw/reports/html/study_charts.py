@@ -65,7 +65,7 @@ def timeline_chart(timeline: Timeline) -> Chart:
         y = np.column_stack([shares, shares, np.where(goes_on, shares, np.nan)]).ravel()
         figure.add_scatter(x=x, y=y, mode="lines", **_style(number, name))
     figure.update_layout(xaxis={"title": plain(timeline.axis)}, yaxis={"title": "every user served", **_SHARES})
-    return _finished(timeline.name, figure, "A gap is unknown", timeline.others)
+    return _finished(timeline.name, figure, "The share of each period; a gap means no record", timeline.others)
 
 
 def _style(number: int, name: str) -> dict[str, Any]:

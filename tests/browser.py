@@ -1,0 +1,77 @@
+"""Headless Chromium, for the tests of the HTML report."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.actions.action_builder import ActionBuilder
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.wait import WebDriverWait
+
+_QUIET = (
+    *("--headless", "--window-size=1300,1400", "--no-first-run", "--disable-quic", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"),
+)
+_PIXEL_OF = """
+const plot = document.querySelector("#map .plot"), box = plot.getBoundingClientRect();
+const { xaxis, yaxis } = plot._fullLayout;
+return [box.left + xaxis._offset + xaxis.d2p(arguments[0]), box.top + yaxis._offset + yaxis.d2p(arguments[1])];
+"""
+
+
+class Browser:
+    def __init__(self, *flags):
+        binary, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
+        if not (binary and driver):
+            pytest.skip("chromium and chromedriver are not both on PATH")
+        options = webdriver.ChromeOptions()
+        options.binary_location = binary
+        as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+        for flag in (*_QUIET, *as_root, *flags):
+            options.add_argument(flag)
+        options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+        self.driver = webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+    def open(self, path):
+        self.driver.get("about:blank")
+        self.errors(), self.requests()
+        self.driver.get(Path(path).resolve().as_uri())
+        self.wait(lambda: self.run("return document.body.dataset.ready"))
+
+    def wait(self, condition):
+        return WebDriverWait(self.driver, 60, 0.05).until(lambda _: condition())
+
+    def run(self, script, *arguments):
+        return self.driver.execute_script(script, *arguments)
+
+    def find(self, selector):
+        return self.driver.find_element(By.CSS_SELECTOR, selector)
+
+    def texts(self, selector):
+        return self.run("return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector)
+
+    def pixel_of(self, east, north):
+        """Where a point of the map is in the window."""
+        self.run("document.querySelector('#map').scrollIntoView()")
+        return [round(each) for each in self.run(_PIXEL_OF, float(east), float(north))]
+
+    def point_at(self, pixel, click=False, drag_to=None):
+        actions = ActionBuilder(self.driver, duration=20)
+        actions.pointer_action.move_to_location(*pixel)
+        if click:
+            actions.pointer_action.pause(0.2).click()
+        if drag_to:
+            actions.pointer_action.pointer_down().move_to_location(*drag_to).pointer_up()
+        actions.perform()
+
+    def errors(self):
+        return [entry["message"] for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]
+
+    def requests(self):
+        """The addresses asked for since the last call, but for data that the page holds itself."""
+        events = [json.loads(entry["message"])["message"] for entry in self.driver.get_log("performance")]
+        urls = [event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"]
+        return [url for url in urls if not url.startswith(("data:", "blob:", "chrome:"))]

@@ -1,0 +1,75 @@
+"""What was written for an earlier release, or stored by it, works unchanged."""
+
+import json
+import subprocess
+import sys
+import tarfile
+import tomllib
+
+import interface
+import pytest
+import xarray as xr
+from helpers import DATA, install
+
+import qnetfw
+
+ARCHIVE = DATA / "release-0.1.0.tar.xz"
+with tarfile.open(ARCHIVE) as archive:
+    RESULTS = [name for name in archive.getnames() if name.endswith(".nc")]
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def python(*arguments):
+    ended = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    return ended.stdout
+
+
+def test_every_name_argument_flag_and_key_is_still_there(release):
+    assert set((release / "interface.txt").read_text().splitlines()) - interface.promises() == set()
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cli):
+    path = release / name
+    stored, result = xr.load_dataset(path), qnetfw.load_result(path)
+    assert stored.attrs["format_version"] == 1
+    for variable in stored.variables:
+        xr.testing.assert_identical(result[variable], stored[variable])
+    assert str(stored["status"].values.flat[0]) in cli("show", path).out.lower()
+    assert json.loads(cli("show", path, "--json").out)
+    for command, forms in (
+        ("plot", ["svg", "html"]),
+        ("export", ["csv", *["geojson", "kml"] * (path.stem == "campus")]),
+    ):
+        for form in forms:
+            cli(command, path, "-o", f"out.{form}")
+    spec = release / "specs" / f"{path.stem}.toml"
+    snapshots = {"study.snapshots": stored.sizes["snapshot"]} if "snapshot" in stored.dims else {}
+    again = qnetfw.solve(spec if spec.exists() else json.loads(stored.attrs["spec"]), snapshots, workers=1)
+    assert set(stored.variables) <= set(again.variables)
+    xr.testing.assert_allclose(again["objective"].reset_coords(drop=True), stored["objective"], rtol=5e-6)
+
+
+def test_its_examples_run(release):
+    examples, results = release / "examples", release / "results"
+    assert "DC gains" in python(examples / "dc_gain.py")
+    assert "delivered_rate" in python(examples / "busiest_links.py", results / "paper.nc")
+    assert "06:00  someone is unserved" in python(examples / "outages_by_hour.py", results / "campus-fog.nc")
+    assert "DC over SC" in python(examples / "paper_claims.py", results)
+
+
+def test_its_plugins_pass_their_own_tests(release, site):
+    """On the path before the installed plugins, they take their place."""
+    for folder in (release / "plugins").iterdir():
+        project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+        install(site, project["name"], next(folder.glob("qnetfw_*.py")).read_text("utf-8"), project["version"])
+    assert python("-c", "import qnetfw_scip; print(qnetfw_scip.__file__)").startswith(str(site))
+    assert " passed" in python("-m", "pytest", "-q", "-p", "no:cacheprovider", release / "plugins")

@@ -1,0 +1,110 @@
+"""Outputs on disks that fill, in odd folders, and through other programs."""
+
+import json
+import resource
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from helpers import QNETFW, ROOT, measured, run
+
+import qnetfw
+from qnetfw.inputs import stored
+
+CAMPUS = ROOT / "specs" / "campus.toml"
+
+
+def small_files_only():
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        *((["export", CAMPUS], name) for name in ("a.lp", "a.mps")),
+        *((["export", "campus.nc"], name) for name in ("a.geojson", "a.kml")),
+        (["export", "campus.nc", "--table", "links"], "a.csv"),
+        *((["plot", "campus.nc"], name) for name in ("a.png", "a.html")),
+        (["solve", CAMPUS], "a.nc"),
+    ],
+)
+def test_a_cut_file_is_an_error_and_replaces_nothing(cli, command, name):
+    cli("solve", CAMPUS)
+    Path(name).write_text("earlier")
+    ended = run(*command, "-o", name, preexec_fn=small_files_only)
+    assert (ended.returncode, f"cannot write {name}" in ended.stderr, "Wrote" in ended.stdout) == (1, True, False)
+    assert {path.name for path in Path().iterdir()} == {"campus.nc", name}
+    assert Path(name).read_text() == "earlier"
+
+
+def test_init_leaves_no_part_of_a_template():
+    ended = run("init", "district", "-o", "a.toml", preexec_fn=small_files_only)
+    assert (ended.returncode, "cannot write" in ended.stderr, list(Path().iterdir())) == (2, True, [])
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+def test_a_full_standard_output_is_an_error():
+    with Path("/dev/full").open("w") as full:
+        ended = subprocess.run([*QNETFW, "check", CAMPUS], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (ended.returncode, "Traceback" in ended.stderr) == (1, False)
+
+
+@pytest.mark.parametrize("folder", ["back\\slash", "Süd 駅", "a#b", "http:"])
+def test_any_folder_takes_a_result(cli, folder):
+    Path(folder).mkdir()
+    cli("solve", CAMPUS, "-o", Path(folder, "a.nc"))
+    assert qnetfw.load_result(Path(folder, "a.nc"))["status"] == "optimal"
+    assert [path.name for path in Path().rglob("*") if path.is_file()] == ["a.nc"]
+
+
+def test_netcdf_gets_no_path_beyond_ascii_on_windows(monkeypatch):
+    monkeypatch.setattr(stored.sys, "platform", "win32")
+    assert (stored.is_plain_path(Path("Süd", "a.nc")), stored.is_plain_path(Path("south", "a.nc"))) == (False, True)
+
+
+def test_a_result_is_saved_where_no_path_suits_netcdf(monkeypatch):
+    monkeypatch.setattr("qnetfw.results.store.is_plain_path", lambda path: False)
+    qnetfw.save_result(result := qnetfw.solve(CAMPUS), "a.nc")
+    xr.testing.assert_identical(qnetfw.load_result("a.nc"), result)
+
+
+def test_a_mount_that_refuses_chmod(monkeypatch):
+    def refuse(*paths):
+        raise PermissionError(1, "Operation not permitted")
+
+    monkeypatch.setattr(shutil, "copymode", refuse)
+    Path("a.nc").write_text("earlier")
+    qnetfw.save_result(qnetfw.solve(CAMPUS), "a.nc")
+    assert qnetfw.load_result("a.nc")["status"] == "optimal"
+
+
+@pytest.mark.parametrize("name", ["string7", "string10"])
+def test_an_axis_may_have_the_name_of_a_dimension_of_characters(name):
+    result = qnetfw.solve({"study": {"axes": {name: {"key": "topology.users", "values": [2, 3]}}}})
+    qnetfw.save_result(result, "a.nc")
+    xr.testing.assert_identical(qnetfw.load_result("a.nc"), result)
+
+
+@pytest.mark.filterwarnings("ignore:String dimension")
+def test_plain_xarray_keeps_whole_ids_in_a_concatenation():
+    names = ["a", "a far longer name"]
+    for name in names:
+        qnetfw.save_result(qnetfw.solve(measured({"s": 1}, {name: 0}, {("s", name): 1})), f"{name}.nc")
+    both = xr.concat(
+        [xr.load_dataset(f"{name}.nc")[["user_rate", "delivered_rate"]] for name in names],
+        "case",
+        join="outer",
+        coords="all",
+    )
+    both.to_netcdf("both.nc")
+    again = xr.load_dataset("both.nc")
+    assert again["user"].values.tolist() == again["link_user"].values.ravel().tolist() == names
+
+
+@pytest.mark.parametrize("wrong", [["--workers", "0"], ["--workers", "many"], ["--no-such-option"]])
+def test_a_wrong_option_gives_the_error_object(wrong):
+    ended = run("solve", CAMPUS, "--json", *wrong)
+    assert ended.returncode == 2
+    assert wrong[0] in json.loads(ended.stdout)["problems"][0]
