@@ -4,12 +4,20 @@ BIN := $(VENV)/bin
 PLUGINS := $(wildcard plugins/qnetfw-*)
 FIGURES := campus campus-fog figure2 figure3 figure4 figure5 readings dc-gain
 
-.PHONY: solve test lint reference figures benchmark
+.PHONY: solve test test-all test-lowest lint reference figures benchmark
 
 solve: $(VENV)/installed
 	$(BIN)/qnetfw solve specs/paper.toml
 
 test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-all: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal --thorough
+
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --resolution lowest-direct --editable '.[dev]' $(PLUGINS:%=--editable %)
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev

@@ -1,4 +1,4 @@
-"""Everything that a plugin needs. See docs/plugins.md."""
+"""Everything that a plugin needs. See docs/plugin-reference.md."""
 
 from qnetfw.components import Channel, ExactSolver, Objective, Rule, Scheme, Snapshot, Solver, Topology
 from qnetfw.engines.deadline import Deadline

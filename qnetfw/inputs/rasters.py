@@ -84,7 +84,7 @@ def _read(source: SurfaceFile, frame: Frame, points: Floats, path: Path) -> _Win
         import rasterio
     except ImportError:
         raise SpecError(
-            f"{place}: reading a raster needs the extra gis. Install it: pip install 'qnetfw[gis]'."
+            f"{place}: reading a raster needs the extra gis. In a clone of qnetfw, run: pip install '.[gis]'"
         ) from None
     with path.open("rb") as file:
         if not file.read(4).startswith(_TIFF_STARTS):
