@@ -9,7 +9,7 @@ from helpers import problems
 from mends import mended, said
 
 import qnetfw
-from qnetfw.inputs.units import split_heading
+from qnetfw.inputs.heading_units import split_heading
 
 PLANAR = [{"id": "roof", "x_m": 0, "y_m": 0}]
 GEOGRAPHIC = [{"id": "roof", "latitude": 50.0, "longitude": 8.0}]
@@ -239,6 +239,18 @@ def test_small_slips_in_a_spec():
         ("Latitude N/S", "°N", None),
         ("Longitude (negative W)", "°E", None),
         ("Longitude (west positive)", "°E", -1),
+        *((heading, "°E", None) for heading in ("Länge (O/W)", "Lon (-W)", "Lon (neg. W)", "Lon (<0 West)")),
+        *((heading, "°N", None) for heading in ("lat_s", "Lat (D M S)")),
+        *((heading, "km", None) for heading in ("vis_550_nm", "Detroit, MI", "Mile End", "Vis 9 a.m.", "vis_km_sm")),
+        ("Visibility km (100 m)", "km", None),
+        ("Visibility km (1550 nm)", "km", 1),
+        ("visibility_km (from miles)", "km", 1),
+        ("Visibility (tens of metres)", "km", 0.01),
+        ("Rain mm (8-inch gauge)", "mm/h", 1),
+        ("Rain_mm_Min", "mm/h", 1),
+        ("rain_mm_per_min", "mm/h", 60),
+        ("Rain in total", "mm/h", None),
+        ("pairs_min", "pairs/s", None),
     ],
 )
 def test_the_unit_of_a_heading(heading, own, factor):
@@ -259,6 +271,7 @@ def test_a_row_of_units(unit, height):
         "lat,NS,lon,E/W\n50.51,N,0.25,West\n",
         "lat,lon,EW,lat_min\n50.51,-0.25,W,50\n",
         "name;position\nlab;50,51 -0,25\n",
+        "lat_deg,lat_mins,lon_deg,lon_mins\nN50,30.6',0°,-15\n",
     ],
 )
 def test_an_angle_in_several_parts(text):
@@ -286,3 +299,32 @@ def test_rooms_and_lengths_beside_listed_links():
     message = said({"topology": topology | {"stations": PLANAR, "users": "p.csv", "links": "l.csv"}})
     result = qnetfw.solve({"topology": topology | {"links": mended("l.csv", message, "columns")}})
     assert result["distance"].values.tolist() == [200, 300]
+
+
+@pytest.mark.parametrize(("heading", "height"), [("Height feet NAVD88", 30.48), ("Height (m x 10)", 10)])
+def test_a_unit_that_is_in_doubt_has_a_mend(heading, height):
+    given = spec(f"x,y,{heading}\n200,0,100\n", columns={"height_m": 3})
+    assert qnetfw.solve(given)["user_height_m"].item() == 100
+    assert followed(given, "columns")["user_height_m"].item() == pytest.approx(height)
+
+
+def test_each_row_has_its_own_minutes():
+    text = "lat_deg,lat_min,lon_deg,lon_min\n50,30,8,15\nNA,NA,NA,NA\n50.51,,8.26,\n50,-99,8,-99\n"
+    assert read("user_latitude", text, GEOGRAPHIC, gaps="skip", missing=[-99]) == [50.5, 50.51]
+    assert read("user_latitude", "lat,lon,lat_min,lat_max\n50,8,49.5,50.5\n", GEOGRAPHIC) == [50]
+    assert "whole degree" in said(spec("Lat,Min,Lon,Min\n50,30,8,15\n", GEOGRAPHIC))
+
+
+def test_a_hemisphere_in_another_language():
+    assert followed(spec("lat,lon,lon_dir\n40.4,3.7,O\n", GEOGRAPHIC), "columns")["user_longitude"].item() == -3.7
+
+
+def test_the_west_of_a_heading_holds_for_minutes_too():
+    text = "lat,Longitude (W)\n50,8°15'\n50,8.5\n50,1°E\n"
+    assert read("user_longitude", text, GEOGRAPHIC, columns={"longitude": 2}) == [-8.25, -8.5, 1]
+
+
+def test_heights_that_could_be_in_feet():
+    assert "could each be height_m" in problems(spec("x,y,altitude_ft,height_ft\n200,0,900,60\n"))
+    given = spec("X,Y,Height\n985000,200000,100\n", GEOGRAPHIC, crs="EPSG:2263")
+    assert followed(given, "columns")["user_height_m"].item() == pytest.approx(30.48, abs=1e-3)

@@ -338,3 +338,11 @@ def test_esris_system_is_that_of_its_geometry():
 def test_where_on_a_formula_that_was_never_computed():
     rows = [["lon", "lat", "kind"], [8, 50.001, "new"], [8, 50.002, "=C2"]]
     assert "never computed" in problems(spec({"file": edited_workbook(rows), "where": {"kind": "new"}}))
+
+
+def test_an_archive_with_other_files():
+    Path("a.kmz").write_bytes(zipped({"files/old.csv": "name,lat,lon\nold,1,2\n", "sites.kml": KML}))
+    assert_sites("a.kmz")
+    Path("a.zip").write_bytes(zipped({"d/old.csv": CSV.replace("Süd", "old"), "d/sites.txt": CSV}))
+    assert_sites(mended("a.zip", said(spec("a.zip")), "sheet"))
+    assert_sites({"file": "a.zip", "sheet": "sites.txt"})

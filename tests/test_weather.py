@@ -185,6 +185,7 @@ def test_a_single_column_with_decimal_commas():
             ["2020-01-31T00:53", "2020-01-31T01:53", "2020-02-01T00:00"],
         ),
         (["2020013123", "2020013124"], ["2020-01-31T23:00", "2020-02-01T00:00"]),
+        (["20211111 01", "20211111 02"], ["2021-11-11T01:00", "2021-11-11T02:00"]),
         (["202001310050"], ["2020-01-31T00:50"]),
         (["1577840400000"], ["2020-01-01T01:00"]),
         (["00:30 13/01/2020"], ["2020-01-13T00:30"]),
@@ -204,6 +205,8 @@ def test_the_suggested_format_reads_every_row(texts, wanted):
         (["Jan 13 2020 1 PM GMT+1"], ["2020-01-13T12:00"]),
         (["2020-01-13 06:00-07:00", "2020-01-13 07:00-08:00"], ["2020-01-13T06:00", "2020-01-13T07:00"]),
         (["2020-01-13 06:00-07:00", "2020-01-13 07:00-07:00"], ["2020-01-13T13:00", "2020-01-13T14:00"]),
+        (["2020-01-13 00:00-06:00", "2020-01-13 06:00-09:00"], ["2020-01-13T00:00", "2020-01-13T06:00"]),
+        (["2021-11-06T12:00-04:00", "2021-11-07T13:00-05:00"], ["2021-11-06T16:00", "2021-11-07T18:00"]),
         (["01-Jan-20", "02-Jan-20"], ["2020-01-01T00:00", "2020-01-02T00:00"]),
     ],
 )
@@ -211,10 +214,10 @@ def test_zones_and_what_looks_like_them(texts, wanted):
     assert times(qnetfw.solve(spec([f"{text};10" for text in texts]))) == wanted
 
 
-@pytest.mark.parametrize("label", ["time", None])
-def test_stations_that_report_at_different_minutes(label):
+@pytest.mark.parametrize(("label", "heading"), [("time", "station"), (None, "station"), ("time", "src_id")])
+def test_stations_that_report_at_different_minutes(label, heading):
     rows = [f"{name};2020-01-01 0{hour}:{minute};10" for name, minute in (("A", 51), ("B", 54)) for hour in range(3)]
-    assert followed(spec(rows, "station;time;vis", label=label), "where").sizes["time"] == 3
+    assert followed(spec(rows, f"{heading};time;vis", label=label), "where").sizes["time"] == 3
 
 
 def test_a_renamed_station_is_one():
@@ -227,6 +230,7 @@ def test_a_renamed_station_is_one():
     [
         ([180] * 8 + [30] * 48 + [180] * 8, 75),
         ([60] * 10 + [20] * 60, 30 + 1 / 3),
+        ([180] * 40 + [60] * 5 + [180] + [60] * 5, 132),
         ([60] * 10 + [6000] + [60] * 10, 22),
         ([60] * 10 + [1440] * 3 + [60] * 10, 24),
     ],

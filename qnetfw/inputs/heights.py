@@ -10,10 +10,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, shown
+from qnetfw.inputs.heading_units import split_heading
 from qnetfw.inputs.options import Options
 from qnetfw.inputs.tables.numbers import MISSING
 from qnetfw.inputs.tables.options import Scaled
-from qnetfw.inputs.units import FOOT_M, split_heading
+from qnetfw.inputs.units import FOOT_M
 from qnetfw.model.arrays import Floats
 
 _TALLEST_M = 2000.0

@@ -38,7 +38,8 @@ def durations(times: Times, left_out: Times | None = None) -> Durations:
     reports = _reports(times, left_out)
     steps = np.diff(reports) / _HOUR
     usual = _usual_step(steps)
-    expected = np.maximum(usual, _rhythms(steps))
+    rhythms = _rhythms(steps) if usual <= _SLOWEST_RHYTHM_H else np.zeros_like(steps)
+    expected = np.where(rhythms > 0, np.maximum(rhythms, min(usual, _ROUTINE_H)), usual)
     lasting = np.r_[np.where(steps > _HOLE * expected, expected, steps), expected[-1] if len(steps) else usual]
     report = reports.searchsorted(times)
     hours = lasting[report] / np.bincount(report)[report]

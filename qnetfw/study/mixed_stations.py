@@ -12,6 +12,8 @@ from qnetfw.inputs.tables.table import Table
 from qnetfw.study.times import ABOUT_TIME, Times
 
 _STATION = re.compile(r"(stations?|stn|site|sensor|airport|location|city)(id|name|code|number|no)?|icao|wban|usaf|name")
+_CODE = re.compile(r"(?i)(^|[\W_]|st|icao)id$|(?-i:[a-z]Id$)|station[\W_]|icao|wmo|poste|call.?sign")
+"""Such a column may as well hold the weather's code, which changes far less often from row to row."""
 _MANY_REPEATS = 0.1
 """Fewer come from corrected reports, or from clocks that are set back."""
 
@@ -40,13 +42,23 @@ def _telling_apart(table: Table, times: Times, repeats: int) -> str | None:
 
 def _naming(table: Table, times: Times | None) -> str | None:
     """A station that was renamed or moved is still one: its periods do not overlap."""
-    for heading in [heading for heading in table.others if _STATION.fullmatch(simplified(heading))]:
-        values = table.others[heading]()
-        if not 1 < pd.Series(values).nunique() < len(values):
+    for heading, read in table.others.items():
+        is_named = _STATION.fullmatch(simplified(heading))
+        if not (is_named or _CODE.search(heading)):
+            continue
+        values = read()
+        if not 1 < pd.Series(values).nunique() < len(values) or not (is_named or _take_turns(values, times)):
             continue
         if times is None or _overlap(pd.Series(times).groupby(values).agg(["min", "max"])):
             return _keeping_one(heading, values)
     return None
+
+
+def _take_turns(values: NDArray[Any], times: Times | None) -> bool:
+    if times is None or 2 * pd.Series(values).nunique() > len(values):
+        return False
+    codes = pd.factorize(values)[0][times.argsort(kind="stable")]
+    return bool((codes[1:] != codes[:-1]).mean() > 0.5)
 
 
 def _overlap(periods: pd.DataFrame) -> bool:

@@ -8,7 +8,7 @@ DATE_ORDERS = ("Ymd", "ymd", "dmY", "mdY", "dmy", "mdy", "ybd", "dby")
 
 _DATE_MARKS = ("-", "/", ".", " ")
 _UNMARKED_DATE = "%Y%m%d"
-_CLOCKS = ("%H", "%H%M", "%H%M%S", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H.%M", "%H %M", "%H %M %S")
+_CLOCKS = ("%H", "%H%M", "%H%M%S", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H %M", "%H %M %S")
 _HALF_DAY_CLOCKS = tuple(f"{clock}{gap}%p" for clock in ("%I", "%I:%M", "%I:%M:%S") for gap in (" ", ""))
 _JOINTS = (" ", "T", ", ", "_", ":")
 _VALUE = re.compile(r"\d+|[A-Za-z]{2,}")
@@ -25,7 +25,7 @@ def _formats(order: str) -> Iterator[str]:
     dates = [mark.join(f"%{letter}" for letter in order) for mark in _DATE_MARKS]
     if order == "Ymd":
         dates.append(_UNMARKED_DATE)
-        yield from (_UNMARKED_DATE + clock for clock in ("", *_CLOCKS))
+        yield from (_UNMARKED_DATE + clock for clock in ("", *_CLOCKS) if " " not in clock)
     yield from dates
     for clock, date, joint in product(_CLOCKS + _HALF_DAY_CLOCKS, dates, _JOINTS):
         yield date + joint + clock

@@ -21,6 +21,7 @@ _ZONE_HOURS = {
 }
 """Not CST, IST or BST, each of which stands for several zones."""
 _PERIOD = re.compile(r"(.*?(\d\d?):(\d\d))\s*[-–]\s*(\d\d?):(\d\d)")
+_OFFSETS_OF_A_ZONE = 2
 _MINUTES_PER_DAY = 24 * 60
 
 
@@ -31,7 +32,9 @@ def starts_if_periods(texts: list[str]) -> list[str]:
         return texts
     parts = np.array([period.groups()[1:] for period in periods], int).reshape(-1, 4)
     starts, ends = 60 * parts[:, 0] + parts[:, 1], 60 * parts[:, 2] + parts[:, 3]
-    are_periods = len(set(ends)) > 1 and len(set((ends - starts) % _MINUTES_PER_DAY)) == 1
+    are_even = len(set(ends)) > _OFFSETS_OF_A_ZONE and len(set((ends - starts) % _MINUTES_PER_DAY)) == 1
+    are_joined = len(set(ends)) > 1 and ((ends[:-1] - starts[1:]) % _MINUTES_PER_DAY == 0).mean() > 0.5
+    are_periods = are_even or are_joined
     return [period[1] for period in periods] if are_periods else texts
 
 

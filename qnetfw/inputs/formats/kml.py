@@ -29,8 +29,9 @@ def read_kml(content: Content) -> Layer:
             cause = "its coordinates must be numbers, as longitude,latitude or longitude,latitude,altitude"
             raise SpecError(f"{content.place}, feature {len(features) + 1}: {cause}.") from None
     if links and not features:
-        raise content.error("only links to other files, which qnetfw does not follow. Download those, and name one.")
-    modes = {(mode.text or "").strip() for mode in root.iter("altitudeMode")}
+        mend = "Download those, and name one; or, if they are inside a KMZ, name one by sheet."
+        raise content.error(f"only links to other files, which qnetfw does not follow. {mend}")
+    modes = {_mode(geometry) for tag in ("Point", "Polygon") for geometry in root.iter(tag)}
     if modes >= {_ABOVE_SEA, _ABOVE_GROUND}:
         content.notes.append(f"{content.place}: some heights are above the sea, and others above the ground.")
     return Layer(features, WGS84, "the sea" if _ABOVE_SEA in modes else "the ground")

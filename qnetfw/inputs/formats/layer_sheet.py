@@ -10,8 +10,8 @@ from qnetfw.geography.frames import WGS84
 from qnetfw.geography.polygons import inner_points
 from qnetfw.inputs.formats.layer import Layer, properties_of
 from qnetfw.inputs.formats.sheet import RecordSheet, Sheet
+from qnetfw.inputs.heading_units import split_heading
 from qnetfw.inputs.shapes import read_shapes
-from qnetfw.inputs.units import split_heading
 
 _POSITION = re.compile(r"(?i)\W*(lat|latitude|lon|lng|long|longitude|x|y|easting|northing)[\W_]*(m|deg)?\W*")
 """The geometry gives the position; properties often repeat it."""

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -10,13 +11,14 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from qnetfw import limits
-from qnetfw.errors import SpecError, listed
+from qnetfw.errors import SpecError, listed, quoted
 from qnetfw.inputs.formats.content import Content
 
 _DOCUMENTS = (".xlsx", ".json", ".geojson", ".kml", ".gpx", ".shp", ".gpkg")
 _TABLES = (".csv", ".tsv", ".epw")
 _TEXTS = (".txt", ".dat")
 """Taken only if an archive has nothing else, since they are often its README."""
+_ABOUT = re.compile("(?i)read.?me|licen[cs]e|meta|copying")
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _CHUNK_BYTES = 2**24
 
@@ -59,15 +61,7 @@ class Archive:
     def member(self) -> Content:
         """The one file in it that holds a table or a map, or the one that `sheet` names."""
         content = self._content
-        candidates = self._with_suffix(_DOCUMENTS + _TABLES) or self._with_suffix(_TEXTS)
-        if content.sheet in self.names:
-            name, sheet = str(content.sheet), None
-        elif not candidates:
-            raise content.error(f"is a ZIP file with no table or map that qnetfw reads. It has: {listed(self.names)}.")
-        elif len(candidates) == 1 or (content.name.lower().endswith(".kmz") and content.sheet is None):
-            name, sheet = "doc.kml" if "doc.kml" in candidates else candidates[0], content.sheet
-        else:
-            name, sheet = content.only(candidates, "file"), None
+        name, sheet = self._choice()
 
         def beside(suffix: str) -> bytes | None:
             wanted = str(PurePosixPath(name).with_suffix(suffix)).casefold()
@@ -75,6 +69,23 @@ class Archive:
             return self.read(found[:1], limits.MAX_DOCUMENT_BYTES)[found[0]] if found else None
 
         return replace(content, name=name, data=self.read([name], size_limit(name))[name], sheet=sheet, beside=beside)
+
+    def _choice(self) -> tuple[str, str | None]:
+        """The member, and the `sheet` that is still to be found in it."""
+        content, maps = self._content, self._with_suffix((".kml",))
+        named = [name for name in self.names if content.sheet in (name, PurePosixPath(name).name)]
+        if len(named) == 1 or content.sheet in named:
+            return str(content.sheet if content.sheet in named else named[0]), None
+        if content.name.lower().endswith(".kmz") and maps and content.sheet is None:
+            return "doc.kml" if "doc.kml" in maps else maps[0], None
+        candidates = self._with_suffix(_DOCUMENTS + _TABLES) or self._with_suffix(_TEXTS)
+        if not candidates:
+            raise content.error(f"is a ZIP file with no table or map that qnetfw reads. It has: {listed(self.names)}.")
+        if len(candidates) > 1:
+            return content.only(candidates, "file"), None
+        if texts := [name for name in self._with_suffix(_TEXTS) if name not in candidates and not _ABOUT.search(name)]:
+            content.notes.append(f"{content.place}: read {candidates[0]}. For another, set sheet = {quoted(texts[0])}.")
+        return candidates[0], content.sheet
 
     def _with_suffix(self, suffixes: tuple[str, ...]) -> list[str]:
         return [name for name in self.names if name.lower().endswith(suffixes)]

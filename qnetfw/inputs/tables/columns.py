@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qnetfw.errors import did_you_mean, listed, nearest, quoted, shown, unknown_key
+from qnetfw.inputs.heading_units import split_heading
 from qnetfw.inputs.tables.options import ColumnSource
-from qnetfw.inputs.units import Unit, split_heading
+from qnetfw.inputs.units import Unit
 
 _CLOSE_ENOUGH = 0.75
 _FOUND_IN_ANY_UNIT = ("height_m", "distance_m")
@@ -157,7 +158,7 @@ class Matcher:
         if matches or column.name not in _FOUND_IN_ANY_UNIT:
             return matches
         stems = [split_heading(heading, column.unit)[0] for heading in header]
-        return [i for i, stem in enumerate(stems) if cells[i] and simplified(stem) in headings][:1]
+        return [i for i, stem in enumerate(stems) if cells[i] and simplified(stem) in headings]
 
     def near_misses(self, header: Sequence[str], found: dict[str, Found], wanted: Sequence[Column]) -> list[str]:
         """Remarks on ignored columns whose names are close to those of `wanted` ones that are missing."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from qnetfw.errors import quoted, shown
 from qnetfw.inputs.formats.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED
+from qnetfw.inputs.heading_units import doubtful_unit
 from qnetfw.inputs.tables.angles import read_angle
 from qnetfw.inputs.tables.cleaning import each_distinct
 from qnetfw.inputs.tables.columns import Found
@@ -68,11 +69,15 @@ def _fill_text(table: Table, name: str, texts: Cells) -> None:
 
 def _fill_numbers(table: Table, name: str, texts: Cells, numbers: Numbers) -> None:
     found, column = table.found[name], table.found[name].column
-    scale = _scale(table, found, numbers.values)
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = numbers.values * scale
-    worded = np.isnan(values) & ~numbers.missing & ~numbers.ambiguous & ~table.unreadable[name]
+    worded = np.isnan(numbers.values) & ~numbers.missing & ~numbers.ambiguous & ~table.unreadable[name]
+    values = numbers.values.copy()
     values[worded] = each_distinct(partial(_worded_value, column.unit), texts[worded])
+    scaled = ~worded
+    if column.unit in _DEGREES and found.scale == -1:  # It gives the sign, unless a hemisphere does.
+        scaled[worded] = each_distinct(lambda text: read_angle(text).axis is None, texts[worded], bool)
+    scale = _scale(table, found, values[scaled])
+    with np.errstate(over="ignore", invalid="ignore"):
+        values[scaled] *= scale
     unread = ~np.isfinite(values) & ~numbers.missing & ~table.unreadable[name]
     outside = ~unread & ((values < column.low) | (values > column.high))
     marks = " or ".join(table.mend(f'decimal = "{mark}"') for mark in ",.")
@@ -103,6 +108,9 @@ def _fill_numbers(table: Table, name: str, texts: Cells, numbers: Numbers) -> No
 def _scale(table: Table, found: Found, values: Floats) -> float:
     """The factor for a column. A unit that is converted, or that the spec's scale does not fit, gets a note."""
     unit, scale = found.unit, found.scale
+    if scale == 1 and not found.source.states_scale and (doubt := doubtful_unit(found.heading, found.column.unit)):
+        mend = table.mend(found.entry(scale=doubt.factor))
+        table.note(f"the column {shown(found.heading)} was read as it is. If it is in {doubt.spelt}, set {mend}.")
     if unit is None:
         return scale
     subject = f"the column {shown(found.heading)} is in {unit.spelt}"

@@ -8,10 +8,10 @@ from itertools import chain, islice, pairwise
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, quoted, shown
 from qnetfw.inputs.formats.sheet import STORED, Row, Sheet
+from qnetfw.inputs.heading_units import stated_unit
 from qnetfw.inputs.tables.columns import Found, Matcher
 from qnetfw.inputs.tables.options import TableFile
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import Unit, spelt_unit, unit_among
 
 _NUMERIC = re.compile(rf"\s*{STORED}?[+-]?[.,]?\d[\d.,:/TZeE+ -]*")
 """A number or a time."""
@@ -201,7 +201,7 @@ def _below_units(body: Body, file: TableFile, table: Table) -> Body:
         for name, each in body.found.items()
         for row in reversed(first[:worded])
         if each.position < len(row) and row[each.position].strip() not in not_units
-        if (unit := _unit_in_row(row[each.position], each.column.unit))
+        if (unit := stated_unit(row[each.position], each.column.unit))
     }
     if not units:
         return replace(body, rows=chain(first, body.rows))
@@ -216,7 +216,3 @@ def _holds_values(row: Row, below: list[Row]) -> bool:
     return any(
         _NUMERIC.match(cell) and not (i in bare and _FRACTION_OF_UNIT.fullmatch(cell)) for i, cell in enumerate(row)
     )
-
-
-def _unit_in_row(cell: str, own: str | None) -> Unit | None:
-    return spelt_unit(cell, own) or unit_among(cell, own)[1]

@@ -116,16 +116,14 @@ def in_units_of(crs: str | None, table: Table) -> None:
 
 def _third_in_units_of(system: Any, table: Table) -> None:
     found, axis = table.found.get("height_m"), system.axis_info[-1]
-    if (
-        found is None
-        or table.height_zero is None
-        or found.source.column is not None
-        or found.unit not in (None, _METRE)
-    ):
+    factor = axis.unit_conversion_factor if system.is_projected or axis.direction == "up" else 1
+    if found is None or factor == 1 or found.source.states_scale:
         return
-    if (system.is_projected or axis.direction == "up") and axis.unit_conversion_factor != 1:
-        unit = Unit(axis.unit_name, axis.unit_conversion_factor)
-        table.found["height_m"] = replace(found, heading="Z", unit=unit)
+    if table.height_zero is not None and found.source.column is None and found.unit in (None, _METRE):
+        table.found["height_m"] = replace(found, heading="Z", unit=Unit(axis.unit_name, factor))
+    elif found.unit is None:
+        mend = table.mend(found.entry(scale=factor))
+        table.note(f"{shown(found.heading)} was read as metres. If it is in {axis.unit_name} like x and y, set {mend}.")
 
 
 def to_degrees(table: Table, crs: str) -> None:

@@ -70,7 +70,7 @@ class _Reader:
         cells = self._cleaned(table, collected, delimiter)
         crs = file.crs or body.sheet.crs
         if self._has_positions:
-            join_angle_parts(table, cells)
+            join_angle_parts(table, cells, body.headings)
             crs = positions.split_one_cell(table, cells, crs)
             positions.in_units_of(crs, table)
         for remark in self._matcher.near_misses(body.headings, table.found, self._layout.columns):
