@@ -1,9 +1,13 @@
+import signal
 from types import SimpleNamespace
 
 import pytest
 
 from qnetfw import registry
 from qnetfw.cli.app import app
+
+# A shell's background job ignores Ctrl-C, and so would the processes that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):

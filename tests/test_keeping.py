@@ -1,6 +1,7 @@
 """`study.keep`, and the summaries that compare a study's runs."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -89,3 +90,27 @@ def test_a_run_without_a_plan_keeps_no_rates():
     assert np.isnan(result["user_rate"]).all()
     assert not result["served"].any()
     assert result["min_rate"].values.ravel() == pytest.approx([30, 30])
+
+
+@pytest.mark.parametrize("name", ["user_rate", "served", "user_present", "_value"])
+def test_an_axis_may_be_called_as_a_kept_variable_is(name, cli):
+    study = {"axes": {name: USERS["users"]}, "keep": ["user_rate", "served"]}
+    cli("solve", write_json("a.json", {"study": study}))
+    cli("plot", "a.nc", "-o", "a.html")
+    result = qnetfw.load_result("a.nc")
+    assert result[name].values.tolist() == [2, 5]
+    assert name == "_value" or result[f"plan_{name}"].dims == (name, "snapshot", "user")
+
+
+def test_each_objective_is_compared_in_its_own_terms(cli):
+    def comparisons(objective, **axes):
+        axes["scheme"] = {"key": "strategy.connectivity", "values": ["sc", "dc"]}
+        topology = {"users": 6, "placement": "rejection"}
+        spec = {"topology": topology, "strategy": {"objective": objective}, "study": {"snapshots": 3, "axes": axes}}
+        tables = [each for each in cli("solve", write_json("a.json", spec)).out.split("\n\n") if "scheme = sc," in each]
+        return {(each.partition(" against")[0], *re.findall(r"[+-][\d.]+%", each)) for each in tables}
+
+    kinds = ["total-rate", "max-min", "proportional-fair", "min-cost"]
+    together = comparisons("total-rate", aim={"key": "strategy.objective", "values": kinds})
+    assert together == set().union(*map(comparisons, kinds))
+    assert [len(each) for each in together] == [4] * 4

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import PAPER, ROOT, measured
 from matplotlib import font_manager
 from matplotlib.figure import Figure
@@ -128,3 +129,22 @@ def test_picture_formats(cli):
     assert ".png, .svg, .pdf" in cli("plot", "paper.nc", "-o", "a.doc", status=2).err
     assert b"/FontFile2" in Path("a.PDF").read_bytes()
     assert b"/Type3" not in Path("a.PDF").read_bytes()
+
+
+def test_a_selection_is_drawn_as_what_it_is():
+    plan, study = qnetfw.solve(PAPER), qnetfw.solve(STUDY, {"study.keep": ["served"]})
+    assert qnetfw.plot(plan.isel(user=[0, 1])).axes[0].get_title() == "Part of a plan: 10 stations, 2 users"
+    for selection in (plan.isel(user=0), plan.isel(user=[]), study.isel(snapshot=0)):
+        with pytest.raises(qnetfw.SpecError, match="Select with a list"):
+            qnetfw.plot(selection)
+    line = qnetfw.plot(study.sel(user="u3", scheme="dc"), variable="served").axes[0].lines[0]
+    assert line.get_ydata() == pytest.approx([np.nan, 1, 1], nan_ok=True)
+    shares = qnetfw.plot(study.sel(scheme="dc").where(study["users"] > 2)).axes[1].lines[0]
+    assert np.isnan(shares.get_ydata()[0])
+    assert len(qnetfw.plot(xr.concat([study, study], "again", data_vars="all")).axes[0].lines) == 4
+
+
+def test_long_labels_stay_apart():
+    cases = {f"{'a long name ' * 3}{end}": {} for end in "xy"}
+    figure = qnetfw.plot(qnetfw.solve({"study": {"axes": {"users": AXES["users"], "case": {"cases": cases}}}}))
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == list(cases)

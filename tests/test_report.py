@@ -120,3 +120,21 @@ def test_a_study_has_its_curves_and_its_availability(report, chromium):
     assert chromium.texts("#users td")[:2] == [result["served"].mean("time").idxmin().item(), "68.75%"]
     chromium.find("#curves select").send_keys("served_users")
     chromium.wait(lambda: drawn(chromium, "curves")[0][1] == result["served_users"].values.tolist())
+
+
+def test_rows_that_are_not_times_keep_their_labels(report, chromium):
+    Path("w.csv").write_text("hour,km\n6,10\n12,0.05\n18,10\n")
+    axis = {"file": "w.csv", "label": "hour", "columns": {"channel.visibility_km": "km"}}
+    report({"study": {"axes": {"hour": axis, "draw": {"key": "seed", "values": [12345678901]}}}})
+    assert chromium.texts("#availability .xtick") == ["6", "12", "18"]
+    assert chromium.texts("#points td")[:2] == ["6", "12345678901"]
+
+
+def test_sites_on_one_roof_all_show_their_details(report, chromium):
+    spec = placed_plan()
+    spec["topology"]["users"][0] |= {"x_m": 0, "y_m": 0}
+    report(spec)
+    chromium.point_at(chromium.pixel_of(0, 0))
+    text = chromium.wait(lambda: chromium.find("#details").text)
+    assert f"Station: {HOSTILE}" in text
+    assert "User: near" in text

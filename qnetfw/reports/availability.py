@@ -26,7 +26,7 @@ def hours_of(result: xr.Dataset, axis: str) -> Floats:
 
 def run_weights(result: xr.Dataset) -> xr.DataArray:
     """Each run's hours or, without a time axis, 1. A run that failed has no weight."""
-    weights = (result["status"] != "error").astype(float)
+    weights = ((result["status"] != "error") & result["status"].notnull()).astype(float)
     for axis in time_axes(result):
         weights = weights * xr.DataArray(hours_of(result, axis), dims=axis)
     return weights
@@ -42,8 +42,7 @@ def availability(result: xr.Dataset) -> xr.Dataset:
         "all_served_share": served / whole.where(whole > 0),
         "mean": result["total_rate"].weighted(weights).mean(over),
     }
-    in_hours = len(time_axes(result)) == 1
-    return xr.Dataset(statistics | ({"all_served_hours": served, "hours": whole} if in_hours else {}))
+    return xr.Dataset(statistics | ({"all_served_hours": served, "hours": whole} if time_axes(result) else {}))
 
 
 def site_shares(result: xr.Dataset, flags: xr.DataArray) -> xr.DataArray:

@@ -1,25 +1,40 @@
 """Which labels of a study's axes are compared, and by what."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from qnetfw.reports.aims import axis_keys, objectives
 from qnetfw.results.layout import study_axes
-from qnetfw.spec.overrides import overridden
-from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
-from qnetfw.study.axes import listed_settings
 from qnetfw.study.statistics import compare
 
 _SOLVER = "strategy.solver"
+_PLAIN_TOTAL = 'total-rate {"worth": "pairs"}'
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What labels are compared by, and the heading of their difference."""
+
+    title: str
+    variable: str = "objective"
+    difference: str = "Gain"
+
+
+_TOTAL_RATE = Measure("Total rate", "total_rate")
+_OBJECTIVE = Measure("The objective")
+_GEOMETRIC_MEAN = Measure("The objective, as the users' geometric mean,")
+_COST = Measure("Cost", difference="Change")
+_BY_KIND = {"total-rate": _OBJECTIVE, "max-min": _OBJECTIVE, "proportional-fair": _GEOMETRIC_MEAN, "min-cost": _COST}
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """An axis of strategies against its natural baseline: SC, an exact solver, or the first label."""
+    """An axis of strategies against its natural baseline: SC, or else the first label with a proven run."""
 
     result: xr.Dataset
     axis: str
@@ -31,28 +46,50 @@ class Comparison:
 
     @property
     def sets_solver(self) -> bool:
-        return any(key.startswith(_SOLVER) for key in _keys(self.result, self.axis))
+        return any(key.startswith(_SOLVER) for key in axis_keys(self.result, self.axis))
 
-    def by_aim(self) -> tuple[str, xr.Dataset]:
-        """What to judge the labels by: the objective if they share one, and else the total rate."""
-        result = self.result
-        if not has_own_objective(result) or not self._shares_objective():
-            return "Total rate", self.of("total_rate")
-        units = result["objective"].attrs.get("units", "")
-        if units.startswith("ln(") and " or " not in units:
-            # A ratio of sums of logarithms would depend on the units.
-            geometric = np.exp(result["objective"] / result["served_users"].where(result["served_users"] > 0))
-            statistics = compare(result.assign(objective=geometric), self.axis, self.baseline, "objective")
-            return "The objective, as the users' geometric mean,", statistics
-        return "Cost" if units == "cost units" else "The objective", self.of("objective")
+    def judgements(self) -> Iterator["Judgement"]:
+        """One for each measure that some point of the other axes is judged by."""
+        measures = _measures(self.result, self.axis)
+        for measure in dict.fromkeys(measures.values.ravel().tolist()):
+            values, applies = self.result[measure.variable], measures.copy(data=measures.values == measure)
+            if measure is _GEOMETRIC_MEAN:  # A ratio of sums of logarithms would depend on the units.
+                served = self.result["served_users"]
+                values = np.exp(values.where(applies) / served.where(served > 0))
+            statistics = compare(self.result.assign(objective=values), self.axis, self.baseline, "objective")
+            yield Judgement(measure, statistics, applies)
 
-    def _shares_objective(self) -> bool:
-        spec = json.loads(self.result.attrs["spec"])
-        table = Study.model_validate(spec.get("study") or {}).axes.get(self.axis)
-        if not isinstance(table, ValuesAxis | CasesAxis):
-            return False
-        objectives = [overridden(spec, each)["strategy"].get("objective") for each in listed_settings(table)]
-        return all(each == objectives[0] for each in objectives)
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """`compare`'s statistics by one measure, and the points of the other axes at which it `applies`."""
+
+    measure: Measure
+    statistics: xr.Dataset
+    applies: xr.DataArray
+
+
+def _measures(result: xr.Dataset, axis: str) -> xr.DataArray:
+    """Labels are judged by their objective if they share one, and else by the total rate."""
+    if not has_own_objective(result):
+        return xr.DataArray(np.array(_TOTAL_RATE, object))
+    aims, units = objectives(result), result["objective"].attrs.get("units", "")
+    if axis in aims.dims:
+        first = aims.isel({axis: 0}, drop=True)
+        aims = first.where((aims == first).all(axis), "")
+    return aims.copy(data=np.vectorize(partial(_measure, units), [object])(aims.values))
+
+
+def _measure(units: str, aim: str) -> Measure:
+    """A plugin's objective is known only by the study's units."""
+    kind = aim.partition(" ")[0]
+    if aim == _PLAIN_TOTAL:
+        return _TOTAL_RATE
+    if kind in _BY_KIND:
+        return _BY_KIND[kind]
+    if not aim or " or " in units:
+        return _TOTAL_RATE
+    return _GEOMETRIC_MEAN if units.startswith("ln(") else _COST if units == "cost units" else _OBJECTIVE
 
 
 def has_own_objective(result: xr.Dataset) -> bool:
@@ -66,13 +103,9 @@ def comparisons(result: xr.Dataset) -> Iterator[Comparison]:
     """One for each axis that sets only the strategy."""
     for axis in study_axes(result):
         labels = result[axis].values
-        of_strategies = all(key.startswith("strategy") for key in _keys(result, axis))
+        of_strategies = all(key.startswith("strategy") for key in axis_keys(result, axis))
         if len(set(labels)) > 1 and "file" not in result[axis].attrs and of_strategies:
             status = result["status"]
             proven = (status == "optimal").any([name for name in status.dims if name != axis]).values
             single = np.array([str(each).lower() == "sc" for each in labels])
             yield Comparison(result, axis, labels[(single if single.any() else proven).argmax()])
-
-
-def _keys(result: xr.Dataset, axis: str) -> list[str]:
-    return list(json.loads(result[axis].attrs.get("keys", '[""]')))

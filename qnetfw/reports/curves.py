@@ -12,8 +12,9 @@ from qnetfw.errors import SpecError, counted, did_you_mean, listed
 from qnetfw.model.arrays import Floats
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.availability import run_weights, site_shares, table_axes
-from qnetfw.reports.text import label, short
-from qnetfw.results.layout import kept_site, study_axes
+from qnetfw.reports.text import short, short_labels
+from qnetfw.results.layout import kept_site, study_axes, study_variable
+from qnetfw.spec.study import SITE_OF
 from qnetfw.study.statistics import summarize
 
 DEFAULT_VARIABLE = "total_rate"
@@ -104,11 +105,19 @@ class Distributions:
 
 def study_chart(result: xr.Dataset, along: str | None, variable: str) -> Means | Distributions:
     """The chart that suits the variable."""
+    if variable in result.data_vars and (present := _lone_presence(result, variable)) is not None:
+        result = result.assign({variable: result[variable].where(present)})
     if variable not in result.data_vars or kept_site(result[variable]) is None:
         return means(result, along, variable)
     if along is not None:
         raise ChoiceError(f"x: {variable} is drawn as a distribution, with its own values from left to right.")
     return distributions(result, variable)
+
+
+def _lone_presence(result: xr.Dataset, variable: str) -> xr.DataArray | None:
+    """If one site was selected from a kept variable: the runs that have that site."""
+    present = study_variable(result, f"{SITE_OF.get(variable)}_present")
+    return None if present is None or kept_site(present) else present
 
 
 def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
@@ -120,6 +129,7 @@ def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
         mend = f"{did_you_mean(variable, names)} It has: {', '.join(names)}."
         raise ChoiceError(f"variable: the study has no numeric variable {variable}.{mend}") from None
     names, snapshots = study_axes(result), result.sizes["snapshot"]
+    statistics = statistics.assign_coords({name: statistics[name] for name in names})  # A concatenation has no labels.
     if along is not None and along not in names:
         raise ChoiceError(f"x: there is no axis {along}.{did_you_mean(along, names)} The axes: {listed(names)}.")
     if not names:
@@ -139,15 +149,15 @@ def distributions(result: xr.Dataset, variable: str) -> Distributions:
     site, pooled = kept_site(result[variable]), table_axes(result)
     others = [axis for axis in study_axes(result) if axis not in pooled]
     _check_count(result, others, f"variable {variable}", "Select")
-    if result[variable].dtype == bool:
-        values, weights = site_shares(result, result[variable]), xr.DataArray(1.0)
+    if "units" not in result[variable].attrs and result[variable].fillna(0).isin([0, 1]).all():
+        values, weights = site_shares(result, result[variable].fillna(0)), xr.DataArray(1.0)
         title, value_title = f"Each {site} over all runs", f"share of the runs or the time: {variable}"
     else:
         values, weights = result[variable], run_weights(result) * result["status"].isin(WITH_PLAN)
         title, value_title = f"The {site}s of all runs that have a plan", _title(result[variable])
-    both = xr.Dataset(dict(zip(("_value", "_weight"), xr.broadcast(values, weights), strict=True)))
+    both = xr.Dataset(dict(zip((".value", ".weight"), xr.broadcast(values, weights), strict=True)))
     curves = [
-        _steps(name, each["_value"].values.ravel(), each["_weight"].values.ravel())
+        _steps(name, each[".value"].values.ravel(), each[".weight"].values.ravel())
         for name, each in each_curve(both, others)
     ]
     return Distributions(curves, others, title, value_title, f"share of {site}s with at most this")
@@ -155,9 +165,12 @@ def distributions(result: xr.Dataset, variable: str) -> Distributions:
 
 def each_curve(data: Data, axes: Sequence[str]) -> Iterator[tuple[str, Data]]:
     """For each combination of the axes' labels, its name and its part of the data."""
-    for index in np.ndindex(*(data.sizes[axis] for axis in axes)):
-        part = data.isel(dict(zip(axes, index, strict=True)))
-        yield ", ".join(short(label(part[axis].values[()])) for axis in axes), part
+    names = [short_labels(data[axis].values) for axis in axes]
+    for index in np.ndindex(*map(len, names)):
+        yield (
+            ", ".join(each[i] for each, i in zip(names, index, strict=True)),
+            data.isel(dict(zip(axes, index, strict=True))),
+        )
 
 
 def _steps(name: str, values: Floats, weights: Floats) -> Steps:

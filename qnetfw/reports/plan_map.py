@@ -117,10 +117,14 @@ def site_groups(result: xr.Dataset) -> list[SiteGroup]:
 
 
 def map_title(result: xr.Dataset) -> str:
-    """The status, what is delivered, and what is built."""
-    title = str(result["status"].item()).capitalize()
-    if not np.isnan(total := result["total_rate"].item()):
-        title += f": {figure(total)} pairs/s to {int(result['served'].sum()):,} of {result.sizes['user']:,} users"
+    """The status, what is delivered, and what is built. A selection from a plan is called so."""
+    title, total = str(result["status"].item()).capitalize(), result["total_rate"].item()
+    if np.isnan(total):
+        return title
+    has_every_end = all((ends >= 0).all() for ends in link_ends(result))
+    if not (has_every_end and np.isclose(result["delivered_rate"].sum(), total)):
+        return f"Part of a plan: {counted(result.sizes['station'], 'station')}, {counted(result.sizes['user'], 'user')}"
+    title += f": {figure(total)} pairs/s to {int(result['served'].sum()):,} of {result.sizes['user']:,} users"
     if is_siting(result):
         title += f"; {counted(int(result['built'].sum()), 'station')}, cost {figure(result['cost'].item(), 6)}"
     return title

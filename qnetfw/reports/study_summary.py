@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ import xarray as xr
 
 from qnetfw.errors import counted, printable
 from qnetfw.reports import text
-from qnetfw.reports.availability import availability, table_axes, user_availability
-from qnetfw.reports.comparisons import Comparison, comparisons, has_own_objective
+from qnetfw.reports.availability import availability, table_axes, time_axes, user_availability
+from qnetfw.reports.comparisons import Comparison, Judgement, comparisons, has_own_objective
 from qnetfw.reports.text import label, number, percent
 from qnetfw.study.statistics import summarize
 
@@ -94,14 +94,19 @@ def _points(statistics: xr.Dataset) -> Iterator[Point]:
         )
 
 
-def _tabulate(statistics: xr.Dataset, columns: dict[str, Any], most: int | None) -> list[str]:
+def _tabulate(
+    statistics: xr.Dataset, columns: dict[str, Any], most: int | None, only: xr.DataArray | None = None
+) -> list[str]:
     first = next(iter(statistics.values()))
+    everywhere = xr.ones_like(first, bool)
+    wanted = (everywhere if only is None else everywhere & only).values.ravel()
     rows = [
         [*map(label, labels.values()), *(cell(values) for cell in columns.values())]
-        for labels, values in islice(_points(statistics), most)
+        for labels, values in islice(compress(_points(statistics), wanted), most)
     ]
     header = [*map(str, first.dims), *columns]
-    return text.table(header, rows, "<" * first.ndim + ">" * len(columns)) + text.more(first.size - len(rows), "point")
+    lines = text.table(header, rows, "<" * first.ndim + ">" * len(columns))
+    return lines + text.more(int(wanted.sum()) - len(rows), "point")
 
 
 def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
@@ -136,27 +141,31 @@ def further_means(result: xr.Dataset) -> dict[str, str]:
 
 
 def _comparison_lines(comparison: Comparison, most: int | None) -> list[str]:
-    result, (aim, statistics) = comparison.result, comparison.by_aim()
+    return [line for each in comparison.judgements() for line in _judgement_lines(comparison, each, most)]
+
+
+def _judgement_lines(comparison: Comparison, judgement: Judgement, most: int | None) -> list[str]:
+    result, statistics, measure = comparison.result, judgement.statistics, judgement.measure
     columns = {
         "Snapshots": lambda v: f"{v['pairs']:,}",
-        "Gain" if aim != "Cost" else "Change": lambda v: percent(v["gain"], "+"),
+        measure.difference: lambda v: percent(v["gain"], "+"),
         "95% interval": lambda v: (
             "-" if np.isnan(v["low"]) else f"{percent(v['low'], '+')} to {percent(v['high'], '+')}"
         ),
     }
     if "served_users" in result and (served := comparison.of("served_users")["gain"]).fillna(0).any():
-        statistics["_served"] = served
-        columns["Users served"] = lambda v: percent(v["_served"], "+")
+        statistics[".served"] = served
+        columns["Users served"] = lambda v: percent(v[".served"], "+")
     if "solve_time" in result and comparison.sets_solver:
         times = comparison.of("solve_time")
-        statistics["_time"], statistics["_baseline_time"] = times["mean"], times["baseline_mean"]
-        columns["Mean time (s)"] = lambda v: number(v["_time"], 3)
-        columns["Baseline's (s)"] = lambda v: number(v["_baseline_time"], 3)
+        statistics[".time"], statistics[".baseline_time"] = times["mean"], times["baseline_mean"]
+        columns["Mean time (s)"] = lambda v: number(v[".time"], 3)
+        columns["Baseline's (s)"] = lambda v: number(v[".baseline_time"], 3)
     against = f"{comparison.axis} = {label(comparison.baseline)}"
     return [
         "",
-        f"{aim} against {against}, on the snapshots where both have a plan:",
-        *_tabulate(statistics, columns, most),
+        f"{measure.title} against {against}, on the snapshots where both have a plan:",
+        *_tabulate(statistics, columns, most, judgement.applies),
     ]
 
 
@@ -191,6 +200,7 @@ def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:
     noun, served, whole = "rows", "all_served", "runs"
     if "hours" in statistics:
         noun, served, whole = "hours", "all_served_hours", "hours"
+        noun = " x ".join([noun] * len(time_axes(result)))
     noun = noun if snapshots == 1 else f"runs ({noun} x snapshots)"
 
     def part(values: Any) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,13 @@ def short(text: object, most: int = 28) -> str:
     """Users' text, cut to fit."""
     whole = printable(text)
     return whole if len(whole) <= most else f"{whole[: most - 1]}…"
+
+
+def short_labels(values: Iterable[Any]) -> list[str]:
+    """An axis's labels, cut to fit unless that would make different ones alike."""
+    whole = list(map(label, values))
+    cut = list(map(short, whole))
+    return cut if len(set(cut)) == len(set(whole)) else whole
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> list[str]:

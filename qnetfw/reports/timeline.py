@@ -27,6 +27,8 @@ class Timeline:
     ends: NDArray[Any]
     shares: xr.DataArray
     others: list[str]
+    labels: NDArray[Any] | None
+    """If the periods count rows, and not time: the label of each one's first row."""
 
 
 def timelines(result: xr.Dataset) -> list[Timeline]:
@@ -65,4 +67,5 @@ def _timeline(result: xr.Dataset, axis: str, name: str, starts: NDArray[Any], en
     whole = summed(weights)
     shares = summed(weights * result["all_served"]) / np.where(whole > 0, whole, np.nan)
     labelled = xr.DataArray(shares, {each: result[each].values for each in others}, (*others, axis))
-    return Timeline(name, axis, distinct, ends[first], labelled, others)
+    labels = None if starts.dtype.kind == "M" else result[axis].values[first]
+    return Timeline(name, axis, distinct, ends[first], labelled, others, labels)

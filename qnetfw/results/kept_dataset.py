@@ -13,8 +13,10 @@ from qnetfw.results.layout import variable
 from qnetfw.study.keeping import Kept, value_type
 
 
-def kept_dataset(parts: list[Kept], dims: tuple[str, ...], runs: Ints, price_units: str | None) -> xr.Dataset | None:
-    """`runs` has the run at each place of `dims`. None if the ids of all runs together pass the limit."""
+def kept_variables(
+    parts: list[Kept], dims: tuple[str, ...], runs: Ints, price_units: str | None
+) -> dict[str, xr.Variable] | None:
+    """With `station` and `user`, their ids. `runs` has the run at each place of `dims`. None if they pass the limit."""
     by_site = {site: [part for part in parts if part.site == site] for site in ("station", "user")}
     by_site = {site: own for site, own in by_site.items() if own}
     ids = {site: _all_ids(own) for site, own in by_site.items()}
@@ -25,7 +27,7 @@ def kept_dataset(parts: list[Kept], dims: tuple[str, ...], runs: Ints, price_uni
         for site, own in by_site.items()
         for name, values in _tables(own, ids[site], int(runs.max()) + 1).items()
     }
-    return xr.Dataset(data, {site: variable(site, site, each.to_numpy(object)) for site, each in ids.items()})
+    return data | {site: variable(site, site, each.to_numpy(object)) for site, each in ids.items()}
 
 
 def _names(parts: list[Kept]) -> list[str]:

@@ -114,6 +114,12 @@ def is_study(result: xr.Dataset) -> bool:
     return "snapshot" in result.dims
 
 
+def lost_dimension(result: xr.Dataset) -> str | None:
+    """One that summaries, plots and exports need, and that a selection has emptied or made a scalar."""
+    needed = ("snapshot",) if "snapshot" in result.coords else ("station", "user")
+    return next((name for name in needed if name in result.coords and not result.sizes.get(name)), None)
+
+
 def missing_parts(result: xr.Dataset) -> list[str]:
     """The variables and attributes that summaries, plots and exports need, and that a changed result lacks."""
     names, attrs = list(VARIABLES), ["spec", "notes", "solver"]

@@ -13,7 +13,7 @@ import xarray as xr
 
 from qnetfw.errors import SpecError
 from qnetfw.inputs.stored import is_plain_path, memory_store, read_result
-from qnetfw.results.layout import missing_parts
+from qnetfw.results.layout import lost_dimension, missing_parts
 from qnetfw.results.writing import replacing, write_error
 
 _SHORT_TEXT_BYTES = 64
@@ -93,7 +93,10 @@ def load_result(path: str | os.PathLike[str]) -> xr.Dataset:
 def whole_result(source: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
     """A result, or that of a file, if it still has the variables that summaries, plots and exports need."""
     result = source if isinstance(source, xr.Dataset) else load_result(source)
+    place = "result" if source is result else source
+    if lost := lost_dimension(result):
+        mend = f"Select with a list that is not empty, as in isel({lost}=[0])."
+        raise SpecError(f"{place}: a selection has removed its dimension {lost}. {mend}", "The result")
     if missing := missing_parts(result):
-        place = "result" if source is result else source
         raise SpecError(f"{place}: not a whole plan or study; it lacks {', '.join(missing[:8])}.", "The result")
     return result

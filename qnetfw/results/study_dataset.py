@@ -9,7 +9,7 @@ import xarray as xr
 from qnetfw import limits
 from qnetfw.inputs.units import named_units
 from qnetfw.preflight import Sweep
-from qnetfw.results.kept_dataset import kept_dataset
+from qnetfw.results.kept_dataset import kept_variables
 from qnetfw.results.layout import attributes, variable
 from qnetfw.spec.reading import spec_text
 from qnetfw.study.axis import Axis
@@ -39,14 +39,12 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
         messages = np.full(grid.run_count, "", object)
         messages[list(results.errors)] = list(results.errors.values())
         data["error_message"] = variable("error_message", dims, messages[runs])
-    kept = kept_dataset(results.kept, dims, runs, f"({units['objective']})/(pairs/s)")
-    if kept is not None:
-        data |= {str(name): values.variable for name, values in kept.items()}
+    kept = kept_variables(results.kept, dims, runs, f"({units['objective']})/(pairs/s)")
+    data |= kept or {}
     data = {f"plan_{name}" if name in names else name: values for name, values in data.items()}
     coords = {axis.name: _coordinate(axis) for axis in sweep.axes}
     coords["snapshot"] = variable("snapshot", "snapshot", np.arange(grid.snapshots))
-    if kept is not None:
-        coords |= {str(name): values.variable for name, values in kept.coords.items()}
+    coords |= {site: data.pop(site) for site in ("station", "user") if site in data}
     for axis in [axis for axis in sweep.axes if axis.duration_h is not None]:
         name = f"{axis.name}_duration" if "duration" in coords else "duration"
         coords[name] = variable("duration", axis.name, axis.duration_h)

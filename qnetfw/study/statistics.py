@@ -16,13 +16,13 @@ def summarize(result: xr.Dataset, variable: str = "total_rate") -> xr.Dataset:
     The mean covers the `plans` snapshots that have a plan. Shares leave out the runs that crashed.
     """
     values = _planned(result, variable)
-    runs = (result["status"] != "error").sum("snapshot")
+    runs = ((result["status"] != "error") & result["status"].notnull()).sum("snapshot")
     plans = result["status"].isin(WITH_PLAN).sum("snapshot")
     mean, margin = _mean_and_margin(values)
     units = result[variable].attrs.get("units", "1")
     return _dataset(
         runs=(runs, "snapshots that ran to an answer", None),
-        errors=(result.sizes["snapshot"] - runs, "snapshots that crashed", None),
+        errors=((result["status"] == "error").sum("snapshot"), "snapshots that crashed", None),
         plans=(plans, "snapshots with a plan", None),
         feasible_share=(plans / runs.where(runs > 0), "share of snapshots with a plan", "1"),
         all_served_share=(

@@ -14,6 +14,8 @@ from qnetfw.optimization.design_rows import OUTAGE_BLOCK, RULE_BLOCK
 _LINK_BLOCKS = ("share", "carried", "associated", "needs_association", "needs_station")
 _STATION_BLOCKS = ("capacity", "built", "station_in_use")
 _SINGLE_BLOCKS = ("lowest", "served_count")
+_LONGEST_NAME = 90
+"""CBC takes 100 characters, and a repeated name gets a number."""
 
 
 def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
@@ -41,7 +43,7 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
             return [block]
         return [f"{block}({(stations if block in _STATION_BLOCKS else users)[i]})" for i in of.tolist()]
 
-    return _distinct(name for block, of in blocks for name in labelled(block, of))
+    return _distinct(name[:_LONGEST_NAME] for block, of in blocks for name in labelled(block, of))
 
 
 def _plain(id_: str) -> str:

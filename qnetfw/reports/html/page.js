@@ -6,6 +6,7 @@ const main = document.querySelector("main");
 const details = document.getElementById("details");
 
 const SVG_UP_TO_SITES = 3000;
+const MOST_SITES_SHOWN = 3;
 const POINTER_GAP = 14;
 const NO_OUTAGE = "";
 
@@ -42,11 +43,25 @@ function drawPanel(panel) {
 
 const mapPlot = () => document.querySelector("#map .plot");
 
+function rowDetails(name, row) {
+  const table = page.tables.find((each) => each.name === name);
+  const filled = table.columns.filter((column) => ![null, ""].includes(column.values[row]));
+  const line = (column) => [element("span", {}, [`${column.heading}: `]), cellText(column, row)];
+  return element("p", {}, filled.map((column) => element("div", {}, line(column))));
+}
+
+/** Sites on one roof hide each other, so all at the point are shown. */
+function rowsAt(point) {
+  if (point.data.meta === "links") return [["links", point.customdata]];
+  const isHere = ([east, north]) => east === point.x && north === point.y;
+  const here = (site) => page.points[site].flatMap((place, row) => (isHere(place) ? [[`${site}s`, row]] : []));
+  const isOther = ([name, row]) => name !== point.data.meta || row !== point.customdata;
+  const others = [...here("station"), ...here("user")].filter(isOther);
+  return [[point.data.meta, point.customdata], ...others].slice(0, MOST_SITES_SHOWN);
+}
+
 function showDetails({ points: [point], event }) {
-  const table = page.tables.find((each) => each.name === point.data.meta);
-  const filled = table.columns.filter((column) => ![null, ""].includes(column.values[point.customdata]));
-  const line = (column) => [element("span", {}, [`${column.heading}: `]), cellText(column, point.customdata)];
-  details.replaceChildren(...filled.map((column) => element("div", {}, line(column))));
+  details.replaceChildren(...rowsAt(point).map(([name, row]) => rowDetails(name, row)));
   details.hidden = false;
   const fitsRight = event.clientX + POINTER_GAP + details.offsetWidth < innerWidth;
   const left = fitsRight ? event.clientX + POINTER_GAP : event.clientX - POINTER_GAP - details.offsetWidth;

@@ -13,6 +13,7 @@ from qnetfw.errors import printable
 from qnetfw.reports.text import label
 
 _DIGITS_KEPT = 10
+_LARGEST_EXACT = 2**53
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ class Page:
 def column(heading: str, values: Any, form: str = "number") -> Column:
     """Numbers keep their value for sorting; all else becomes text."""
     array = np.asarray(values)
-    if array.dtype.kind in "iuf":
+    if array.dtype.kind in "iu" and (abs(array) <= _LARGEST_EXACT).all():
+        return Column(printable(heading), form, array.tolist())
+    if array.dtype.kind == "f":
         cells = [float(f"{value:.{_DIGITS_KEPT}g}") if np.isfinite(value) else None for value in array.tolist()]
         return Column(printable(heading), form, cells)
     if array.dtype.kind == "b":

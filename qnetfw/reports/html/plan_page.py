@@ -33,10 +33,11 @@ def plan_page(result: xr.Dataset) -> Page:
         Table("users", "Users", _columns(result, "user", table(result, "users")), "user"),
         Table("links", "Links in use", _columns(result, "link", links), "user", link_ends(used)[1].tolist()),
     ]
+    unseen = ["The surface is not drawn across the antimeridian."] * ("relief" in result and where.wraps)
     return Page(
         headline=map_title(result),
         figures=[(name, printable(value)) for name, value in totals(result)] if has_plan else [],
-        sentences=[] if has_plan else why_no_plan(result),
+        sentences=unseen if has_plan else why_no_plan(result),
         panels=[Panel("map", "Map", [map_chart(used, where)])],
         tables=[each for each in tables if each.columns and each.columns[0].values],
         points={site: where.points(site).tolist() for site in ("station", "user")},

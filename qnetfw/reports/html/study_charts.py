@@ -1,5 +1,6 @@
 """A study's charts as plotly figures."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from plotly.subplots import make_subplots
 from qnetfw.reports.colours import COLOURS
 from qnetfw.reports.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.html.parts import Chart, chart, plain
-from qnetfw.reports.text import label, short
+from qnetfw.reports.text import short_labels
 from qnetfw.reports.timeline import Timeline
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
@@ -30,8 +31,7 @@ def means_chart(name: str, means: Means) -> Chart:
         figure.add_scatter(y=curve["mean"].values, error_y=interval, **style, row=1, col=1)
         figure.add_scatter(y=curve[share].values, **style | {"showlegend": False}, row=2, col=1)
     if not means.is_ordered:
-        step = -(-len(x) // MARKED_UP_TO)
-        figure.update_xaxes(tickvals=x[::step], ticktext=[plain(short(label(each))) for each in labels[::step]])
+        _name_ticks(figure, x, labels)
     figure.update_xaxes(type="log" if means.is_logarithmic else None, zeroline=False)
     figure.update_layout(
         xaxis2={"title": plain(means.along_title)},
@@ -64,8 +64,15 @@ def timeline_chart(timeline: Timeline) -> Chart:
         shares = curve.values
         y = np.column_stack([shares, shares, np.where(goes_on, shares, np.nan)]).ravel()
         figure.add_scatter(x=x, y=y, mode="lines", **_style(number, name))
+    if timeline.labels is not None:
+        _name_ticks(figure, (starts + ends) / 2, timeline.labels)
     figure.update_layout(xaxis={"title": plain(timeline.axis)}, yaxis={"title": "every user served", **_SHARES})
     return _finished(timeline.name, figure, "The share of each period; a gap means no record", timeline.others)
+
+
+def _name_ticks(figure: go.Figure, places: np.ndarray, labels: np.ndarray) -> None:
+    step = math.ceil(len(places) / MARKED_UP_TO)
+    figure.update_xaxes(tickvals=places[::step], ticktext=list(map(plain, short_labels(labels[::step]))))
 
 
 def _style(number: int, name: str) -> dict[str, Any]:

@@ -84,9 +84,9 @@ def _points(result: xr.Dataset) -> Table:
         "high": "95% interval to",
     }
     for name, heading in further_means(result).items():
-        statistics[f"_{name}"], headings[f"_{name}"] = summarize(result, name)["mean"], heading
+        statistics[f".{name}"], headings[f".{name}"] = summarize(result, name)["mean"], heading
     axes = [str(name) for name in statistics["mean"].dims]
-    frame = (statistics if axes else statistics.expand_dims("_point")).to_dataframe(axes or None).reset_index()
+    frame = (statistics if axes else statistics.expand_dims(".point")).to_dataframe(axes or None).reset_index()
     shown = frame.iloc[:_MOST_ROWS]
     columns = [column(axis, shown[axis].to_numpy(), "exact") for axis in axes]
     columns += [

@@ -6,7 +6,7 @@ const LONG_TEXT = 60;
 const FORMATS = {
   whole: new Intl.NumberFormat("en", { maximumFractionDigits: 0 }),
   number: new Intl.NumberFormat("en", { maximumSignificantDigits: 4 }),
-  exact: new Intl.NumberFormat("en", { maximumSignificantDigits: 10, useGrouping: false }),
+  exact: new Intl.NumberFormat("en", { maximumSignificantDigits: 16, useGrouping: false }),
   // Rounded down, so that a share short of the whole never reads as 100%.
   share: new Intl.NumberFormat("en", { style: "percent", minimumFractionDigits: 2, roundingMode: "floor" }),
 };
@@ -23,8 +23,9 @@ function cellText(column, row) {
   const value = column.values[row];
   if (value === null) return "–";
   if (column.form === "text") return value;
+  const isTiny = value !== 0 && Math.abs(value) < 1e-4 && column.form !== "share";
+  if (isTiny) return column.form === "exact" ? value.toExponential() : value.toExponential(3);
   if (column.form !== "number") return FORMATS[column.form].format(value);
-  if (value !== 0 && Math.abs(value) < 1e-4) return value.toExponential(3);
   return (Math.abs(value) >= 1000 ? FORMATS.whole : FORMATS.number).format(value);
 }
 
@@ -43,7 +44,7 @@ function tableSection(table, onChoose) {
   const texts = table.columns.filter((column) => column.form === "text");
   const body = element("tbody");
   const count = element("span");
-  const filter = element("input", { type: "search", placeholder: "Filter", ariaLabel: `Filter ${table.title}` });
+  const filter = element("input", { type: "search", placeholder: "Filter by name or text", ariaLabel: `Filter ${table.title}` });
   const previous = element("button", { className: "previous" }, ["Previous"]);
   const next = element("button", { className: "next" }, ["Next"]);
   let start = 0;

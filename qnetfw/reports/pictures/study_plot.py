@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullForm
 
 from qnetfw.reports.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.pictures.style import curve_colours
-from qnetfw.reports.text import label, short
+from qnetfw.reports.text import short, short_labels
 
 _LINES = ("-", "--", ":", "-.")
 _MARKERS = "osD^vP"
@@ -100,7 +100,7 @@ def _x_values(chart: Means, axes: Axes) -> Any:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     elif not chart.is_ordered:
         step = math.ceil(len(values) / MARKED_UP_TO)
-        texts = [short(label(value)) for value in values[::step]]
+        texts = short_labels(values[::step])
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 60 else {}
         axes.set_xticks(range(0, len(values), step), texts, **slant)
         axes.set_xlim(-0.5, len(values) - 0.5)
