@@ -29,6 +29,11 @@ def python(*arguments):
     return ended.stdout
 
 
+def is_shown(line, output):
+    """A line that ends in ... need only start one."""
+    return line in ("", *output) or (line.endswith("...") and any(each.startswith(line[:-3]) for each in output))
+
+
 def run_line(line, cli, site):
     program, *arguments = shlex.split(line.partition(" > ")[0], comments=True)
     if program == "qnetfw":
@@ -61,7 +66,7 @@ def test_commands_code_and_output(page, cli, site):
         elif language == "sh":
             output = "".join(run_line(line, cli, site) for line in text.splitlines())
         elif language == "text":
-            assert {line for line in text.splitlines() if line not in ("", "...")} <= set(output.splitlines())
+            assert [line for line in text.splitlines() if not is_shown(line, output.splitlines())] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

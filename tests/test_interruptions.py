@@ -9,6 +9,8 @@ import struct
 import subprocess
 import termios
 import threading
+import time
+from dataclasses import replace
 from pathlib import Path
 
 import highspy
@@ -116,10 +118,11 @@ def reports_and_dies(milp, limits, report):
 
 def test_a_child_that_hangs_or_dies_leaves_its_last_report():
     milp = Formulation(random_problem(1, 2, 3), Stage(maximise="sum")).milp
-    limits = MilpLimits(relative_gap=0, absolute_gap=0, time_limit_s=6)
-    stopped = child.in_child(reports_and_hangs, milp, limits, lambda _: None)
+    limits, start = MilpLimits(relative_gap=0, absolute_gap=0, time_limit_s=100), time.monotonic()
     with pytest.raises(child.EngineDied) as death:
         child.in_child(reports_and_dies, milp, limits, lambda _: None)
+    enough_to_start = replace(limits, time_limit_s=3 + 2 * (time.monotonic() - start))
+    stopped = child.in_child(reports_and_hangs, milp, enough_to_start, lambda _: None)
     for result in (stopped, death.value.latest):
         assert (result.status, result.bound, result.values.tolist()) == ("stopped", -7, milp.upper.tolist())
 
