@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PLUGINS := $(wildcard plugins/qnetfw-*)
 FIGURES := campus campus-fog figure2 figure3 figure4 figure5 readings dc-gain
+# Many tests start a process, which would compile qnetfw anew where Python is told to write no bytecode.
+PYTEST := $(BIN)/python -m compileall -q qnetfw && $(BIN)/pytest -q -n 2 --dist worksteal
 
 .PHONY: solve test test-all test-lowest lint reference figures benchmark
 
@@ -10,15 +12,15 @@ solve: $(VENV)/installed
 	$(BIN)/qnetfw solve specs/paper.toml
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST)
 
 test-all: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal --thorough
+	$(PYTEST) --thorough
 
 test-lowest: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --resolution lowest-direct --editable '.[dev]' $(PLUGINS:%=--editable %)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

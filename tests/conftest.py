@@ -11,7 +11,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--thorough", action="store_true", help="give the slow methods every reference case")
+    parser.addoption("--thorough", action="store_true", help="run every case, not a share of the slow ones")
 
 
 @pytest.fixture

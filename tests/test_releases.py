@@ -17,6 +17,15 @@ ARCHIVE = DATA / "release-0.1.0.tar.xz"
 with tarfile.open(ARCHIVE) as archive:
     RESULTS = [name for name in archive.getnames() if name.endswith(".nc")]
 
+EACH_KIND = ("campus", "campus-fog", "ao-mm", "infeasible", "study")
+SOLVE_EACH = """
+import sys, qnetfw, qnetfw_scip
+print(qnetfw_scip.__file__)
+for spec in sys.argv[1:]:
+    status = qnetfw.solve(spec, workers=1)["status"]
+    print(bool((status == "optimal").any() and (status != "error").all()))
+"""
+
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
@@ -37,7 +46,7 @@ def test_every_name_argument_flag_and_key_is_still_there(release):
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cli):
+def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cli, request):
     path = release / name
     stored, result = xr.load_dataset(path), qnetfw.load_result(path)
     assert stored.attrs["format_version"] == 1
@@ -45,12 +54,10 @@ def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cl
         xr.testing.assert_identical(result[variable], stored[variable])
     assert str(stored["status"].values.flat[0]) in cli("show", path).out.lower()
     assert json.loads(cli("show", path, "--json").out)
-    for command, forms in (
-        ("plot", ["svg", "html"]),
-        ("export", ["csv", *["geojson", "kml"] * (path.stem == "campus")]),
-    ):
-        for form in forms:
-            cli(command, path, "-o", f"out.{form}")
+    for form in ["csv", *["geojson", "kml"] * (path.stem == "campus")]:
+        cli("export", path, "-o", f"out.{form}")
+    for form in ["svg", "html"] * (path.stem in EACH_KIND or request.config.getoption("thorough")):
+        cli("plot", path, "-o", f"out.{form}")
     spec = release / "specs" / f"{path.stem}.toml"
     snapshots = {"study.snapshots": stored.sizes["snapshot"]} if "snapshot" in stored.dims else {}
     again = qnetfw.solve(spec if spec.exists() else json.loads(stored.attrs["spec"]), snapshots, workers=1)
@@ -66,10 +73,13 @@ def test_its_examples_run(release):
     assert "DC over SC" in python(examples / "paper_claims.py", results)
 
 
-def test_its_plugins_pass_their_own_tests(release, site):
+def test_its_plugins_solve_their_specs(release, site, request):
     """On the path before the installed plugins, they take their place."""
     for folder in (release / "plugins").iterdir():
         project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
         install(site, project["name"], next(folder.glob("qnetfw_*.py")).read_text("utf-8"), project["version"])
-    assert python("-c", "import qnetfw_scip; print(qnetfw_scip.__file__)").startswith(str(site))
-    assert " passed" in python("-m", "pytest", "-q", "-p", "no:cacheprovider", release / "plugins")
+    module, *statuses = python("-c", SOLVE_EACH, *release.glob("plugins/*/spec.toml")).splitlines()
+    assert module.startswith(str(site))
+    assert statuses == ["True"] * 3
+    if request.config.getoption("thorough"):
+        assert " passed" in python("-m", "pytest", "-q", "-p", "no:cacheprovider", release / "plugins")

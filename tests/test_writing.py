@@ -1,9 +1,11 @@
 """Outputs on disks that fill, in odd folders, and through other programs."""
 
 import json
+import re
 import resource
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,23 +22,34 @@ def small_files_only():
     resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
 
-@pytest.mark.parametrize(
-    ("command", "name"),
-    [
-        *((["export", CAMPUS], name) for name in ("a.lp", "a.mps")),
-        *((["export", "campus.nc"], name) for name in ("a.geojson", "a.kml")),
-        (["export", "campus.nc", "--table", "links"], "a.csv"),
-        *((["plot", "campus.nc"], name) for name in ("a.png", "a.html")),
-        (["solve", CAMPUS], "a.nc"),
-    ],
-)
-def test_a_cut_file_is_an_error_and_replaces_nothing(cli, command, name):
+EACH_COMMAND = """
+import json, sys
+from qnetfw.cli.app import app
+for name, command in json.loads(sys.argv[1]).items():
+    try:
+        app([*command, "-o", name])
+    except SystemExit as ended:
+        print(ended.code)
+"""
+
+
+def test_a_cut_file_is_an_error_and_replaces_nothing(cli):
+    commands = {
+        **dict.fromkeys(["a.lp", "a.mps"], ("export", str(CAMPUS))),
+        **dict.fromkeys(["a.geojson", "a.kml"], ("export", "campus.nc")),
+        **dict.fromkeys(["a.png", "a.html"], ("plot", "campus.nc")),
+        "a.csv": ("export", "campus.nc", "--table", "links"),
+        "a.nc": ("solve", str(CAMPUS)),
+    }
     cli("solve", CAMPUS)
-    Path(name).write_text("earlier")
-    ended = run(*command, "-o", name, preexec_fn=small_files_only)
-    assert (ended.returncode, f"cannot write {name}" in ended.stderr, "Wrote" in ended.stdout) == (1, True, False)
-    assert {path.name for path in Path().iterdir()} == {"campus.nc", name}
-    assert Path(name).read_text() == "earlier"
+    for name in commands:
+        Path(name).write_text("earlier")
+    script = [sys.executable, "-c", EACH_COMMAND, json.dumps(commands)]
+    ended = subprocess.run(script, capture_output=True, text=True, check=True, preexec_fn=small_files_only)
+    assert ended.stdout.split() == ["1"] * len(commands)
+    assert re.findall(r"cannot write (\S+):", ended.stderr) == list(commands)
+    assert {path.name for path in Path().iterdir()} == {"campus.nc", *commands}
+    assert {Path(name).read_text() for name in commands} == {"earlier"}
 
 
 def test_init_leaves_no_part_of_a_template():
