@@ -312,7 +312,9 @@ def test_each_row_has_its_own_minutes():
     text = "lat_deg,lat_min,lon_deg,lon_min\n50,30,8,15\nNA,NA,NA,NA\n50.51,,8.26,\n50,-99,8,-99\n"
     assert read("user_latitude", text, GEOGRAPHIC, gaps="skip", missing=[-99]) == [50.5, 50.51]
     assert read("user_latitude", "lat,lon,lat_min,lat_max\n50,8,49.5,50.5\n", GEOGRAPHIC) == [50]
-    assert "whole degree" in said(spec("Lat,Min,Lon,Min\n50,30,8,15\n", GEOGRAPHIC))
+    text = "Lat,Min,Lon,Min\n50,30,8,15\n"
+    assert "latitude_minutes = " in said(spec(text, GEOGRAPHIC))
+    assert read("user_longitude", text, GEOGRAPHIC, columns={"latitude_minutes": 2, "longitude_minutes": 4}) == [8.25]
 
 
 def test_a_hemisphere_in_another_language():

@@ -343,6 +343,9 @@ def test_where_on_a_formula_that_was_never_computed():
 def test_an_archive_with_other_files():
     Path("a.kmz").write_bytes(zipped({"files/old.csv": "name,lat,lon\nold,1,2\n", "sites.kml": KML}))
     assert_sites("a.kmz")
+    Path("a.kmz").write_bytes(zipped({"doc.kml": "<kml><NetworkLink/></kml>", "layers/s.kml": KML}))
+    assert "name one by sheet" in problems(spec("a.kmz"))
+    assert_sites({"file": "a.kmz", "sheet": "layers/s.kml"})
     Path("a.zip").write_bytes(zipped({"d/old.csv": CSV.replace("Süd", "old"), "d/sites.txt": CSV}))
     assert_sites(mended("a.zip", said(spec("a.zip")), "sheet"))
     assert_sites({"file": "a.zip", "sheet": "sites.txt"})

@@ -130,11 +130,14 @@ def test_rows_that_are_not_times_keep_their_labels(report, chromium):
     assert chromium.texts("#points td")[:2] == ["6", "12345678901"]
 
 
-def test_sites_on_one_roof_all_show_their_details(report, chromium):
+@pytest.mark.parametrize("apart_m", [0, 1])
+def test_a_user_or_a_short_link_does_not_hide_its_station(report, chromium, apart_m):
     spec = placed_plan()
-    spec["topology"]["users"][0] |= {"x_m": 0, "y_m": 0}
+    spec["topology"]["users"][0] |= {"x_m": apart_m, "y_m": 0}
     report(spec)
     chromium.point_at(chromium.pixel_of(0, 0))
     text = chromium.wait(lambda: chromium.find("#details").text)
     assert f"Station: {HOSTILE}" in text
-    assert "User: near" in text
+    assert "User: near\nMin rate" in text
+    chromium.point_at(chromium.pixel_of(0, 0), click=True)
+    assert f"Losing {HOSTILE}" in chromium.wait(lambda: chromium.find("#outage-cost").text)

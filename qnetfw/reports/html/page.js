@@ -6,7 +6,7 @@ const main = document.querySelector("main");
 const details = document.getElementById("details");
 
 const SVG_UP_TO_SITES = 3000;
-const MOST_SITES_SHOWN = 3;
+const MARK_RADIUS = 6;
 const POINTER_GAP = 14;
 const NO_OUTAGE = "";
 
@@ -50,14 +50,21 @@ function rowDetails(name, row) {
   return element("p", {}, filled.map((column) => element("div", {}, line(column))));
 }
 
-/** Sites on one roof hide each other, so all at the point are shown. */
+/** The stations or users whose marks cover a point of the map, the nearest first. */
+function sitesOver(point, site) {
+  const [x, y] = [point.xaxis.d2p(point.x), point.yaxis.d2p(point.y)];
+  const distance = ([east, north]) => Math.hypot(point.xaxis.d2p(east) - x, point.yaxis.d2p(north) - y);
+  const pixels = page.points[site].map(distance);
+  return [...pixels.keys()].filter((row) => pixels[row] <= MARK_RADIUS).sort((a, b) => pixels[a] - pixels[b]);
+}
+
+/** plotly gives the smallest of the marks under the pointer, which may hide a station or a user on its roof. */
 function rowsAt(point) {
-  if (point.data.meta === "links") return [["links", point.customdata]];
-  const isHere = ([east, north]) => east === point.x && north === point.y;
-  const here = (site) => page.points[site].flatMap((place, row) => (isHere(place) ? [[`${site}s`, row]] : []));
-  const isOther = ([name, row]) => name !== point.data.meta || row !== point.customdata;
-  const others = [...here("station"), ...here("user")].filter(isOther);
-  return [[point.data.meta, point.customdata], ...others].slice(0, MOST_SITES_SHOWN);
+  const nearest = (site) => sitesOver(point, site).slice(0, 1).map((row) => [`${site}s`, row]);
+  const sites = [...nearest("station"), ...nearest("user")];
+  const own = [point.data.meta, point.customdata];
+  if (point.data.meta === "links") return sites.length ? sites : [own];
+  return [own, ...sites.filter(([name]) => name !== point.data.meta)];
 }
 
 function showDetails({ points: [point], event }) {
@@ -113,7 +120,8 @@ function wireMap() {
   plot.on("plotly_hover", showDetails);
   plot.on("plotly_unhover", () => (details.hidden = true));
   plot.on("plotly_click", ({ points: [point] }) => {
-    if (point.data.meta === "stations") chooseSite("station", point.customdata);
+    const [station] = point.data.meta === "stations" ? [point.customdata] : sitesOver(point, "station");
+    if (station !== undefined) chooseSite("station", station);
   });
   if (page.outages.length) {
     const [choice, cost] = outageControls();
