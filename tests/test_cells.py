@@ -250,7 +250,10 @@ def test_small_slips_in_a_spec():
         ("Rain_mm_Min", "mm/h", 1),
         ("rain_mm_per_min", "mm/h", 60),
         ("Rain in total", "mm/h", None),
-        ("pairs_min", "pairs/s", None),
+        *((heading, "pairs/s", None) for heading in ("pairs_min", "Rate (100 MHz)")),
+        ("Rate (1000 Hz)", "pairs/s", 1000),
+        ("Albuquerque NM", "km", None),
+        ("rain_mm_D", "mm/h", None),
     ],
 )
 def test_the_unit_of_a_heading(heading, own, factor):
@@ -271,6 +274,7 @@ def test_a_row_of_units(unit, height):
         "lat,NS,lon,E/W\n50.51,N,0.25,West\n",
         "lat,lon,EW,lat_min\n50.51,-0.25,W,50\n",
         "name;position\nlab;50,51 -0,25\n",
+        "lat,NS,lon,EW\n5030.6,N,15.0,W\n",
         "lat_deg,lat_mins,lon_deg,lon_mins\nN50,30.6',0°,-15\n",
     ],
 )
@@ -301,7 +305,9 @@ def test_rooms_and_lengths_beside_listed_links():
     assert result["distance"].values.tolist() == [200, 300]
 
 
-@pytest.mark.parametrize(("heading", "height"), [("Height feet NAVD88", 30.48), ("Height (m x 10)", 10)])
+@pytest.mark.parametrize(
+    ("heading", "height"), [("Height feet NAVD88", 30.48), ("Height (m x 10)", 10), ("Height (0.5 m)", 50)]
+)
 def test_a_unit_that_is_in_doubt_has_a_mend(heading, height):
     given = spec(f"x,y,{heading}\n200,0,100\n", columns={"height_m": 3})
     assert qnetfw.solve(given)["user_height_m"].item() == 100

@@ -319,7 +319,8 @@ def test_a_building_whose_parts_differ_in_height():
 @pytest.mark.parametrize("crs", ["EPSG:2263+6360", "EPSG:2263"])
 def test_a_third_coordinate_in_feet(crs):
     write_layer("a.gpkg", [shapely.Point(985000, 200000, 100)], {"name": ["lab"]}, crs)
-    assert qnetfw.solve(spec("a.gpkg"))["user_height_m"].item() == pytest.approx(30.48, abs=1e-3)
+    for users in ("a.gpkg", {"file": "a.gpkg", "columns": {"height_m": "height_m"}}):
+        assert qnetfw.solve(spec(users))["user_height_m"].item() == pytest.approx(30.48, abs=1e-3)
 
 
 @pytest.mark.parametrize(("properties", "height"), [({"Height (ft AGL)": 100}, 30.48), ({"height": None}, 7)])
@@ -349,3 +350,10 @@ def test_an_archive_with_other_files():
     Path("a.zip").write_bytes(zipped({"d/old.csv": CSV.replace("Süd", "old"), "d/sites.txt": CSV}))
     assert_sites(mended("a.zip", said(spec("a.zip")), "sheet"))
     assert_sites({"file": "a.zip", "sheet": "sites.txt"})
+
+
+def test_heights_from_a_property_and_from_the_third_coordinate():
+    point = {"type": "Point", "coordinates": [8, 50.001, 120]}
+    features = [{"geometry": point, "properties": properties} for properties in ({"height_m": 20}, {})]
+    Path("a.geojson").write_text(json.dumps({"features": features}))
+    assert "1 feature without height_m took the third coordinate" in said(spec("a.geojson"))

@@ -12,11 +12,14 @@ _WORD = re.compile(r"0[.,]\d+|[A-Z]?[a-z]+\d*|[A-Z]+\d*(?![a-z])|\d+|[^\W_]+|%|�
 _QUALIFIERS = re.compile(r"(?i)([ _]+(agl|a?msl|asl|avg|mean|min|max|sum|tot|total|above[ _].*|of water.*))+$")
 _AFTER_NUMBER = re.compile(r"(?<![A-Za-z\d])(?!(19|20)\d\d\D*$)[\d.]+[ _-]*$")
 """Then a unit is part of a measurement, as in "at 1550 nm". A year is none."""
-_NO_UNITS = re.compile(r"(?i:[ap]\.m|[ _]dam|[ _]yard|[ _]meter|_k|_s|pairs[ _]min)\.?$|, [A-Z]{2}$|/M$| in$")
+_NO_UNITS = re.compile(
+    r"(?i:[ap]\.m|[ _]dam|[ _]yard|[ _]meter|_k|_s|pairs[ _]min)\.?$|, [A-Z]{2}$| NM$|[ _][DS]$|/M$| in$"
+)
 """Endings that are as often a time, a place, an instrument or a symbol."""
 _DIRECTION = re.compile(r"(?i)[a-z° ]+")
 _BOTH_WAYS = re.compile(r"(?i)neg|minus|[-+/<]|(?<![a-z])(n|north|e|east)(?![a-z])")
 _POWER_OF_TEN = re.compile(r"(?i)[x×*/] ?(10+)\b(?! *[a-z])")
+_ODD_STEP = re.compile(r"[(\[](0[.,]\d+) ?[^\W\d]+[)\]]")
 
 
 def split_heading(heading: str, own: str | None) -> tuple[str, Unit | None]:
@@ -45,6 +48,8 @@ def doubtful_unit(heading: str, own: str | None) -> Unit | None:
     units = [unit for _, _, unit in _mentions(heading, own)]
     if units and (power := _POWER_OF_TEN.search(heading)):
         return Unit(f"{units[0].spelt} {power[0]}", units[0].factor / float(power[1]))
+    if units and (step := _ODD_STEP.search(heading)) and not split_heading(heading, own)[1]:
+        return Unit(f"{step[1]} {units[0].spelt}", units[0].factor * float(step[1].replace(",", ".")))
     if split_heading(heading, own)[1] or any(unit.factor == 1 and len(unit.spelt) > 1 for unit in units[:1]):
         return None
     return next((unit for unit in units if 0 < unit.factor != 1), None)

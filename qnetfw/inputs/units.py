@@ -25,6 +25,7 @@ _LENGTHS = _spellings(
         "cm centimeters centimetres": 0.01,
         "mm millimeters millimetres": 1e-3,
         "ft feet foot usft ftus ussurveyfeet ussurveyfoot surveyfeet": FOOT_M,
+        "kft": 1000 * FOOT_M,
         "yd yard yards": 3 * FOOT_M,
         "mi mile miles sm statutemi statutemile statutemiles": 1609.344,
         "nm nmi nautmiles nauticalmi nauticalmile nauticalmiles": 1852,
@@ -61,7 +62,14 @@ _FACTORS: dict[str, dict[str, float]] = {
         for word in ("pairss", "pairssec", "pairssecond", "hz", "cps", "pps")
     }
     | _spellings(
-        {"k thousands": 1e3, "millions": 1e6, "pairsmin pairsminute": 1 / 60, "pairsh": 1 / 3600, "pairsms": 1e3}
+        {
+            "k thousands": 1e3,
+            "millions": 1e6,
+            "pairsmin pairsminute": 1 / 60,
+            "pairsh pairshour": 1 / 3600,
+            "pairsday": 1 / 86400,
+            "pairsms": 1e3,
+        }
     ),
     "share": _spellings({"percent pct": 0.01}),
     "ms": _scaled(_TIMES, "ms"),
@@ -85,7 +93,9 @@ _ENDINGS = {
 }
 """The units that stand at the end of keys' names."""
 
-_MULTIPLE = re.compile(r"(?:in |[x×] ?)?(0[.,]0*1|1/10+|100+|(?:10\^|1e)[+-]?\d\d?|(?<=[x×])10|(?<=[x×] )10) *(\D.*)")
+_MULTIPLE = re.compile(
+    r"(?:in |[x×] ?)?(0[.,]0*1|1/10+|100+(?! *[kMG]Hz|0)|(?:10\^|1e)[+-]?\d\d?|(?<=[x×])10|(?<=[x×] )10) *(\D.*)"
+)
 _MULTIPLE_WORD = re.compile(r"(?i)\b(tenth|hundredth|ten|hundred|thousand|million)s?(?: of)?(?: an?)? (?=\w)")
 _MULTIPLES = {
     "tenth": "0.1",

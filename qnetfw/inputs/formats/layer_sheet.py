@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qnetfw.errors import SpecError
+from qnetfw.errors import SpecError, counted
 from qnetfw.geography.frames import WGS84
 from qnetfw.geography.polygons import inner_points
 from qnetfw.inputs.formats.layer import Layer, properties_of
@@ -44,7 +44,17 @@ def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
     sheet = RecordSheet("", records, "feature")
     sheet.crs = None if crs == WGS84 else crs
     sheet.height_zero = None if heights else layer.height_zero
+    if heights == {"height_m"} and (filled := _heights_from_points(layer, points)):
+        sheet.note = (
+            f"{counted(filled, 'feature')} without height_m took the third coordinate, as metres. Check that both "
+            "have the same unit and zero."
+        )
     return sheet
+
+
+def _heights_from_points(layer: Layer, points: list[list[Any]]) -> int:
+    pairs = zip(layer.features, points, strict=True)
+    return sum(len(point) > 2 and "height_m" not in properties_of(feature) for feature, point in pairs)
 
 
 def _is_height(key: str) -> bool:

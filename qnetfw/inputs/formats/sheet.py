@@ -35,6 +35,8 @@ class Sheet(ABC):
     """The system of the columns x and y, if the file names one."""
     height_zero: HeightZero | None = None
     """What the column height_m is measured from, if the format says."""
+    note: str | None = None
+    """What the user should know of how the rows were made."""
 
     @abstractmethod
     def rows(self, start: int) -> Iterator[Row]:

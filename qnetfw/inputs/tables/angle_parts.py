@@ -24,6 +24,9 @@ _BARE_HEADINGS = {"latitude_hemisphere": ("ns",), "longitude_hemisphere": ("ew",
 _HEMISPHERES = {"latitude": ("N", "S", "NORTH", "SOUTH"), "longitude": ("E", "W", "EAST", "WEST")}
 _BARE_MINUTES = {"min", "mins", "minutes"}
 _WHOLE = re.compile(r"([NSEW]? ?[+-]?\d+)([.,]0*)? ?[°º]?")
+_PACKED = re.compile(r"\d{3,4}([.,]\d+)?")
+"""A latitude as GPS receivers write it: degrees and minutes without a mark."""
+_PACKED_DIGITS = {"latitude": 4, "longitude": 5}
 _SHORT_WORD = re.compile(r"[^\W\d]{1,5}\.?")
 _UNSIGNED = re.compile(r"\d[\d.,°'\" :]*")
 
@@ -41,6 +44,8 @@ PART_COLUMNS = tuple(_part_column(angle, part) for angle in _STEMS for part in _
 def join_angle_parts(table: Table, cells: dict[str, Cells], headings: Sequence[str]) -> None:
     """Write each angle whole into the column of its degrees."""
     others = {simplified(heading) for heading in headings}
+    has_hemispheres = any(f"{angle}_hemisphere" in cells for angle in _STEMS)
+    are_packed = has_hemispheres and any(map(_PACKED.fullmatch, _texts(cells.get("latitude", np.array([""])))))
     for angle, stems in _STEMS.items():
         names = {part: name for part in _ENDINGS if (name := f"{angle}_{part}") in cells}
         parts = {part: _texts(cells.pop(name)) for part, name in names.items()}
@@ -55,6 +60,7 @@ def join_angle_parts(table: Table, cells: dict[str, Cells], headings: Sequence[s
             mend = table.mend(spelt_columns(f"{angle}_minutes", "..."))
             table.note(f"every {angle} is a whole degree. If minutes have their own column, name it: {mend}.")
         if "hemisphere" in parts:
+            texts = [_with_zeros(text, _PACKED_DIGITS[angle]) for text in texts] if are_packed else texts
             texts = _with_hemispheres(table, angle, texts, parts["hemisphere"], found["hemisphere"])
         if texts != given:
             changed = np.array(texts) != np.array(given)
@@ -66,6 +72,11 @@ def join_angle_parts(table: Table, cells: dict[str, Cells], headings: Sequence[s
 def _texts(cells: Cells) -> list[str]:
     texts: list[str] = np.where(is_missing(cells), "", np.strings.lstrip(cells, STORED)).tolist()
     return texts
+
+
+def _with_zeros(text: str, digits: int) -> str:
+    """A spreadsheet drops the leading zeros of 00007.65."""
+    return re.sub(r"^\d+(?=[.,]|$)", lambda whole: whole[0].zfill(digits), text)
 
 
 def _with_minutes(degrees: str, minutes: str, seconds: str) -> str:

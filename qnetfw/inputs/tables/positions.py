@@ -119,7 +119,7 @@ def _third_in_units_of(system: Any, table: Table) -> None:
     factor = axis.unit_conversion_factor if system.is_projected or axis.direction == "up" else 1
     if found is None or factor == 1 or found.source.states_scale:
         return
-    if table.height_zero is not None and found.source.column is None and found.unit in (None, _METRE):
+    if table.height_zero is not None and found.source.column in (None, "height_m") and found.unit in (None, _METRE):
         table.found["height_m"] = replace(found, heading="Z", unit=Unit(axis.unit_name, factor))
     elif found.unit is None:
         mend = table.mend(found.entry(scale=factor))

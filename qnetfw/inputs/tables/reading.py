@@ -98,6 +98,8 @@ class _Reader:
             [layer_sheet(held, file.crs, table.place)] if isinstance(held, Layer) else held, file, self._matcher, table
         )
         table.row_word = body.sheet.row_word
+        if body.sheet.note:
+            table.note(body.sheet.note)
         return body
 
     def _positions(self, body: Body) -> list[int]:
