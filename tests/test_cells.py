@@ -254,6 +254,7 @@ def test_small_slips_in_a_spec():
         ("Rate (1000 Hz)", "pairs/s", 1000),
         ("Albuquerque NM", "km", None),
         ("rain_mm_D", "mm/h", None),
+        ("a" + "_above_" * 28 + "\nz", "m", None),
     ],
 )
 def test_the_unit_of_a_heading(heading, own, factor):
