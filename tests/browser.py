@@ -23,14 +23,14 @@ return [box.left + xaxis._offset + xaxis.d2p(arguments[0]), box.top + yaxis._off
 
 
 class Browser:
-    def __init__(self, *flags):
+    def __init__(self):
         binary, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
         if not (binary and driver):
             pytest.skip("chromium and chromedriver are not both on PATH")
         options = webdriver.ChromeOptions()
         options.binary_location = binary
         as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-        for flag in (*_QUIET, *as_root, *flags):
+        for flag in (*_QUIET, *as_root):
             options.add_argument(flag)
         options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
         self.driver = webdriver.Chrome(options, webdriver.ChromeService(driver))

@@ -69,6 +69,13 @@ def run(*arguments, **options):
     return subprocess.run([*QNETFW, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
 
 
+def python(*arguments):
+    """What a Python process prints. It must end well."""
+    ended = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    return ended.stdout
+
+
 def assert_same_results(first, second):
     xr.testing.assert_equal(first.drop_vars("solve_time"), second.drop_vars("solve_time"))
 

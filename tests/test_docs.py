@@ -6,13 +6,12 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 import typer
-from helpers import PAPER, ROOT
+from helpers import PAPER, ROOT, python
 
 import qnetfw
 from qnetfw import plugin, registry, testing
@@ -21,12 +20,6 @@ from qnetfw.results.layout import VARIABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.S | re.M)
-
-
-def python(*arguments):
-    ended = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
-    assert ended.returncode == 0, ended.stderr
-    return ended.stdout
 
 
 def is_shown(line, output):

@@ -3,13 +3,12 @@
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import highspy
 import pyscipopt
 import pytest
-from helpers import PAPER, ROOT, measured, references, write_json
+from helpers import PAPER, ROOT, measured, python, references, write_json
 
 import qnetfw
 
@@ -56,8 +55,7 @@ def by_scip(name):
 
 def by_cbc(name):
     """In a process of its own, since CBC ends the process on a file that it cannot read."""
-    text = subprocess.run([sys.executable, "-c", CBC, name], capture_output=True, text=True, check=True).stdout
-    return float(re.search("^optimum (.*)", text, re.M)[1])
+    return float(re.search("^optimum (.*)", python("-c", CBC, name), re.M)[1])
 
 
 def by_glpk(name):

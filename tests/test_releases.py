@@ -1,15 +1,13 @@
 """What was written for an earlier release, or stored by it, works unchanged."""
 
 import json
-import subprocess
-import sys
 import tarfile
 import tomllib
 
 import interface
 import pytest
 import xarray as xr
-from helpers import DATA, install
+from helpers import DATA, install, python
 
 import qnetfw
 
@@ -33,12 +31,6 @@ def release(tmp_path_factory):
     with tarfile.open(ARCHIVE) as archive:
         archive.extractall(folder, filter="data")
     return folder
-
-
-def python(*arguments):
-    ended = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
-    assert ended.returncode == 0, ended.stdout + ended.stderr
-    return ended.stdout
 
 
 def test_every_name_argument_flag_and_key_is_still_there(release):

@@ -48,11 +48,15 @@ def doubtful_unit(heading: str, own: str | None) -> Unit | None:
     """Another unit or a factor that a heading mentions, though `split_heading` finds none to convert."""
     heading = heading[:_LONGEST]
     units = [unit for _, _, unit in _mentions(heading, own)]
-    if units and (power := _POWER_OF_TEN.search(heading)):
+    if not units:
+        return None
+    if power := _POWER_OF_TEN.search(heading):
         return Unit(f"{units[0].spelt} {power[0]}", units[0].factor / float(power[1]))
-    if units and (step := _ODD_STEP.search(heading)) and not split_heading(heading, own)[1]:
+    if split_heading(heading, own)[1]:
+        return None
+    if step := _ODD_STEP.search(heading):
         return Unit(f"{step[1]} {units[0].spelt}", units[0].factor * float(step[1].replace(",", ".")))
-    if split_heading(heading, own)[1] or any(unit.factor == 1 and len(unit.spelt) > 1 for unit in units[:1]):
+    if units[0].factor == 1 and len(units[0].spelt) > 1:
         return None
     return next((unit for unit in units if 0 < unit.factor != 1), None)
 

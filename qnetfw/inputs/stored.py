@@ -1,7 +1,8 @@
-"""Stored results as input: opening one, and the tables' other columns that it carries."""
+"""Stored results as input: opening one, and the positions and the tables' other columns that it carries."""
 
 import sys
 import warnings
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError
 from qnetfw.inputs.tables.other_columns import OtherColumns
-from qnetfw.model.network import Network
+from qnetfw.model.network import Network, Positions
 from qnetfw.version import FORMAT_VERSION
 
 with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # On NumPy's sizes; harmless.
@@ -77,3 +78,9 @@ def stored_columns(result: xr.Dataset, site: str) -> dict[str, NDArray[Any]]:
     """What `column_variables` stored for "station", "user" or "link", by heading."""
     own = [values for values in result.data_vars.values() if values.dims == (site,) and _HEADING in values.attrs]
     return {values.attrs[_HEADING]: values.values for values in own}
+
+
+def stored_positions(result: xr.Dataset, site: str) -> Positions | None:
+    """Those of a plan's "station" or "user", if it has them."""
+    names = [field.name for field in fields(Positions) if f"{site}_{field.name}" in result]
+    return Positions(**{name: result[f"{site}_{name}"].values for name in names}) if names else None

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.results.layout import study_axes
-from qnetfw.spec.overrides import Settings, overridden
+from qnetfw.spec.overrides import Settings, overridden, tables_first
 from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
 from qnetfw.study.axes import listed_settings
 from qnetfw.study.labels import value_labels
@@ -33,8 +33,8 @@ def objectives(result: xr.Dataset) -> xr.DataArray:
     for index in np.ndindex(texts.shape):
         chosen = [each[i] for each, i in zip(settings, index, strict=True)]
         if None not in chosen:
-            tables_first = sorted((one for each in chosen for one in each or ()), key=lambda one: len(one[0]))
-            texts[index] = _spelt(overridden(spec, tables_first)["strategy"].get("objective", "total-rate"))
+            point = overridden(spec, tables_first(one for each in chosen for one in each or ()))
+            texts[index] = _spelt(point["strategy"].get("objective", "total-rate"))
     return xr.DataArray(texts, dims=axes)
 
 

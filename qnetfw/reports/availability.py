@@ -5,6 +5,7 @@ import xarray as xr
 from qnetfw.model.arrays import Floats
 from qnetfw.results.layout import kept_site, study_axes, study_variable
 from qnetfw.study.durations import durations
+from qnetfw.study.statistics import answered
 
 
 def table_axes(result: xr.Dataset) -> list[str]:
@@ -26,7 +27,7 @@ def hours_of(result: xr.Dataset, axis: str) -> Floats:
 
 def run_weights(result: xr.Dataset) -> xr.DataArray:
     """Each run's hours or, without a time axis, 1. A run that failed has no weight."""
-    weights = ((result["status"] != "error") & result["status"].notnull()).astype(float)
+    weights = answered(result).astype(float)
     for axis in time_axes(result):
         weights = weights * xr.DataArray(hours_of(result, axis), dims=axis)
     return weights
@@ -38,7 +39,7 @@ def availability(result: xr.Dataset) -> xr.Dataset:
     whole, served = weights.sum(over), (weights * result["all_served"]).sum(over)
     statistics = {
         "all_served": result["all_served"].sum(over),
-        "runs": (result["status"] != "error").sum(over),
+        "runs": answered(result).sum(over),
         "all_served_share": served / whole.where(whole > 0),
         "mean": result["total_rate"].weighted(weights).mean(over),
     }

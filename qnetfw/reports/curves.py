@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -90,7 +91,7 @@ class Distributions:
     value_title: str
     share_title: str
 
-    @property
+    @cached_property
     def is_logarithmic(self) -> bool:
         values = np.concatenate([curve.values for curve in self.curves])
         positive = values[values > 0]

@@ -53,6 +53,11 @@ def key_parts(key: str) -> list[str]:
     return [part[1] or part[2] for part in parts]
 
 
+def tables_first(settings: Iterable[tuple[str, Any]]) -> Settings:
+    """A whole table is set before the keys inside it, whatever the order of a study's axes."""
+    return sorted(settings, key=lambda setting: len(setting[0]))
+
+
 def overridden(data: dict[str, Any], settings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     """`data` with each key set in turn. Parts that do not change are shared, and `data` is left alone."""
     for key, value in settings:

@@ -17,7 +17,7 @@ from qnetfw.inputs.documents import plain
 from qnetfw.model.arrays import Ints
 from qnetfw.spec.design import Report
 from qnetfw.spec.models import Spec, Strategy
-from qnetfw.spec.overrides import key_parts, overridden
+from qnetfw.spec.overrides import key_parts, overridden, tables_first
 from qnetfw.spec.reading import validate
 from qnetfw.study.axis import Axis
 
@@ -131,8 +131,7 @@ def _variants(
     faults: dict[str, str] = {}
     index = np.zeros(sizes, np.intp)
     for choice in itertools.product(*map(range, sizes)):
-        # A whole table is set before the keys inside it, whatever the order of the axes.
-        settings = sorted((s for each, i in zip(own, choice, strict=True) for s in each[i]), key=lambda s: len(s[0]))
+        settings = tables_first(s for each, i in zip(own, choice, strict=True) for s in each[i])
         try:
             spec = validate(overridden(base, settings))
         except SpecError as error:

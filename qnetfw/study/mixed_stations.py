@@ -44,7 +44,7 @@ def _naming(table: Table, times: Times | None) -> str | None:
     """A station that was renamed or moved is still one: its periods do not overlap."""
     for heading, read in table.others.items():
         is_named = _STATION.fullmatch(simplified(heading))
-        if not (is_named or _CODE.search(heading)):
+        if not (is_named or (times is not None and _CODE.search(heading))):
             continue
         values = read()
         if not 1 < pd.Series(values).nunique() < len(values) or not (is_named or _take_turns(values, times)):

@@ -16,7 +16,7 @@ def summarize(result: xr.Dataset, variable: str = "total_rate") -> xr.Dataset:
     The mean covers the `plans` snapshots that have a plan. Shares leave out the runs that crashed.
     """
     values = _planned(result, variable)
-    runs = ((result["status"] != "error") & result["status"].notnull()).sum("snapshot")
+    runs = answered(result).sum("snapshot")
     plans = result["status"].isin(WITH_PLAN).sum("snapshot")
     mean, margin = _mean_and_margin(values)
     units = result[variable].attrs.get("units", "1")
@@ -64,6 +64,11 @@ def compare(result: xr.Dataset, axis: str, baseline: Any, variable: str = "total
         low=(gain - margin, "lower end of the gain's 95% interval", "1"),
         high=(gain + margin, "upper end of the gain's 95% interval", "1"),
     )
+
+
+def answered(result: xr.Dataset) -> xr.DataArray:
+    """Which runs count in a share: not those that crashed, or that a selection has masked."""
+    return (result["status"] != "error") & result["status"].notnull()
 
 
 def _planned(result: xr.Dataset, variable: str) -> xr.DataArray:

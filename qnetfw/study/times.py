@@ -21,7 +21,8 @@ ABOUT_TIME = re.compile("(?i)date|time|day|hour")
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d{1,2}\1\d{1,2}(?![\d.])|\d{8}T\d{4}")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d{2})(?![\d.])")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
 _NAMED_MONTH = re.compile(rf"(?i)(\w+,? )?(\d{{1,2}}\.?[ -]{_MONTH}|{_MONTH} \d{{1,2}}),?[ -](\d{{4}}|\d{{2}}\b(?!:))")
 _END_OF_DAY = re.compile(r"(?<=[ T])24(?=(:00){1,2}$|$)")
 _UNMARKED_END_OF_DAY = {"%H": "24", "%H%M": "2400", "%H%M%S": "240000"}
@@ -179,7 +180,7 @@ def _check_named_months(table: Table, texts: list[str]) -> None:
     found = [match for match in map(_MONTH_BETWEEN.match, texts) if match]
     if len(found) == len(texts):
         first, last = (np.array([int(match[group]) for match in found]) for group in (1, 3))
-        month = np.array([_MONTH.index(match[2].lower()) // len("jan|") for match in found])
+        month = np.array([_MONTHS.index(match[2].lower()) for match in found])
         if _CLEARLY_STEADIER * _travel(first, month, last) < _travel(last, month, first):
             raise _open_order(table, texts, 0, "which number is the year")
 

@@ -1,6 +1,5 @@
 """A network as it was built: a stored plan's sites, with only its associated links."""
 
-from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -11,7 +10,7 @@ from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import either
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.model.sight import Relief, Sight
-from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
+from qnetfw.plugin import Network, Snapshot, SpecError, Topology
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,7 +43,8 @@ class Installed(Topology):
         return network
 
     def _read(self, files: Files) -> Network:
-        from qnetfw.inputs.stored import stored_columns  # Here, so that other runs need not load xarray.
+        # Here, so that other runs need not load xarray.
+        from qnetfw.inputs.stored import stored_columns, stored_positions
 
         plan = files.cached(("plan", self.file), lambda: self._open(files))
         up = ~np.isin(plan["link_station"].values, self._down(plan["station"].values.tolist()))
@@ -67,8 +67,8 @@ class Installed(Topology):
             link_station=station,
             link_user=user,
             distance_m=plan["distance"].values,
-            station_positions=_positions(plan, "station"),
-            user_positions=_positions(plan, "user"),
+            station_positions=stored_positions(plan, "station"),
+            user_positions=stored_positions(plan, "user"),
             measured_success_probability=plan["success_probability"].values,
             measured_fidelity=plan["fidelity"].values,
             notes=tuple(notes),
@@ -132,8 +132,3 @@ def _sight(plan: "xr.Dataset") -> Sight | None:
             east=plan["relief_east"].values, north=plan["relief_north"].values, height_m=plan["relief"].values
         )
     return Sight(clearance_m=plan["clearance"].values, outlines=outlines, relief=relief)
-
-
-def _positions(plan: "xr.Dataset", site: str) -> Positions | None:
-    names = [field.name for field in fields(Positions) if f"{site}_{field.name}" in plan]
-    return Positions(**{name: plan[f"{site}_{name}"].values for name in names}) if names else None

@@ -73,9 +73,10 @@ class Archive:
     def _choice(self) -> tuple[str, str | None]:
         """The member, and the `sheet` that is still to be found in it."""
         content, maps = self._content, self._with_suffix((".kml",))
-        named = [name for name in self.names if content.sheet in (name, PurePosixPath(name).name)]
-        if len(named) == 1 or content.sheet in named:
-            return str(content.sheet if content.sheet in named else named[0]), None
+        if content.sheet in self.names:
+            return str(content.sheet), None
+        if len(in_folders := [name for name in self.names if PurePosixPath(name).name == content.sheet]) == 1:
+            return in_folders[0], None
         if content.name.lower().endswith(".kmz") and maps and content.sheet is None:
             return "doc.kml" if "doc.kml" in maps else maps[0], None
         candidates = self._with_suffix(_DOCUMENTS + _TABLES) or self._with_suffix(_TEXTS)

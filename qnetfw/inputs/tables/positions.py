@@ -102,11 +102,12 @@ def _report(table: Table, texts: Cells, points: Points, found: Found) -> None:
 
 def in_units_of(crs: str | None, table: Table) -> None:
     """With a system, x and y are wanted in its unit, not in metres; and a point's third coordinate is in it."""
-    if crs is not None:
-        _third_in_units_of(_system(crs, table), table)
-    for name in [name for name in PLANAR if crs is not None and name in table.found]:
-        system, found = _system(str(crs), table), table.found[name]
-        unit = None
+    if crs is None:
+        return
+    system = _system(crs, table)
+    _third_in_units_of(system, table)
+    for name in [name for name in PLANAR if name in table.found]:
+        found, unit = table.found[name], None
         if found.unit is not None and system.is_projected:
             factor = found.unit.factor / system.axis_info[0].unit_conversion_factor
             unit = replace(found.unit, factor=1 if abs(factor - 1) < _SAME_UNIT else factor)

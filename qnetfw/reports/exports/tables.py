@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.geography.bearings import bearings
+from qnetfw.inputs.stored import stored_positions
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.network import Positions
 from qnetfw.results.layout import is_study
@@ -59,8 +59,9 @@ def _pointing(result: xr.Dataset) -> dict[str, Floats]:
 
 
 def _positions(result: xr.Dataset, site: str, index: Ints) -> Positions:
-    names = [field.name for field in fields(Positions) if f"{site}_{field.name}" in result]
-    return Positions(**{name: np.where(index < 0, np.nan, result[f"{site}_{name}"].values[index]) for name in names})
+    """One for each link. NaN where its end was selected away."""
+    stored = {name: values for name, values in vars(stored_positions(result, site)).items() if values is not None}
+    return Positions(**{name: np.where(index < 0, np.nan, values[index]) for name, values in stored.items()})
 
 
 def write_csv(result: xr.Dataset, paths: Mapping[str, Path]) -> None:

@@ -28,7 +28,7 @@ def plan_page(result: xr.Dataset) -> Page:
     used = result.isel(link=result["associated"].values)
     links = table(used, "links").drop(columns="associated")
     tables = [
-        *_unserved(result),
+        _unserved(result),
         Table("stations", "Stations", _columns(result, "station", _stations(used)), "station"),
         Table("users", "Users", _columns(result, "user", table(result, "users")), "user"),
         Table("links", "Links in use", _columns(result, "link", links), "user", link_ends(used)[1].tolist()),
@@ -51,10 +51,10 @@ def _stations(used: xr.Dataset) -> pd.DataFrame:
     return frame if is_siting(used) else frame.drop(columns="built", errors="ignore")
 
 
-def _unserved(result: xr.Dataset) -> list[Table]:
+def _unserved(result: xr.Dataset) -> Table:
     rows = np.flatnonzero(result["unserved_reason"].values != "")
     frame = table(result.isel(user=rows), "users")[["user", "min_rate", "unserved_reason"]]
-    return [Table("unserved", "Users not served", _columns(result, "user", frame), "user", rows.tolist())]
+    return Table("unserved", "Users not served", _columns(result, "user", frame), "user", rows.tolist())
 
 
 def _columns(result: xr.Dataset, site: str, frame: pd.DataFrame) -> list[Column]:

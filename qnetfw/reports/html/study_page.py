@@ -10,7 +10,7 @@ from qnetfw.reports.html.parts import Chart, Page, Panel, Table, column
 from qnetfw.reports.html.study_charts import distributions_chart, means_chart, timeline_chart
 from qnetfw.reports.study_summary import finding_lines, further_means, study_headline
 from qnetfw.reports.timeline import timelines
-from qnetfw.results.layout import study_variable
+from qnetfw.results.layout import kept_site, study_variable
 from qnetfw.study.statistics import summarize
 
 _ALSO_DRAWN = (
@@ -47,7 +47,7 @@ def _curves(result: xr.Dataset, along: str | None, first: str) -> tuple[list[Cha
     for values in (study_variable(result, name) for name in _ALSO_DRAWN):
         if values is None or values.name == first or values.isnull().all():
             continue
-        is_kept = values.dims != result["status"].dims
+        is_kept = kept_site(values) is not None
         if is_kept or not is_large:
             try:
                 charts.append(_chart(result, None if is_kept else along, str(values.name)))
