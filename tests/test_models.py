@@ -45,10 +45,15 @@ def by_highs(name):
     return highs.getObjectiveValue() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
 
 
-def by_scip(name):
+def read_by_scip(name):
     model = pyscipopt.Model()
     model.hideOutput()
     model.readProblem(name)
+    return model
+
+
+def by_scip(name):
+    model = read_by_scip(name)
     model.optimize()
     return model.getObjVal()
 
@@ -68,6 +73,7 @@ def by_glpk(name):
 CASES = {
     "paper": (PAPER, {}),
     "campus-sc": (ROOT / "specs" / "campus.toml", {"strategy.connectivity": "sc"}),
+    "total-rate": (AWKWARD, {}),
     "max-min": (AWKWARD, {"strategy.objective": "max-min"}),
     "fair": (AWKWARD, {"strategy.objective": "proportional-fair"}),
     "cost": (AWKWARD, {"strategy.objective": "min-cost", "strategy.costs.link": 3}),
@@ -86,9 +92,13 @@ def test_another_solver_finds_the_same_optimum(cli, case, reader):
         assert sign * reader(name) == pytest.approx(optimum, rel=1e-4 if case == "fair" else 5e-6)
 
 
-def test_columns_are_named_after_the_sites(cli):
-    cli("export", write_json("a.json", AWKWARD), "-o", "a.lp")
-    assert "share(Sud_1,free)" in Path("a.lp").read_text()
+@pytest.mark.parametrize(("name", "sense"), [("a.lp", "maximize"), ("a.mps", "minimize")])
+def test_a_reader_finds_the_sense_and_the_sites_names(cli, name, sense):
+    for spec, column in ((PAPER, "share(s6,u0)"), (write_json("a.json", AWKWARD), "share(Sud_1,free)")):
+        cli("export", spec, "-o", name)
+        model = read_by_scip(name)
+        assert model.getObjectiveSense() == sense
+        assert column in [each.name for each in model.getVars()]
 
 
 @pytest.mark.parametrize("number", range(0, 130, 6))
