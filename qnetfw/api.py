@@ -15,13 +15,13 @@ from qnetfw.analysis.findings import Findings, analyse, analysis_deadline
 from qnetfw.analysis.outages import requested_outages
 from qnetfw.engines.deadline import Deadline
 from qnetfw.errors import shown
-from qnetfw.optimization.watch import Watch, watching
 from qnetfw.preflight import Single, Sweep, prepare
 from qnetfw.reports.explanations import explain
 from qnetfw.reports.progress import showing
 from qnetfw.reports.study_summary import error_lines
 from qnetfw.results.plan_dataset import plan_dataset
 from qnetfw.results.study_dataset import study_dataset
+from qnetfw.solving.watch import Watch, watching
 from qnetfw.spec.models import Spec
 from qnetfw.spec.reading import Source
 from qnetfw.study.execution import Execution, run_study

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
@@ -12,11 +12,11 @@ from qnetfw.inputs.options import Options
 from qnetfw.model.arrays import Ints
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import Plan
-from qnetfw.model.problem import Form, Goal, LinkLimits, Problem
+from qnetfw.model.problem import FormName, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Rows
 
-Feature = Form | Literal["drop-users", "rules", "survive"]
-EVERY_FEATURE: frozenset[Feature] = frozenset({"sum", "max-min", "log-sum", "cost", "drop-users", "rules", "survive"})
+Feature = FormName | Literal["drop-users", "rules", "survive", "weights"]
+EVERY_FEATURE: frozenset[Feature] = frozenset(name for names in get_args(Feature) for name in get_args(names))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,8 +81,8 @@ class Objective(Component):
     """Says what a good plan is."""
 
     role = "objective"
-    form: ClassVar[Form] = "sum"
-    """How the users' values combine: "sum", "max-min" or "log-sum"; or "cost", for the cheapest plan."""
+    form: ClassVar[FormName] = "sum"
+    """How the users' values combine: "sum", "max-min", "log-sum" or "concave"; or "cost", for the cheapest plan."""
 
     @abstractmethod
     def define(self, network: Network, quality: LinkQuality) -> Goal:
@@ -104,7 +104,7 @@ class Solver(Component):
 
     role = "solver"
     supports: ClassVar[frozenset[Feature]] = frozenset({"sum"})
-    """The objective forms that it handles, and any of "drop-users", "rules" and "survive". Other specs are refused."""
+    """The objective forms that it handles, and any of "drop-users", "rules", "survive" and "weights"."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Plan:

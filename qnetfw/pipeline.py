@@ -17,13 +17,14 @@ from qnetfw.components import Channel, Component, Objective, Rule, Scheme, Snaps
 from qnetfw.errors import PluginError, SpecError, counted, listed
 from qnetfw.inputs.amounts import amounts
 from qnetfw.inputs.files import Files
-from qnetfw.model.arrays import Bools
-from qnetfw.model.design import Costs, Survival
+from qnetfw.model.arrays import Bools, group_max
+from qnetfw.model.conditions import Survival
+from qnetfw.model.forms import LOG_SUM
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import TOLERANCE, Plan
-from qnetfw.model.problem import Goal, LinkLimits, Problem
+from qnetfw.model.problem import Costs, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Constraint, Rows
-from qnetfw.spec.models import Spec, Strategy
+from qnetfw.spec.models import Spec, Strategy, form_fault
 
 T = TypeVar("T")
 
@@ -73,7 +74,22 @@ class Outcome:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the topology, the channel and the solver want the reader to know."""
-        return (*self.problem.network.notes, *self.problem.quality.notes, *self.plan.notes, *self._worthless_notes())
+        given = *self.problem.network.notes, *self.problem.quality.notes, *self.plan.notes
+        return (*given, *self._worthless_notes(), *self._idle_worth_notes())
+
+    def _idle_worth_notes(self) -> list[str]:
+        """The logarithm turns a factor that all of a user's links share into a constant."""
+        problem, network = self.problem, self.problem.network
+        if problem.criterion is not LOG_SUM or not network.link_count or not np.ptp(worth := problem.goal.worth):
+            return []
+        by_user = (worth == group_max(network.link_user, worth, network.user_count)[network.link_user]).all()
+        by_fidelity = np.array_equal(worth[np.argsort(problem.quality.fidelity)], np.sort(worth))
+        if not by_user or (by_fidelity and np.ptp(problem.quality.fidelity)):
+            return []
+        return [
+            "The objective's worth differs only from user to user. Under the form log-sum that adds a constant, "
+            "and changes no rate. To give users priorities, return Goal(weight=...)."
+        ]
 
     def _worthless_notes(self) -> list[str]:
         if self.objective != -math.inf or self.plan.generation_rate is None:
@@ -81,7 +97,7 @@ class Outcome:
         problem = self.problem
         worthless = self.served & (problem.value_reach > 0) & (problem.user_values(self.plan.generation_rate) == 0)
         return [
-            "The objective is -inf, the logarithm of zero, because these users receive nothing of worth: "
+            "The objective is -inf, the utility of no rate, because these users receive nothing of worth: "
             f"{listed(problem.network.user_ids[worthless].tolist())}."
         ]
 
@@ -142,7 +158,11 @@ def limit_links(scheme: Scheme, network: Network) -> LinkLimits:
 
 def define_goal(objective: Objective, network: Network, quality: LinkQuality) -> Goal:
     """The objective's goal."""
-    return _checked(objective, lambda: objective.define(network, quality), Goal, records.goal_faults, network)
+    if fault := form_fault(objective):
+        raise SpecError(f"strategy.objective: {fault}")
+    goal = _called(objective, lambda: objective.define(network, quality), Goal)
+    _refuse(objective, _called(objective, lambda: records.goal_faults(network, quality, objective.form, goal), list))
+    return goal
 
 
 def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality) -> Problem:
@@ -158,8 +178,15 @@ def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality) -> 
         costs=read_costs(strategy, network),
         survive=None if survive is None else Survival(loss=survive.loss, share=survive.share),
     )
+    if problem.goal.weight is not None:
+        _require_weights(strategy)
     rules = tuple(apply_rule(name, rule, problem) for name, rule in strategy.rules.items())
     return replace(problem, rules=rules) if rules else problem
+
+
+def _require_weights(strategy: Strategy) -> None:
+    if fault := strategy.unsupported(strategy.needs | {"weights"}):
+        raise SpecError(f"strategy.solver: {fault}")
 
 
 def apply_rule(name: str, rule: Rule, problem: Problem) -> Constraint:
@@ -211,7 +238,8 @@ def solve_problem(solver: Solver, problem: Problem) -> Outcome:
 def checked_outcome(solver: Solver, problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     """The outcome of a plan that passes the check."""
     _refuse(solver, plans.plan_faults(problem, plan, getattr(solver, "gap", TOLERANCE)))
-    associated, served = plans.decisions(problem, plan)
+    draft = plans.decisions(problem, plan)
+    associated, served = draft.associated, draft.served
     objective = gap = math.nan
     if plan.generation_rate is not None:
         objective = problem.objective(plan.generation_rate, served, associated)

@@ -11,11 +11,11 @@ from qnetfw.model.network import LinkQuality, Network, Positions
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Goal, LinkLimits, Problem
 from qnetfw.model.rows import Rows
-from qnetfw.optimization.milp_solver import MilpSolver
-from qnetfw.optimization.rates import best_rates
 from qnetfw.physics.atmosphere import rain_attenuation_db_per_km, visibility_attenuation_db_per_km
 from qnetfw.physics.werner import distillable_pairs_per_pair, link_fidelity, secret_bits_per_pair
 from qnetfw.registry import register
+from qnetfw.solving.milp.rates import best_rates
+from qnetfw.solving.milp_solver import MilpSolver
 
 __all__ = [
     "Amount",

@@ -138,9 +138,11 @@ class _Checks:
         for strategy, check in product(strategies, (pipeline.check_scheme_fits, pipeline.read_costs)):
             with self._collecting(() if "topology" in self._faulty else ("",)):
                 check(strategy, network)
-        if not self._problems and (ruled := [strategy for strategy in strategies if strategy.rules]):
+        # Rules, and an objective's options, can name columns that the network lacks.
+        with_options = [each for each in strategies if each.rules or each.objective.model_fields_set != {"kind"}]
+        if not self._problems and with_options:
             quality = pipeline.evaluate_links(channels[0], network)
-            for strategy in ruled:
+            for strategy in with_options:
                 with self._collecting():
                     pipeline.pose_problem(strategy, network, quality)
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 import qnetfw
 from qnetfw import pipeline, registry
+from qnetfw.solving import tuning
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -50,6 +51,12 @@ def measured(capacity, min_rate, links, **strategy):
 def solve_problem(kind, problem, **options):
     """The checked outcome of the solver of this kind."""
     return pipeline.solve_problem(registry.find("solver", kind).component(**options), problem)
+
+
+def force_large_steps(monkeypatch):
+    """Make a small network take every step that a town would, and still end with the whole MILP."""
+    for name, value in {"SMALL_ROUTES": 0, "REGION_ROUTES": 6, "REGION_PATIENCE": 2, "STATION_PATIENCE": 1}.items():
+        monkeypatch.setattr(tuning, name, value)
 
 
 def write_json(name, spec):

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import EXACT, measured, references, solve_problem, write_json
+from helpers import EXACT, force_large_steps, measured, references, solve_problem, write_json
 
 import qnetfw
 from qnetfw import registry
 from qnetfw.checks.plans import constraint_faults
-from qnetfw.optimization import design_search
-from qnetfw.solvers.structured import designs, relaxation
+from qnetfw.model.plan import Draft
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge
 from qnetfw.testing.sample_designs import random_design
@@ -34,7 +33,7 @@ def assert_no_link_for_nothing(outcome):
     rate = outcome.plan.generation_rate
     for link in np.flatnonzero(outcome.associated & (rate == 0)):
         fewer = outcome.associated & (np.arange(len(rate)) != link)
-        assert constraint_faults(outcome.problem, rate, fewer, outcome.served)
+        assert constraint_faults(outcome.problem, Draft(rate, fewer, outcome.served))
 
 
 @pytest.mark.parametrize("seed", range(100, 160))
@@ -54,14 +53,7 @@ def test_designs_match_brute_force(seed, share_of):
 def test_a_large_designs_route_gives_the_same_optimum_and_true_bounds(seed, monkeypatch):
     problem = random_design(seed, 4, 6)
     expected = solve_problem("highs", problem)
-    for module, name in (
-        (design_search, "SMALL_UP_TO_LINKS"),
-        (design_search, "_MEDIUM_UP_TO_LINKS"),
-        (designs, "SMALL_UP_TO_LINKS"),
-        (relaxation, "COMPLETE_UP_TO_LINKS"),
-    ):
-        monkeypatch.setattr(module, name, 0)
-    monkeypatch.setattr(design_search, "_PATIENCE", 1)
+    force_large_steps(monkeypatch)
     for seconds in (60, 1e-9, 0.02):
         found = solve_problem("structured", problem, time_limit_s=seconds)
         if seconds == 60 or found.plan.status in ("optimal", "infeasible"):

@@ -20,7 +20,8 @@ from helpers import DATA, EXACT, PAPER, QNETFW
 import qnetfw
 from qnetfw.engines import child
 from qnetfw.engines.milp import MilpLimits, MilpResult
-from qnetfw.optimization.formulation import Formulation, Stage
+from qnetfw.model.forms import SUM
+from qnetfw.solving.milp.formulation import Formulation, Stage
 from qnetfw.testing.samples import random_problem
 
 ENDLESS = DATA / "hard" / "drop-users-600.json"
@@ -117,7 +118,7 @@ def reports_and_dies(milp, limits, report):
 
 
 def test_a_child_that_hangs_or_dies_leaves_its_last_report():
-    milp = Formulation(random_problem(1, 2, 3), Stage(maximise="sum")).milp
+    milp = Formulation(random_problem(1, 2, 3), Stage(form=SUM)).milp
     limits, start = MilpLimits(relative_gap=0, absolute_gap=0, time_limit_s=100), time.monotonic()
     with pytest.raises(child.EngineDied) as death:
         child.in_child(reports_and_dies, milp, limits, lambda _: None)

@@ -7,13 +7,10 @@ import numpy as np
 from qnetfw.analysis.obstacles import Obstacle, find_plan, obstacles
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, mask_of
+from qnetfw.model.forms import COUNT, LEVEL
 from qnetfw.model.problem import Goal, Problem
-from qnetfw.optimization.first_plans import offer_greedy
-from qnetfw.optimization.greedy import trimmed
-from qnetfw.optimization.ledger import Aim, Ledger
-from qnetfw.solvers.structured.counting import serve_most
-from qnetfw.solvers.structured.designs import serve_design
-from qnetfw.solvers.structured.solver import optimise
+from qnetfw.solving.heuristics.spare_time import trimmed
+from qnetfw.solving.schedule import settled
 
 _GAP = 1e-6
 _COUNT_TIME, _DESIGN_COUNT_TIME = 0.5, 0.3
@@ -56,19 +53,17 @@ def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
 
 
 def _most_served(problem: Problem, deadline: Deadline) -> Reached | None:
-    ledger = Ledger(replace(problem, drop_users=True, form="sum"), _GAP)
-    serve_design(ledger, deadline)
-    return None if ledger.best is None else Reached(ledger.count, ledger.proven(Aim.COUNT))
+    ledger = find_plan(replace(problem, drop_users=True, form="sum"), deadline)
+    return None if ledger.best is None else Reached(ledger.count, ledger.proven(COUNT))
 
 
 def _diagnose_plain(problem: Problem, deadline: Deadline) -> Diagnosis:
     servable = problem.servable
-    ledger = Ledger(replace(problem, drop_users=True), _GAP)
-    serve_most(ledger, deadline.part(_COUNT_TIME))
+    ledger = find_plan(replace(problem, drop_users=True), deadline.part(_COUNT_TIME))
     assert ledger.best is not None
-    served = Reached(ledger.count, ledger.proven(Aim.COUNT))
+    served = Reached(ledger.count, ledger.proven(COUNT))
     dropped = servable & ~ledger.best.served
-    certainly_compete = servable.all() or ledger.bound(Aim.COUNT) < servable.sum()
+    certainly_compete = servable.all() or ledger.bound(COUNT) < servable.sum()
     if not dropped.any() or not certainly_compete:
         return Diagnosis(served)
     links = _contested_links(problem, trimmed(problem, ledger.best).rate, dropped)
@@ -109,7 +104,5 @@ def _demand_share(problem: Problem, deadline: Deadline) -> Reached:
         goal=Goal(worth=1 / network.min_rate[network.link_user]),
         form="max-min",
     )
-    ledger = Ledger(shares, _GAP)
-    offer_greedy(ledger)
-    optimise(ledger, Aim.OBJECTIVE, deadline)
-    return Reached(ledger.reached(Aim.OBJECTIVE), ledger.proven(Aim.OBJECTIVE))
+    ledger = settled(shares, (COUNT, LEVEL), _GAP, deadline)
+    return Reached(ledger.reached(LEVEL), ledger.proven(LEVEL))

@@ -9,17 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import highs_engine
 from qnetfw.model.arrays import Floats
-from qnetfw.model.design import Costs
-from qnetfw.model.problem import Problem
-from qnetfw.model.rows import Constraint, Decisions
-from qnetfw.optimization.design_search import solve_design
-from qnetfw.optimization.drafts import Draft
-from qnetfw.optimization.greedy import trimmed
-from qnetfw.optimization.ledger import Aim, Ledger
-from qnetfw.solvers.structured.counting import serve_most
-from qnetfw.solvers.structured.designs import serve_design
+from qnetfw.model.conditions import Outage
+from qnetfw.model.forms import COST, COUNT
+from qnetfw.model.plan import Draft
+from qnetfw.model.problem import Costs, Problem
+from qnetfw.model.rows import Constraint
+from qnetfw.solving.heuristics.spare_time import trimmed
+from qnetfw.solving.ledger import Ledger
+from qnetfw.solving.schedule import settled
 
 _GAP = 1e-8
 _TRIAL_TIME = 0.4
@@ -53,9 +51,7 @@ Obstacle = FatalOutages | TightRule
 
 def find_plan(problem: Problem, deadline: Deadline) -> Ledger:
     """A ledger with a plan, or with a proof that there is none, if time allows."""
-    ledger = Ledger(problem, _GAP)
-    (serve_design if problem.is_design else serve_most)(ledger, deadline)
-    return ledger
+    return settled(problem, (COUNT,), _GAP, deadline)
 
 
 def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[Obstacle, ...]:
@@ -67,7 +63,8 @@ def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[
         if ledger.best is not None:
             kept, plan = ledger.problem, ledger.best
         elif ledger.infeasible:
-            found.append(FatalOutages(tuple(sorted(failure.outage for failure in ledger.failures))))
+            failed = [failure.condition for failure in ledger.failures]
+            found.append(FatalOutages(tuple(sorted(each.lost for each in failed if isinstance(each, Outage)))))
         else:
             return ()
     # A budget comes last, since its least value is of use only with the other rules in force.
@@ -79,7 +76,7 @@ def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[
             continue
         ease = _cheapest if rule.is_price_list else _least_eased
         plan, least = ease(kept, rule, trimmed(kept, plan) if rule.only_limits_links else plan, deadline)
-        excess = _excess(kept, rule, plan)
+        excess = rule.excess(plan)
         if excess.any():
             found.append(TightRule(rule, excess, least))
         kept = _with(kept, _eased(rule, excess))
@@ -94,20 +91,13 @@ def _eased(rule: Constraint, excess: Floats) -> Constraint:
     return replace(rule, lower=rule.lower + np.minimum(excess, 0), upper=rule.upper + np.maximum(excess, 0))
 
 
-def _excess(problem: Problem, rule: Constraint, plan: Draft) -> Floats:
-    links = plan.association.links
-    return rule.excess(Decisions(links, plan.rate, problem.built(links), plan.served))
-
-
 def _cheapest(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadline) -> tuple[Draft, bool]:
     """The cheapest plan at the rule's own prices. Where users may be dropped, a cheaper one may serve fewer."""
     if problem.drop_users:
         return _least_eased(problem, rule, plan, deadline)
     costs = Costs(station=rule.built.toarray()[0], link=rule.associated.toarray()[0])
-    ledger = Ledger(replace(problem, form="cost", costs=costs), _GAP)
-    ledger.offer(plan)
-    solve_design(ledger, highs_engine, deadline)
-    return ledger.best or plan, ledger.proven(Aim.OBJECTIVE)
+    ledger = settled(replace(problem, form="cost", costs=costs), (COST,), _GAP, deadline, start=plan)
+    return ledger.best or plan, ledger.proven(COST)
 
 
 def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadline) -> tuple[Draft, bool]:
@@ -123,7 +113,7 @@ def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Dead
         return ledger.best
 
     for _ in range(_BISECTIONS):
-        middle = (too_little + abs(_excess(problem, rule, plan)).max()) / 2
+        middle = (too_little + abs(rule.excess(plan)).max()) / 2
         middle = np.floor(middle) if whole_steps else middle
         if middle <= too_little or not deadline.left:
             break
@@ -131,9 +121,9 @@ def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Dead
             too_little = middle
         else:
             plan = better
-    least = whole_steps and not undecided and abs(_excess(problem, rule, plan)).max() <= too_little + 1
-    for row in np.flatnonzero(_excess(problem, rule, plan))[:_ROWS_TIGHTENED] if len(rule) > 1 else ():
-        while (room := abs(_excess(problem, rule, plan)))[row] and deadline.left:
+    least = whole_steps and not undecided and abs(rule.excess(plan)).max() <= too_little + 1
+    for row in np.flatnonzero(rule.excess(plan))[:_ROWS_TIGHTENED] if len(rule) > 1 else ():
+        while (room := abs(rule.excess(plan)))[row] and deadline.left:
             room[row] = room[row] - 1 if whole_steps and room[row] < _EXACT_STEPS_UP_TO else 0
             if (better := attempt(room)) is None:
                 break

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from qnetfw.checks.supply import THRIFT, Supply
-from qnetfw.checks.survival import solve_lp
+from qnetfw.checks.conditions import THRIFT, Supply, solve_lp
 from qnetfw.components import ExactSolver
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine
 from qnetfw.engines.milp import Milp, MilpLimits
 from qnetfw.model.arrays import Floats, group_sum
-from qnetfw.model.design import Loss
+from qnetfw.model.conditions import Loss, Outages, Survival
+from qnetfw.model.plan import Draft
 from qnetfw.pipeline import Outcome
 from qnetfw.spec.design import Report
 from qnetfw.spec.models import Strategy
@@ -55,7 +55,9 @@ def report_outages(outcome: Outcome, loss: Loss, deadline: Deadline) -> OutageRe
     in_use = problem.built(outcome.associated) if loss == "station" else outcome.associated
     if rate is None:
         return OutageReport(loss, np.full(len(in_use), np.nan))
-    supply = Supply(problem, rate, outcome.associated, problem.network.min_rate * outcome.served, loss)
+    supply = Supply(
+        Outages(problem.normal, Survival(loss=loss, share=1)), Draft(rate, outcome.associated, outcome.served)
+    )
     lost = group_sum(supply.outage, supply.vital.astype(float), len(in_use))
     most = group_sum(supply.outage, supply.working.astype(float), len(in_use))
     notes: tuple[str, ...] = ()

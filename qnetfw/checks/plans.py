@@ -6,13 +6,13 @@ from typing import get_args
 import numpy as np
 
 from qnetfw.checks.arrays import array_faults, breaches, shape_faults
-from qnetfw.checks.survival import failed_outages
+from qnetfw.checks.conditions import failed_conditions
 from qnetfw.errors import figure
-from qnetfw.model.arrays import Bools, Floats, group_sum
-from qnetfw.model.design import outage_name
-from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Plan, Status
+from qnetfw.model.arrays import group_sum
+from qnetfw.model.conditions import Outage, outage_name
+from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Draft, Plan, Status
 from qnetfw.model.problem import Problem
-from qnetfw.model.rows import Constraint, Decisions
+from qnetfw.model.rows import Constraint
 
 
 def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
@@ -26,13 +26,14 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
         return [] if rate is None else [f"status is {plan.status}, yet there are generation rates"]
     if rate is None:
         return [f"status is {plan.status}, but there are no generation rates"]
-    associated, served = decisions(problem, plan)
+    draft = decisions(problem, plan)
+    associated, served = draft.associated, draft.served
     faults = [
         *array_faults("generation_rate", rate, network.link_count),
         *shape_faults("associated", associated, network.link_count),
         *shape_faults("served", served, network.user_count),
     ]
-    faults = faults or constraint_faults(problem, rate, associated, served) or _count_faults(plan, int(served.sum()))
+    faults = faults or constraint_faults(problem, draft) or _count_faults(plan, draft.count)
     if faults:
         return faults
     if math.isnan(plan.bound):
@@ -40,7 +41,7 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
     objective = problem.objective(rate, served, associated)
     proven = problem.gap(objective, plan.bound, served)
     if proven < -TOLERANCE:
-        side = "above" if problem.form == "cost" else "below"
+        side = "below" if problem.criterion.sign > 0 else "above"
         return [f"the bound {plan.bound:.9g} is {side} the plan's own objective {objective:.9g}"]
     if plan.status == "optimal" and not proven <= allowed_gap(problem, gap):
         return [f"status is optimal, but the bound leaves a gap of {proven:.3g}, more than {gap:g}"]
@@ -48,8 +49,7 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
 
 
 def _nobody_is_a_plan(problem: Problem) -> bool:
-    associated, served = decisions(problem, Plan(status="no-plan"))
-    return not rule_faults(problem, np.zeros(len(associated)), associated, served)
+    return not rule_faults(problem, decisions(problem, Plan(status="no-plan")))
 
 
 def _count_faults(plan: Plan, count: int) -> list[str]:
@@ -66,31 +66,32 @@ def allowed_gap(problem: Problem, gap: float) -> float:
     return max(gap, problem.goal.tolerance, SMALLEST_GAP)
 
 
-def decisions(problem: Problem, plan: Plan) -> tuple[Bools, Bools]:
-    """A plan's associated links and served users, with the defaults filled in."""
-    network = problem.network
-    if plan.generation_rate is None:
-        return np.zeros(network.link_count, np.bool_), np.zeros(network.user_count, np.bool_)
-    associated = plan.generation_rate > 0 if plan.associated is None else plan.associated
-    return associated, np.ones(network.user_count, np.bool_) if plan.served is None else plan.served
+def decisions(problem: Problem, plan: Plan) -> Draft:
+    """A plan's rates, associated links and served users, with the defaults filled in."""
+    network, rate = problem.network, plan.generation_rate
+    if rate is None:
+        return Draft.of_links(np.zeros(network.link_count, np.bool_), np.zeros(network.user_count, np.bool_))
+    associated = rate > 0 if plan.associated is None else plan.associated
+    return Draft(rate, associated, np.ones(network.user_count, np.bool_) if plan.served is None else plan.served)
 
 
-def constraint_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
+def constraint_faults(problem: Problem, draft: Draft) -> list[str]:
     """Check rates of the right shape and sign against every constraint."""
-    faults = _basic_faults(problem, rate, associated, served) + rule_faults(problem, rate, associated, served)
-    return faults or _survival_faults(problem, rate, associated, served)
+    return normal_faults(problem, draft) or _condition_faults(problem, draft)
 
 
-def rule_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
-    """Check a plan against the rules alone."""
-    if not problem.rules:
-        return []
-    decided = Decisions(associated, rate, problem.built(associated), served)
-    return [fault for rule in problem.rules for fault in _broken_rows(rule, decided)]
+def normal_faults(problem: Problem, draft: Draft) -> list[str]:
+    """Check a draft in normal running."""
+    return _basic_faults(problem, draft) + rule_faults(problem, draft)
 
 
-def _broken_rows(rule: Constraint, decided: Decisions) -> list[str]:
-    excess = rule.excess(decided)
+def rule_faults(problem: Problem, draft: Draft) -> list[str]:
+    """Check a draft against the rules alone."""
+    return [fault for rule in problem.rules for fault in _broken_rows(rule, draft)]
+
+
+def _broken_rows(rule: Constraint, draft: Draft) -> list[str]:
+    excess = rule.excess(draft)
 
     def describe(row: int) -> str:
         subject = list(rule.subjects(rule.network.station_ids, rule.network.user_ids))[row]
@@ -101,15 +102,17 @@ def _broken_rows(rule: Constraint, decided: Decisions) -> list[str]:
     return breaches(excess != 0, describe)
 
 
-def _survival_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
-    if problem.survive is None or not (failure := next(failed_outages(problem, rate, associated, served), None)):
+def _condition_faults(problem: Problem, draft: Draft) -> list[str]:
+    if (failure := next(failed_conditions(problem, draft), None)) is None:
         return []
-    lost = outage_name(problem.network, problem.survive.loss, failure.outage)
+    assert problem.survive is not None and isinstance(failure.condition, Outage)
+    lost = outage_name(problem.network, problem.survive.loss, failure.condition.lost)
     return [f"survive: after the loss of {lost}, no rates on the other links supply every served user"]
 
 
-def _basic_faults(problem: Problem, rate: Floats, associated: Bools, served: Bools) -> list[str]:
+def _basic_faults(problem: Problem, draft: Draft) -> list[str]:
     """C1 to C4."""
+    rate, associated, served = draft.rate, draft.associated, draft.served
     network, fidelity, limit = problem.network, problem.quality.fidelity, problem.limits.max_links
     users, stations, link = network.user_ids, network.station_ids, network.link_name
     used = np.flatnonzero(associated)

@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 
 from qnetfw.checks.arrays import array_faults, breaches, shape_faults
+from qnetfw.model.arrays import Bools, Floats, group_sum
 from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.plan import ROUNDING
 from qnetfw.model.problem import Goal, LinkLimits
 from qnetfw.model.rows import Rows, row_widths
+from qnetfw.model.utilities import Curve
 
 _DETAIL_NAME = re.compile(r"[a-z][a-z0-9_]{0,60}")
+_SAMPLE_SHARES = np.geomspace(1e-6, 1, 61)
+"""Of the most that a user could get."""
+_CURVE_ERROR = 1e-4
 
 
 def network_faults(network: Network) -> list[str]:
@@ -63,9 +69,48 @@ def limits_faults(network: Network, limits: LinkLimits) -> list[str]:
     return array_faults("max_links", limits.max_links, network.user_count)
 
 
-def goal_faults(network: Network, goal: Goal) -> list[str]:
-    """Check an objective's goal."""
-    return array_faults("worth", goal.worth, network.link_count)
+def goal_faults(network: Network, quality: LinkQuality, form: str, goal: Goal) -> list[str]:
+    """Check an objective's goal, given its form."""
+    faults = array_faults("worth", goal.worth, network.link_count)
+    if (weight := goal.weight) is not None:
+        faults += array_faults("weight", weight, network.user_count) or breaches(
+            weight == 0, lambda user: f"weight[{user}] is 0; it must be more than 0"
+        )
+        faults += ['it has weights, which the form "cost" has no use for'] * (form == "cost")
+    if form != "concave":
+        has_curve = goal.utility is not None or goal.slope is not None
+        return faults + [f'it has a utility, which needs form = "concave", not "{form}"'] * has_curve
+    if not (callable(goal.utility) and callable(goal.slope)):
+        return [*faults, 'the form "concave" needs the functions utility and slope']
+    if faults:
+        return faults
+    peak_value = network.capacity[network.link_station] * quality.success_probability * goal.worth
+    reach = group_sum(network.link_user, peak_value, network.user_count)
+    return _utility_faults(goal.utility, goal.slope, np.where(reach > 0, reach, 1))
+
+
+def _utility_faults(utility: Curve, slope: Curve, reach: Floats) -> list[str]:
+    """Bounds rest on tangents. So over each step between sample values, the rise must lie between its ends' slopes."""
+    values = np.outer(_SAMPLE_SHARES, reach)
+    with np.errstate(all="ignore"):
+        samples = [[np.asarray(curve(each.copy())) for each in values] for curve in (utility, slope)]
+        for name, sample in zip(("utility", "slope"), samples, strict=True):
+            if faults := shape_faults(f"{name}(values)", sample[0], len(reach)):
+                return faults
+        utilities, slopes = np.array(samples, float)
+        rise, width = np.diff(utilities, axis=0), np.diff(values, axis=0)
+        noise = _CURVE_ERROR * abs(rise) + ROUNDING * (abs(utilities[1:]) + abs(utilities[:-1]))
+        bends_wrongly = (rise > slopes[:-1] * width + noise) | (rise < slopes[1:] * width - noise)
+    undefined = np.isnan(utilities) | np.isnan(slopes) | (utilities == np.inf)
+
+    def first(broken: Bools, fault: str) -> list[str]:
+        return [f"{fault}, near the value {values[: len(broken)][broken][0]:.3g}"] if broken.any() else []
+
+    return (
+        first(undefined, "utility or slope is not a number")
+        or first(slopes < 0, "slope is negative; the utility must rise")
+        or first(bends_wrongly, "utility is not concave, or slope is not its derivative")
+    )
 
 
 def rows_faults(network: Network, rows: Rows) -> list[str]:

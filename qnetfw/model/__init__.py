@@ -1,1 +1,1 @@
-"""Frozen records that pass along the pipeline, and the plan check. Imports nothing else of qnetfw."""
+"""The frozen records that pass along the pipeline, and the mathematics of a problem. Imports nothing else of qnetfw."""

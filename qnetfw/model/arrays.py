@@ -10,6 +10,10 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.object_]
 
+_HUGE = 1e300
+_SORT_UP_TO_ENTRIES, _SORT_FROM_COUNT = 2000, 9
+"""Beyond these sizes, a few linear passes beat sorting."""
+
 
 def freeze(record: object, **dtypes: Any) -> None:
     """Make the named fields of a frozen dataclass read-only arrays, so that runs can share the record."""
@@ -38,14 +42,25 @@ def group_max(group: Ints, values: Floats, groups: int, empty: float = 0.0) -> F
     return largest
 
 
+def group_min(group: Ints, values: Floats, groups: int) -> Floats:
+    """The least of each group's values, and infinity for an empty group."""
+    least = np.full(groups, np.inf)
+    np.minimum.at(least, group, values)
+    return least
+
+
+def group_best(group: Ints, score: Floats, groups: int) -> Ints:
+    """The index of each group's highest score."""
+    return group_top(group, score, np.ones(groups, np.intp))
+
+
 def group_top(group: Ints, score: Floats, count: Ints) -> Ints:
     """Indices of the `count[g]` highest scores of each group g. The earlier entry wins a tie."""
-    if len(group) < 2000 or count.max() > 8:
+    if len(group) < _SORT_UP_TO_ENTRIES or count.max() >= _SORT_FROM_COUNT:
         order = np.lexsort((-score, group))
         ordered = group[order]
         rank = np.arange(len(order)) - ordered.searchsorted(ordered)
         return order[rank < count[ordered]]
-    # A few linear passes beat sorting millions of links.
     left, chosen = score.copy(), [np.empty(0, np.intp)]
     for place in range(count.max()):
         best = group_max(group, left, len(count), -np.inf)
@@ -77,3 +92,27 @@ def spread(indices: Ints, values: Floats, size: int) -> Floats:
     array = np.zeros(size)
     array[indices] = values
     return array
+
+
+def largest(values: Floats, count: int) -> Floats:
+    """The `count` largest values, in falling order."""
+    return np.sort(values)[::-1][:count]
+
+
+def ratio(amount: Floats, wanted: Floats) -> Floats:
+    """amount/wanted, and 0 where nothing is wanted."""
+    with np.errstate(over="ignore"):
+        return np.minimum(amount / np.where(wanted > 0, wanted, np.inf), _HUGE)
+
+
+def water_fill(group: Ints, least: Floats, weight: Floats, room: Floats) -> Floats:
+    """Share out each group's room in proportion to the weights, but give every member its least."""
+    held = np.zeros(len(group), np.bool_)
+    while True:
+        free_room = room - group_sum(group, least * held, len(room))
+        free_weight = group_sum(group, weight * ~held, len(room))
+        amount = weight / np.where(held, np.inf, free_weight[group]) * free_room[group]
+        short = ~held & (amount < least)
+        if not short.any():
+            return np.where(held, least, amount)
+        held |= short

@@ -1,8 +1,10 @@
-"""A solver's answer."""
+"""A solver's answer, and a plan in the making."""
 
 import math
 from dataclasses import dataclass
 from typing import Literal
+
+import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, freeze
 
@@ -12,6 +14,9 @@ WITH_PLAN = ("optimal", "feasible")
 
 TOLERANCE = 1e-6
 """Relative tolerance of C1–C3, in physical units."""
+
+ROUNDING = 1e-12
+"""A limit that is missed by less than this share is missed only by floating-point rounding."""
 
 SMALLEST_GAP = 1e-8
 """Floating-point solvers cannot prove less, so a smaller `gap` counts as this."""
@@ -38,3 +43,26 @@ class Plan:
 
     def __post_init__(self) -> None:
         freeze(self, generation_rate=float, associated=bool, served=bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A plan's decisions, checked or not: each route's generation rate, the associated links and the served demands."""
+
+    rate: Floats
+    associated: Bools
+    served: Bools
+
+    @classmethod
+    def of_rates(cls, rate: Floats, served: Bools) -> "Draft":
+        """The draft that associates just the links with a rate."""
+        return cls(rate, rate > 0, served)
+
+    @classmethod
+    def of_links(cls, associated: Bools, served: Bools) -> "Draft":
+        """The draft whose rates are still to be found."""
+        return cls(np.zeros(len(associated)), associated, served)
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.served))

@@ -1,21 +1,22 @@
 """The optimisation problem (eq. 6) that a solver receives."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, freeze, group_max, group_sum, group_top, mask_of
-from qnetfw.model.design import Costs, Survival
+from qnetfw.model import forms
+from qnetfw.model.allowances import Allowances
+from qnetfw.model.arrays import Bools, Floats, Ints, freeze, group_best, group_min, group_sum, group_top, mask_of
+from qnetfw.model.conditions import Condition, Outages, Survival
 from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.plan import ROUNDING, Draft
+from qnetfw.model.routes import Routes
 from qnetfw.model.rows import Constraint
+from qnetfw.model.utilities import Curve, Logarithm, Utility
 
-Form = Literal["sum", "max-min", "log-sum", "cost"]
-
-ROUNDING = 1e-12
-"""A demand that is missed by less than this share is missed only by floating-point rounding."""
+FormName = Literal["sum", "max-min", "log-sum", "concave", "cost"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,23 +33,38 @@ class LinkLimits:
 class Goal:
     """What pairs are worth. A user's value is the sum over its links of `worth` times the delivered rate.
 
-    `tolerance` is a relative gap that counts as optimal, whatever the solver's `gap`.
+    `tolerance` is a relative gap that counts as optimal, whatever the solver's `gap`. `weight` is each user's
+    priority. The form "concave" needs a rising concave `utility` of the users' values, and its `slope`.
     """
 
     worth: Floats
     units: str = "pairs/s"
     tolerance: float = 0.0
+    weight: Floats | None = None
+    utility: Curve | None = None
+    slope: Curve | None = None
 
     def __post_init__(self) -> None:
-        freeze(self, worth=float)
+        freeze(self, worth=float, weight=float)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Costs:
+    """What each station costs if it is built, and each link if it is associated."""
+
+    station: Floats
+    link: Floats
+
+    def __post_init__(self) -> None:
+        freeze(self, station=float, link=float)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
     """A network with its link qualities, link limits and goal.
 
-    `form` says what to maximise over the served users' values: their sum; the lowest, then the sum; or
-    the sum of their logarithms. The form "cost" minimises the plan's cost instead. With `drop_users`, as
+    `form` says what to maximise over the served users' values: their sum; the lowest, then the sum; or the sum
+    of their logarithms or utilities. The form "cost" minimises the plan's cost instead. With `drop_users`, as
     many users as possible are served in full first, and the others get nothing.
     """
 
@@ -56,16 +72,75 @@ class Problem:
     quality: LinkQuality
     limits: LinkLimits
     goal: Goal
-    form: Form = "sum"
+    form: FormName = "sum"
     drop_users: bool = False
     costs: Costs | None = None
     survive: Survival | None = None
     rules: tuple[Constraint, ...] = ()
 
     @property
+    def criterion(self) -> forms.Form:
+        """The form that `form` names."""
+        return forms.FORMS[self.form]
+
+    @property
+    def aims(self) -> tuple[forms.Form, ...]:
+        """What a solve maximises, in turn."""
+        tie_break = (forms.TOTAL,) if self.criterion is forms.LEVEL else ()
+        return forms.COUNT, self.criterion, *tie_break
+
+    @cached_property
+    def routes(self) -> Routes:
+        """The ways in which the demands can be supplied."""
+        network = self.network
+        return Routes(
+            station=network.link_station,
+            demand=network.link_user,
+            capacity=network.capacity,
+            demand_count=network.user_count,
+            peak=self.peak_rate,
+            value=self.peak_value,
+            usable=self.usable_links,
+        )
+
+    @cached_property
+    def normal(self) -> Condition:
+        """Normal running."""
+        return Condition(routes=self.routes, peak=self.routes.peak, need=self.network.min_rate)
+
+    @cached_property
+    def outages(self) -> Outages | None:
+        """Those that a plan must survive."""
+        return None if self.survive is None else Outages(self.normal, self.survive)
+
+    @cached_property
+    def allowances(self) -> Allowances:
+        """What the rules let a plan build."""
+        return Allowances(self.network, self.rules, self.usable_links)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """Each user's priority."""
+        return np.ones(self.network.user_count) if self.goal.weight is None else self.goal.weight
+
+    @cached_property
+    def utility(self) -> Utility:
+        """The goal's, or else the logarithm."""
+        goal = self.goal
+        if goal.utility is None or goal.slope is None:
+            return Logarithm(self.weight, self.value_reach)
+        return Utility(goal.utility, goal.slope, self.weight, self.value_reach)
+
+    @property
     def is_design(self) -> bool:
         """Whether a link is more than a way to deliver pairs: it costs, falls under a rule, or stands by."""
-        return self.form == "cost" or self.survive is not None or bool(self.rules)
+        return self.criterion is forms.COST or self.survive is not None or bool(self.rules)
+
+    @property
+    def is_siting(self) -> bool:
+        """Whether anything depends on which stations are built."""
+        priced = self.criterion is forms.COST and self.station_cost.any()
+        return bool(priced) or any(rule.built.nnz for rule in self.rules)
 
     @cached_property
     def station_cost(self) -> Floats:
@@ -116,7 +191,7 @@ class Problem:
         """`reach`, once each user has lost its strongest link."""
         links, users = self.strongest_links, self.network.user_count
         user, peak = self.network.link_user[links], self.peak_rate[links]
-        others = ~mask_of(group_top(user, peak, np.ones(users, np.intp)), len(links))
+        others = ~mask_of(group_best(user, peak, users), len(links))
         return group_sum(user[others], peak[others], users)
 
     @cached_property
@@ -135,7 +210,7 @@ class Problem:
         without which their user's demand cannot be met.
         """
         network, links = self.network, self.strongest_links
-        weakest = -group_max(network.link_user[links], -self.peak_rate[links], network.user_count, -np.inf)
+        weakest = group_min(network.link_user[links], self.peak_rate[links], network.user_count)
         needed = network.min_rate * (1 - 2 * ROUNDING) - (self.reach * (1 + ROUNDING) - weakest)
         needed = np.where(self.servable, np.maximum(needed, 1e-290), np.inf)
         if self.survive is not None:  # Each of two links must be able to stand alone.
@@ -145,7 +220,7 @@ class Problem:
     @cached_property
     def candidate_links(self) -> Ints:
         """Indices of the links that a best plan may associate: the usable ones, and any that a rule may force."""
-        if all(rule.only_limits_links for rule in self.rules):
+        if self.allowances.only_limits:
             return self.usable_links
         return np.flatnonzero(self.pure_enough & self.servable[self.network.link_user])
 
@@ -165,9 +240,7 @@ class Problem:
     @property
     def objective_units(self) -> str:
         """The units of `objective`."""
-        if self.form == "cost":
-            return "cost units"
-        return f"ln({self.goal.units})" if self.form == "log-sum" else self.goal.units
+        return self.criterion.units(self)
 
     def usable_mask(self) -> Bools:
         """`usable_links` as a mask over all links."""
@@ -196,18 +269,12 @@ class Problem:
 
     def objective(self, generation_rate: Floats, served: Bools, associated: Bools | None = None) -> float:
         """The goal's value. A log-sum leaves out users to whom no link is worth anything."""
-        if self.form == "cost":
-            return self.cost(generation_rate > 0 if associated is None else associated)
-        return self.objective_of(self.user_values(generation_rate), served)
+        draft = Draft(generation_rate, generation_rate > 0 if associated is None else associated, served)
+        return self.criterion.sign * self.criterion.score(self, draft, self.user_values(generation_rate))
 
     def objective_of(self, values: Floats, served: Bools) -> float:
         """`objective`, from the users' values, for any form but a cost."""
-        if self.form == "sum":
-            return float(values.sum())
-        if self.form == "max-min":
-            return float(values[served].min()) if served.any() else 0.0
-        values = values[served & (self.value_reach > 0)]
-        return float(np.log(values).sum()) if values.all() else -math.inf
+        return self.criterion.score(self, Draft.of_links(np.zeros(0, np.bool_), served), values)
 
     def log_terms(self, served: Bools) -> int:
         """The number of logarithms in a log-sum, and at least 1."""
@@ -215,40 +282,18 @@ class Problem:
 
     def gap(self, objective: float, bound: float, served: Bools) -> float:
         """How far `bound` lies beyond `objective`, relatively. A log-sum compares geometric means."""
-        if self.form == "cost":
-            objective, bound = -objective, -bound
-        if self.form == "log-sum":
-            excess = (bound - objective) / self.log_terms(served)
-            return math.inf if excess > 700 else math.expm1(excess)
-        if objective == 0:
-            return bound * math.inf if bound else 0.0
-        return (bound - objective) / abs(objective)
+        form = self.criterion
+        return form.gap(self, form.sign * objective, form.sign * bound, served)
 
     def without_design(self) -> "Problem":
         """The paper's problem for the servable users. Every plan of this problem is one of that."""
         limits = LinkLimits(max_links=self.limits.max_links * self.servable)
-        return replace(self, limits=limits, form="sum" if self.form == "cost" else self.form, survive=None, rules=())
+        form = "sum" if self.criterion is forms.COST else self.form
+        return replace(self, limits=limits, form=form, survive=None, rules=())
 
     def restricted(self, users: Bools, links: Bools | None = None) -> tuple["Problem", Ints]:
         """The problem of some users and some of their links, and the indices of the links that it has."""
-        assert not self.is_design, "rules and costs cannot be taken apart"
-        network, quality = self.network, self.quality
-        kept = np.flatnonzero(users[network.link_user] & (self.usable_mask() if links is None else links))
-        part = Network(
-            station_ids=network.station_ids,
-            capacity=network.capacity,
-            user_ids=network.user_ids[users],
-            min_rate=network.min_rate[users],
-            min_fidelity=network.min_fidelity[users],
-            link_station=network.link_station[kept],
-            link_user=(np.cumsum(users) - 1)[network.link_user[kept]],
-            distance_m=network.distance_m[kept],
-        )
-        return replace(
-            self,
-            network=part,
-            quality=LinkQuality(success_probability=quality.success_probability[kept], fidelity=quality.fidelity[kept]),
-            limits=LinkLimits(max_links=self.limits.max_links[users]),
-            goal=replace(self.goal, worth=self.goal.worth[kept]),
-            costs=None,
-        ), kept
+        from qnetfw.model.parts import Part
+
+        kept = np.flatnonzero(users[self.network.link_user] & (self.usable_mask() if links is None else links))
+        return Part(self, users, kept, stations=np.arange(self.network.station_count)).problem, kept

@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, mask_of
 from qnetfw.model.network import Network
+from qnetfw.model.plan import ROUNDING, TOLERANCE, Draft
 
 NOBODY = -1
 """Stands for the station or user of a row that is about none, or about several."""
 
-_RATE_TOLERANCE = 1e-6
-"""Relative, like that of the demands and capacities."""
-_COUNT_TOLERANCE = 1e-9
-"""Relative, for terms that are exact but for floating-point rounding."""
 _RATE_NOISE = 1e-12
 """The share of a station's capacity that an LP may leave on a link in place of zero."""
 
@@ -44,16 +41,6 @@ def row_widths(network: Network) -> dict[str, int]:
     """The number of columns that each matrix of `Rows` must have."""
     links = network.link_count
     return {"associated": links, "generation_rate": links, "built": network.station_count, "served": network.user_count}
-
-
-@dataclass(frozen=True, eq=False)
-class Decisions:
-    """All that a rule can see of a plan, by the names of its matrices."""
-
-    associated: Bools
-    generation_rate: Floats
-    built: Bools
-    served: Bools
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,34 +77,40 @@ class Constraint:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def activity(self, decisions: Decisions) -> Floats:
+    def activity(self, draft: Draft) -> Floats:
         """Each row's sum."""
-        return np.asarray(sum(getattr(self, part) @ values.astype(float) for part, values in vars(decisions).items()))
+        decided = sum(matrix @ values for matrix, values in self._whole_terms(draft))
+        return np.asarray(decided + self.generation_rate @ draft.rate)
 
-    def excess(self, decisions: Decisions) -> Floats:
+    def excess(self, draft: Draft) -> Floats:
         """How far each row lies above its upper bound or, with a minus sign, below its lower. 0 within tolerance."""
-        activity = self.activity(decisions)
+        activity = self.activity(draft)
         excess: Floats = activity - activity.clip(self.lower, self.upper)
         if excess.any():
-            excess[abs(excess) <= self._tolerance(decisions)] = 0
+            excess[abs(excess) <= self._tolerance(draft)] = 0
         return excess
 
-    def _tolerance(self, decisions: Decisions) -> Floats:
+    def _whole_terms(self, draft: Draft) -> tuple[tuple[Any, Bools], ...]:
+        built = mask_of(self.network.link_station[draft.associated], self.network.station_count)
+        return (self.associated, draft.associated), (self.built, built), (self.served, draft.served)
+
+    def _tolerance(self, draft: Draft) -> Floats:
+        """Rates have the tolerance of demands and capacities. The other terms are exact but for rounding."""
         network = self.network
-        noise = _RATE_NOISE * network.capacity[network.link_station] * decisions.associated
-        rates = abs(self.generation_rate) @ (_RATE_TOLERANCE * decisions.generation_rate + noise)
-        counts = sum(abs(getattr(self, part)) @ getattr(decisions, part) for part in ("associated", "built", "served"))
-        return np.asarray(rates + _COUNT_TOLERANCE * counts)
+        noise = _RATE_NOISE * network.capacity[network.link_station] * draft.associated
+        rates = abs(self.generation_rate) @ (TOLERANCE * draft.rate + noise)
+        return np.asarray(rates + ROUNDING * sum(abs(matrix) @ values for matrix, values in self._whole_terms(draft)))
 
     @cached_property
     def only_limits_links(self) -> bool:
         """Whether a plan that keeps the rule still does with fewer links, rates or stations."""
-        for matrix in (self.associated, self.generation_rate, self.built):
-            entries = matrix.tocoo()
-            helped_side = np.where(entries.data > 0, self.lower[entries.row], self.upper[entries.row])
-            if np.isfinite(helped_side).any():
-                return False
-        return True
+        return not any(map(self.gains_from, (self.associated, self.generation_rate, self.built)))
+
+    def gains_from(self, matrix: Any) -> bool:
+        """Whether more of some column of this matrix could mend a broken row."""
+        entries = matrix.tocoo()
+        helped_side = np.where(entries.data > 0, self.lower[entries.row], self.upper[entries.row])
+        return bool(np.isfinite(helped_side).any())
 
     @property
     def is_price_list(self) -> bool:

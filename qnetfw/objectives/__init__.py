@@ -1,9 +1,9 @@
 """The built-in objectives."""
 
-from qnetfw.objectives.rates import MaxMin, MinCost, ProportionalFair, TotalRate
+from qnetfw.objectives.rates import AlphaFair, MaxMin, MinCost, ProportionalFair, TotalRate
 from qnetfw.plugin import Objective, hookimpl
 
 
 @hookimpl
 def qnetfw_objectives() -> list[type[Objective]]:
-    return [TotalRate, MaxMin, ProportionalFair, MinCost]
+    return [TotalRate, MaxMin, ProportionalFair, AlphaFair, MinCost]

@@ -52,5 +52,5 @@ def _settings(table: Any, labels: list[Any]) -> list[Settings | None]:
 
 def _spelt(objective: str | dict[str, Any]) -> str:
     table = {"worth": "pairs"} | ({"kind": objective} if isinstance(objective, str) else objective)
-    table.pop("tolerance", None)
+    table = {key: value for key, value in table.items() if key != "tolerance" and value is not None}
     return f"{table.pop('kind', 'total-rate')} {json.dumps(table, sort_keys=True)}"

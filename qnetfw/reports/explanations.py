@@ -6,7 +6,8 @@ from qnetfw.analysis.diagnosis import Diagnosis, Reached
 from qnetfw.analysis.findings import Findings
 from qnetfw.errors import counted, figure, listed, printable
 from qnetfw.model.arrays import Bools, Ints, Texts, group_top
-from qnetfw.model.problem import ROUNDING, Problem
+from qnetfw.model.plan import ROUNDING
+from qnetfw.model.problem import Problem
 from qnetfw.pipeline import Outcome
 from qnetfw.reports.obstacle_words import obstacle_lines, rules_named
 from qnetfw.results.plan_dataset import Explanations

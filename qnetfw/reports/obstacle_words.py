@@ -6,7 +6,7 @@ import numpy as np
 
 from qnetfw.analysis.obstacles import FatalOutages, Obstacle, TightRule
 from qnetfw.errors import figure, listed
-from qnetfw.model.design import outage_name
+from qnetfw.model.conditions import outage_name
 from qnetfw.model.problem import Problem
 
 _MOVES_SHOWN = 12

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from qnetfw.checks.plans import decisions
 from qnetfw.errors import figure, printable
-from qnetfw.optimization.watch import Watch
+from qnetfw.solving.watch import Watch
 
 _QUIET_S = 1.0
 _REFRESH_S = 0.5
@@ -21,8 +21,9 @@ def progress_text(watch: Watch) -> str:
     problem, plan = watch.problem, watch.plan
     if plan is None or plan.generation_rate is None:
         return "no plan yet"
-    associated, served = decisions(problem, plan)
-    objective = problem.objective(plan.generation_rate, served, associated)
+    draft = decisions(problem, plan)
+    served = draft.served
+    objective = problem.objective(draft.rate, served, draft.associated)
     parts = [f"best {figure(objective, 6)} {printable(problem.objective_units)}"]
     if math.isfinite(gap := problem.gap(objective, plan.bound, served)):
         parts.append(f"gap {max(gap, 0):.2g}")

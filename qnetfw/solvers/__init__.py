@@ -5,7 +5,7 @@ from qnetfw.solvers.ao_mm import AoMm
 from qnetfw.solvers.auto import Auto
 from qnetfw.solvers.highs import Highs
 from qnetfw.solvers.mip import Mip
-from qnetfw.solvers.structured.solver import Structured
+from qnetfw.solvers.structured import Structured
 
 
 @hookimpl

@@ -16,10 +16,10 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 from qnetfw.engines.highs import column_values, new_highs, run_lp
 from qnetfw.engines.milp import MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, group_sum, group_top, mask_of, spread
-from qnetfw.optimization.first_plans import offer_greedy
-from qnetfw.optimization.ledger import Ledger
-from qnetfw.optimization.watch import publish
 from qnetfw.plugin import Deadline, Plan, Problem, Solver
+from qnetfw.solving.heuristics.greedy import offer_greedy
+from qnetfw.solving.ledger import Ledger
+from qnetfw.solving.watch import publish
 
 _BEST_VALUE = 100.0
 _SHORTFALL_COST = 1e3 * _BEST_VALUE
@@ -35,6 +35,7 @@ class AoMm(Solver):
     """The paper's heuristic: alternating optimisation, with majorisation–minimisation for the association."""
 
     kind: Literal["ao-mm"] = "ao-mm"
+    supports = frozenset({"sum", "weights"})
     libraries = ("highspy",)
     max_iterations: NonNegativeInt = 50
     """The most alternations. With 0, the result is the start: each user's strongest links."""
@@ -96,7 +97,7 @@ class _Steps:
         network, links = problem.network, problem.usable_links
         self._problem, self.deadline = problem, deadline
         self._station, self._user = network.link_station[links], network.link_user[links]
-        value = problem.peak_value[links]
+        value = problem.criterion.gains(problem)[links]
         self._value = value / (value.max() or 1.0) * _BEST_VALUE
         demand, peak = network.min_rate[self._user], problem.peak_rate[links]
         self._surplus = peak / np.maximum(demand, peak / _LARGEST_SURPLUS)
@@ -123,7 +124,8 @@ class _Steps:
         rate, demand = self.rates(share), problem.network.min_rate
         lacking = 1 - problem.user_rates(rate)[demand > 0] / demand[demand > 0]
         shortfall = float(lacking[lacking > _MET].sum())
-        return _Iterate(associated, share, shortfall, -math.inf if shortfall else problem.user_values(rate).sum())
+        total = -math.inf if shortfall else problem.objective(rate, problem.servable)
+        return _Iterate(associated, share, shortfall, total)
 
     def association_step(self, last: _Iterate, rule: str) -> Bools:
         """The MM sequence (11) at fixed rates, with a growing λ; then each user's k largest x."""

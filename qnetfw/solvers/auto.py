@@ -4,7 +4,7 @@ from typing import Literal
 
 from qnetfw.components import Feature
 from qnetfw.plugin import ExactSolver, Plan, Problem, Solver
-from qnetfw.solvers.structured.solver import Structured
+from qnetfw.solvers.structured import Structured
 
 
 class Auto(ExactSolver):

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from qnetfw.inputs.amounts import Amount
 from qnetfw.inputs.options import Options
-from qnetfw.model.design import Loss
+from qnetfw.model.conditions import Loss
 
 
 class CostOptions(Options):

@@ -18,6 +18,7 @@ from qnetfw import registry
 from qnetfw.components import ROLES, Channel, Component, Feature, Objective, Rule, Scheme, Solver, Topology
 from qnetfw.errors import shown
 from qnetfw.inputs.options import Options, invalid
+from qnetfw.model.forms import FORMS
 from qnetfw.spec.design import CostOptions, Report, Survive
 from qnetfw.spec.study import Study
 
@@ -118,17 +119,31 @@ class Strategy(Options):
         """The solver that does the work: for `auto`, the one that it picks."""
         return self.solver.delegate(self.needs)
 
+    def unsupported(self, needs: frozenset[Feature]) -> str | None:
+        """Why the solver will not do for these features, if it will not."""
+        if not (lacking := needs - self.solver.supports):
+            return None
+        names = {self.objective.form: f"the objective {self.objective.kind}", "drop-users": "shortfall = drop-users"}
+        what = " or ".join(names.get(need, need) for need in sorted(lacking))
+        able = [entry.kind for entry in registry.entries() if needs <= getattr(entry.component, "supports", set())]
+        return f"{self.solver.kind} does not support {what}. These do: {', '.join(able)}."
+
     @model_validator(mode="after")
     def _supported(self) -> Self:
-        if lacking := self.needs - self.solver.supports:
-            names = {
-                self.objective.form: f"the objective {self.objective.kind}",
-                "drop-users": "shortfall = drop-users",
-            }
-            what = " or ".join(names.get(need, need) for need in sorted(lacking))
-            able = [e.kind for e in registry.entries() if self.needs <= getattr(e.component, "supports", set())]
-            raise invalid((("solver",), f"{self.solver.kind} does not support {what}. These do: {', '.join(able)}."))
+        if fault := form_fault(self.objective):
+            raise invalid((("objective",), fault))
+        if fault := self.unsupported(self.needs):
+            raise invalid((("solver",), fault))
         return self
+
+
+def form_fault(objective: Objective) -> str | None:
+    """What is wrong with an objective's form, if anything."""
+    if isinstance(objective.form, str) and objective.form in FORMS:
+        return None
+    return (
+        f"the {registry.describe(objective)} has the unknown form {shown(objective.form)}. Known: {', '.join(FORMS)}."
+    )
 
 
 class Spec(Options):

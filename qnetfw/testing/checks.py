@@ -18,7 +18,7 @@ from qnetfw.components import Channel, ExactSolver, Objective, Rule, Scheme, Sol
 from qnetfw.errors import PluginError
 from qnetfw.inputs.files import Files
 from qnetfw.model.network import LinkQuality, Network
-from qnetfw.model.problem import Form, Problem
+from qnetfw.model.problem import FormName, Problem
 from qnetfw.testing.brute_force import Optimum, brute_force
 from qnetfw.testing.sample_designs import random_design
 from qnetfw.testing.samples import line_network, solver_problems, table_problem
@@ -87,7 +87,7 @@ def check_solver(solver: Solver) -> None:
     It covers each objective form that the solver supports, and `drop-users`, rules and `survive` if it supports those.
     """
     _require_instance(solver)
-    forms: tuple[Form, ...] = ("sum", "max-min", "log-sum")
+    forms: tuple[FormName, ...] = ("sum", "max-min", "log-sum")
     for form in [form for form in forms if form in solver.supports]:
         for drop_users in (False, True) if "drop-users" in solver.supports else (False,):
             for number, (name, problem, optimum) in enumerate(_solved_problems(form, drop_users)):
@@ -112,7 +112,7 @@ def _design_optimum(seed: int) -> Optimum | None:
 
 
 @cache
-def _solved_problems(form: Form, drop_users: bool) -> list[tuple[str, Problem, Optimum | None]]:
+def _solved_problems(form: FormName, drop_users: bool) -> list[tuple[str, Problem, Optimum | None]]:
     solved = []
     for name, problem in solver_problems():
         goal = dataclasses.replace(problem.goal, tolerance=1e-4 if form == "log-sum" else 0)

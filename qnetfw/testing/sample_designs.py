@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnetfw.model.design import Costs, Survival
-from qnetfw.model.problem import Form, Problem
+from qnetfw.model.conditions import Survival
+from qnetfw.model.problem import Costs, FormName, Problem
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.testing.samples import table_problem
 
-_FORMS: tuple[Form, ...] = ("cost", "sum", "max-min", "log-sum")
+_FORMS: tuple[FormName, ...] = ("cost", "sum", "max-min", "log-sum")
 
 
 def random_design(seed: int, stations: int = 3, users: int = 3) -> Problem:

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from qnetfw.model.arrays import Ints
+from qnetfw.model.conditions import Outage
 from qnetfw.model.problem import Problem
-from qnetfw.optimization.design_rows import OUTAGE_BLOCK, RULE_BLOCK
+from qnetfw.solving.milp.rule_rows import CARRY_BLOCK, RULE_BLOCK
 
 _LINK_BLOCKS = ("share", "carried", "associated", "needs_association", "needs_station")
 _STATION_BLOCKS = ("capacity", "built", "station_in_use")
@@ -28,12 +29,13 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
         return [f"{stations[station]},{users[user]}" for station, user in ends]
 
     def labelled(block: str, of: Ints) -> list[str]:
-        if block.startswith(RULE_BLOCK):
-            rule = next(rule for rule in problem.rules if RULE_BLOCK + rule.name == block)
-            name, subjects = f"rule_{_plain(rule.name)}", rule.subjects(stations, users)
-            return [f"{name}({subject.replace(' ', '_')})" if subject else name for subject in subjects]
-        if block.startswith(OUTAGE_BLOCK) and problem.survive is not None:
-            outage, job = block.removeprefix(OUTAGE_BLOCK).split(":")
+        if block.startswith((RULE_BLOCK, CARRY_BLOCK)):
+            job, _, rule_name = block.partition(":")
+            subjects = list(next(rule for rule in problem.rules if rule.name == rule_name).subjects(stations, users))
+            name = f"{job}_{_plain(rule_name)}"
+            return [f"{name}({subjects[row].replace(' ', '_')})" if subjects[row] else name for row in of.tolist()]
+        if block.startswith(Outage.PREFIX) and problem.survive is not None:
+            outage, job = block.removeprefix(Outage.PREFIX).split(":")
             by_station = problem.survive.loss == "station"
             lost = stations[int(outage)] if by_station else link_names(np.array([int(outage)]))[0]
             return [f"without({lost})_{name}" for name in labelled(job, of)]

@@ -1,0 +1,133 @@
+"""Whether a plan's links can supply its demands in each condition besides normal running.
+
+An outage touches only its neighbourhood. So its users are supplied first as if no others were there, which
+can only be easier. If that leaves room for the others' usual rates, it is the answer. If not, the users at
+the stations that overflow join them.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import column_values, new_highs, run_lp
+from qnetfw.engines.milp import Milp, MilpBuilder
+from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_sum, mask_of
+from qnetfw.model.conditions import Failure, Outages
+from qnetfw.model.plan import TOLERANCE, Draft
+from qnetfw.model.problem import Problem
+
+THRIFT = 0.1
+"""The most that a model's cost gains from its preference for stations with room. A user is worth 1."""
+
+_FULL = 1 + 2 * TOLERANCE
+"""A checked plan may fall short of a demand, and exceed a capacity, by the tolerance each."""
+_OVERFLOW = _FULL + 1e-7
+_LEAST_ROOM = 0.01
+
+
+def failed_conditions(problem: Problem, draft: Draft) -> Iterator[Failure]:
+    """The conditions in which a draft's links cannot supply its demands. Its rates must meet C1 and C3."""
+    if (outages := problem.outages) is None:
+        return
+    supply = Supply(outages, draft)
+    hopeless = np.unique(supply.outage[supply.vital])
+    for outage in hopeless.tolist():
+        yield Failure(outages[outage], supply.users_of(supply.vital & (supply.outage == outage)))
+    for outage in np.setdiff1d(supply.doubtful_outages(), hopeless).tolist():
+        neighbourhood = supply.replan(outage, solve_lp, may_drop=False)
+        if neighbourhood.lost is None:
+            yield Failure(outages[outage], neighbourhood.users)
+
+
+def solve_lp(lp: Milp) -> Floats | None:
+    """The solution of a small LP, if it has one."""
+    highs = new_highs(lp, presolve="off")
+    return column_values(highs) if run_lp(highs, Deadline(None)) == "solved" else None
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """Some users, and how many of them go without their need. That is None if the model had no solution."""
+
+    users: Ints
+    lost: int | None
+
+
+class Supply:
+    """The associated links that can deliver to a user in need. Here those links are numbered from 0."""
+
+    def __init__(self, outages: Outages, draft: Draft) -> None:
+        intact, routes = outages.intact, outages.intact.routes
+        links = routes.opened_by(draft.associated)
+        links = links[(intact.peak[links] > 0) & (intact.need * draft.served > 0)[routes.demand[links]]]
+        self._stations, self._users = routes.station_count, routes.demand_count
+        self._station, self._user = routes.station[links], routes.demand[links]
+        self.outage = outages.of_route[links]
+        self._share = intact.least_shares(links)
+        delivered = routes.shares(draft, links) * intact.peak[links]
+        self._part = delivered / group_sum(self._user, delivered, self._users)[self._user]
+        """The part of its user's need that each link usually carries."""
+        self._load = self._part * self._share
+        cover = np.minimum(1 / self._share, 2)
+        self.vital = group_sum(self._user, cover, self._users)[self._user] - cover < 1 / _FULL
+        """Whether a link's user goes without its need once that link is lost, whatever the others do."""
+        self.working = self._part > 0
+
+    def doubtful_outages(self) -> Ints:
+        """Those in which it is not enough to move each lost rate to the user's best other link, if it has one."""
+        links = np.flatnonzero(self.working & ~self.vital)
+        other = self._best_other_links()[links]
+        pairs, which = np.unique(self.outage[links] * self._stations + self._station[other], return_inverse=True)
+        outage, station = np.divmod(pairs, self._stations)
+        added = group_sum(which, self._part[links] * self._share[other], len(pairs))
+        return np.unique(outage[group_sum(self._station, self._load, self._stations)[station] + added > _FULL])
+
+    def _best_other_links(self) -> Ints:
+        best, second = np.zeros((2, self._users), np.intp)
+        firsts = group_best(self._user, -self._share, self._users)
+        others = np.flatnonzero(~mask_of(firsts, len(self._user)))
+        seconds = others[group_best(self._user[others], -self._share[others], self._users)]
+        best[self._user[firsts]], second[self._user[seconds]] = firsts, seconds
+        return np.where(mask_of(firsts, len(self._user)), second[self._user], best[self._user])
+
+    def users_of(self, links: Bools) -> Ints:
+        """The users of these links."""
+        return self._user[links]
+
+    def replan(self, outage: int, solve: Callable[[Milp], Floats | None], may_drop: bool) -> Neighbourhood:
+        """Supply all whose remaining links could carry their need or, with `may_drop`, as many of them as possible."""
+        lost = self.outage == outage
+        hopeless = mask_of(self._user[lost & self.vital], self._users)
+        inside = mask_of(self._user[lost & self.working], self._users)
+        while True:
+            users = np.flatnonzero(inside & ~hopeless)
+            links = np.flatnonzero((inside & ~hopeless)[self._user] & ~lost)
+            outside = self._load * ~inside[self._user]
+            others_load = group_sum(self._station, outside, self._stations)
+            values = solve(self._model(users, links, _FULL - others_load, may_drop))
+            if values is None:
+                return Neighbourhood(users, None)
+            load = group_sum(self._station[links], values[len(users) :] * self._size(links), self._stations)
+            joining = (load + others_load > _OVERFLOW)[self._station] & (outside > 0)
+            if not joining.any():
+                return Neighbourhood(users, int(hopeless.sum() + (values[: len(users)] < 0.5).sum()))
+            inside[self._user[joining]] = True
+
+    def _size(self, links: Ints) -> Floats:
+        return np.minimum(self._share[links], 1)
+
+    def _model(self, users: Ints, links: Ints, room: Floats, may_drop: bool) -> Milp:
+        """A column for each user, and one for each link that stands for its user's need or its whole station."""
+        builder, size = MilpBuilder(), self._size(links)
+        served = builder.columns("served", users, not may_drop, 1, integer=may_drop)
+        carried = builder.columns("carried", links, 0, _FULL)
+        stations, station = np.unique(self._station[links], return_inverse=True)
+        builder.add(builder.rows("capacity", stations, upper=_FULL)[station], carried, size)
+        needs = builder.rows("need", users, lower=0)
+        builder.add(needs[users.searchsorted(self._user[links])], carried, size / self._share[links])
+        builder.add(needs, served, -1)
+        burden = size / np.maximum(room[self._station[links]], _LEAST_ROOM)
+        burden *= THRIFT / (_FULL * burden.sum() or 1)
+        return builder.build(np.r_[served, carried], np.r_[np.full(len(users), -1.0), burden])

@@ -1,0 +1,377 @@
+"""What a solver can maximise. A form knows its value for a plan, its gap, a bound that needs no LP, and its rows.
+
+A solve has aims, which it settles in turn: the demands served, the objective and, under max-min, the total.
+Each is a form. Forms speak of scores, which are maximised, so a cost's score has a minus sign.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, group_top, largest
+from qnetfw.model.conditions import Condition
+from qnetfw.model.plan import Draft
+
+if TYPE_CHECKING:
+    from qnetfw.model.problem import Problem
+
+OBJECTIVE_SIZE = 100.0
+"""A program's objective is scaled to about this. In physical units, engines call plans optimal that are not."""
+
+_THRIFT = 0.01
+"""The most that a count's program loses to its preference for plans that use little capacity."""
+_DEAREST = 10.0
+"""As a multiple of a cost's scale. What costs more is in no best plan, and counts as this."""
+_LARGEST_WHOLE = 2.0**53
+_COUNT_ERROR, _COST_ERROR = 1e-5, 1e-6
+"""How far an LP's tolerances may move a bound before it is rounded: in demands, and as a share of a cost."""
+_SCALE_MARGIN = 1.001
+"""Max-min's scale caps the level, and a cap right at the optimum would leave an engine no room."""
+_LEVEL_HEADROOM = 1.1
+_PRICE_BISECTIONS = 24
+_PRICE_RANGE = 1e6
+_LARGEST_EXPONENT = 700
+
+
+class Program(Protocol):
+    """The MILP, or the LP of the rates, as a form writes into it. Gains are in the score's own units."""
+
+    problem: Problem
+    served: Ints
+    scale: float
+    largest_share: float
+
+    def columns(self, name: str, of: Ints, lower: ArrayLike, upper: ArrayLike) -> Ints: ...
+    def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None: ...
+    def add_levels(self, lower: float) -> Ints: ...
+    def gain(self, columns: Ints, amounts: ArrayLike) -> None: ...
+    def gain_by_share(self, of_route: Floats) -> None: ...
+    def gain_by_building(self, of_station: Floats, of_link: Floats) -> None: ...
+    def gain_utility(self) -> None: ...
+
+
+class Form(ABC):
+    """Bounds hold for the plans that serve `count` demands."""
+
+    sign = 1.0
+    """The objective is the score times this."""
+    needs_rates = True
+    """Whether a demand can have a use for more than its need."""
+    precise_from = 0.0
+    """An optimum below this share of its program's scale is blurred by the absolute tolerances of engines."""
+    program_loss = 0.0
+    """How much less than a plan's score its program may gain."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    @abstractmethod
+    def score(self, problem: Problem, draft: Draft, values: Floats) -> float:
+        """Of a plan whose demands have these values."""
+
+    @abstractmethod
+    def ceiling(self, problem: Problem, count: int, total: float = math.inf) -> float:
+        """A bound on the score, given one on the sum of `gains`."""
+
+    @abstractmethod
+    def write(self, program: Program) -> None:
+        """Add the columns and rows that the score needs, and gain it."""
+
+    def units(self, problem: Problem) -> str:
+        """Of the objective."""
+        return problem.goal.units
+
+    def gap(self, problem: Problem, score: float, bound: float, served: Bools) -> float:
+        """How far a bound lies above a score, relatively."""
+        if score == 0 or math.isinf(score):
+            return 0.0 if bound == score == 0 else (bound - score) * math.inf
+        return (bound - score) / abs(score)
+
+    def above(self, problem: Problem, score: float, gap: float, served: Bools) -> float:
+        """The score that lies this gap above a finite one."""
+        return score + abs(score) * gap
+
+    def rounded(self, problem: Problem, bound: float) -> float:
+        """A finite bound, lowered to a score that a plan could have."""
+        return bound
+
+    def merit(self, problem: Problem, draft: Draft, values: Floats) -> tuple[float, ...]:
+        """Of two plans that serve as many demands, the one with the higher merit is kept."""
+        return (self.score(problem, draft, values),)
+
+    def scale(self, problem: Problem, best: Draft | None, bound: float) -> float:
+        """The size of the score, for a program, given the best plan and bound so far."""
+        return bound or 1.0
+
+    def unit(self, problem: Problem, scale: float) -> float:
+        """The score that one unit of a program's objective stands for."""
+        return scale / OBJECTIVE_SIZE
+
+    def engine_gaps(self, problem: Problem, count: int, gap: float) -> tuple[float, float]:
+        """The relative and the absolute gap at which an engine has proven this gap, in a program's units."""
+        return gap, 0.0
+
+    def gains(self, problem: Problem) -> Floats:
+        """What each route adds, with its whole station, to the total that bounds this score."""
+        return problem.routes.value
+
+    def claims(self, problem: Problem, routes: Ints) -> Floats | None:
+        """In what proportion these routes should share a station's spare time. None if the best takes it all."""
+        return None
+
+    def enough(self, problem: Problem, score: float) -> Floats:
+        """For each demand, a value beyond which more does little for a plan with this score."""
+        return np.full(problem.routes.demand_count, math.inf if self.needs_rates else 0.0)
+
+    def _total_ceiling(self, problem: Problem, count: int) -> float:
+        """No station does better than its best route, and a budget buys the best stations for their price."""
+        routes, budget = problem.routes, problem.allowances.budget
+        best = group_max(routes.station[routes.usable], self.gains(problem)[routes.usable], routes.station_count)
+        if budget is None:
+            return float(best.sum())
+        priced = np.flatnonzero(budget.station)
+        order = priced[np.argsort(-best[priced] / budget.station[priced])]
+        spent, gained = np.r_[0, budget.station[order].cumsum()], np.r_[0, best[order].cumsum()]
+        for_stations = budget.most - _least_price(problem, budget.link[routes.usable], count)
+        return float(best[budget.station == 0].sum() + np.interp(for_stations, spent, gained))
+
+
+def _least_price(problem: Problem, price: Floats, count: int) -> float:
+    """What `count` demands pay at least, if each takes the cheapest usable routes that it needs."""
+    routes = problem.routes
+    demand = routes.demand[routes.usable]
+    cheapest = group_top(demand, -price, problem.fewest_links)
+    of_demand = group_sum(demand[cheapest], price[cheapest], routes.demand_count)
+    return float(np.sort(of_demand[problem.servable])[:count].sum())
+
+
+class Count(Form):
+    """The number of demands served."""
+
+    needs_rates = False
+    program_loss = 1.5 * _THRIFT
+
+    def score(self, problem: Problem, draft: Draft, values: Floats) -> float:
+        return draft.count
+
+    def ceiling(self, problem: Problem, count: int, total: float = math.inf) -> float:
+        return int(np.count_nonzero(problem.servable))
+
+    def write(self, program: Program) -> None:
+        routes = program.problem.routes
+        program.gain(program.served, 1.0)
+        program.gain_by_share(np.full(len(routes), -_THRIFT / routes.station_count))
+
+    def above(self, problem: Problem, score: float, gap: float, served: Bools) -> float:
+        return score
+
+    def rounded(self, problem: Problem, bound: float) -> float:
+        return math.floor(bound + _COUNT_ERROR)
+
+    def unit(self, problem: Problem, scale: float) -> float:
+        return 1.0
+
+    def engine_gaps(self, problem: Problem, count: int, gap: float) -> tuple[float, float]:
+        return 0.0, 1 - 2 * _THRIFT
+
+
+class Total(Form):
+    """The sum of the values."""
+
+    precise_from = 0.2
+
+    def score(self, problem: Problem, draft: Draft, values: Floats) -> float:
+        return float(self._weighted(problem, values).sum())
+
+    def ceiling(self, problem: Problem, count: int, total: float = math.inf) -> float:
+        each_alone = float(largest(self._weighted(problem, problem.value_reach), count).sum())
+        return min(each_alone, self._total_ceiling(problem, count), total)
+
+    def write(self, program: Program) -> None:
+        program.gain_by_share(self.gains(program.problem))
+
+    def _weighted(self, problem: Problem, values: Floats) -> Floats:
+        return values
+
+
+class WeightedTotal(Total):
+    """The sum of the values, each times its demand's weight."""
+
+    def gains(self, problem: Problem) -> Floats:
+        routes = problem.routes
+        return routes.value if problem.goal.weight is None else routes.value * problem.weight[routes.demand]
+
+    def _weighted(self, problem: Problem, values: Floats) -> Floats:
+        return values * problem.weight
+
+
+class Level(Form):
+    """The lowest value of a served demand, over its weight. Of the plans that reach it, a higher total is better."""
+
+    precise_from = 0.2
+
+    def condition(self, problem: Problem, level: float) -> Condition:
+        """Every served demand has this level."""
+        return Condition(routes=problem.routes, peak=problem.routes.value, need=level * problem.weight)
+
+    def score(self, problem: Problem, draft: Draft, values: Floats) -> float:
+        return float((values / problem.weight)[draft.served].min()) if draft.served.any() else 0.0
+
+    def ceiling(self, problem: Problem, count: int, total: float = math.inf) -> float:
+        if not count:
+            return 0.0
+        each_alone = float(largest(problem.value_reach / problem.weight, count)[-1])
+        least_weight = float(np.sort(problem.weight[problem.servable])[:count].sum())
+        return min(each_alone, TOTAL.ceiling(problem, count, total) / least_weight) if least_weight else 0.0
+
+    def write(self, program: Program) -> None:
+        lowest = program.columns("lowest", np.zeros(1, np.intp), 0, program.largest_share)
+        program.add(program.add_levels(lower=-1), lowest, -1)
+        program.gain(lowest, program.scale)
+
+    def merit(self, problem: Problem, draft: Draft, values: Floats) -> tuple[float, ...]:
+        return (float(values.sum()),)
+
+    def scale(self, problem: Problem, best: Draft | None, bound: float) -> float:
+        return bound * _SCALE_MARGIN or 1.0
+
+    def claims(self, problem: Problem, routes: Ints) -> Floats:
+        return np.asarray(problem.weight[problem.routes.demand[routes]] / problem.routes.value[routes])
+
+    def enough(self, problem: Problem, score: float) -> Floats:
+        return problem.weight * score * _LEVEL_HEADROOM
+
+
+class Concave(Form):
+    """The sum of the served demands' utilities."""
+
+    precise_from = 1e-3
+
+    def score(self, problem: Problem, draft: Draft, values: Floats) -> float:
+        return float(problem.utility.of(values)[draft.served].sum())
+
+    def ceiling(self, problem: Problem, count: int, total: float = math.inf) -> float:
+        """Demands buy the total at one price. Any price gives a bound, and the one that just sells out is the best."""
+        utility, servable = problem.utility, problem.servable
+        total, nothing = TOTAL.ceiling(problem, count, total), np.zeros(len(servable))
+        bound = float(largest(utility.of(utility.reach)[servable], count).sum())
+        slopes = utility.slope(np.minimum(utility.reach, total / max(count, 1)))[servable]
+        if not (slopes := slopes[(slopes > 0) & np.isfinite(slopes)]).size:
+            return bound
+        low, high = slopes.min() / _PRICE_RANGE, slopes.max() * _PRICE_RANGE
+        for _ in range(_PRICE_BISECTIONS):
+            price = math.sqrt(low) * math.sqrt(high)
+            least, most = utility.best_values(nothing + price, nothing, utility.reach)
+            surplus = (utility.of(most) - price * least)[servable]
+            buyers = np.argsort(-surplus)[:count]
+            bound = min(bound, price * total + float(surplus[buyers].sum()))
+            low, high = (price, high) if most[servable][buyers].sum() > total else (low, price)
+        return bound
+
+    def write(self, program: Program) -> None:
+        program.gain_utility()
+
+    def units(self, problem: Problem) -> str:
+        return f"utility of {problem.goal.units}"
+
+    def merit(self, problem: Problem, draft: Draft, values: Floats) -> tuple[float, ...]:
+        """Plans at −∞ still differ: by how many demands get nothing, and by how the others fare."""
+        utilities = problem.utility.of(values)[draft.served]
+        finite = np.isfinite(utilities)
+        return -int(np.count_nonzero(~finite)), float(utilities[finite].sum())
+
+    def scale(self, problem: Problem, best: Draft | None, bound: float) -> float:
+        utility = problem.utility
+        values = utility.reach if best is None else problem.user_values(best.rate)
+        sizes = np.maximum(abs(utility.of(values)), utility.budgets(values))
+        counted = np.isfinite(sizes) & (problem.servable if best is None else best.served)
+        return max(float(sizes[counted].sum()), abs(bound) if math.isfinite(bound) else 0) or 1.0
+
+    def claims(self, problem: Problem, routes: Ints) -> Floats:
+        return problem.weight[problem.routes.demand[routes]]
+
+
+class LogSum(Concave):
+    """The utility is the logarithm. A ratio of two sums would depend on the units, so gaps compare geometric means."""
+
+    precise_from = 0.0
+
+    def units(self, problem: Problem) -> str:
+        return f"ln({problem.goal.units})"
+
+    def gap(self, problem: Problem, score: float, bound: float, served: Bools) -> float:
+        excess = (bound - score) / self._weight(problem, served)
+        return math.inf if excess > _LARGEST_EXPONENT else math.expm1(excess)
+
+    def above(self, problem: Problem, score: float, gap: float, served: Bools) -> float:
+        return score + self._weight(problem, served) * math.log1p(gap)
+
+    def scale(self, problem: Problem, best: Draft | None, bound: float) -> float:
+        return 1.0
+
+    def unit(self, problem: Problem, scale: float) -> float:
+        return float(problem.weight.mean())
+
+    def engine_gaps(self, problem: Problem, count: int, gap: float) -> tuple[float, float]:
+        weights = np.sort((problem.weight * problem.utility.counted)[problem.servable])
+        return 0.0, math.log1p(gap) * float(weights[:count].sum()) / self.unit(problem, 1.0)
+
+    def _weight(self, problem: Problem, served: Bools) -> float:
+        return float(problem.weight[served & problem.utility.counted].sum()) or 1.0
+
+
+class Cost(Form):
+    """Minus the cost. Of equally cheap plans, the better has links that need less capacity, and then a higher total."""
+
+    sign = -1.0
+    needs_rates = False
+    precise_from = 1e-3
+
+    def score(self, problem: Problem, draft: Draft, values: Floats) -> float:
+        return -problem.cost(draft.associated)
+
+    def ceiling(self, problem: Problem, count: int, total: float = math.inf) -> float:
+        """Each link pays its part of a full station."""
+        usable = problem.routes.usable
+        station_part = problem.station_cost / np.maximum(problem.allowances.terminals, 1)
+        price = problem.link_cost[usable] + station_part[problem.routes.station[usable]]
+        return self.rounded(problem, -_least_price(problem, price, count))
+
+    def write(self, program: Program) -> None:
+        problem, dearest = program.problem, _DEAREST * program.scale
+        program.gain_by_building(-np.minimum(problem.station_cost, dearest), -np.minimum(problem.link_cost, dearest))
+
+    def units(self, problem: Problem) -> str:
+        return "cost units"
+
+    def rounded(self, problem: Problem, bound: float) -> float:
+        """Whole costs come in steps of their greatest common divisor."""
+        costs = np.concatenate([problem.station_cost, problem.link_cost])
+        if not costs.any() or costs.max() > _LARGEST_WHOLE or (costs % 1).any():
+            return bound
+        step = float(np.gcd.reduce(costs.astype(np.int64)))
+        return min(bound, -math.ceil(-bound / step * (1 - _COST_ERROR)) * step)
+
+    def merit(self, problem: Problem, draft: Draft, values: Floats) -> tuple[float, ...]:
+        need = problem.normal.least_shares(problem.routes.opened_by(draft.associated)).sum()
+        return self.score(problem, draft, values), -float(need), float(values.sum())
+
+    def scale(self, problem: Problem, best: Draft | None, bound: float) -> float:
+        return problem.cost(problem.pure_enough if best is None else best.associated) or 1.0
+
+    def unit(self, problem: Problem, scale: float) -> float:
+        """A power of two leaves whole costs whole, which engines make use of."""
+        return 2.0 ** math.floor(math.log2(scale / OBJECTIVE_SIZE))
+
+
+COUNT, TOTAL = Count("count"), Total("total")
+SUM, LEVEL, LOG_SUM = WeightedTotal("sum"), Level("max-min"), LogSum("log-sum")
+CONCAVE, COST = Concave("concave"), Cost("cost")
+
+FORMS = {form.name: form for form in (SUM, LEVEL, LOG_SUM, CONCAVE, COST)}
+"""Those that an objective can have."""

@@ -1,1 +1,0 @@
-"""Our problem as a MILP, and the search over it."""

@@ -1,0 +1,354 @@
+"""Eq. 6 as a MILP, for every form and every engine. docs/solvers.md has it as equations.
+
+C2 only removes routes. A route's rate is a share y of its station's capacity, with y ≤ x. Every row is
+scaled to a right-hand side of 1 and the objective to about 100, and minimised: in physical units,
+engines call plans optimal that are not.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnetfw.engines.milp import Milp, MilpBuilder
+from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_sum, mask_of, ratio
+from qnetfw.model.conditions import Condition, Failure, Outages
+from qnetfw.model.forms import LEVEL, Form
+from qnetfw.model.plan import ROUNDING, Draft
+from qnetfw.model.problem import Problem
+from qnetfw.model.rows import NOBODY, Constraint
+from qnetfw.solving.milp.rule_rows import Carries, Terms, add_rule_rows
+from qnetfw.solving.milp.shares import Shares
+
+NO_INDEX = -1
+"""Stands for the row or column that a demand does not have."""
+
+_FIRST_TANGENTS = np.geomspace(1, 1e-3, 25)
+"""As shares of a demand's reach."""
+_LARGEST_TANGENT, _STEEPEST_TANGENT = 1e5, 2e10
+"""In a program's units, of a tangent at no value and over the reach. Beyond these, one is lost in rounding."""
+_PARTIAL_STANDBY = 2 / 3
+_SINGLE = np.zeros(1, np.intp)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stage:
+    """One optimisation of a sequence, with what the earlier ones settled."""
+
+    form: Form
+    scale: float = 1.0
+    """The size of the score. For a total, a level or a cost, it is a bound that is not far off."""
+    served_count: int | None = None
+    floor: float = 0.0
+    """The least level of a served demand."""
+    routes: Ints | None = None
+    """The routes to choose from, if not all."""
+    tangents: tuple[Floats, ...] = ()
+    """Each has a value for every demand, at which a tangent bounds its utility. 0 stands for none."""
+    excluded: tuple[Draft, ...] = ()
+    """Associations that the rate LP has dealt with."""
+    failures: tuple[Failure, ...] = ()
+    """The conditions that get a copy of some demands' rates."""
+
+    @property
+    def level(self) -> float:
+        """What the level rows measure a demand's value against; 0 if there are none."""
+        return self.scale if self.form is LEVEL else self.floor
+
+
+class Program(MilpBuilder):
+    """What the MILP and the rate LP share: rates on some routes, within capacities and up to needs."""
+
+    served: Ints
+    shares: Shares
+    largest_share = 1.0
+    _built: Ints | None = None
+
+    def __init__(self, problem: Problem, stage: Stage, routes: Ints, may_serve: Bools) -> None:
+        super().__init__()
+        self.problem, self.stage, self.routes, self._may_serve = problem, stage, routes, may_serve
+        self.scale, self.unit = stage.scale, stage.form.unit(problem, stage.scale)
+        """The score is −`unit` times the program's cost."""
+        self._level = LEVEL.condition(problem, stage.level)
+        self._gains: list[tuple[Ints, Floats]] = []
+
+    def gain(self, columns: Ints, amounts: ArrayLike) -> None:
+        """Add to the score."""
+        self._gains.append((columns, np.broadcast_to(amounts, len(columns))))
+
+    def gain_by_share(self, of_route: Floats) -> None:
+        """Gain this much from each route that has its whole station."""
+        self.gain(self.shares.columns, self.shares.per_column(of_route))
+
+    def gain_by_building(self, of_station: Floats, of_link: Floats) -> None:
+        """Gain this much from each built station and each associated link, where those are decisions."""
+
+    def gain_utility(self) -> None:
+        """Add a row for each demand that holds its value over its reach, with a minus sign, at or below 0."""
+        routes, reach = self.problem.routes, self.problem.value_reach
+        self.value_rows = self._demand_rows("value_sum", self._may_serve & (reach > 0), upper=0)
+        demand = routes.demand[self.shares.route]
+        self.add(
+            self.value_rows[demand], self.shares.columns, -ratio(self.shares.per_column(routes.value), reach[demand])
+        )
+
+    def add_levels(self, lower: float) -> Ints:
+        """A served demand's value, over the stage's level, is at least 1 + `lower`. Returns each demand's row."""
+        return self._add_needs("level", self._level, self.shares, self._may_serve, lower)
+
+    def _add_normal_running(self, only_needs: bool) -> None:
+        """C1 and C3, and the floor."""
+        normal = self.problem.normal
+        if only_needs:
+            self.shares = Shares.up_to_need(self, normal, self.routes)
+        else:
+            self.shares = Shares.ever_finer(self, (normal, self._level), self.routes, self.largest_share)
+        self.stations, self.capacity_rows = self._add_condition(normal, self.shares, self._may_serve)
+        if self.stage.floor:
+            self.add_levels(lower=0)
+
+    def _add_condition(self, condition: Condition, shares: Shares, demands: Bools) -> tuple[Ints, Ints]:
+        """Σ y ≤ 1, or b, for each station; and these demands get their need if served. Returns stations and rows."""
+        routes = self.problem.routes
+        stations, station = distinct(routes.station[shares.route], routes.station_count)
+        rows = self.rows(f"{condition.name}capacity", stations, upper=self._built is None)
+        self.add(rows[station], shares.columns, shares.size)
+        if self._built is not None:
+            self.add(rows, self._built[stations], -1)
+        self._add_needs(f"{condition.name}demand", condition, shares, demands)
+        return stations, rows
+
+    def _add_needs(self, name: str, condition: Condition, shares: Shares, demands: Bools, lower: float = 0.0) -> Ints:
+        """Σ y·(peak/need) − z ≥ `lower` for each of these demands that has a need."""
+        rows = self._demand_rows(name, demands & (condition.need > 0), lower=lower)
+        self.add(rows[self.problem.routes.demand[shares.route]], shares.columns, shares.coverage(condition))
+        self.add(rows, self.served, -1)
+        return rows
+
+    def _demand_rows(self, name: str, demands: Bools, **sides: float) -> Ints:
+        rows = np.full(len(demands), NO_INDEX)
+        rows[demands] = self.rows(name, np.flatnonzero(demands), **sides)
+        return rows
+
+    def _rate_terms(self, rule: Constraint) -> Terms:
+        routes, shares = self.problem.routes, self.shares
+        entries = rule.generation_rate[:, shares.route].tocoo()
+        per_column = shares.size * routes.capacity[routes.station[shares.route]]
+        return Terms.of(entries.row, shares.columns[entries.col], entries.data * per_column[entries.col], whole=False)
+
+    def _finished(self) -> Milp:
+        self.stage.form.write(self)
+        columns, amounts = map(np.concatenate, zip((_SINGLE[:0], np.empty(0)), *self._gains, strict=True))
+        return self.build(columns, -amounts / self.unit)
+
+
+class RateModel(Program):
+    """LP (7): the rates of a given association. Utilities get only their value rows."""
+
+    largest_share = 2.0
+    """The bound of a share, or of the level, must not bind: it would take the price that belongs to a station."""
+
+    def __init__(self, problem: Problem, stage: Stage, association: Draft) -> None:
+        routes, served = problem.routes.opened_by(association.associated), association.served
+        # A rule may ask for a rate on a link that delivers nothing.
+        may_carry = problem.pure_enough[routes] if problem.rules else problem.routes.peak[routes] > 0
+        super().__init__(problem, stage, routes[may_carry], served)
+        self.served = self.columns("served", np.arange(len(served)), served, served)
+        self._add_normal_running(only_needs=False)
+        for rule in [rule for rule in problem.rules if rule.generation_rate.nnz]:
+            taken = rule.activity(Draft.of_links(association.associated, served))
+            terms = self._rate_terms(rule)
+            unlimited = np.where(mask_of(terms.row, len(rule)), 0, np.inf)
+            add_rule_rows(self, rule.name, terms, rule.lower - taken - unlimited, rule.upper - taken + unlimited)
+        self.milp = self._finished()
+
+
+class Formulation(Program):
+    """The MILP of one stage. It has z for each demand, x for each link and, if it matters, b for each station."""
+
+    def __init__(self, problem: Problem, stage: Stage) -> None:
+        routes = problem.candidate_links if stage.routes is None else stage.routes
+        super().__init__(problem, stage, routes, np.ones(problem.routes.demand_count, np.bool_))
+        self._links, self._user = routes, problem.network.link_user[routes]
+        self._carries: list[Carries] = []
+        self._add_decisions()
+        only_needs = problem.is_design and not stage.form.needs_rates and not problem.allowances.on_rates
+        self._add_normal_running(only_needs)
+        self._add_association("", self.shares, self._carries_all_or_nothing() & only_needs)
+        self._add_link_limits()
+        self._add_served_count()
+        for association in stage.excluded:
+            self._exclude(association)
+        if self._built is not None:
+            self._add_building(self._built)
+        if problem.is_design and not only_needs:
+            self._add_cover()
+        for rule in problem.rules:
+            self._add_rule(rule)
+        if problem.outages is not None:
+            self._add_standby(problem.outages)
+        for failure in stage.failures:
+            self._add_failure(failure)
+        self.milp = self._finished()
+
+    def draft(self, values: Floats) -> Draft:
+        """A solution's links and demands, with the engine's own rates."""
+        served = values[self.served] > 0.5
+        chosen = (values[self._associated] > 0.5) & served[self._user]
+        associated = mask_of(self._links[chosen], self.problem.network.link_count)
+        return Draft(self.shares.rates(self.problem.routes, values) * associated, associated, served)
+
+    def start(self, plan: Draft) -> Floats:
+        """The integer columns of a known plan."""
+        milp, values = self.milp, np.zeros(len(self.milp.cost))
+        values[self._associated] = plan.associated[self._links]
+        values[self.served] = plan.served
+        if self._built is not None:
+            values[self._built] = self.problem.built(plan.associated)
+        for carries in self._carries:
+            spare = milp.row_upper[carries.rows] - milp.matrix[carries.rows] @ values
+            values[carries.columns] = spare.clip(milp.lower[carries.columns], milp.upper[carries.columns])
+        return values
+
+    def gain_by_building(self, of_station: Floats, of_link: Floats) -> None:
+        self.gain(self._associated, of_link[self._links])
+        if self._built is not None:
+            self.gain(self._built, of_station)
+
+    def gain_utility(self) -> None:
+        """A column for each demand's value over its reach, and one for its utility, which tangents bound."""
+        super().gain_utility()
+        utility = self.problem.utility
+        demands = np.flatnonzero(utility.reach > 0)
+        self.amounts, self.utilities = np.full((2, len(utility.reach)), NO_INDEX)
+        self.amounts[demands] = self.columns("value", demands, 0, 1)
+        self.add(self.value_rows[demands], self.amounts[demands], 1)
+        at_most = np.maximum(utility.of(utility.reach)[demands] / self.unit, 0)
+        self.utilities[demands] = self.columns("utility", demands, -2 * _LARGEST_TANGENT, at_most)
+        self.gain(self.utilities[demands], self.unit)
+        self.gain(self.served, np.where(utility.reach > 0, 0, utility.of(utility.reach)))
+        for points in (*np.outer(_FIRST_TANGENTS, utility.reach), *self.stage.tangents):
+            self._add_tangents(points)
+
+    def _add_tangents(self, points: Floats) -> None:
+        """g ≤ (f(a) − f′(a)·a)·z + f′(a)·V at each point a. For a demand that is not served, that is g ≤ 0."""
+        utility = self.problem.utility
+        with np.errstate(all="ignore"):
+            at_zero = (utility.of(points) - utility.budgets(points)) / self.unit
+            rise = utility.slope(points) * utility.reach / self.unit
+        demands = np.flatnonzero((points > 0) & (abs(at_zero) <= _LARGEST_TANGENT) & (rise <= _STEEPEST_TANGENT))
+        rows = self.rows("tangent", demands, upper=0)
+        self.add(rows, self.utilities[demands], 1)
+        self.add(rows, self.served[demands], -at_zero[demands])
+        self.add(rows, self.amounts[demands], -rise[demands])
+
+    def _add_decisions(self) -> None:
+        problem, must_serve = self.problem, not self.problem.drop_users
+        everyone = np.arange(problem.routes.demand_count)
+        self.served = self.columns("served", everyone, must_serve, problem.servable | must_serve, integer=True)
+        self._associated = self.columns("associated", self._links, 0, 1, integer=True)
+        if problem.is_siting:
+            self._built = self.columns("built", np.arange(problem.routes.station_count), 0, 1, integer=True)
+
+    def _carries_all_or_nothing(self) -> Bools:
+        """The columns that lose nothing by y = x if only needs matter: a demand's one link, or any at an ample station."""
+        problem, routes, shares = self.problem, self.problem.routes, self.shares
+        if not problem.is_design:
+            return np.zeros(len(shares.route), np.bool_)
+        station = routes.station[shares.route]
+        most_load = np.minimum(
+            group_sum(station, shares.size, routes.station_count),
+            group_max(station, shares.size, routes.station_count) * problem.allowances.terminals,
+        )
+        only_link = problem.limits.max_links[routes.demand[shares.route]] == 1
+        return np.asarray(only_link | (most_load[station] <= 1) & problem.allowances.only_limits)
+
+    def _add_association(self, name: str, shares: Shares, equal: Bools | bool = False) -> None:
+        """y ≤ x, or y = x."""
+        rows = self.rows(f"{name}needs_association", shares.route, np.where(equal, 0, -np.inf), 0)
+        self.add(rows, shares.columns, 1)
+        self.add(rows, self._associated[self._links.searchsorted(shares.route)], -1)
+
+    def _add_link_limits(self) -> None:
+        """C4: Σ x ≤ k·z for each user."""
+        rows = self.rows("link_limit", np.arange(len(self.served)), upper=0)
+        self.add(rows[self._user], self._associated, 1)
+        most = np.minimum(self.problem.limits.max_links, np.bincount(self._user, minlength=len(rows)))
+        self.add(rows, self.served, -most)
+
+    def _add_served_count(self) -> None:
+        """Σ z is the count that an earlier stage reached."""
+        if self.problem.drop_users and (count := self.stage.served_count) is not None:
+            self.add(self.rows("served_count", _SINGLE, count, count), self.served, 1)
+
+    def _exclude(self, association: Draft) -> None:
+        """A plan has a link that this association lacks, or drops one of its demands.
+
+        In a design, fewer links or more demands can be better too, so it need only differ.
+        """
+        had = association.associated[self._links]
+        to_add, to_drop = self._associated[~had], self.served[association.served]
+        if self.problem.is_design:
+            to_add, to_drop = np.r_[to_add, self.served[~association.served]], np.r_[to_drop, self._associated[had]]
+        row = self.rows("excluded", _SINGLE, lower=1 - len(to_drop))
+        self.add(row, to_add, 1)
+        self.add(row, to_drop, -1)
+
+    def _add_building(self, built: Ints) -> None:
+        """A station is built if it has a link: x ≤ b. Where a rule could gain from building, also b ≤ Σ x."""
+        station = self.problem.network.link_station[self._links]
+        rows = self.rows("needs_station", self._links, upper=0)
+        self.add(rows, self._associated, 1)
+        self.add(rows, built[station], -1)
+        if not self.problem.allowances.only_limits:
+            rows = self.rows("station_in_use", np.arange(len(built)), upper=0)
+            self.add(rows, built, 1)
+            self.add(rows[station], self._associated, -1)
+
+    def _add_cover(self) -> None:
+        """A served demand's links could carry its need. Without this, a tiny x would do in the LP."""
+        normal = self.problem.normal
+        rows = self._demand_rows("covered", normal.need > 0, lower=0)
+        self.add(rows[self._user], self._associated, np.minimum(normal.covers(self.routes), 1))
+        self.add(rows, self.served, -1)
+
+    def _add_rule(self, rule: Constraint) -> None:
+        """A limit U on one station's links becomes U·b, which is the same for whole b, but tighter."""
+        terms = self._rate_terms(rule) + _whole_terms(rule.associated[:, self._links], self._associated)
+        upper = rule.upper
+        if self._built is not None:
+            on_links_alone = (np.diff(rule.served.indptr) == 0) & (np.diff(rule.built.indptr) == 0)
+            may_bind = (upper > 0) & (upper < terms.extremes(len(rule))[1]) & np.isinf(rule.lower)
+            rows = np.flatnonzero(on_links_alone & may_bind & (rule.station != NOBODY))
+            terms += Terms.of(rows, self._built[rule.station[rows]], -upper[rows], whole=True)
+            terms += _whole_terms(rule.built, self._built)
+            upper = np.where(mask_of(rows, len(rule)), 0, upper)
+        terms += _whole_terms(rule.served, self.served)
+        self._carries += add_rule_rows(self, rule.name, terms, rule.lower, upper)
+
+    def _add_standby(self, outages: Outages) -> None:
+        """A served demand has two links that could each carry it in an outage, or else at least three links."""
+        rows = self._demand_rows("standby", outages.intact.need > 0, lower=0)
+        self.add(rows[self._user], self._associated, standby_weights(self.problem, outages, self.routes))
+        self.add(rows, self.served, -2)
+
+    def _add_failure(self, failure: Failure) -> None:
+        """A copy of some demands' rates, on the associated routes that supply something in the condition."""
+        condition, demands = failure.condition, mask_of(failure.demands, len(self.served))
+        routes = self.routes[demands[self.problem.routes.demand[self.routes]] & (condition.covers(self.routes) > 0)]
+        shares = Shares.up_to_need(self, condition, routes)
+        self._add_association(condition.name, shares)
+        self._add_condition(condition, shares, demands)
+
+
+def standby_weights(problem: Problem, outages: Outages, routes: Ints) -> Floats:
+    """What each route counts for, if a demand's must add up to 2."""
+    covers = outages.intact.covers(routes)
+    in_threes = (problem.limits.max_links[problem.routes.demand[routes]] > 2) & (covers > 0)
+    return np.where(covers >= 1 - ROUNDING, 1, _PARTIAL_STANDBY * in_threes)
+
+
+def _whole_terms(matrix: Any, columns: Ints) -> Terms:
+    entries = matrix.tocoo()
+    return Terms.of(entries.row, columns[entries.col], entries.data, whole=True)

@@ -1,0 +1,1 @@
+"""Easier problems that bound an aim, and the plans that their solutions lead to."""

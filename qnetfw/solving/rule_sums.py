@@ -1,0 +1,107 @@
+"""The sums of all rules' rows, kept up to date as a plan changes by one demand at a time."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qnetfw.model.plan import ROUNDING, Draft
+from qnetfw.model.problem import Problem
+from qnetfw.model.rows import row_widths
+
+Rates = Mapping[int, float]
+"""Some associated links, each with its rate."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a step adds to each row's sum, and to each station's number of links."""
+
+    sums: Mapping[int, float]
+    links_at: Mapping[int, int]
+
+
+def _line(matrix: Any, index: int) -> Iterator[tuple[int, float]]:
+    """The entries of a CSR array's row, or of a CSC array's column."""
+    span = slice(matrix.indptr[index], matrix.indptr[index + 1])
+    return zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
+
+
+class RuleSums:
+    """It starts from a draft, or else from the empty plan."""
+
+    def __init__(self, problem: Problem, start: Draft | None = None) -> None:
+        network = problem.network
+        self.rows = problem.allowances.all_rows
+        matrices = {part: getattr(self.rows, part) for part in row_widths(network)}
+        self._by_column = {part: matrix.tocsc() for part, matrix in matrices.items() if matrix.nnz}
+        self._lower, self._upper = self.rows.lower.tolist(), self.rows.upper.tolist()
+        self._sums = [0.0] * len(self.rows) if start is None else self.rows.activity(start).tolist()
+        self._has_positive, self._has_negative = (
+            sum((sign * matrix > 0).sum(axis=1) for matrix in matrices.values()) > 0 for sign in (1, -1)
+        )
+        self._station = network.link_station
+        self.links_at = Counter([] if start is None else self._station[start.associated].tolist())
+        """Each station's number of associated links."""
+
+    def change(self, before: Rates, after: Rates, served: tuple[int, int] | None = None) -> Change:
+        """The step from some links to others. `served` is a user, with 1 if it joins and −1 if it leaves."""
+        steps: list[tuple[str, int, float]] = [] if served is None else [("served", *served)]
+        links_at: dict[int, int] = defaultdict(int)
+        for link in before.keys() | after.keys():
+            if added := (link in after) - (link in before):
+                steps.append(("associated", link, added))
+                links_at[int(self._station[link])] += added
+            steps.append(("generation_rate", link, after.get(link, 0.0) - before.get(link, 0.0)))
+        for station, added in links_at.items():
+            had = self.links_at[station]
+            steps.append(("built", station, bool(had + added) - bool(had)))
+        sums: dict[int, float] = defaultdict(float)
+        for part, column, amount in steps:
+            if amount and part in self._by_column:
+                for row, entry in _line(self._by_column[part], column):
+                    sums[row] += entry * amount
+        return Change(sums, links_at)
+
+    def worsened(self, change: Change) -> list[int]:
+        """The rows that a change takes outside their bounds, or further outside."""
+        return [row for row, amount in change.sums.items() if self.excess(row, amount) * amount > 0]
+
+    def make(self, change: Change) -> None:
+        """Take the step."""
+        for row, amount in change.sums.items():
+            self._sums[row] += amount
+        self.links_at.update(change.links_at)
+
+    def attempt(self, before: Rates, after: Rates) -> bool:
+        """Take a step if it worsens no row. Returns whether it was taken."""
+        change = self.change(before, after)
+        if allowed := not self.worsened(change):
+            self.make(change)
+        return allowed
+
+    def excess(self, row: int, added: float = 0.0) -> float:
+        """How far a row would lie above its upper bound or, with a minus sign, below its lower."""
+        total = self._sums[row] + added
+        excess: float = total - min(max(total, self._lower[row]), self._upper[row])
+        return excess if abs(excess) > ROUNDING * max(abs(total), abs(added)) / 2 else 0.0
+
+    def broken(self) -> list[int]:
+        """The rows that lie outside their bounds."""
+        return [row for row in range(len(self._sums)) if self.excess(row)]
+
+    def entries(self, row: int, part: str) -> dict[int, float]:
+        """A row's entries in one of its matrices, by column."""
+        return dict(_line(getattr(self.rows, part), row))
+
+    @property
+    def may_demand(self) -> bool:
+        """Whether some row can ask for more of something."""
+        rows = self.rows
+        return bool((self._has_positive & np.isfinite(rows.lower) | self._has_negative & np.isfinite(rows.upper)).any())
+
+    def can_be_relieved(self, row: int, excess: float) -> bool:
+        """Whether more of some column would work against this excess."""
+        return bool(self._has_negative[row] if excess > 0 else self._has_positive[row])

@@ -1,0 +1,143 @@
+"""Runs a schedule: for each aim in turn, the steps that apply, while time is left and a gap is open."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.milp import Engine
+from qnetfw.model.forms import Form
+from qnetfw.model.plan import Draft
+from qnetfw.model.problem import Problem
+from qnetfw.solving import tuning
+from qnetfw.solving.ledger import Ledger
+
+if TYPE_CHECKING:
+    from qnetfw.solving.relaxations.rounding import Root
+    from qnetfw.solving.station_steps import StationSearch
+
+_log = logging.getLogger("qnetfw.solving")
+
+
+@dataclass(frozen=True)
+class Step:
+    """A method, the `aims` that it works on, and when it `applies`.
+
+    It gets its `share` of the time that is left for the aim. Without a share, it runs even if there is none.
+    One that `repeats` runs again in later rounds, with more effort.
+    """
+
+    run: Callable[["Search", Deadline], object]
+    aims: Collection[Form]
+    share: float | None
+    applies: Callable[["Search"], object] = lambda _: True
+    repeats: bool = False
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a solver works. One that has its `engine_first` tries the MILP on a small problem before all else.
+
+    A part whose stations have been chosen is solved by a method that no longer `chooses_stations`.
+    """
+
+    steps: Sequence[Step]
+    engine: Engine
+    engine_first: bool = False
+    chooses_stations: bool = True
+
+    def settle(self, ledger: Ledger, aims: Sequence[Form], deadline: Deadline) -> None:
+        """Settle the aims in turn. Time that the later ones leave goes back to the earlier."""
+        searches: dict[tuple[Form, int, float], Search] = {}
+        for _ in range(tuning.PASSES):
+            for aim in aims:
+                # What is known about an aim holds for one count of demands, and the total's for one floor.
+                key = aim, ledger.count * (aim is not ledger.problem.aims[0]), ledger.floor * (aim is aims[-1])
+                search = searches.setdefault(key, Search(self, ledger, aim))
+                search.run(deadline if aim is aims[-1] else deadline.part(tuning.AIM_TIME))
+
+
+@dataclass(eq=False)
+class Search:
+    """The work on one aim, with what its steps leave for one another."""
+
+    method: Method
+    ledger: Ledger
+    aim: Form
+    round: int = 0
+    fullest: Draft | None = None
+    """The draft that serves the most demands, although it may be no plan."""
+    root: "Root | None" = None
+    stations: "StationSearch | None" = None
+    exhausted: bool = False
+    """Whether the MILP has been solved to its end, so that more search can find nothing."""
+
+    @property
+    def problem(self) -> Problem:
+        return self.ledger.problem
+
+    @property
+    def engine(self) -> Engine:
+        return self.method.engine
+
+    @property
+    def effort(self) -> int:
+        """How many times more patient than at first a step should be."""
+        return 1 << self.round
+
+    def run(self, deadline: Deadline) -> None:
+        """The first round has every step. Under a time limit, further rounds use up the time."""
+        if self.round == 0:
+            self._first_round(deadline)
+            self.round = 1
+        while 0 < deadline.left < math.inf and self.round < tuning.ROUNDS and not self.exhausted and self._is_open:
+            self._later_round(deadline)
+            self.round += 1
+
+    @property
+    def _is_open(self) -> bool:
+        return not self.ledger.settled(self.aim)
+
+    def _first_round(self, deadline: Deadline) -> None:
+        if not self._is_open:
+            return
+        for step in self.method.steps:
+            if self.aim in step.aims and (deadline.left or step.share is None) and step.applies(self):
+                self._take(step, deadline.part(step.share or 1))
+                if not self._is_open:
+                    return
+
+    def _later_round(self, deadline: Deadline) -> None:
+        """The steps that repeat divide all the time that is left, by their shares."""
+        steps = [step for step in self.method.steps if step.repeats and self.aim in step.aims and step.applies(self)]
+        shares = [step.share or 1 for step in steps]
+        for number, step in enumerate(steps):
+            if deadline.left and self._is_open:
+                self._take(step, deadline.part(shares[number] / sum(shares[number:])))
+
+    def _take(self, step: Step, deadline: Deadline) -> None:
+        start = time.perf_counter()
+        step.run(self, deadline)
+        if _log.isEnabledFor(logging.DEBUG):
+            ledger, aim = self.ledger, self.aim
+            figures = len(self.problem.routes), time.perf_counter() - start, ledger.reached(aim), ledger.bound(aim)
+            _log.debug("%s, %s on %d routes: %.2f s, best %.9g, bound %.9g", aim.name, step.run.__name__, *figures)
+
+    def solve(self, problem: Problem, aims: Sequence[Form], deadline: Deadline, start: Draft | None = None) -> Ledger:
+        """What the same method finds out about another problem, such as a part of this one."""
+        ledger = Ledger(problem, self.ledger.gap)
+        ledger.offer(start)
+        self.method.settle(ledger, aims, deadline)
+        return ledger
+
+    def for_served_demands(self) -> Ledger:
+        """The ledger for a search among the plans that serve the very demands that the best one does."""
+        return self.ledger.narrowed() if self.ledger.demands_compete else self.ledger
+
+    def keep_fullest(self, draft: Draft) -> None:
+        """Keep a draft if it serves more demands than any before."""
+        if self.fullest is None or draft.count > self.fullest.count:
+            self.fullest = draft

@@ -1,0 +1,241 @@
+"""The steps that choose stations: for the least cost, or for the most that a budget buys."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.milp import Milp, MilpBuilder
+from qnetfw.model.allowances import Budget
+from qnetfw.model.arrays import Bools, Ints, group_max, mask_of, ratio
+from qnetfw.model.conditions import Condition
+from qnetfw.model.forms import COST, COUNT, LEVEL, Form
+from qnetfw.model.parts import Part
+from qnetfw.model.problem import Problem
+from qnetfw.solving import tuning
+from qnetfw.solving.heuristics.greedy import offer_greedy
+from qnetfw.solving.heuristics.stations import Purchase, cheapen, claim_greedily, completed
+from qnetfw.solving.ledger import Ledger
+from qnetfw.solving.milp.proving import prove, proven_cost, run_engine
+from qnetfw.solving.milp.scales import widened
+from qnetfw.solving.relaxations.rounding import bisect_level
+from qnetfw.solving.relaxations.siting import Covers, Siting, StationPrices, find_prices
+from qnetfw.solving.search import Search
+
+_STANDBY_LOAD = 0.5
+"""Under `survive`, a search starts as if each of a demand's two links carried half of it."""
+_LOAD_GROWTH = (1.02, 1.04, 1.08, 1.16, 1.2, 1.3)
+"""Each time that a set of stations cannot be given links, the search leaves more room."""
+_CANDIDATES_PER_BUILT = 12
+_PROMISING = 0.02
+"""A station is promising if it was built in this share of the rounds that found the prices."""
+_MONEY_PRICES = 6
+_COUNT_TRIALS = 3
+
+
+@dataclass(eq=False)
+class StationSearch:
+    """The `prices`; the rows that every plan keeps; and the rows, with room to spare, that the `built` set keeps."""
+
+    prices: StationPrices
+    exact: Covers
+    covers: Covers
+    built: Bools | None = None
+    tightenings: int = 0
+    milp_cut_short: bool = False
+
+
+def _budget(problem: Problem, aim: Form) -> Budget:
+    """The prices that stations are chosen by: a budget's, unless the aim is the cost itself."""
+    budget = problem.allowances.budget
+    return Budget(problem.station_cost, problem.link_cost, math.inf) if aim is COST or budget is None else budget
+
+
+def _siting(search: Search, demands: Bools, condition: Condition | None = None) -> Siting:
+    problem, budget = search.problem, _budget(search.problem, search.aim)
+    return Siting.of(problem, condition or problem.normal, demands, budget.station, budget.link)
+
+
+def _searched(siting: Siting) -> Covers:
+    return Covers(siting if siting.load else replace(siting, load=_STANDBY_LOAD))
+
+
+def site_greedily(search: Search, deadline: Deadline) -> None:
+    """Choose stations greedily, and place the demands on them."""
+    guide = claim_greedily(_siting(search, search.problem.servable), _budget(search.problem, search.aim).most)
+    search.keep_fullest(offer_greedy(search.ledger, guide))
+
+
+def price_stations(search: Search, deadline: Deadline) -> None:
+    """Bound the cost, or the number of demands that a budget can serve."""
+    ledger, siting = search.ledger, _siting(search, search.problem.servable)
+    if search.aim is COST:
+        prices = find_prices(siting, ledger.count, -ledger.cutoff(COST), deadline)
+        ledger.limit(COST, -prices.least_costs()[ledger.count])
+    else:
+        most = _budget(search.problem, COUNT).most
+        for _ in range(_COUNT_TRIALS):
+            count = int(ledger.bound(COUNT))
+            prices = find_prices(siting, count, math.inf, deadline)
+            ledger.limit(COUNT, np.count_nonzero(prices.least_costs() <= most) - 1)
+            if ledger.bound(COUNT) == count or ledger.settled(COUNT):
+                break
+    all_may_be_served = search.aim is COUNT and ledger.bound(COUNT) == np.count_nonzero(siting.demands)
+    wanted = siting if all_may_be_served or not ledger.demands_compete else _siting(search, ledger.served)
+    covers = _searched(wanted)
+    search.stations = StationSearch(prices, covers if covers.siting is siting else Covers(siting), covers)
+
+
+def search_stations(search: Search, deadline: Deadline) -> None:
+    """Find a cheaper set of stations by local search, and give it links."""
+    ledger, state, budget = search.ledger, search.stations, _budget(search.problem, search.aim)
+    assert state is not None
+    start = state.prices.built > 0.5 if ledger.best is None else search.problem.built(ledger.best.associated)
+    while (
+        deadline.left
+        and (built := completed(state.covers, start if state.built is None else state.built, deadline)) is not None
+    ):
+        link_cost = state.covers.siting.least_link_cost
+        enough = (-ledger.bound(COST) if search.aim is COST else budget.most) - link_cost
+        rank = np.argsort(np.argsort(state.prices.loss))
+        candidates = rank < _CANDIDATES_PER_BUILT * search.effort * np.count_nonzero(built)
+        patience = tuning.STATION_PATIENCE * search.effort
+        state.built = cheapen(
+            state.covers, built, candidates, enough, patience, search.round, deadline.part(tuning.PART_TIME)
+        )
+        if search.aim is COST and budget.station @ state.built + link_cost >= -ledger.reached(COST):
+            return
+        if _give_links(search, state.covers, state.built, deadline.part(tuning.PART_TIME)):
+            return
+        if state.tightenings == len(_LOAD_GROWTH) or budget.station @ state.built + link_cost > budget.most:
+            return
+        state.covers = state.covers.with_load(state.covers.siting.load * _LOAD_GROWTH[state.tightenings])
+        state.tightenings += 1
+
+
+def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> bool:
+    """Solve the problem on these stations alone. Returns whether that serves all the demands that they are for."""
+    problem, aim, demands = search.problem, search.aim, covers.siting.demands
+    routes = problem.candidate_links
+    routes = routes[built[problem.routes.station[routes]] & demands[problem.routes.demand[routes]]]
+    whole = problem if aim is COUNT else replace(problem, drop_users=False)
+    part = Part(whole, demands, routes, paid=built if problem.allowances.only_limits else None)
+    if not (part.problem.drop_users or part.problem.servable.all()):
+        return False
+    own = Ledger(part.problem, search.ledger.gap)
+    if (guide := covers.guide(built, deadline)) is not None:
+        offer_greedy(own, part.lower(guide))
+    aims = (COUNT,) if aim is COUNT else (COUNT, aim)
+    replace(search.method, chooses_stations=False).settle(own, aims, deadline)
+    if own.best is None:
+        return False
+    if not search.ledger.offer(plan := part.lift(own.best)) or (aim is COUNT and not search.ledger.settled(COUNT)):
+        offer_greedy(search.ledger, plan)
+    return own.count == np.count_nonzero(demands)
+
+
+def branch_on_stations(search: Search, deadline: Deadline) -> None:
+    """Bound the cost by a MILP on the stations alone, with more rows each time that its set falls short."""
+    ledger, state = search.ledger, search.stations
+    assert state is not None
+    siting = state.exact.siting
+    while deadline.left and not ledger.settled(COST):
+        stations, left_out = _worth_building(search, state.prices)
+        scale = COST.scale(search.problem, ledger.best, ledger.bound(COST))
+        unit = COST.unit(search.problem, scale)
+        milp = _station_milp(search, state, stations, unit)
+        result = run_engine(ledger, COST, search.engine, milp, deadline, lambda _: None)
+        bound = -proven_cost(milp, result) * unit - siting.least_link_cost
+        ledger.limit(COST, max(widened(bound, scale, COST.precise_from), left_out))
+        state.milp_cut_short = result.status == "stopped"
+        if result.values is None:
+            return
+        built = mask_of(stations[result.values > 0.5], len(siting.station_cost))
+        if state.exact.holds(built, deadline):
+            if siting.station_cost @ built + siting.least_link_cost < -ledger.reached(COST):
+                _give_links(search, state.exact, built, deadline)
+            return
+
+
+def _worth_building(search: Search, prices: StationPrices) -> tuple[Ints, float]:
+    """The stations of the best plan and those that a cheaper one could have, and a bound on the plans with others."""
+    ledger = search.ledger
+    assert ledger.best is not None
+    bounds = -(prices.least_costs()[ledger.count] + prices.loss.clip(0))
+    kept = (bounds > ledger.cutoff(COST)) | search.problem.built(ledger.best.associated)
+    return np.flatnonzero(kept), float(bounds[~kept].max(initial=-math.inf))
+
+
+def _station_milp(search: Search, state: StationSearch, stations: Ints, unit: float) -> Milp:
+    best, builder, covers = search.ledger.best, MilpBuilder(), state.exact
+    assert best is not None
+    built = builder.columns("built", stations, 0, 1, integer=True)
+    entries = covers.matrix[:, stations].tocoo()
+    builder.add(
+        builder.rows("cover", np.arange(len(covers.least)), lower=covers.least)[entries.row], entries.col, entries.data
+    )
+    milp = builder.build(built, covers.siting.station_cost[stations] / unit)
+    return replace(milp, start=search.problem.built(best.associated)[stations] * 1.0)
+
+
+def solve_promising(search: Search, deadline: Deadline) -> None:
+    """The MILP on the best plan's stations, and on those that the prices favour."""
+    ledger, problem, state = search.ledger, search.problem, search.stations
+    assert state is not None and ledger.best is not None
+    promising = (state.prices.built > _PROMISING) | problem.built(ledger.best.associated)
+    routes = problem.candidate_links[promising[problem.routes.station[problem.candidate_links]]]
+    if len(routes) <= tuning.milp_routes(deadline):
+        prove(ledger.narrowed(), search.aim, search.engine, deadline, routes)
+
+
+def spend_budget(search: Search, deadline: Deadline) -> None:
+    """Buy the stations that promise the most for the aim, and solve the problem on those."""
+    ledger, problem, budget = search.ledger, search.problem, _budget(search.problem, search.aim)
+    assert ledger.best is not None
+    covers, choosing = _searched(_siting(search, ledger.served)), deadline.part(tuning.PURCHASE_TIME)
+    money = budget.most - max(covers.siting.least_link_cost, budget.link @ ledger.best.associated)
+    built = problem.built(ledger.best.associated)
+    if not search.round:  # The cheapest set that holds leaves the most to choose.
+        everywhere = np.ones(len(built), np.bool_)
+        built = cheapen(covers, built, everywhere, 0.0, 1, 0, choosing.part(tuning.PURCHASE_TIME))
+    built = Purchase(covers, search.aim, money).best_set(built, search.round, choosing)
+    _give_links(search, covers, built, deadline)
+
+
+def price_budget(search: Search, deadline: Deadline) -> None:
+    """Bound an aim that counts rates by the total that a budget can buy, and max-min by what a level would cost."""
+    ledger, problem, aim = search.ledger, search.problem, search.aim
+    ledger.limit(
+        aim, aim.ceiling(problem, ledger.count, _most_total(search, deadline.part(0.5 if aim is LEVEL else 1)))
+    )
+
+    def is_too_dear(level: float) -> bool:
+        siting, most = _siting(search, problem.servable, LEVEL.condition(problem, level)), _budget(problem, aim).most
+        return bool(find_prices(siting, ledger.count, most, deadline.part(0.5)).least_costs()[ledger.count] > most)
+
+    if aim is LEVEL:
+        bisect_level(ledger, is_too_dear, deadline)
+
+
+def _most_total(search: Search, deadline: Deadline) -> float:
+    """Give money a price. A station then gains its best route's value less its cost, and each need takes some of that."""
+    problem, count, budget = search.problem, search.ledger.count, _budget(search.problem, search.aim)
+    routes, gains = problem.routes, search.aim.gains(problem)
+    best = group_max(routes.station[routes.usable], gains[routes.usable], routes.station_count)
+    siting = _siting(search, problem.servable)
+    forgone = siting.size * siting.load * (best[siting.station] - gains[siting.routes])
+    for_money = np.sort(ratio(best, budget.station))
+    low, high, total = 0.0, float(for_money[-1]), math.inf
+    for trial in range(_MONEY_PRICES):
+        price = (low + high) / 2
+        priced = replace(
+            siting, station_cost=price * budget.station - best, link_cost=price * siting.link_cost + forgone
+        )
+        prices = find_prices(priced, count, math.inf, deadline.part(1 / (_MONEY_PRICES - trial)))
+        total = min(total, price * budget.most - prices.least_costs()[count])
+        spent = budget.station @ prices.built + siting.least_link_cost * count / max(
+            np.count_nonzero(siting.demands), 1
+        )
+        low, high = (price, high) if spent > budget.most else (low, price)
+    return total
