@@ -48,6 +48,16 @@ _REMEDIES: tuple[dict[str, object], ...] = (
     {"simplex_strategy": _PRIMAL_SIMPLEX},
     {"simplex_strategy": DUAL_SIMPLEX, "simplex_scale_strategy": _EQUILIBRATION, "presolve": "on"},
 )
+_JUST_BRANCH: dict[str, object] = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,
+}
+"""For a covering program that local search has given a start. It then needs only a proof, which takes half the time."""
 
 
 def new_highs(milp: Milp | None = None, **options: object) -> Any:
@@ -215,6 +225,8 @@ def _solve(milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.E
     if milp.start is not None:
         columns = np.flatnonzero(milp.integer)
         highs.setSolution(len(columns), columns, milp.start[columns])
+        if milp.integer.all():
+            _set_options(highs, _JUST_BRANCH)
     listener = _Listener(report, unwanted)
     highs.cbMipImprovingSolution += listener.on_solution
     highs.cbMipInterrupt += listener.on_step

@@ -350,12 +350,15 @@ class Cost(Form):
         return "cost units"
 
     def rounded(self, problem: Problem, bound: float) -> float:
+        return float(self.in_steps(problem, np.array(bound)))
+
+    def in_steps(self, problem: Problem, bounds: Floats) -> Floats:
         """Whole costs come in steps of their greatest common divisor."""
         costs = np.concatenate([problem.station_cost, problem.link_cost])
         if not costs.any() or costs.max() > _LARGEST_WHOLE or (costs % 1).any():
-            return bound
+            return bounds
         step = float(np.gcd.reduce(costs.astype(np.int64)))
-        return min(bound, -math.ceil(-bound / step * (1 - _COST_ERROR)) * step)
+        return np.asarray(np.minimum(bounds, -np.ceil(-bounds / step * (1 - _COST_ERROR)) * step))
 
     def merit(self, problem: Problem, draft: Draft, values: Floats) -> tuple[float, ...]:
         need = problem.normal.least_shares(problem.routes.opened_by(draft.associated)).sum()

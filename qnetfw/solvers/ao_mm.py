@@ -67,7 +67,7 @@ class AoMm(Solver):
 
 def _greedy_plan(problem: Problem) -> Plan:
     ledger = Ledger(problem, 0.0)
-    offer_greedy(ledger)
+    offer_greedy(ledger, Deadline(0))
     if ledger.best is None:
         return Plan(status="no-plan")
     note = "ao-mm ran out of time before it had a plan, so this is a greedy one."

@@ -133,7 +133,7 @@ class Ledger:
 
     def offer(self, draft: Draft | None) -> bool:
         """Keep a draft if it passes the plan check and beats the best. Returns whether it passed."""
-        if draft is None or (draft := self._leanest(draft)) is None:
+        if draft is None or (draft := self.leanest(draft)) is None:
             return False
         problem = self.problem
         values = problem.user_values(draft.rate)
@@ -141,7 +141,7 @@ class Ledger:
         self._enter(_Entry(draft, scores, problem.criterion.merit(problem, draft, values)))
         return True
 
-    def _leanest(self, draft: Draft) -> Draft | None:
+    def leanest(self, draft: Draft) -> Draft | None:
         """The draft without the links that it has for nothing, if that passes the check."""
         problem, working = self.problem, Draft.of_rates(draft.rate, draft.served)
         if not constraint_faults(problem, working):

@@ -26,7 +26,7 @@ _RATES_UNSETTLED = "Time ran out before the rates were settled, so these links m
 
 def place_greedily(search: Search, deadline: Deadline) -> None:
     """Meet the demands one by one."""
-    search.keep_fullest(offer_greedy(search.ledger))
+    search.keep_fullest(offer_greedy(search.ledger, deadline))
 
 
 def find_first_plan(search: Search, deadline: Deadline) -> None:
@@ -105,7 +105,7 @@ def _take_least_need(method: Method, ledger: Ledger, best: Draft, deadline: Dead
     part = Part(by_need, best.served, routes, paid=built if problem.allowances.only_limits else None)
     own = Ledger(part.problem, _NEED_GAP)
     own.offer(part.lower(best))
-    offer_greedy(own)
+    offer_greedy(own, deadline)
     prove(own, COST, method.engine, deadline)
     if own.best is not None:
         ledger.offer(part.lift(own.best))

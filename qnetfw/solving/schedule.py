@@ -13,6 +13,7 @@ from qnetfw.model.forms import CONCAVE, COST, COUNT, LEVEL, LOG_SUM, SUM, TOTAL,
 from qnetfw.model.plan import Draft, Plan
 from qnetfw.model.problem import Problem
 from qnetfw.solving import link_steps, station_steps, tuning
+from qnetfw.solving.heuristics.extra_links import add_paying_links
 from qnetfw.solving.heuristics.packing import pack_more, raise_level
 from qnetfw.solving.heuristics.regions import improve_regions
 from qnetfw.solving.ledger import Ledger
@@ -50,6 +51,26 @@ def _milp_comes_first(search: Search) -> bool:
     return (search.problem.is_design or search.method.engine_first) and not _is_large(search) and _can_start(search)
 
 
+def _is_large_and_plain(search: Search) -> bool:
+    return _is_large(search) and not search.problem.is_design
+
+
+def _is_large_design(search: Search) -> bool:
+    return _has_plan(search) and _is_large(search) and search.problem.is_design
+
+
+def _chooses_stations(search: Search) -> bool:
+    return search.problem.is_siting and search.method.chooses_stations
+
+
+def _has_prices(search: Search) -> bool:
+    return search.stations is not None
+
+
+def _has_promising_stations(search: Search) -> bool:
+    return _has_prices(search) and _has_plan(search) and _links_milp_has_a_chance(search)
+
+
 def _is_siting(search: Search) -> bool:
     """Whether stations are chosen by their prices: under min-cost, or within a budget."""
     priced = search.problem.is_siting if search.aim is COST else search.problem.allowances.budget is not None
@@ -78,12 +99,45 @@ def _is_scheduling(search: Search) -> bool:
     return search.aim is LEVEL and search.problem.limits.max_links.max() == 1
 
 
-def _single_links_may_do_better(search: Search) -> bool:
-    """The LPs do not see that a second link takes a terminal. With single links, other methods do."""
+def _is_packing_a_level(search: Search) -> bool:
+    return _has_plan(search) and _is_scheduling(search) and _is_packing(search)
+
+
+def _has_a_simpler_form(search: Search) -> bool:
+    """Whether single links, or plain logarithms, would make it a problem that packing or a flow solves well."""
     problem = search.problem
     simpler = problem.limits.max_links.max() > 1 or (search.aim in (LOG_SUM, CONCAVE) and not is_flow(problem))
+    return _has_plan(search) and _is_large(search) and _is_packing(search) and simpler
+
+
+def _lp_overlooks_terminals(search: Search) -> bool:
+    """Under a fair aim, an LP counts a link that carries little as a part of a terminal."""
+    return _has_a_simpler_form(search) and search.problem.allowances.terminals_bind and search.aim in _FAIR_AIMS
+
+
+def _is_far_from_the_bound(search: Search) -> bool:
     is_far = not search.ledger.open_gap(search.aim) < tuning.FAR_GAP
-    return _has_plan(search) and _is_large(search) and _is_packing(search) and simpler and is_far
+    return _has_a_simpler_form(search) and is_far and not _lp_overlooks_terminals(search)
+
+
+def _lp_sees_the_rules(search: Search) -> bool:
+    """The LPs hold limits on links, and nothing of stations, outages or rules that ask for something."""
+    return not search.problem.is_design or _is_packing(search)
+
+
+def _lp_is_tight(search: Search) -> bool:
+    """Whether the LP's solution is likely to be near a plan. If not, it is good only for a bound and a guide."""
+    fair_with_terminals = search.problem.criterion in _FAIR_AIMS and search.problem.allowances.terminals_bind
+    return _lp_sees_the_rules(search) and (not fair_with_terminals or is_flow(search.problem))
+
+
+def _lp_may_not_give_a_plan(search: Search) -> bool:
+    needs_start = search.problem.is_design or search.ledger.demands_compete or search.method.engine_first
+    return _has_plan(search) and (needs_start or search.aim is CONCAVE)
+
+
+def _lp_gave_no_plan(search: Search) -> bool:
+    return not _has_plan(search) and _is_plain_total(search.problem)
 
 
 def _is_worth_a_dive(search: Search) -> bool:
@@ -94,50 +148,44 @@ def _is_worth_a_dive(search: Search) -> bool:
 
 def _is_worth_a_tree(search: Search) -> bool:
     """Under max-min, the few demands at the bottleneck decide the gap, however large the network is."""
-    if (root := search.root) is None:
-        return False
-    few_choices = search.problem.criterion is LEVEL or len(root.lp.routes) <= tuning.TREE_ROUTES
-    single_level = search.problem.criterion is LEVEL and search.problem.limits.max_links.max() == 1
-    return root.lp.complete or (search.aim is not SUM and few_choices and not single_level)
+    if (root := search.root) is None or root.lp.complete:
+        return root is not None
+    if search.problem.criterion is LEVEL:
+        return _lp_is_tight(search) and search.problem.limits.max_links.max() > 1
+    return _lp_is_tight(search) and search.aim is not SUM and len(root.lp.routes) <= tuning.TREE_ROUTES
 
 
 SCHEDULE = (
     # A first plan, whatever the time limit.
-    Step(station_steps.site_greedily, [COUNT], None, lambda s: s.problem.is_siting and s.method.chooses_stations),
-    Step(link_steps.place_greedily, [COUNT], None),
-    Step(
-        link_steps.settle_rates,
-        _RATE_OBJECTIVES,
-        BRIEF,
-        lambda s: _has_plan(s) and (s.problem.is_design or s.ledger.demands_compete or s.method.engine_first),
-    ),
+    Step(station_steps.site_greedily, [COUNT], BRIEF, _chooses_stations, urgent=True),
+    Step(link_steps.place_greedily, [COUNT], BRIEF, urgent=True),
+    Step(link_steps.settle_rates, _RATE_OBJECTIVES, BRIEF, _lp_may_not_give_a_plan),
     Step(link_steps.solve_milp, _EVERY_AIM, FAIR, _milp_comes_first),
     # Which stations to build.
     Step(station_steps.price_stations, [COUNT, COST], BRIEF, _is_siting),
-    Step(station_steps.search_stations, [COUNT, COST], MOST, lambda s: s.stations, repeats=True),
+    Step(station_steps.search_stations, [COUNT, COST], MOST, _has_prices, repeats=True),
     Step(station_steps.branch_on_stations, [COST], MOST, _only_stations_matter),
-    Step(
-        station_steps.solve_promising,
-        [COUNT, COST],
-        BRIEF,
-        lambda s: s.stations and _has_plan(s) and _links_milp_has_a_chance(s),
-    ),
-    Step(station_steps.spend_budget, _RATE_OBJECTIVES, FAIR, _is_siting, repeats=True),
+    Step(station_steps.solve_promising, [COUNT, COST], BRIEF, _has_promising_stations),
+    Step(station_steps.spend_budget, _RATE_OBJECTIVES, FAIR, _is_siting),
     Step(station_steps.price_budget, _RATE_OBJECTIVES, BRIEF, _is_siting),
     # Whom to serve.
-    Step(solve_contested, [COUNT], FAIR, lambda s: _is_large(s) and not s.problem.is_design),
-    Step(rounding.round_count, [COUNT], MOST),
+    Step(solve_contested, [COUNT], FAIR, _is_large_and_plain),
+    Step(rounding.round_count, [COUNT], MOST, _lp_sees_the_rules),
+    Step(rounding.round_count, [COUNT], BRIEF, lambda search: not _lp_sees_the_rules(search)),
     Step(pack_more, [COUNT], MOST, _is_packing, repeats=True),
     # Links and rates for those who are served.
-    Step(raise_level, [LEVEL], FAIR, lambda s: _has_plan(s) and _is_scheduling(s) and _is_packing(s), repeats=True),
-    Step(rounding.solve_root, _RATE_AIMS, MOST, _can_start),
+    Step(raise_level, [LEVEL], FAIR, _is_packing_a_level, repeats=True),
+    Step(link_steps.solve_single_links, _FAIR_AIMS, FAIR, _lp_overlooks_terminals),
+    Step(add_paying_links, _RATE_OBJECTIVES, BRIEF, _is_large_design, repeats=True),
+    Step(rounding.solve_root, _RATE_AIMS, MOST, lambda search: _can_start(search) and _lp_is_tight(search)),
+    Step(rounding.solve_root, _RATE_AIMS, BRIEF, lambda search: _can_start(search) and not _lp_is_tight(search)),
     Step(rounding.round_root, _RATE_AIMS, MOST, _is_worth_a_dive),
-    Step(rounding.bound_for_count, _RATE_AIMS, FAIR, lambda s: s.ledger.demands_compete),
+    Step(rounding.bound_for_count, _RATE_AIMS, FAIR, lambda search: search.ledger.demands_compete),
     Step(rounding.branch_on_root, _RATE_AIMS, MOST, _is_worth_a_tree),
-    Step(link_steps.find_first_plan, [SUM], None, lambda s: not _has_plan(s) and _is_plain_total(s.problem)),
-    Step(link_steps.solve_single_links, (COUNT, *_RATE_OBJECTIVES), FAIR, _single_links_may_do_better),
+    Step(link_steps.find_first_plan, [SUM], ALL, _lp_gave_no_plan, urgent=True),
+    Step(link_steps.solve_single_links, (COUNT, *_RATE_OBJECTIVES), FAIR, _is_far_from_the_bound),
     # What is left, under any rules.
-    Step(improve_regions, _EVERY_AIM, FAIR, lambda s: _has_plan(s) and _is_large(s), repeats=True),
+    Step(improve_regions, _EVERY_AIM, FAIR, lambda search: _has_plan(search) and _is_large(search), repeats=True),
     Step(link_steps.solve_milp, _EVERY_AIM, ALL, _links_milp_has_a_chance),
 )
 

@@ -26,14 +26,15 @@ _log = logging.getLogger("qnetfw.solving")
 class Step:
     """A method, the `aims` that it works on, and when it `applies`.
 
-    It gets its `share` of the time that is left for the aim. Without a share, it runs even if there is none.
-    One that `repeats` runs again in later rounds, with more effort.
+    It gets its `share` of the time that is left for the aim. An `urgent` step runs even if there is none, and
+    one that `repeats` runs again in later rounds, with more effort.
     """
 
     run: Callable[["Search", Deadline], object]
     aims: Collection[Form]
-    share: float | None
+    share: float
     applies: Callable[["Search"], object] = lambda _: True
+    urgent: bool = False
     repeats: bool = False
 
 
@@ -105,15 +106,15 @@ class Search:
         if not self._is_open:
             return
         for step in self.method.steps:
-            if self.aim in step.aims and (deadline.left or step.share is None) and step.applies(self):
-                self._take(step, deadline.part(step.share or 1))
+            if self.aim in step.aims and (deadline.left or step.urgent) and step.applies(self):
+                self._take(step, deadline.part(step.share))
                 if not self._is_open:
                     return
 
     def _later_round(self, deadline: Deadline) -> None:
         """The steps that repeat divide all the time that is left, by their shares."""
         steps = [step for step in self.method.steps if step.repeats and self.aim in step.aims and step.applies(self)]
-        shares = [step.share or 1 for step in steps]
+        shares = [step.share for step in steps]
         for number, step in enumerate(steps):
             if deadline.left and self._is_open:
                 self._take(step, deadline.part(shares[number] / sum(shares[number:])))

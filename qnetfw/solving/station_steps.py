@@ -8,7 +8,7 @@ import numpy as np
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Milp, MilpBuilder
 from qnetfw.model.allowances import Budget
-from qnetfw.model.arrays import Bools, Ints, group_max, mask_of, ratio
+from qnetfw.model.arrays import Bools, Ints, group_max, group_min, mask_of, ratio
 from qnetfw.model.conditions import Condition
 from qnetfw.model.forms import COST, COUNT, LEVEL, Form
 from qnetfw.model.parts import Part
@@ -25,11 +25,13 @@ from qnetfw.solving.search import Search
 
 _STANDBY_LOAD = 0.5
 """Under `survive`, a search starts as if each of a demand's two links carried half of it."""
-_LOAD_GROWTH = (1.02, 1.04, 1.08, 1.16, 1.2, 1.3)
+_FIRST_LOAD_GROWTH, _FASTER = 1.01, 1.6
 """Each time that a set of stations cannot be given links, the search leaves more room."""
 _CANDIDATES_PER_BUILT = 12
 _PROMISING = 0.02
 """A station is promising if it was built in this share of the rounds that found the prices."""
+_USUALLY = 0.3
+"""The local search starts from the stations that were built this often."""
 _MONEY_PRICES = 6
 _COUNT_TRIALS = 3
 
@@ -41,8 +43,8 @@ class StationSearch:
     prices: StationPrices
     exact: Covers
     covers: Covers
-    built: Bools | None = None
-    tightenings: int = 0
+    built: Bools
+    load_growth: float = _FIRST_LOAD_GROWTH
     milp_cut_short: bool = False
 
 
@@ -64,7 +66,7 @@ def _searched(siting: Siting) -> Covers:
 def site_greedily(search: Search, deadline: Deadline) -> None:
     """Choose stations greedily, and place the demands on them."""
     guide = claim_greedily(_siting(search, search.problem.servable), _budget(search.problem, search.aim).most)
-    search.keep_fullest(offer_greedy(search.ledger, guide))
+    search.keep_fullest(offer_greedy(search.ledger, deadline, guide))
 
 
 def price_stations(search: Search, deadline: Deadline) -> None:
@@ -84,34 +86,28 @@ def price_stations(search: Search, deadline: Deadline) -> None:
     all_may_be_served = search.aim is COUNT and ledger.bound(COUNT) == np.count_nonzero(siting.demands)
     wanted = siting if all_may_be_served or not ledger.demands_compete else _siting(search, ledger.served)
     covers = _searched(wanted)
-    search.stations = StationSearch(prices, covers if covers.siting is siting else Covers(siting), covers)
+    exact = covers if covers.siting is siting else Covers(siting)
+    search.stations = StationSearch(prices, exact, covers, built=prices.built > _USUALLY)
 
 
 def search_stations(search: Search, deadline: Deadline) -> None:
-    """Find a cheaper set of stations by local search, and give it links."""
+    """Find a cheaper set of stations by local search, and give it links. If that fails, leave more room."""
     ledger, state, budget = search.ledger, search.stations, _budget(search.problem, search.aim)
     assert state is not None
-    start = state.prices.built > 0.5 if ledger.best is None else search.problem.built(ledger.best.associated)
-    while (
-        deadline.left
-        and (built := completed(state.covers, start if state.built is None else state.built, deadline)) is not None
-    ):
-        link_cost = state.covers.siting.least_link_cost
-        enough = (-ledger.bound(COST) if search.aim is COST else budget.most) - link_cost
-        rank = np.argsort(np.argsort(state.prices.loss))
+    link_cost = state.covers.siting.least_link_cost
+    enough = (-ledger.bound(COST) if search.aim is COST else budget.most) - link_cost
+    rank, patience = np.argsort(np.argsort(state.prices.loss)), tuning.STATION_PATIENCE * search.effort
+    while (built := completed(state.covers, state.built, deadline)) is not None:
         candidates = rank < _CANDIDATES_PER_BUILT * search.effort * np.count_nonzero(built)
-        patience = tuning.STATION_PATIENCE * search.effort
-        state.built = cheapen(
-            state.covers, built, candidates, enough, patience, search.round, deadline.part(tuning.PART_TIME)
-        )
-        if search.aim is COST and budget.station @ state.built + link_cost >= -ledger.reached(COST):
+        searching = deadline.part(tuning.PART_TIME)
+        state.built = cheapen(state.covers, built, candidates, enough, patience, search.round, searching)
+        cost = budget.station @ state.built + link_cost
+        if search.aim is COST and cost >= -ledger.reached(COST):
             return
-        if _give_links(search, state.covers, state.built, deadline.part(tuning.PART_TIME)):
+        if _give_links(search, state.covers, state.built, deadline) or cost > budget.most or not deadline.left:
             return
-        if state.tightenings == len(_LOAD_GROWTH) or budget.station @ state.built + link_cost > budget.most:
-            return
-        state.covers = state.covers.with_load(state.covers.siting.load * _LOAD_GROWTH[state.tightenings])
-        state.tightenings += 1
+        state.covers = state.covers.tightened(state.covers.siting.load * state.load_growth, state.built)
+        state.load_growth **= _FASTER
 
 
 def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> bool:
@@ -123,15 +119,16 @@ def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline
     part = Part(whole, demands, routes, paid=built if problem.allowances.only_limits else None)
     if not (part.problem.drop_users or part.problem.servable.all()):
         return False
-    own = Ledger(part.problem, search.ledger.gap)
+    own, method = Ledger(part.problem, search.ledger.gap), replace(search.method, chooses_stations=False)
     if (guide := covers.guide(built, deadline)) is not None:
-        offer_greedy(own, part.lower(guide))
-    aims = (COUNT,) if aim is COUNT else (COUNT, aim)
-    replace(search.method, chooses_stations=False).settle(own, aims, deadline)
+        offer_greedy(own, deadline, part.lower(guide))
+    method.settle(own, (COUNT,), Deadline(min(deadline.left * tuning.BRIEF, tuning.LINKING_SECONDS * search.effort)))
+    if own.best is not None and aim is not COUNT:
+        method.settle(own, (aim,), deadline.part(tuning.PART_TIME if aim.needs_rates else tuning.BRIEF))
     if own.best is None:
         return False
     if not search.ledger.offer(plan := part.lift(own.best)) or (aim is COUNT and not search.ledger.settled(COUNT)):
-        offer_greedy(search.ledger, plan)
+        offer_greedy(search.ledger, deadline, plan)
     return own.count == np.count_nonzero(demands)
 
 
@@ -140,6 +137,9 @@ def branch_on_stations(search: Search, deadline: Deadline) -> None:
     ledger, state = search.ledger, search.stations
     assert state is not None
     siting = state.exact.siting
+    beyond_links = state.prices.price - group_min(siting.demand, siting.link_cost, len(siting.links))
+    if (beyond_links > 0).any():
+        state.exact.add_row(beyond_links.clip(0), np.zeros(len(siting.station_cost), np.bool_))
     while deadline.left and not ledger.settled(COST):
         stations, left_out = _worth_building(search, state.prices)
         scale = COST.scale(search.problem, ledger.best, ledger.bound(COST))
@@ -162,7 +162,7 @@ def _worth_building(search: Search, prices: StationPrices) -> tuple[Ints, float]
     """The stations of the best plan and those that a cheaper one could have, and a bound on the plans with others."""
     ledger = search.ledger
     assert ledger.best is not None
-    bounds = -(prices.least_costs()[ledger.count] + prices.loss.clip(0))
+    bounds = COST.in_steps(search.problem, -prices.least_costs()[ledger.count] - prices.loss.clip(0))
     kept = (bounds > ledger.cutoff(COST)) | search.problem.built(ledger.best.associated)
     return np.flatnonzero(kept), float(bounds[~kept].max(initial=-math.inf))
 

@@ -1,11 +1,13 @@
 """Plans that need no LP, and so no time limit: meet the demands one by one, and then spend what is left."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats, Ints, group_best, group_max, group_min, group_sum, mask_of
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
@@ -29,10 +31,11 @@ class _Order:
     patient: bool = False
 
 
-def offer_greedy(ledger: Ledger, guide: Draft | None = None) -> Draft:
+def offer_greedy(ledger: Ledger, deadline: Deadline, guide: Draft | None = None) -> Draft:
     """Offer greedy plans, and return the one that serves the most, whether or not it passed the check.
 
-    A `guide` need not be a plan. The demands that it serves keep their links where they may, and all prefer its links.
+    It goes on past the deadline until the ledger has a plan. A `guide` need not be one: the demands that it serves
+    keep their links where they may, and all prefer its links.
     """
     problem, drafts = ledger.problem, []
     for draft in _greedy_drafts(problem, guide):
@@ -40,15 +43,16 @@ def offer_greedy(ledger: Ledger, guide: Draft | None = None) -> Draft:
         if problem.is_design and problem.criterion.needs_rates:
             draft = _with_valuable_links(problem, draft, guide)
         passed = ledger.offer(spend_spare(problem, draft)) or ledger.offer(draft)  # A rule may limit the rates.
-        if passed and draft.count == np.count_nonzero(problem.servable):
+        serves_all = passed and draft.count == np.count_nonzero(problem.servable)
+        if serves_all or (ledger.best is not None and not deadline.left):
             break
     return max(drafts, key=lambda draft: draft.count)
 
 
-def offer_or_follow(ledger: Ledger, draft: Draft | None) -> None:
+def offer_or_follow(ledger: Ledger, deadline: Deadline, draft: Draft | None) -> None:
     """Offer a draft. If it overlooks a rule or an outage, offer greedy plans that keep as much of it as they can."""
     if draft is not None and not ledger.offer(draft) and ledger.problem.is_design:
-        offer_greedy(ledger, draft)
+        offer_greedy(ledger, deadline, draft)
 
 
 def first_choices(problem: Problem) -> Draft:
@@ -133,11 +137,18 @@ def _with_valuable_links(problem: Problem, draft: Draft, guide: Draft | None) ->
     wanted = usable[group_best(routes.station[usable], gains[usable], routes.station_count)]
     if guide is not None:
         wanted = np.union1d(wanted, usable[guide.associated[usable]])
-    wanted = wanted[~draft.associated[wanted]]
+    return with_links(problem, draft, wanted[np.argsort(-gains[wanted], kind="stable")])
+
+
+def with_links(problem: Problem, draft: Draft, wanted: Ints, most_per_station: float = math.inf) -> Draft:
+    """With each of these links in turn, where link limits and rules allow."""
+    routes, sums, added = problem.routes, RuleSums(problem, draft), []
     places = problem.limits.max_links - np.bincount(routes.demand[draft.associated], minlength=routes.demand_count)
-    sums, added = RuleSums(problem, draft), []
-    for route in wanted[np.argsort(-gains[wanted], kind="stable")].tolist():
-        if places[routes.demand[route]] > 0 and sums.attempt({}, {route: 0.0}):
-            places[routes.demand[route]] -= 1
+    added_at = np.zeros(routes.station_count)
+    for route in wanted[~draft.associated[wanted] & (places[routes.demand[wanted]] > 0)].tolist():
+        demand, station = routes.demand[route], routes.station[route]
+        if places[demand] > 0 and added_at[station] < most_per_station and sums.attempt({}, {route: 0.0}):
+            places[demand] -= 1
+            added_at[station] += 1
             added.append(route)
     return replace(draft, associated=draft.associated | mask_of(np.array(added, np.intp), len(routes)))

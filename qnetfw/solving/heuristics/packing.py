@@ -181,7 +181,7 @@ def pack_more(search: Search, deadline: Deadline) -> None:
                 count, last_gain = count + 1, packing.steps
             else:
                 packing.move_all(before)
-        search.keep_fullest(offer_greedy(ledger, packing.draft()))
+        search.keep_fullest(offer_greedy(ledger, deadline, packing.draft()))
         steps *= _STEPS_GROWTH
 
 

@@ -48,4 +48,4 @@ def solve_contested(search: Search, deadline: Deadline) -> None:
         ledger.limit(COUNT, own.bound(COUNT) + np.count_nonzero(problem.servable & ~contested))
         inside = part.lift(trimmed(part.problem, own.best))
     if inside.count and not ledger.settled(COUNT):
-        search.keep_fullest(offer_greedy(ledger, inside))
+        search.keep_fullest(offer_greedy(ledger, deadline, inside))

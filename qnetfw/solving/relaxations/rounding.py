@@ -46,10 +46,10 @@ def round_count(search: Search, deadline: Deadline) -> None:
     ledger.limit(COUNT, root.bound)
     if root.status != "solved" or ledger.settled(COUNT):
         return
-    search.keep_fullest(offer_greedy(ledger, lp.draft(root)))
+    search.keep_fullest(offer_greedy(ledger, deadline, lp.draft(root)))
     # With single links, a dive only leaves a part of a demand at every full station.
     if lp.limit.max() > 1 and not ledger.settled(COUNT) and (dived := dive(lp, root, lp.no_bans)) is not None:
-        search.keep_fullest(offer_greedy(ledger, dived))
+        search.keep_fullest(offer_greedy(ledger, deadline, dived))
 
 
 def solve_root(search: Search, deadline: Deadline) -> None:
@@ -101,7 +101,7 @@ def round_root(search: Search, deadline: Deadline) -> None:
     lp.deadline = deadline
     if (draft := dive(lp, search.root.solution, lp.no_bans, partial(_safe_plan, search, deadline))) is None:
         return
-    offer_or_follow(ledger, draft)
+    offer_or_follow(ledger, deadline, draft)
 
 
 def _safe_plan(search: Search, deadline: Deadline, demands: Bools) -> Draft | None:
@@ -142,7 +142,7 @@ def bound_for_count(search: Search, deadline: Deadline) -> None:
         solution = _solved_beside_best(ledger, lp)
         ledger.limit(aim, widened(solution.bound, lp.scale, _SUM_PRECISE_FROM))
         if solution.status == "solved" and not ledger.settled(aim):
-            offer_greedy(ledger, lp.draft(solution))
+            offer_greedy(ledger, deadline, lp.draft(solution))
 
 
 def _bound_level_for_count(ledger: Ledger, deadline: Deadline) -> None:

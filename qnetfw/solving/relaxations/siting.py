@@ -30,8 +30,7 @@ _STEP_GROWTH, _STEP_DECAY, _ROUNDS_TO_DECAY = 1.1, 0.66, 12
 _FIRST_NOVELTY, _LEAST_NOVELTY, _ROUNDS_TO_HALVE = 0.1, 0.01, 150
 """The most weight that the latest round has in the averages."""
 _LINK_PREFERENCE = 1e-4
-"""What the dearest link costs in the assignment, where a missing link costs 1."""
-_PRICED = 100 * _LINK_PREFERENCE
+"""What the dearest link costs in a guide, where a missing link costs 1."""
 _SHORT = 1e-7
 _SMALLEST_ENTRY = 1e-6
 
@@ -225,15 +224,14 @@ class Covers:
         """Of the terminals, and then of the capacities."""
         add_rows(self._highs, siting.links, np.full(demands, math.inf))
         add_rows(self._highs, np.full(2 * stations, -math.inf), np.zeros(2 * stations))
-        add_columns(self._highs, np.ones(demands), siting.links, np.arange(demands)[:, None], np.ones((demands, 1)))
+        add_columns(self._highs, np.ones(demands), 2 * siting.links, np.arange(demands)[:, None], np.ones((demands, 1)))
         self._seen, self._column_route = np.zeros(stations, np.bool_), np.empty(0, np.intp)
-        dearness = ratio(siting.link_cost, np.array(siting.link_cost.max(initial=0)))
-        self._preference = _LINK_PREFERENCE * (dearness + siting.size) / 2
 
-    def with_load(self, load: float) -> "Covers":
-        """For a higher load. The rows found so far still hold."""
+    def tightened(self, load: float, refused: Bools) -> "Covers":
+        """For a higher load, and with a station that the `refused` set lacks. The rows found so far still hold."""
         covers = Covers(replace(self.siting, load=load))
         covers.matrix, covers.least = self.matrix, self.least
+        covers._append(np.where(refused, 0.0, 1.0), 1.0)
         return covers
 
     def holds(self, built: Bools, deadline: Deadline) -> bool:
@@ -244,18 +242,22 @@ class Covers:
         if column_values(self._highs)[:demands].sum() < _SHORT:
             return True
         price = -row_prices(self._highs)[:demands]
-        return not sum(self._add_row(each, built) for each in self._by_neighbourhood(price * (price > _PRICED), built))
+        return not sum(self.add_row(each, built) for each in self._by_neighbourhood(price * (price > _SHORT), built))
 
     def guide(self, built: Bools, deadline: Deadline) -> Draft | None:
-        """The demands' assignment to these stations, which may split some of them."""
+        """The demands' assignment to cheap and strong routes at these stations. It may split some demands."""
         if not self._assign(built, deadline):
             return None
         siting, routes = self.siting, self._column_route
-        part = column_values(self._highs)[len(siting.links) :]
-        used = part > _SHORT
-        return siting.problem.routes.draft(
-            siting.routes[routes[used]], (part * siting.size[routes])[used], siting.demands
-        )
+        columns = len(siting.links) + np.arange(len(routes))
+        dearness = ratio(siting.link_cost[routes], np.array(siting.link_cost[routes].max(initial=0)))
+        self._highs.changeColsCost(len(routes), columns, _LINK_PREFERENCE * (dearness + siting.size[routes]) / 2)
+        solved = run_lp(self._highs, deadline) == "solved"
+        part = column_values(self._highs)[columns]
+        self._highs.changeColsCost(len(routes), columns, np.zeros(len(routes)))
+        used = routes[part > _SHORT]
+        share = part[part > _SHORT] * siting.size[used]
+        return siting.problem.routes.draft(siting.routes[used], share, siting.demands) if solved else None
 
     def _assign(self, built: Bools, deadline: Deadline) -> bool:
         siting, stations = self.siting, len(built)
@@ -265,7 +267,7 @@ class Covers:
             [siting.demand[routes], self._station_rows[station], self._station_rows[stations + station]]
         )
         entries = np.column_stack([siting.cover[routes], ones, siting.size[routes] * siting.load])
-        add_columns(self._highs, self._preference[routes], ones, rows, entries)
+        add_columns(self._highs, 0 * ones, ones, rows, entries)
         self._seen, self._column_route = self._seen | built, np.concatenate([self._column_route, routes])
         room = np.concatenate([siting.terminals * built, np.ones(stations)])
         self._highs.changeRowsBounds(len(room), self._station_rows, np.full(len(room), -math.inf), room)
@@ -280,15 +282,18 @@ class Covers:
         groups, group = connected_components(incidence @ incidence.T, directed=False)
         return [spread(priced, price[priced] * (group == each), len(price)) for each in range(groups)]
 
-    def _add_row(self, price: Floats, built: Bools) -> bool:
+    def add_row(self, price: Floats, built: Bools) -> bool:
         """Add the row of these prices if the stations break it. No station counts for more than all that is needed."""
-        from scipy.sparse import csr_array, vstack
-
         siting, price = self.siting, price / price.max()
         least = float(price @ siting.links)
         worth = siting.best_use(price[siting.demand] * siting.cover)[0]
         row = np.where(worth > 0, worth.clip(_SMALLEST_ENTRY * least, least), 0)
         if broken := bool(row @ built < least - 2 * _SHORT):
-            self.matrix = vstack([self.matrix, csr_array(row[None])], format="csr")
-            self.least = np.append(self.least, least)
+            self._append(row, least)
         return broken
+
+    def _append(self, row: Floats, least: float) -> None:
+        from scipy.sparse import csr_array, vstack
+
+        self.matrix = vstack([self.matrix, csr_array(row[None])], format="csr")
+        self.least = np.append(self.least, least)
