@@ -13,7 +13,7 @@ _LARGEST = np.finfo(float).max
 
 def breaches(broken: Bools, describe: Callable[[int], str]) -> list[str]:
     """The first breach in words, with a count of the others."""
-    if not broken.any():
+    if not np.count_nonzero(broken):
         return []
     where = np.flatnonzero(broken)
     return [describe(int(where[0])) + (f" (and {len(where) - 1:,} more)" if len(where) > 1 else "")]

@@ -198,6 +198,11 @@ def column_values(highs: Any) -> Floats:
     return np.array(highs.getSolution().col_value, float)
 
 
+def column_losses(highs: Any) -> Floats:
+    """How much the last solution's cost would rise for each unit of each column."""
+    return np.array(highs.getSolution().col_dual, float)
+
+
 def row_prices(highs: Any) -> Floats:
     """How much the last solution's cost would fall for each unit that a row's bound rose."""
     return -np.array(highs.getSolution().row_dual, float)

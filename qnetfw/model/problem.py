@@ -78,7 +78,7 @@ class Problem:
     survive: Survival | None = None
     rules: tuple[Constraint, ...] = ()
 
-    @property
+    @cached_property
     def criterion(self) -> forms.Form:
         """The form that `form` names."""
         return forms.FORMS[self.form]
@@ -136,7 +136,7 @@ class Problem:
         """Whether a link is more than a way to deliver pairs: it costs, falls under a rule, or stands by."""
         return self.criterion is forms.COST or self.survive is not None or bool(self.rules)
 
-    @property
+    @cached_property
     def is_siting(self) -> bool:
         """Whether anything depends on which stations are built."""
         priced = self.criterion is forms.COST and self.station_cost.any()

@@ -3,7 +3,6 @@
 Methods only offer drafts and bounds. Here alone a draft is checked and ranked, and a plan is called optimal.
 """
 
-import copy
 import math
 from dataclasses import dataclass
 
@@ -127,8 +126,8 @@ class Ledger:
         return narrow
 
     def _copy(self) -> "Ledger":
-        twin = copy.copy(self)
-        twin._bounds = dict(self._bounds)
+        twin = object.__new__(Ledger)
+        vars(twin).update(vars(self), _bounds=dict(self._bounds))
         return twin
 
     def offer(self, draft: Draft | None) -> bool:
@@ -175,9 +174,10 @@ class Ledger:
 
     def bound(self, aim: Form) -> float:
         """The lowest bound that no checked plan has disproved."""
-        reached = self.reached(aim)
-        standing = [bound for bound in self._bounds[aim] if self._above(aim, bound, TOLERANCE) >= reached]
-        lowest = min(standing, default=math.inf)
+        reached, lowest = self.reached(aim), math.inf
+        for bound in self._bounds[aim]:
+            if bound < lowest and (bound >= reached or self._above(aim, bound, TOLERANCE) >= reached):
+                lowest = bound
         if lowest > self.cutoff(aim):
             lowest = min(lowest, self._ceiling(aim))
         return max(lowest, reached)

@@ -7,9 +7,9 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import mask_of
-from qnetfw.model.forms import COST, COUNT, Concave
+from qnetfw.model.forms import COST, COUNT, LEVEL, Concave
 from qnetfw.model.parts import Part
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import TOLERANCE, Draft
 from qnetfw.model.problem import Costs, LinkLimits
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.solving import tuning
@@ -21,6 +21,7 @@ from qnetfw.solving.milp.rates import offer_best_rates
 from qnetfw.solving.search import Method, Search
 
 _NEED_GAP = 1e-4
+_DISTINCTLY_MORE = 1 + 10 * TOLERANCE
 _RATES_UNSETTLED = "Time ran out before the rates were settled, so these links may allow a larger total."
 
 
@@ -54,17 +55,38 @@ def solve_single_links(search: Search, deadline: Deadline) -> None:
         offer_best_rates(ledger, with_spare_links(problem, best), deadline)
 
 
+def decide_next_level(search: Search, deadline: Deadline) -> None:
+    """Ask for a level just above the best as if it were every user's need. Few users then compete, so that is quick."""
+    ledger, problem = search.ledger, search.problem
+    level = max(ledger.cutoff(LEVEL), ledger.reached(LEVEL) * _DISTINCTLY_MORE)
+    if not (most_worth := problem.goal.worth.max(initial=0)) or not 0 < level < ledger.bound(LEVEL):
+        return
+    in_value = problem.quality.success_probability * problem.goal.worth / most_worth
+    at_level = replace(
+        problem,
+        network=replace(problem.network, min_rate=level * problem.weight * ledger.served / most_worth),
+        quality=replace(problem.quality, success_probability=in_value),
+        form="sum",
+        drop_users=False,
+    )
+    found = search.solve(at_level, (COUNT,), deadline)
+    if found.infeasible:
+        ledger.limit(LEVEL, level)
+    elif found.best is not None:
+        offer_best_rates(ledger, replace(found.best, served=ledger.served), deadline)
+
+
 def solve_milp(search: Search, deadline: Deadline) -> None:
     """Give the engine the MILP, less the routes that the root's duals rule out of any better plan, if it is small enough."""
     ledger, aim, routes = search.ledger, search.aim, search.problem.candidate_links
     left_out, best, root = -math.inf, ledger.best, search.root
-    if root is not None and best is not None and not ledger.demands_compete:
+    if root is not None and best is not None and aim is not COUNT and not ledger.demands_compete:
         root.lp.deadline = deadline
         if (bounds := root.lp.route_bounds()) is not None:
             ruled_out = (bounds <= ledger.cutoff(aim)) & ~best.associated[root.lp.routes]
             routes = routes[~mask_of(root.lp.routes[ruled_out], len(best.associated))[routes]]
             left_out = bounds[ruled_out].max(initial=-math.inf)
-    if best is not None and len(routes) > tuning.milp_routes(deadline):
+    if best is not None and len(routes) > tuning.milp_routes(search.problem, deadline):
         return
     narrow, end = (ledger if left_out == -math.inf else ledger.narrowed()), deadline.part(tuning.CONCLUDED_WITHIN)
     prove(narrow, aim, search.engine, deadline, routes)

@@ -55,6 +55,10 @@ def _is_large_and_plain(search: Search) -> bool:
     return _is_large(search) and not search.problem.is_design
 
 
+def _is_huge_and_plain(search: Search) -> bool:
+    return search.root is not None and len(search.root.lp.routes) > tuning.LOCAL_ROUTES and not search.problem.is_design
+
+
 def _is_large_design(search: Search) -> bool:
     return _has_plan(search) and _is_large(search) and search.problem.is_design
 
@@ -75,6 +79,13 @@ def _is_siting(search: Search) -> bool:
     """Whether stations are chosen by their prices: under min-cost, or within a budget."""
     priced = search.problem.is_siting if search.aim is COST else search.problem.allowances.budget is not None
     return priced and search.method.chooses_stations and (_has_plan(search) or search.aim is COUNT)
+
+
+def _buys_stations_or_terminals(search: Search) -> bool:
+    short_of_terminals = (
+        _is_large_design(search) and search.ledger.demands_compete and search.problem.allowances.terminals_bind
+    )
+    return _is_siting(search) or short_of_terminals
 
 
 def _only_stations_matter(search: Search) -> bool:
@@ -103,6 +114,15 @@ def _is_packing_a_level(search: Search) -> bool:
     return _has_plan(search) and _is_scheduling(search) and _is_packing(search)
 
 
+def _has_a_bottleneck(search: Search) -> bool:
+    return (
+        _has_plan(search)
+        and _is_scheduling(search)
+        and _is_large_and_plain(search)
+        and not search.ledger.demands_compete
+    )
+
+
 def _has_a_simpler_form(search: Search) -> bool:
     """Whether single links, or plain logarithms, would make it a problem that packing or a flow solves well."""
     problem = search.problem
@@ -117,7 +137,8 @@ def _lp_overlooks_terminals(search: Search) -> bool:
 
 def _is_far_from_the_bound(search: Search) -> bool:
     is_far = not search.ledger.open_gap(search.aim) < tuning.FAR_GAP
-    return _has_a_simpler_form(search) and is_far and not _lp_overlooks_terminals(search)
+    same_count = search.aim is COUNT or not search.ledger.demands_compete
+    return _has_a_simpler_form(search) and is_far and same_count and not _lp_overlooks_terminals(search)
 
 
 def _lp_sees_the_rules(search: Search) -> bool:
@@ -134,6 +155,11 @@ def _lp_is_tight(search: Search) -> bool:
 def _lp_may_not_give_a_plan(search: Search) -> bool:
     needs_start = search.problem.is_design or search.ledger.demands_compete or search.method.engine_first
     return _has_plan(search) and (needs_start or search.aim is CONCAVE)
+
+
+def _support_keeps_the_rules(search: Search) -> bool:
+    """Rounding overlooks the rules, and a MILP on the LP's few routes does not."""
+    return search.root is not None and _is_large(search) and search.problem.is_design and _lp_sees_the_rules(search)
 
 
 def _lp_gave_no_plan(search: Search) -> bool:
@@ -158,7 +184,13 @@ def _is_worth_a_tree(search: Search) -> bool:
 SCHEDULE = (
     # A first plan, whatever the time limit.
     Step(station_steps.site_greedily, [COUNT], BRIEF, _chooses_stations, urgent=True),
-    Step(link_steps.place_greedily, [COUNT], BRIEF, urgent=True),
+    Step(
+        link_steps.place_greedily,
+        [COUNT],
+        BRIEF,
+        lambda search: not (_has_plan(search) and _is_siting(search)),
+        urgent=True,
+    ),
     Step(link_steps.settle_rates, _RATE_OBJECTIVES, BRIEF, _lp_may_not_give_a_plan),
     Step(link_steps.solve_milp, _EVERY_AIM, FAIR, _milp_comes_first),
     # Which stations to build.
@@ -167,21 +199,32 @@ SCHEDULE = (
     Step(station_steps.branch_on_stations, [COST], MOST, _only_stations_matter),
     Step(station_steps.solve_promising, [COUNT, COST], BRIEF, _has_promising_stations),
     Step(station_steps.spend_budget, _RATE_OBJECTIVES, FAIR, _is_siting),
-    Step(station_steps.price_budget, _RATE_OBJECTIVES, BRIEF, _is_siting),
+    Step(
+        station_steps.afford_level,
+        [LEVEL],
+        FAIR,
+        lambda search: _is_siting(search) and not search.problem.survive,
+        repeats=True,
+    ),
+    Step(station_steps.price_total, _RATE_OBJECTIVES, FAIR, _buys_stations_or_terminals),
     # Whom to serve.
     Step(solve_contested, [COUNT], FAIR, _is_large_and_plain),
     Step(rounding.round_count, [COUNT], MOST, _lp_sees_the_rules),
-    Step(rounding.round_count, [COUNT], BRIEF, lambda search: not _lp_sees_the_rules(search)),
+    Step(rounding.round_count, [COUNT], BRIEF, lambda search: not (_lp_sees_the_rules(search) or _has_prices(search))),
+    Step(rounding.solve_on_support, [COUNT], MOST, _support_keeps_the_rules),
     Step(pack_more, [COUNT], MOST, _is_packing, repeats=True),
     # Links and rates for those who are served.
-    Step(raise_level, [LEVEL], FAIR, _is_packing_a_level, repeats=True),
+    Step(raise_level, [LEVEL], BRIEF, _is_packing_a_level, repeats=True),
+    Step(link_steps.decide_next_level, [LEVEL], FAIR, _has_a_bottleneck),
     Step(link_steps.solve_single_links, _FAIR_AIMS, FAIR, _lp_overlooks_terminals),
     Step(add_paying_links, _RATE_OBJECTIVES, BRIEF, _is_large_design, repeats=True),
     Step(rounding.solve_root, _RATE_AIMS, MOST, lambda search: _can_start(search) and _lp_is_tight(search)),
     Step(rounding.solve_root, _RATE_AIMS, BRIEF, lambda search: _can_start(search) and not _lp_is_tight(search)),
+    Step(rounding.round_locally, [SUM], BRIEF, _is_huge_and_plain),
     Step(rounding.round_root, _RATE_AIMS, MOST, _is_worth_a_dive),
     Step(rounding.bound_for_count, _RATE_AIMS, FAIR, lambda search: search.ledger.demands_compete),
     Step(rounding.branch_on_root, _RATE_AIMS, MOST, _is_worth_a_tree),
+    Step(rounding.solve_on_support, [SUM], FAIR, _support_keeps_the_rules),
     Step(link_steps.find_first_plan, [SUM], ALL, _lp_gave_no_plan, urgent=True),
     Step(link_steps.solve_single_links, (COUNT, *_RATE_OBJECTIVES), FAIR, _is_far_from_the_bound),
     # What is left, under any rules.

@@ -53,7 +53,7 @@ class Method:
     def settle(self, ledger: Ledger, aims: Sequence[Form], deadline: Deadline) -> None:
         """Settle the aims in turn. Time that the later ones leave goes back to the earlier."""
         searches: dict[tuple[Form, int, float], Search] = {}
-        for _ in range(tuning.PASSES):
+        for _ in range(tuning.PASSES if len(aims) > 1 else 1):
             for aim in aims:
                 # What is known about an aim holds for one count of demands, and the total's for one floor.
                 key = aim, ledger.count * (aim is not ledger.problem.aims[0]), ledger.floor * (aim is aims[-1])
@@ -91,24 +91,20 @@ class Search:
 
     def run(self, deadline: Deadline) -> None:
         """The first round has every step. Under a time limit, further rounds use up the time."""
-        if self.round == 0:
-            self._first_round(deadline)
-            self.round = 1
-        while 0 < deadline.left < math.inf and self.round < tuning.ROUNDS and not self.exhausted and self._is_open:
-            self._later_round(deadline)
+        while not self.ledger.settled(self.aim):
+            if self.round == 0:
+                self._first_round(deadline)
+            elif 0 < deadline.left < math.inf and self.round < tuning.ROUNDS and not self.exhausted:
+                self._later_round(deadline)
+            else:
+                return
             self.round += 1
 
-    @property
-    def _is_open(self) -> bool:
-        return not self.ledger.settled(self.aim)
-
     def _first_round(self, deadline: Deadline) -> None:
-        if not self._is_open:
-            return
         for step in self.method.steps:
-            if self.aim in step.aims and (deadline.left or step.urgent) and step.applies(self):
+            if self.aim in step.aims and step.applies(self) and (step.urgent or deadline.left):
                 self._take(step, deadline.part(step.share))
-                if not self._is_open:
+                if self.ledger.settled(self.aim):
                     return
 
     def _later_round(self, deadline: Deadline) -> None:
@@ -116,7 +112,7 @@ class Search:
         steps = [step for step in self.method.steps if step.repeats and self.aim in step.aims and step.applies(self)]
         shares = [step.share for step in steps]
         for number, step in enumerate(steps):
-            if deadline.left and self._is_open:
+            if deadline.left and not self.ledger.settled(self.aim):
                 self._take(step, deadline.part(shares[number] / sum(shares[number:])))
 
     def _take(self, step: Step, deadline: Deadline) -> None:

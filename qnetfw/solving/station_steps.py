@@ -51,7 +51,9 @@ class StationSearch:
 def _budget(problem: Problem, aim: Form) -> Budget:
     """The prices that stations are chosen by: a budget's, unless the aim is the cost itself."""
     budget = problem.allowances.budget
-    return Budget(problem.station_cost, problem.link_cost, math.inf) if aim is COST or budget is None else budget
+    if aim is COST or (budget is None and aim is COUNT):
+        return Budget(problem.station_cost, problem.link_cost, math.inf)
+    return budget or Budget(0 * problem.station_cost, 0 * problem.link_cost, 0.0)
 
 
 def _siting(search: Search, demands: Bools, condition: Condition | None = None) -> Siting:
@@ -83,9 +85,7 @@ def price_stations(search: Search, deadline: Deadline) -> None:
             ledger.limit(COUNT, np.count_nonzero(prices.least_costs() <= most) - 1)
             if ledger.bound(COUNT) == count or ledger.settled(COUNT):
                 break
-    all_may_be_served = search.aim is COUNT and ledger.bound(COUNT) == np.count_nonzero(siting.demands)
-    wanted = siting if all_may_be_served or not ledger.demands_compete else _siting(search, ledger.served)
-    covers = _searched(wanted)
+    covers = _searched(siting)
     exact = covers if covers.siting is siting else Covers(siting)
     search.stations = StationSearch(prices, exact, covers, built=prices.built > _USUALLY)
 
@@ -94,8 +94,14 @@ def search_stations(search: Search, deadline: Deadline) -> None:
     """Find a cheaper set of stations by local search, and give it links. If that fails, leave more room."""
     ledger, state, budget = search.ledger, search.stations, _budget(search.problem, search.aim)
     assert state is not None
+    wanted = _wanted_demands(search)
+    if not np.array_equal(state.covers.siting.demands, wanted):
+        state.covers = _searched(_siting(search, wanted))
     link_cost = state.covers.siting.least_link_cost
-    enough = (-ledger.bound(COST) if search.aim is COST else budget.most) - link_cost
+    if search.aim is COST:
+        enough = -ledger.bound(COST) - link_cost
+    else:  # What is saved on those who are served already pays for more.
+        enough = budget.most - link_cost if wanted is search.problem.servable else 0.0
     rank, patience = np.argsort(np.argsort(state.prices.loss)), tuning.STATION_PATIENCE * search.effort
     while (built := completed(state.covers, state.built, deadline)) is not None:
         candidates = rank < _CANDIDATES_PER_BUILT * search.effort * np.count_nonzero(built)
@@ -108,6 +114,13 @@ def search_stations(search: Search, deadline: Deadline) -> None:
             return
         state.covers = state.covers.tightened(state.covers.siting.load * state.load_growth, state.built)
         state.load_growth **= _FASTER
+
+
+def _wanted_demands(search: Search) -> Bools:
+    """Those that the best plan serves. In every other round, a count tries for all, unless that is proven too many."""
+    ledger, servable = search.ledger, search.problem.servable
+    may_serve_all = search.aim is COUNT and ledger.bound(COUNT) == np.count_nonzero(servable)
+    return servable if may_serve_all and search.round % 2 == 0 else ledger.served
 
 
 def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> bool:
@@ -185,7 +198,7 @@ def solve_promising(search: Search, deadline: Deadline) -> None:
     assert state is not None and ledger.best is not None
     promising = (state.prices.built > _PROMISING) | problem.built(ledger.best.associated)
     routes = problem.candidate_links[promising[problem.routes.station[problem.candidate_links]]]
-    if len(routes) <= tuning.milp_routes(deadline):
+    if len(routes) <= tuning.milp_routes(problem, deadline):
         prove(ledger.narrowed(), search.aim, search.engine, deadline, routes)
 
 
@@ -195,16 +208,31 @@ def spend_budget(search: Search, deadline: Deadline) -> None:
     assert ledger.best is not None
     covers, choosing = _searched(_siting(search, ledger.served)), deadline.part(tuning.PURCHASE_TIME)
     money = budget.most - max(covers.siting.least_link_cost, budget.link @ ledger.best.associated)
-    built = problem.built(ledger.best.associated)
-    if not search.round:  # The cheapest set that holds leaves the most to choose.
-        everywhere = np.ones(len(built), np.bool_)
-        built = cheapen(covers, built, everywhere, 0.0, 1, 0, choosing.part(tuning.PURCHASE_TIME))
-    built = Purchase(covers, search.aim, money).best_set(built, search.round, choosing)
+    purchase = Purchase(covers, search.aim, money)
+    built = purchase.best_set(problem.built(ledger.best.associated), choosing)
     _give_links(search, covers, built, deadline)
 
 
-def price_budget(search: Search, deadline: Deadline) -> None:
-    """Bound an aim that counts rates by the total that a budget can buy, and max-min by what a level would cost."""
+def afford_level(search: Search, deadline: Deadline) -> None:
+    """Under max-min, bisect for the highest level whose cheapest set of stations the budget pays for."""
+    ledger, problem, budget = search.ledger, search.problem, _budget(search.problem, LEVEL)
+    too_dear, everywhere = ledger.bound(LEVEL), np.ones(problem.routes.station_count, np.bool_)
+    while deadline.left and too_dear > ledger.reached(LEVEL) * (1 + tuning.FAR_GAP):
+        assert ledger.best is not None
+        reached, trial = ledger.reached(LEVEL), deadline.part(tuning.FAIR)
+        level = (reached + too_dear) / 2
+        covers = Covers(_siting(search, ledger.served, LEVEL.condition(problem, level)))
+        money = budget.most - covers.siting.least_link_cost
+        if (built := completed(covers, problem.built(ledger.best.associated), trial)) is not None:
+            built = cheapen(covers, built, everywhere, money, search.effort, search.round, trial.part(tuning.FAIR))
+            if budget.station @ built <= money:
+                _give_links(search, covers, built, trial)
+        if ledger.reached(LEVEL) < (reached + level) / 2:
+            too_dear = level
+
+
+def price_total(search: Search, deadline: Deadline) -> None:
+    """Bound an aim that counts rates by the total that budget and terminals allow, and max-min by a level's cost."""
     ledger, problem, aim = search.ledger, search.problem, search.aim
     ledger.limit(
         aim, aim.ceiling(problem, ledger.count, _most_total(search, deadline.part(0.5 if aim is LEVEL else 1)))
@@ -214,7 +242,7 @@ def price_budget(search: Search, deadline: Deadline) -> None:
         siting, most = _siting(search, problem.servable, LEVEL.condition(problem, level)), _budget(problem, aim).most
         return bool(find_prices(siting, ledger.count, most, deadline.part(0.5)).least_costs()[ledger.count] > most)
 
-    if aim is LEVEL:
+    if aim is LEVEL and problem.allowances.budget is not None:
         bisect_level(ledger, is_too_dear, deadline)
 
 
@@ -225,14 +253,13 @@ def _most_total(search: Search, deadline: Deadline) -> float:
     best = group_max(routes.station[routes.usable], gains[routes.usable], routes.station_count)
     siting = _siting(search, problem.servable)
     forgone = siting.size * siting.load * (best[siting.station] - gains[siting.routes])
-    for_money = np.sort(ratio(best, budget.station))
-    low, high, total = 0.0, float(for_money[-1]), math.inf
-    for trial in range(_MONEY_PRICES):
+    low, high, total = 0.0, float(ratio(best, budget.station).max()), math.inf
+    for trials_left in range(_MONEY_PRICES if high else 1, 0, -1):
         price = (low + high) / 2
         priced = replace(
             siting, station_cost=price * budget.station - best, link_cost=price * siting.link_cost + forgone
         )
-        prices = find_prices(priced, count, math.inf, deadline.part(1 / (_MONEY_PRICES - trial)))
+        prices = find_prices(priced, count, math.inf, deadline.part(1 / trials_left))
         total = min(total, price * budget.most - prices.least_costs()[count])
         spent = budget.station @ prices.built + siting.least_link_cost * count / max(
             np.count_nonzero(siting.demands), 1

@@ -1,6 +1,7 @@
 """The schedule's constants. A share is of the time that is left when its step starts."""
 
 from qnetfw.engines.deadline import Deadline
+from qnetfw.model.problem import Problem
 
 # Sizes
 
@@ -12,19 +13,24 @@ TREE_NODES = 1500
 """A larger tree calls for a MILP engine's cuts."""
 MILP_ROUTES = 100_000
 """On more routes an engine needs gigabytes. It is still tried while there is no plan."""
-MILP_ROUTES_PER_SECOND = 3000
+MILP_ROUTES_PER_SECOND, SITING_ROUTES_PER_SECOND = 8000, 1000
 """With less time than this allows, an engine does not get past its first LP, and local search is the better use."""
 STATION_MILP_ROUTES = 150_000
 """The MILP on stations alone has an entry for each route. On more, its bound does not get beyond that of the prices."""
 CONTESTED_SHARE = 0.5
 """Where demands compete over more of the routes than this, solving their part is no shortcut."""
+LOCAL_ROUTES = 1_000_000
+"""On more routes, each further solve of the LP takes seconds however little has changed."""
+LOCAL_SHARE = 0.25
+"""Where more of the demands than this are near a torn one, a local repair is no shortcut."""
 REGION_ROUTES = 800
 """An engine solves a region of this size in about a second. Each round adds as many."""
 
 
-def milp_routes(deadline: Deadline) -> float:
+def milp_routes(problem: Problem, deadline: Deadline) -> float:
     """The most routes for which a MILP is worth its time."""
-    return min(MILP_ROUTES, max(SMALL_ROUTES, MILP_ROUTES_PER_SECOND * deadline.left))
+    per_second = SITING_ROUTES_PER_SECOND if problem.is_siting else MILP_ROUTES_PER_SECOND
+    return min(MILP_ROUTES, max(SMALL_ROUTES, per_second * deadline.left))
 
 
 # Patience

@@ -117,7 +117,7 @@ def _placed(problem: Problem, options: Options, kept: dict[int, Placement], orde
     if may_demand:
         placer.lenient = True
         mend_rules(placer)
-    for demand, placement in kept.items():
+    for demand, placement in sorted(kept.items(), key=lambda each: len(each[1].shares)):
         fits = all(share * _MET <= placer.room(option.station) for option, share in placement.shares.items())
         if fits and demand not in placer.placed:
             placer.take(demand, placement)

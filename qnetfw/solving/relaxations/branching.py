@@ -69,7 +69,7 @@ def _children(lp: RouteLp, node: _Node, solution: Solution, bound: float) -> Ite
     for route in [route for route in ranked if route not in node.kept][:places]:
         without = node.banned.copy()
         without[route] = True
-        yield _Node(bound, without, kept)
+        yield _Node(min(bound, lp.bound_without(route)), without, kept)
         kept = (*kept, route)
     own[list(kept)] = False
     yield _Node(bound, node.banned | own, kept)

@@ -12,7 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import DUAL_SIMPLEX, EITHER_SIMPLEX, TOLERANCE, add_columns, run_lp, set_basis
+from qnetfw.engines.highs import (
+    DUAL_SIMPLEX,
+    EITHER_SIMPLEX,
+    TOLERANCE,
+    add_columns,
+    column_losses,
+    row_prices,
+    run_lp,
+    set_basis,
+)
 from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_max, group_top, largest, mask_of
 from qnetfw.model.forms import COUNT, LEVEL, OBJECTIVE_SIZE
 from qnetfw.model.plan import Draft
@@ -133,8 +142,10 @@ class Covering(RouteLp):
 
     def _solution(self, bound: float) -> Solution:
         values = self._values()
-        starved = self._squeezed() if values[self._shortfalls].max(initial=0) > TOLERANCE else None
         routes, columns_sum, share = self._in_use(values, _UNUSED)
+        starved = self._squeezed() if len(self._shortfalls) and values[self._shortfalls].max() > TOLERANCE else None
+        if self.complete and (np.bincount(self.demand[routes], minlength=self._demands) <= self.limit).all():
+            return Solution("solved", bound, routes, share, columns_sum, starved=starved)
         score = share / np.maximum(self._needs[-1].share[routes], share)
         if self._value is not None:
             score = columns_sum + _COVER_SCORE * score + _VALUE_SCORE * share * self._value[routes]
@@ -232,6 +243,16 @@ class SumLp(Covering):
             return None
         pricing = self._price()
         return (self._dual_bound(pricing) - self._route_losses(pricing)) * self._unit
+
+    def bound_without(self, route: int) -> float:
+        """Its station's price may fall until another route would take the whole station. Smaller shares then gain."""
+        if not self.complete:
+            return math.inf
+        station, routes = self.station[route], self._column_route
+        rivals = ((self.station[routes] == station) & (routes != route) & ~self._banned[routes]).nonzero()[0]
+        loss, size = column_losses(self._highs)[self._column[rivals]], self._column_size[rivals]
+        fall = max(loss[size == 1].min(initial=row_prices(self._highs)[station]), 0)
+        return float(np.maximum(fall * size - loss, 0).sum() - fall - self._highs.getObjectiveValue()) * self._unit
 
     def _priced_out(self, reached: float, bound: float) -> bool:
         """Whether the missing columns could add too little to matter."""

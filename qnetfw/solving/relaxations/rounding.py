@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from qnetfw.engines.deadline import Deadline
-from qnetfw.model.arrays import Bools
+from qnetfw.model.arrays import Bools, mask_of
 from qnetfw.model.forms import COUNT, LEVEL, Concave, Form
-from qnetfw.model.parts import Part
+from qnetfw.model.parts import Part, without
 from qnetfw.model.plan import Draft
+from qnetfw.solving import tuning
 from qnetfw.solving.heuristics.greedy import offer_greedy, offer_or_follow
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.formulation import Stage
+from qnetfw.solving.milp.proving import prove
 from qnetfw.solving.milp.rates import offer_best_rates
 from qnetfw.solving.milp.scales import LP_PRECISE_FROM, MOST_RESCALINGS, finer_scale, widened
 from qnetfw.solving.relaxations.branching import branch
@@ -46,10 +50,22 @@ def round_count(search: Search, deadline: Deadline) -> None:
     ledger.limit(COUNT, root.bound)
     if root.status != "solved" or ledger.settled(COUNT):
         return
+    search.root = Root(lp, root)
     search.keep_fullest(offer_greedy(ledger, deadline, lp.draft(root)))
-    # With single links, a dive only leaves a part of a demand at every full station.
-    if lp.limit.max() > 1 and not ledger.settled(COUNT) and (dived := dive(lp, root, lp.no_bans)) is not None:
+    # With single links or terminals, a dive only leaves a part of a demand at every full station.
+    worth_a_dive = lp.limit.max() > 1 and not ledger.problem.is_design and not ledger.settled(COUNT)
+    if worth_a_dive and (dived := dive(lp, root, lp.no_bans)) is not None:
         search.keep_fullest(offer_greedy(ledger, deadline, dived))
+
+
+def solve_on_support(search: Search, deadline: Deadline) -> None:
+    """The MILP on the routes that the root uses, and on those of the best plan."""
+    assert search.root is not None
+    routes, best = search.root.lp.routes[search.root.solution.routes], search.ledger.best
+    if best is not None:
+        routes = np.union1d(routes, search.problem.routes.opened_by(best.associated))
+    if len(routes) <= tuning.MILP_ROUTES:
+        prove(search.ledger.narrowed(), search.aim, search.engine, deadline, routes)
 
 
 def solve_root(search: Search, deadline: Deadline) -> None:
@@ -92,6 +108,24 @@ def _level_root(ledger: Ledger, deadline: Deadline) -> Root | None:
         if finer_scale(solution.bound, scale, LP_PRECISE_FROM) is None:
             return Root(lp, solution) if solution.status == "solved" and solution.bound > 0 else None
     return None
+
+
+def round_locally(search: Search, deadline: Deadline) -> None:
+    """Solve anew for just the demands at the torn demands' stations, if they are few. All others keep their rates."""
+    assert search.root is not None
+    problem, lp, solution = search.problem, search.root.lp, search.root.solution
+    station, demand = lp.station[solution.routes], lp.demand[solution.routes]
+    unsettled = mask_of(station[np.isin(demand, solution.torn)], problem.routes.station_count)
+    nearby = mask_of(demand[unsettled[station]], problem.routes.demand_count)
+    if solution.starved is not None or not 0 < nearby.mean() < tuning.LOCAL_SHARE:
+        return
+    held = without(problem, lp.draft(solution), nearby)
+    left = (problem.routes.capacity - problem.station_loads(held.rate)).clip(0)
+    routes = problem.routes.of_demands(nearby)
+    routes = routes[mask_of(station[nearby[demand]], len(left))[problem.routes.station[routes]]]
+    part = Part(replace(problem, drop_users=False), nearby, routes, held=held, capacity=left)
+    if part.problem.servable.all() and (best := search.solve(part.problem, (search.aim,), deadline).best) is not None:
+        search.ledger.offer(part.lift(best))
 
 
 def round_root(search: Search, deadline: Deadline) -> None:

@@ -23,7 +23,7 @@ from qnetfw.engines.highs import (
     lend_highs,
     row_prices,
 )
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_top
+from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_top
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
 from qnetfw.solving import tuning
@@ -123,6 +123,10 @@ class RouteLp(ABC):
         """For each route, an upper bound on the plans that associate it, if the LP can tell."""
         return None
 
+    def bound_without(self, route: int) -> float:
+        """From the last solution's prices, a bound on its plans that lack this route, if the LP can tell."""
+        return math.inf
+
     def admit(self, routes: Ints) -> None:
         """Make sure that these routes are in the LP."""
         self._add([routes[~present[routes]] for present in self._present])
@@ -140,6 +144,7 @@ class RouteLp(ABC):
         self._highs = lend_highs(self, presolve="off", **options)
         self._present = np.zeros((self._kinds, len(self.routes)), np.bool_)
         self._rules = self.problem.allowances.link_rows if self.problem.rules else None
+        self._blocks = len(blocks)
         self._first_rule_row = self._stations + len(blocks) * self._demands
         self._lower, self._upper = np.empty((2, self._first_rule_row + (len(self._rules.upper) if self._rules else 0)))
         self._lower[:], self._upper[: self._stations] = -math.inf, station_upper
@@ -155,31 +160,27 @@ class RouteLp(ABC):
 
     def _add(self, routes_by_kind: Sequence[Ints]) -> None:
         """Add these routes' columns, where they exist."""
-        tables = [self._table(kind, routes) for kind, routes in enumerate(routes_by_kind)]
-        routes, table = np.concatenate(routes_by_kind), np.concatenate(tables)
-        exists = table[:, 0] > -math.inf
-        routes, cost, entries = routes[exists], -table[exists, 0], table[exists, 1:]
-        rows = np.empty(entries.shape, np.int32)
+        routes = np.concatenate(routes_by_kind)
+        table, first = np.empty((2 + self._blocks, len(routes))), 0
+        for kind, own in enumerate(routes_by_kind):
+            gain, at_station, at_demand = self._columns(kind, own)
+            for line, values in zip(table, (gain, at_station, *at_demand), strict=True):
+                line[first : first + len(own)] = values
+            self._present[kind, own] = True
+            first += len(own)
+        exists = (table[0] > -math.inf).nonzero()[0]
+        routes, table = routes[exists], table.T[exists]
+        rows = np.empty((len(routes), 1 + self._blocks), np.int32)
         rows[:, 0] = self.station[routes]
-        rows[:, 1:] = self._stations + self.demand[routes, None] + self._demands * np.arange(entries.shape[1] - 1)
+        rows[:, 1:] = self.demand[routes, None] + np.arange(self._stations, self._first_rule_row, self._demands)
         upper, columns = np.where(self._banned[routes], 0, math.inf), self._highs.getNumCol() + np.arange(len(routes))
         if self._rules is None:
-            add_columns(self._highs, cost, upper, rows, entries)
+            add_columns(self._highs, -table[:, 0], upper, rows, table[:, 1:])
         else:
-            add_columns_with(self._highs, cost, upper, rows, entries, self._rule_entries(routes))
+            add_columns_with(self._highs, -table[:, 0], upper, rows, table[:, 1:], self._rule_entries(routes))
         self._column = np.concatenate([self._column, columns])
         self._column_route = np.concatenate([self._column_route, routes])
-        self._column_size = np.concatenate([self._column_size, entries[:, 0]])
-        for present, each in zip(self._present, routes_by_kind, strict=True):
-            present[each] = True
-
-    def _table(self, kind: int, routes: Ints) -> Floats:
-        """A line for each column: its gain and its entries."""
-        gain, at_station, at_demand = self._columns(kind, routes)
-        table = np.empty((len(routes), 2 + len(at_demand)))
-        for number, values in enumerate((gain, at_station, *at_demand)):
-            table[:, number] = values
-        return table
+        self._column_size = np.concatenate([self._column_size, table[:, 1]])
 
     def _rule_entries(self, routes: Ints) -> Any:
         assert self._rules is not None
@@ -199,7 +200,7 @@ class RouteLp(ABC):
         """The routes with a column above `least` in a solution, their columns' sums, and their shares."""
         values = values[self._column]
         used = np.flatnonzero((values > least) & ~self._banned[self._column_route])
-        routes, which = np.unique(self._column_route[used], return_inverse=True)
+        routes, which = distinct(self._column_route[used], len(self.routes))
         values = values[used]
         return routes, np.bincount(which, values), np.bincount(which, values * self._column_size[used])
 
