@@ -83,6 +83,10 @@ def sections() -> Iterator[str]:
     yield "It also has `file`, and the other keys of [tables in files](#tables-in-files)."
     yield "## Limits"
     yield "Input beyond these is refused before its memory is allocated. Sizes hold for packed files after unpacking."
+    yield (
+        f"A run needs {limits.LEAST_LINK_BYTES / 1e3:g} to {limits.LINK_BYTES / 1e3:g} GB for each million links. A "
+        "network that cannot fit in the machine's memory, or under the process's limit, is refused too."
+    )
     yield table(
         ("What", "Limit"),
         [
@@ -95,7 +99,10 @@ def sections() -> Iterator[str]:
             ("Elements in KML or GPX", f"{limits.MAX_ELEMENTS:,}"),
             ("Levels of nesting", f"{limits.MAX_NESTING}"),
             ("Stations, and users", f"{limits.MAX_SITES:,}"),
-            ("Links", f"{limits.MAX_LINKS:,}"),
+            (
+                "Links",
+                f"{limits.MAX_LINKS:,}, which need about {limits.MAX_LINKS * limits.LINK_BYTES / 1e9:g} GB of memory",
+            ),
             ("Footprints in a file", f"{limits.MAX_FOOTPRINTS:,}"),
             ("Their vertices", f"{limits.MAX_VERTICES:,}"),
             ("A raster's cells in the box around the sites", f"{limits.MAX_CELLS:,}"),

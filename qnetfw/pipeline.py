@@ -17,6 +17,7 @@ from qnetfw.components import Channel, Component, Objective, Rule, Scheme, Snaps
 from qnetfw.errors import PluginError, SpecError, counted, listed
 from qnetfw.inputs.amounts import amounts
 from qnetfw.inputs.files import Files
+from qnetfw.limits import OUT_OF_MEMORY
 from qnetfw.model.arrays import Bools, group_max
 from qnetfw.model.conditions import Survival
 from qnetfw.model.forms import LOG_SUM
@@ -266,6 +267,8 @@ def _called(component: Component, call: Callable[[], T], expected: type[T]) -> T
         result = call()
     except SpecError:
         raise
+    except MemoryError as error:
+        raise PluginError(f"The {registry.describe(component)} ran {OUT_OF_MEMORY}.") from error
     except (Exception, SystemExit) as error:
         raise PluginError(f"The {registry.describe(component)} failed: {type(error).__name__}: {error}") from error
     if not isinstance(result, expected):

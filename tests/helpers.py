@@ -55,7 +55,8 @@ def solve_problem(kind, problem, **options):
 
 def force_large_steps(monkeypatch):
     """Make a small network take every step that a town would, and still end with the whole MILP."""
-    for name, value in {"SMALL_ROUTES": 0, "REGION_ROUTES": 6, "REGION_PATIENCE": 2, "STATION_PATIENCE": 1}.items():
+    sizes = {"SMALL_ROUTES": 0, "LOCAL_ROUTES": 0, "LOCAL_SHARE": 1.1, "REGION_ROUTES": 6}
+    for name, value in (sizes | {"REGION_PATIENCE": 1, "STATION_PATIENCE": 1}).items():
         monkeypatch.setattr(tuning, name, value)
 
 

@@ -10,10 +10,11 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from helpers import QNETFW, ROOT, measured, run
+from helpers import PAPER, QNETFW, ROOT, measured, run, write_json
 
 import qnetfw
 from qnetfw.inputs import stored
+from qnetfw.results.writing import replacing
 
 CAMPUS = ROOT / "specs" / "campus.toml"
 
@@ -50,6 +51,28 @@ def test_a_cut_file_is_an_error_and_replaces_nothing(cli):
     assert re.findall(r"cannot write (\S+):", ended.stderr) == list(commands)
     assert {path.name for path in Path().iterdir()} == {"campus.nc", *commands}
     assert {Path(name).read_text() for name in commands} == {"earlier"}
+
+
+def test_the_next_write_removes_what_a_killed_one_left_but_not_a_live_ones():
+    killed = "from qnetfw.results.writing import *\nwith replacing(Path('a.nc')) as p: p.write_text('half'); os.kill(os.getpid(), 9)"
+    subprocess.run([sys.executable, "-c", killed])
+    (abandoned,) = Path().glob(".qnetfw-*")
+    Path(".qnetfw-notes").write_text("the user's own")
+    with replacing(Path("b.csv")) as live:
+        live.write_text("whole")
+        qnetfw.save_result(qnetfw.solve(PAPER), "a.nc")
+        assert (abandoned.exists(), live.exists()) == (False, True)
+    assert sorted(path.name for path in Path().iterdir()) == [".qnetfw-notes", "a.nc", "b.csv"]
+
+
+def test_a_network_beyond_the_processes_memory_is_refused_at_once():
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
+
+    topology = {"stations": 4500, "users": 6000, "placement": "independent"}
+    ended = run("solve", write_json("a.json", {"topology": topology}), preexec_fn=cap)
+    assert ended.returncode == 2
+    assert "27,000,000 links or more, which need about 8.1 GB of memory; this process can have 4.0 GB" in ended.stderr
 
 
 def test_init_leaves_no_part_of_a_template():

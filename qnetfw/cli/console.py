@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from qnetfw.errors import ClusterLost, PluginError, SpecError, printable
+from qnetfw.limits import OUT_OF_MEMORY
 from qnetfw.streams import stdout_to
 
 FAULT, BAD_INPUT, INFEASIBLE, NO_PLAN, INTERRUPTED = 1, 2, 3, 4, 130
@@ -52,8 +53,11 @@ def command(json_output: bool = False) -> Iterator[Reply]:
     except KeyboardInterrupt:
         print(f"Interrupted. {reply.text}".strip(), file=sys.stderr)
         reply.status, problems = INTERRUPTED, ["Interrupted."]
+    except MemoryError:
+        print(f"Error: {OUT_OF_MEMORY}.", file=sys.stderr)
+        reply.status, problems = FAULT, [f"{OUT_OF_MEMORY}."]
     except Exception as error:
-        known = isinstance(error, PluginError | OSError | MemoryError)
+        known = isinstance(error, PluginError | OSError)
         message = str(error) if known and str(error) else f"{type(error).__name__}: {error}"
         print(printable(f"Error: {message}"), file=sys.stderr)
         if os.environ.get("QNETFW_TRACEBACK"):

@@ -44,7 +44,9 @@ class Utility:
         """Budgets that bought these values, moved towards their own: the more slowly, the more the utility bends."""
         with np.errstate(all="ignore"):
             bend = np.log(self.slope(values) / self.slope(values * _PROBE)) / np.log(_PROBE)
-            step = ratio(self.budgets(values), budgets) ** (1 / np.fmax(bend, 1))
+            step = ratio(self.budgets(values), budgets)
+            usual = np.median(step[step > 0]) if (step > 0).any() else 1.0  # Only the budgets' proportions matter.
+            step = (step / usual) ** (1 / np.fmax(bend, 1))
         return np.asarray(budgets * np.fmin(np.fmax(step, 1 / _FASTEST_CHANGE), _FASTEST_CHANGE))
 
     def best_values(self, price: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:

@@ -2,13 +2,20 @@
 
 import contextlib
 import os
+import platform
+import re
 import secrets
 import shutil
 import tempfile
+import time
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from qnetfw.errors import SpecError
+
+_SCRATCH = re.compile(r"\.qnetfw-(?:(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9})-)?[0-9a-f]{12}(?:\..*)?")
+_ABANDONED_AFTER_S = 24 * 3600
 
 
 def output_problems(path: Path, inputs: Iterable[Path] = (), place: str = "--output") -> list[str]:
@@ -49,12 +56,29 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def scratch_beside(path: Path, suffix: str) -> Iterator[Path]:
-    """An unused name in the folder of `path`. Its file is removed afterwards."""
-    scratch = path.with_name(f".qnetfw-{secrets.token_hex(6)}{suffix.lower()[:12]}")
+    """An unused name in the folder of `path`. Its file is removed afterwards, or else by the next write there."""
+    _remove_abandoned(path.parent)
+    scratch = path.with_name(f".qnetfw-{_machine()}-{os.getpid()}-{secrets.token_hex(6)}{suffix.lower()[:12]}")
     try:
         yield scratch
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _machine() -> str:
+    return f"{zlib.crc32(platform.node().encode(errors='replace')):08x}"
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """A killed process leaves its scratch file. Whether one on another machine lives is not known, so age decides."""
+    import psutil
+
+    for path in folder.glob(".qnetfw-*"):
+        with contextlib.suppress(OSError):
+            if name := _SCRATCH.fullmatch(path.name):
+                writer_is_gone = name["machine"] == _machine() and not psutil.pid_exists(int(name["process"]))
+                if writer_is_gone or time.time() - path.stat().st_mtime > _ABANDONED_AFTER_S:
+                    path.unlink()
 
 
 def write_error(path: Path, cause: object) -> OSError:

@@ -59,8 +59,8 @@ def _is_huge_and_plain(search: Search) -> bool:
     return search.root is not None and len(search.root.lp.routes) > tuning.LOCAL_ROUTES and not search.problem.is_design
 
 
-def _is_large_design(search: Search) -> bool:
-    return _has_plan(search) and _is_large(search) and search.problem.is_design
+def _has_design_plan(search: Search) -> bool:
+    return _has_plan(search) and search.problem.is_design
 
 
 def _chooses_stations(search: Search) -> bool:
@@ -83,7 +83,7 @@ def _is_siting(search: Search) -> bool:
 
 def _buys_stations_or_terminals(search: Search) -> bool:
     short_of_terminals = (
-        _is_large_design(search) and search.ledger.demands_compete and search.problem.allowances.terminals_bind
+        _has_design_plan(search) and search.ledger.demands_compete and search.problem.allowances.terminals_bind
     )
     return _is_siting(search) or short_of_terminals
 
@@ -127,7 +127,7 @@ def _has_a_simpler_form(search: Search) -> bool:
     """Whether single links, or plain logarithms, would make it a problem that packing or a flow solves well."""
     problem = search.problem
     simpler = problem.limits.max_links.max() > 1 or (search.aim in (LOG_SUM, CONCAVE) and not is_flow(problem))
-    return _has_plan(search) and _is_large(search) and _is_packing(search) and simpler
+    return _has_plan(search) and _is_packing(search) and simpler
 
 
 def _lp_overlooks_terminals(search: Search) -> bool:
@@ -162,6 +162,10 @@ def _support_keeps_the_rules(search: Search) -> bool:
     return search.root is not None and _is_large(search) and search.problem.is_design and _lp_sees_the_rules(search)
 
 
+def _has_regions(search: Search) -> bool:
+    return _has_plan(search) and len(search.problem.candidate_links) > 2 * tuning.REGION_ROUTES
+
+
 def _lp_gave_no_plan(search: Search) -> bool:
     return not _has_plan(search) and _is_plain_total(search.problem)
 
@@ -192,7 +196,7 @@ SCHEDULE = (
         urgent=True,
     ),
     Step(link_steps.settle_rates, _RATE_OBJECTIVES, BRIEF, _lp_may_not_give_a_plan),
-    Step(link_steps.solve_milp, _EVERY_AIM, FAIR, _milp_comes_first),
+    Step(link_steps.solve_milp, _EVERY_AIM, BRIEF, _milp_comes_first),
     # Which stations to build.
     Step(station_steps.price_stations, [COUNT, COST], BRIEF, _is_siting),
     Step(station_steps.search_stations, [COUNT, COST], MOST, _has_prices, repeats=True),
@@ -217,7 +221,7 @@ SCHEDULE = (
     Step(raise_level, [LEVEL], BRIEF, _is_packing_a_level, repeats=True),
     Step(link_steps.decide_next_level, [LEVEL], FAIR, _has_a_bottleneck),
     Step(link_steps.solve_single_links, _FAIR_AIMS, FAIR, _lp_overlooks_terminals),
-    Step(add_paying_links, _RATE_OBJECTIVES, BRIEF, _is_large_design, repeats=True),
+    Step(add_paying_links, _RATE_OBJECTIVES, BRIEF, _has_design_plan, repeats=True),
     Step(rounding.solve_root, _RATE_AIMS, MOST, lambda search: _can_start(search) and _lp_is_tight(search)),
     Step(rounding.solve_root, _RATE_AIMS, BRIEF, lambda search: _can_start(search) and not _lp_is_tight(search)),
     Step(rounding.round_locally, [SUM], BRIEF, _is_huge_and_plain),
@@ -228,7 +232,7 @@ SCHEDULE = (
     Step(link_steps.find_first_plan, [SUM], ALL, _lp_gave_no_plan, urgent=True),
     Step(link_steps.solve_single_links, (COUNT, *_RATE_OBJECTIVES), FAIR, _is_far_from_the_bound),
     # What is left, under any rules.
-    Step(improve_regions, _EVERY_AIM, FAIR, lambda search: _has_plan(search) and _is_large(search), repeats=True),
+    Step(improve_regions, _EVERY_AIM, FAIR, _has_regions, repeats=True),
     Step(link_steps.solve_milp, _EVERY_AIM, ALL, _links_milp_has_a_chance),
 )
 

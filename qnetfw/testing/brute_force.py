@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, combinations, product
 
@@ -94,19 +95,38 @@ def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, 
     total = float(value.sum(axis=0) @ shares)
     if problem.form == "cost":
         return -float(problem.station_cost[np.unique(station)].sum() + problem.link_cost[links].sum()), total
+    weight = problem.weight[users]
     if problem.form == "sum" or not users:
-        return total, total
-    counted = value[problem.value_reach[users] > 0] if problem.form == "log-sum" else value
-    if not len(counted) or not (scale := counted.sum(axis=1).min()):
-        return (-math.inf if problem.form == "log-sum" and len(counted) else 0.0), total
-    level = np.r_[np.zeros(len(rows)), np.ones(len(counted))]
-    rows_with_level, padded = np.r_[rows, -counted / scale], np.r_[sides, np.zeros(len(counted))]
-    fairest = _maximise(np.r_[np.zeros(len(links)), 1], np.c_[rows_with_level, level], padded)
+        shares = _maximise(weight @ value, rows, sides)
+        assert shares is not None
+        return float(weight @ value @ shares), total
+    if problem.form == "max-min":
+        return _max_min(value, weight, rows, sides, total)
+    valued = value.any(axis=1)
+    start = _fairest(value[valued], rows, sides)[0] if valued.any() else shares
+    return _utility_sum(problem, users, value, rows, sides, start), total
+
+
+def _fairest(value: Floats, rows: Floats, sides: Floats) -> tuple[Floats, float]:
+    """The shares with the highest lowest value, and that value. Every user must be able to have some."""
+    scale = value.sum(axis=1).min()
+    with_level = np.c_[np.r_[rows, -value / scale], np.r_[np.zeros(len(rows)), np.ones(len(value))]]
+    fairest = _maximise(np.r_[np.zeros(value.shape[1]), 1], with_level, np.r_[sides, np.zeros(len(value))])
     assert fairest is not None
-    if problem.form == "log-sum":
-        return _log_sum(counted, rows, sides, fairest[:-1]), total
-    shares = _maximise(value.sum(axis=0), rows_with_level, padded - level * fairest[-1])
-    return float(fairest[-1] * scale), float(value.sum(axis=0) @ (fairest[:-1] if shares is None else shares))
+    return fairest[:-1], float(fairest[-1] * scale)
+
+
+def _max_min(value: Floats, weight: Floats, rows: Floats, sides: Floats, total: float) -> tuple[float, float]:
+    """The level, and the highest total at that level."""
+    if not value.any(axis=1).all():
+        return 0.0, total
+    levels = value / weight[:, None]
+    fairest, level = _fairest(levels, rows, sides)
+    scale = levels.sum(axis=1).min()
+    shares = _maximise(
+        value.sum(axis=0), np.r_[rows, -levels / scale], np.r_[sides, np.full(len(value), -level / scale)]
+    )
+    return level, float(value.sum(axis=0) @ (fairest if shares is None else shares))
 
 
 def _maximise(gains: Floats, rows: Floats, sides: Floats) -> Floats | None:
@@ -118,13 +138,30 @@ def _maximise(gains: Floats, rows: Floats, sides: Floats) -> Floats | None:
     return np.asarray(result.x) if result.success else None
 
 
-def _log_sum(value: Floats, rows: Floats, sides: Floats, start: Floats) -> float:
-    def cost(shares: Floats) -> tuple[float, Floats]:
-        values = np.maximum(value @ shares, 1e-100)
-        return -float(np.log(values).sum()), -(value / values[:, None]).sum(axis=0)
+def _utility_sum(
+    problem: Problem, users: list[int], value: Floats, rows: Floats, sides: Floats, start: Floats
+) -> float:
+    """A user to whom no link is worth anything counts only if the utility of nothing is finite."""
+    goal = problem.goal
 
-    if not (value @ start > 0).all():
-        return -math.inf
+    def weighted(curve: Callable[[Floats], Floats], values: Floats) -> Floats:
+        everyone = np.ones(problem.network.user_count)
+        everyone[users] = values
+        with np.errstate(all="ignore"):
+            return np.asarray((curve(everyone) * problem.weight)[users])
+
+    utility, slope, valued = goal.utility or np.log, goal.slope or np.reciprocal, value.any(axis=1)
+    of_nothing = weighted(utility, np.zeros(len(users)))
+    constant = of_nothing[~valued & ((problem.value_reach[users] > 0) | np.isfinite(of_nothing))].sum()
+    at_start = weighted(utility, value @ start)[valued]
+    if not valued.any() or not np.isfinite(at_start).all():
+        return float(constant + at_start.sum())
+    size = float((weighted(slope, np.maximum(value @ start, 1e-100)) * (value @ start))[valued].mean()) or 1.0
+
+    def cost(shares: Floats) -> tuple[float, Floats]:
+        values = np.maximum(value @ shares, 1e-9 * (value @ start))
+        return -weighted(utility, values)[valued].sum() / size, -weighted(slope, values)[valued] @ value[valued] / size
+
     norms = abs(rows).max(axis=1, initial=1)
     with warnings.catch_warnings(action="ignore"):
         result = minimize(
@@ -136,4 +173,5 @@ def _log_sum(value: Floats, rows: Floats, sides: Floats, start: Floats) -> float
             constraints=LinearConstraint(rows / norms[:, None], ub=sides / norms),
             options={"ftol": 1e-12, "maxiter": 300},
         )
-    return -min(cost(start)[0], cost(result.x)[0] if (rows @ result.x <= sides + 1e-8).all() else math.inf)
+    feasible = (rows @ result.x <= sides + 1e-8).all()
+    return float(constant - size * min(cost(start)[0], cost(result.x)[0] if feasible else math.inf))

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import cache
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +15,20 @@ from scipy.sparse import issparse
 
 from qnetfw import pipeline
 from qnetfw.checks.plans import allowed_gap
-from qnetfw.components import Channel, ExactSolver, Objective, Rule, Scheme, Solver, Topology
+from qnetfw.components import Channel, ExactSolver, Feature, Objective, Rule, Scheme, Solver, Topology
 from qnetfw.errors import PluginError
 from qnetfw.inputs.files import Files
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.problem import FormName, Problem
 from qnetfw.testing.brute_force import Optimum, brute_force
 from qnetfw.testing.sample_designs import random_design
-from qnetfw.testing.samples import line_network, solver_problems, table_problem
+from qnetfw.testing.samples import line_network, solver_problems, table_problem, with_form
 
 _DISTANCES_M = (0, 1e-3, 1, 10, 50, 150, 200, 300, 550, 1e3, 1e4, 1e5)
 _SLACK = 5e-6
-_DESIGNS = 24
+_DESIGNS, _WEIGHTED_PROBLEMS = 24, 10
+_RATE_FORMS: tuple[FormName, ...] = ("sum", "max-min", "log-sum", "concave")
+_VARIANTS: list[tuple[FormName, Feature | None]] = list(product(_RATE_FORMS, (None, "drop-users", "weights")))
 
 
 def check_topology(topology: Topology, folder: str | os.PathLike[str] = ".") -> None:
@@ -59,7 +62,7 @@ def check_scheme(scheme: Scheme, network: Network | None = None) -> None:
 
 
 def check_objective(objective: Objective, network: Network | None = None) -> None:
-    """Shape, range and determinism, for fidelities from 0 to 1."""
+    """Shape, range and determinism, for fidelities from 0 to 1; and that a utility is concave, with the slope given."""
     _require_instance(objective)
     sample = network or line_network(_DISTANCES_M)
     steps = np.linspace(0, 1, sample.link_count)
@@ -84,17 +87,15 @@ def check_rule(rule: Rule, problem: Problem | None = None) -> None:
 def check_solver(solver: Solver) -> None:
     """Valid plans, an honest status and bound, and for an `ExactSolver` the optimum that brute force finds.
 
-    It covers each objective form that the solver supports, and `drop-users`, rules and `survive` if it supports those.
+    It covers each objective form that the solver supports, and `drop-users`, weights, rules and `survive` if it does.
     """
     _require_instance(solver)
-    forms: tuple[FormName, ...] = ("sum", "max-min", "log-sum")
-    for form in [form for form in forms if form in solver.supports]:
-        for drop_users in (False, True) if "drop-users" in solver.supports else (False,):
-            for number, (name, problem, optimum) in enumerate(_solved_problems(form, drop_users)):
-                with _case(f"{name} ({form}{', drop-users' * drop_users})"):
-                    outcome = pipeline.solve_problem(solver, problem)
-                    _require(number or outcome.served.any(), "it finds no plan even here.")
-                    judge(solver, outcome, optimum)
+    for form, feature in [each for each in _VARIANTS if {each[0], each[1] or each[0]} <= solver.supports]:
+        for number, (name, problem, optimum) in enumerate(_solved_problems(form, feature)):
+            with _case(f"{name} ({', '.join(filter(None, (form, feature)))})"):
+                outcome = pipeline.solve_problem(solver, problem)
+                _require(number or outcome.served.any(), "it finds no plan even here.")
+                judge(solver, outcome, optimum)
     for seed, design in enumerate(map(random_design, range(_DESIGNS))):
         if _features(design) <= solver.supports:
             with _case(f"design {seed} ({', '.join(sorted(_features(design)))})"):
@@ -112,11 +113,12 @@ def _design_optimum(seed: int) -> Optimum | None:
 
 
 @cache
-def _solved_problems(form: FormName, drop_users: bool) -> list[tuple[str, Problem, Optimum | None]]:
+def _solved_problems(form: FormName, feature: Feature | None) -> list[tuple[str, Problem, Optimum | None]]:
     solved = []
-    for name, problem in solver_problems():
-        goal = dataclasses.replace(problem.goal, tolerance=1e-4 if form == "log-sum" else 0)
-        variant = dataclasses.replace(problem, goal=goal, form=form, drop_users=drop_users)
+    for name, problem in islice(solver_problems(), _WEIGHTED_PROBLEMS if feature == "weights" else None):
+        variant = dataclasses.replace(
+            with_form(problem, form, feature == "weights"), drop_users=feature == "drop-users"
+        )
         solved.append((name, variant, brute_force(variant)))
     return solved
 
@@ -169,7 +171,7 @@ def _require_instance(component: object) -> None:
 def _same(first: Any, second: Any) -> bool:
     if dataclasses.is_dataclass(first):
         return all(_same(getattr(first, f.name), getattr(second, f.name, None)) for f in dataclasses.fields(first))
-    if first is second:
+    if first is second or (callable(first) and callable(second)):
         return True
     if isinstance(first, Mapping):
         return list(first) == list(second) and all(_same(np.asarray(first[key]), second[key]) for key in first)

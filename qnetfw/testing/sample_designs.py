@@ -7,7 +7,7 @@ import numpy as np
 from qnetfw.model.conditions import Survival
 from qnetfw.model.problem import Costs, FormName, Problem
 from qnetfw.model.rows import Constraint, Rows
-from qnetfw.testing.samples import table_problem
+from qnetfw.testing.samples import table_problem, with_form
 
 _FORMS: tuple[FormName, ...] = ("cost", "sum", "max-min", "log-sum")
 
@@ -23,9 +23,7 @@ def random_design(seed: int, stations: int = 3, users: int = 3) -> Problem:
     if problem.limits.max_links[0] > 1 and rng.random() < 0.5:
         survive = Survival(loss="station" if rng.random() < 0.5 else "link", share=rng.choice([0.5, 1.0]))
     problem = replace(
-        problem,
-        form=form,
-        goal=replace(problem.goal, tolerance=1e-4 if form == "log-sum" else 0),
+        with_form(problem, form),
         drop_users=bool(rng.random() < 0.5),
         costs=Costs(
             station=rng.choice([0, 10, 10, 25.5], stations),

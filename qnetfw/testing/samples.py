@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnetfw.model.network import LinkQuality, Network, Positions
-from qnetfw.model.problem import Goal, LinkLimits, Problem
+from qnetfw.model.problem import FormName, Goal, LinkLimits, Problem
 from qnetfw.topologies.random import numbered_ids
 
 
@@ -76,6 +76,16 @@ def random_problem(seed: int, stations: int, users: int, decades: float = 2) -> 
         quality=replace(problem.quality, fidelity=rng.choice([0.7, 0.8, 0.9], links, p=[0.05, 0.15, 0.8])),
         goal=Goal(worth=rng.choice([0, 0.3, 1], links, p=[0.1, 0.4, 0.5]) if seed % 4 == 1 else np.ones(links)),
     )
+
+
+def with_form(problem: Problem, form: FormName, weighted: bool = False) -> Problem:
+    """The problem under another objective. "concave" is α-fairness at α = 2, and weights run from 1 to 4."""
+    goal = replace(problem.goal, tolerance=1e-4 if form in ("log-sum", "concave") else 0)
+    if form == "concave":
+        goal = replace(goal, utility=lambda value: -1 / value, slope=lambda value: value**-2.0)
+    if weighted:
+        goal = replace(goal, weight=1.0 + np.arange(problem.network.user_count) * 3 % 4)
+    return replace(problem, goal=goal, form=form)
 
 
 def solver_problems() -> Iterator[tuple[str, Problem]]:

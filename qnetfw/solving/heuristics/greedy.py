@@ -49,12 +49,6 @@ def offer_greedy(ledger: Ledger, deadline: Deadline, guide: Draft | None = None)
     return max(drafts, key=lambda draft: draft.count)
 
 
-def offer_or_follow(ledger: Ledger, deadline: Deadline, draft: Draft | None) -> None:
-    """Offer a draft. If it overlooks a rule or an outage, offer greedy plans that keep as much of it as they can."""
-    if draft is not None and not ledger.offer(draft) and ledger.problem.is_design:
-        offer_greedy(ledger, deadline, draft)
-
-
 def first_choices(problem: Problem) -> Draft:
     """Every servable demand gets its need from its strongest route, whether or not there is room."""
     routes, strongest = problem.routes, problem.strongest_links

@@ -38,11 +38,14 @@ def _mend(placer: Placer, row: int) -> None:
     assert sums is not None
 
     def helps(demand: int, placement: Placement) -> bool:
-        return placer.change(demand, placement).sums.get(row, 0.0) * sums.excess(row) < 0
+        added = placer.change(demand, placement).sums.get(row, 0.0)
+        return abs(sums.excess(row, added)) < abs(sums.excess(row))
 
     for demand, links in _columns(placer, row, -sums.excess(row)):
-        while any(helps(demand, each) and placer.take(demand, each) for each in _variants(placer, demand, links, row)):
-            pass
+        for _ in range(placer.problem.limits.max_links[demand] + 1):
+            variants = _variants(placer, demand, links, row)
+            if not any(helps(demand, each) and placer.take(demand, each) for each in variants):
+                break
         if not sums.excess(row):
             return
 

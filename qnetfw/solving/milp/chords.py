@@ -24,7 +24,7 @@ _LARGEST_URGENCY = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Roughly each demand's value at the optimum, each station's price, and the mean of the demands' budgets."""
+    """Roughly each demand's value at the optimum, each station's price beside the others', and the mean of the demands' budgets."""
 
     value: Floats
     price: Floats
@@ -43,7 +43,7 @@ def estimate_market(problem: Problem, routes: Ints, rounds: int) -> Estimate:
     value, peak = all_routes.value[routes], all_routes.peak[routes]
     gained, urgency = value, np.ones(demands)
     values = group_sum(demand, value, demands)
-    budget = utility.budgets(values)
+    budget = utility.weight
     for _ in range(rounds):
         bid = np.maximum((budget * urgency)[demand] * ratio(gained, values[demand]), _TINY)
         price = group_sum(station, bid, stations)

@@ -13,7 +13,7 @@ from qnetfw.model.forms import COUNT, LEVEL, Concave, Form
 from qnetfw.model.parts import Part, without
 from qnetfw.model.plan import Draft
 from qnetfw.solving import tuning
-from qnetfw.solving.heuristics.greedy import offer_greedy, offer_or_follow
+from qnetfw.solving.heuristics.greedy import offer_greedy
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.formulation import Stage
 from qnetfw.solving.milp.proving import prove
@@ -129,13 +129,14 @@ def round_locally(search: Search, deadline: Deadline) -> None:
 
 
 def round_root(search: Search, deadline: Deadline) -> None:
-    """Dive from the root to a plan."""
+    """Dive from the root to a plan. If that overlooks a rule or an outage, a greedy plan keeps as much as it can."""
     assert search.root is not None
     lp, ledger = search.root.lp, search.ledger
     lp.deadline = deadline
-    if (draft := dive(lp, search.root.solution, lp.no_bans, partial(_safe_plan, search, deadline))) is None:
-        return
-    offer_or_follow(ledger, deadline, draft)
+    draft = dive(lp, search.root.solution, lp.no_bans, partial(_safe_plan, search, deadline))
+    worth_following = search.problem.is_design and search.problem.allowances.budget is None
+    if draft is not None and not ledger.offer(draft) and worth_following:
+        offer_greedy(ledger, deadline, draft)
 
 
 def _safe_plan(search: Search, deadline: Deadline, demands: Bools) -> Draft | None:
