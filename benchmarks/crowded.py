@@ -43,7 +43,7 @@ def _send_answer(baseline: Baseline, problem: Problem, seconds: float, pipe: Any
     pipe.send(baseline(problem, _GAP, seconds))
 
 
-def _baseline_answer(baseline: Baseline, problem: Problem, seconds: float) -> Answer:
+def baseline_answer(baseline: Baseline, problem: Problem, seconds: float) -> Answer:
     """In a process of its own, as HiGHS can overrun its limit by minutes."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
@@ -63,7 +63,7 @@ def _measure(spec: Path, row: Row, seconds: float) -> None:
     _, memory = whole_command(spec, output, *options)
     result = qnetfw.load_result(output)
     ours, gap = _value_and_gap(result, row)
-    theirs = _baseline_answer(row.baseline, problem_of(spec, 0, **settings), seconds)
+    theirs = baseline_answer(row.baseline, problem_of(spec, 0, **settings), seconds)
     their_words = "no plan" if np.isnan(theirs.value) else f"{theirs.value:,.7g}"
     status, spent = result["status"].item(), result["solve_time"].item()
     figures = (

@@ -1,5 +1,7 @@
 """Timing and reporting for the benchmarks."""
 
+import gzip
+import json
 import subprocess
 import sys
 import time
@@ -39,12 +41,24 @@ def timed(call: Callable[..., T], *arguments: Any) -> tuple[T, float]:
     return call(*arguments), time.perf_counter() - start
 
 
-def whole_command(spec: Path, output: Path, *options: str) -> tuple[float, float]:
+def whole_command(
+    spec: Path, output: Path, *options: str, environment: dict[str, str] | None = None
+) -> tuple[float, float]:
     """The wall seconds and the peak gigabytes of `qnetfw solve`, which must succeed."""
     command = [sys.executable, "-m", "qnetfw", "solve", str(spec), "-o", str(output), *options]
-    meter = subprocess.run([sys.executable, "-c", _METER, *command], stdout=subprocess.PIPE, check=True)
+    meter = subprocess.run(
+        [sys.executable, "-c", _METER, *command], stdout=subprocess.PIPE, check=True, env=environment
+    )
     seconds, peak = map(float, meter.stdout.split())
     return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def paper_specs(k: int) -> list[dict[str, Any]]:
+    """The feasible reference networks of the paper's scenario, with k links for each user."""
+    with gzip.open(ROOT / "tests" / "data" / "networks.jsonl.gz", "rt") as file:
+        cases = [case for case in map(json.loads, file) if case["name"].startswith("paper-")]
+    specs = [case["spec"] for case in cases if case["status"] == "optimal"]
+    return [spec for spec in specs if problem_of(spec).limits.max_links[0] == k]
 
 
 def problem_of(spec: Any, snapshot: int = 0, **settings: Any) -> Problem:

@@ -1,8 +1,6 @@
 """Measure each speed target beside its baseline, and check that the answers agree. See docs/benchmarks.md."""
 
 import argparse
-import gzip
-import json
 import multiprocessing
 import tempfile
 from multiprocessing.synchronize import Event
@@ -13,10 +11,12 @@ import numpy as np
 from baseline import ENGINES
 from crowded import crowded_city, downtown, fair_paper
 from designs import city_terminals, downtown_siting
+from first_release import million, paper_beside_first
 from make_city import write_city
-from measuring import PAPER, ROOT, missed, problem_of, report, timed, whole_command
+from measuring import PAPER, ROOT, missed, paper_specs, problem_of, report, timed, whole_command
 from readers import readers
 from sight import photon, sight
+from siting import downtown_budgets, equal_costs, large_town, priorities, set_cover, town, two_links
 
 import qnetfw
 from qnetfw.channels.fso import Fso
@@ -47,17 +47,10 @@ def _baseline(problems: list[Problem], totals: Any) -> tuple[float, str, bool]:
     return min(seconds.values()), f"{words}; the totals differ by up to {max(errors):.0e}", max(errors) <= 5e-6
 
 
-def _paper_specs(k: int) -> list[dict[str, Any]]:
-    with gzip.open(ROOT / "tests" / "data" / "networks.jsonl.gz", "rt") as file:
-        cases = [case for case in map(json.loads, file) if case["name"].startswith("paper-")]
-    specs = [case["spec"] for case in cases if case["status"] == "optimal"]
-    return [spec for spec in specs if problem_of(spec).limits.max_links[0] == k]
-
-
 def paper(folder: Path, seed: int) -> None:
     """`structured` on the feasible reference networks of the paper's scenario."""
     for scheme, k, target in (("DC", 2, 20), ("SC", 1, 5)):
-        specs = _paper_specs(k)
+        specs = paper_specs(k)
         results = [qnetfw.solve(spec, {"strategy.solver": "structured"}) for spec in specs]
         ours = float(np.mean([result["solve_time"] for result in results]))
         theirs, words, agree = _baseline(list(map(problem_of, specs)), [each["total_rate"].item() for each in results])
@@ -69,7 +62,7 @@ def heuristic(folder: Path, seed: int) -> None:
     """AO-MM's gap on the same networks, and that of its start."""
     for scheme, k in (("DC", 2), ("SC", 1)):
         solvers = "structured", {"kind": "ao-mm", "max_iterations": 0}, "ao-mm"
-        results = [[qnetfw.solve(spec, {"strategy.solver": each}) for each in solvers] for spec in _paper_specs(k)]
+        results = [[qnetfw.solve(spec, {"strategy.solver": each}) for each in solvers] for spec in paper_specs(k)]
         totals = np.array([[result["total_rate"].item() for result in row] for row in results])
         _, start, gap = 1 - np.nanmean(totals / totals[:, :1], axis=0)
         count, started, found = np.isfinite(totals).sum(axis=0)
@@ -152,9 +145,10 @@ def cities(folder: Path, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    easy_parts = channel, photon, sight, readers, paper, heuristic, study, workers, cities
+    easy_parts = channel, photon, sight, readers, paper, heuristic, study, workers, cities, paper_beside_first, million
     hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
-    parts = {part.__name__: part for part in (*easy_parts, *hard_parts)}
+    siting_parts = town, large_town, equal_costs, downtown_budgets, two_links, set_cover, priorities
+    parts = {part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)

@@ -121,7 +121,7 @@ class Allowances:
         )
         row, at = np.divmod(pairs, len(degree))
         fitting = np.floor(self.link_rows.upper[row] / group_min(which, entries.data, len(pairs)) * (1 + _SLACK))
-        return np.minimum(degree, group_min(at, fitting + degree[at] - in_row, len(degree)))
+        return np.minimum(degree, group_min(at, (fitting + degree[at] - in_row).astype(float), len(degree)))
 
     @cached_property
     def terminals_bind(self) -> bool:

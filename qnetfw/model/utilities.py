@@ -65,7 +65,7 @@ class Utility:
 
     def _weighted(self, curve: Curve, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.asarray(curve(values), float) * self.weight
+            return np.asarray(curve(values) * self.weight, float)
 
 
 class Logarithm(Utility):

@@ -37,7 +37,7 @@ def _allowed_by_rules(problem: Problem, draft: Draft, links: Ints) -> Ints:
     if problem.allowances.only_limits:
         return links
     sums = RuleSums(problem, draft)
-    return links[np.array([sums.attempt({link: 0.0}, {}) for link in links.tolist()])]
+    return np.array([link for link in links.tolist() if sums.attempt({link: 0.0}, {})], np.intp)
 
 
 def _pruned(problem: Problem, draft: Draft, links: Ints) -> Draft:

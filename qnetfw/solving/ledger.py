@@ -218,7 +218,8 @@ class Ledger:
         bound = objective.sign * self.bound(objective) + 0.0  # No negative zero.
         notes = tuple(dict.fromkeys(self._notes))
         if (best := self.best) is None:
-            return Plan(status="no-plan", bound=bound, notes=notes)
+            count_is_known = not self.problem.drop_users
+            return Plan(status="no-plan", bound=bound if count_is_known else math.nan, notes=notes)
         unproven = [aim for aim in self.problem.aims if not self.proven(aim)]
         return Plan(
             status="feasible" if unproven else "optimal",

@@ -77,7 +77,7 @@ def decide_next_level(search: Search, deadline: Deadline) -> None:
 
 
 def solve_milp(search: Search, deadline: Deadline) -> None:
-    """Give the engine the MILP, less the routes that the root's duals rule out of any better plan, if it is small enough."""
+    """The MILP, less the routes that the root's duals rule out of any better plan, if it is then small enough."""
     ledger, aim, routes = search.ledger, search.aim, search.problem.candidate_links
     left_out, best, root = -math.inf, ledger.best, search.root
     if root is not None and best is not None and aim is not COUNT and not ledger.demands_compete:

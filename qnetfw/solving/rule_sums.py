@@ -39,9 +39,8 @@ class RuleSums:
         self._by_column = {part: matrix.tocsc() for part, matrix in matrices.items() if matrix.nnz}
         self._lower, self._upper = self.rows.lower.tolist(), self.rows.upper.tolist()
         self._sums = [0.0] * len(self.rows) if start is None else self.rows.activity(start).tolist()
-        self._has_positive, self._has_negative = (
-            sum((sign * matrix > 0).sum(axis=1) for matrix in matrices.values()) > 0 for sign in (1, -1)
-        )
+        self._has_positive = np.any([(matrix > 0).sum(axis=1) for matrix in matrices.values()], axis=0)
+        self._has_negative = np.any([(matrix < 0).sum(axis=1) for matrix in matrices.values()], axis=0)
         self._station = network.link_station
         self.links_at = Counter([] if start is None else self._station[start.associated].tolist())
         """Each station's number of associated links."""

@@ -15,12 +15,14 @@ from qnetfw.model.parts import Part
 from qnetfw.model.problem import Problem
 from qnetfw.solving import tuning
 from qnetfw.solving.heuristics.greedy import offer_greedy
-from qnetfw.solving.heuristics.stations import Purchase, cheapen, claim_greedily, completed
+from qnetfw.solving.heuristics.purchase import Purchase
+from qnetfw.solving.heuristics.set_covering import cheapen, claim_greedily, completed
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.proving import prove, proven_cost, run_engine
 from qnetfw.solving.milp.scales import widened
+from qnetfw.solving.relaxations.covers import Covers
 from qnetfw.solving.relaxations.rounding import bisect_level
-from qnetfw.solving.relaxations.siting import Covers, Siting, StationPrices, find_prices
+from qnetfw.solving.relaxations.siting import Siting, StationPrices, find_prices
 from qnetfw.solving.search import Search
 
 _STANDBY_LOAD = 0.5
@@ -82,7 +84,7 @@ def price_stations(search: Search, deadline: Deadline) -> None:
         for _ in range(_COUNT_TRIALS):
             count = int(ledger.bound(COUNT))
             prices = find_prices(siting, count, math.inf, deadline)
-            ledger.limit(COUNT, np.count_nonzero(prices.least_costs() <= most) - 1)
+            ledger.limit(COUNT, int(np.count_nonzero(prices.least_costs() <= most)) - 1)
             if ledger.bound(COUNT) == count or ledger.settled(COUNT):
                 break
     covers = _searched(siting)
@@ -189,7 +191,7 @@ def _station_milp(search: Search, state: StationSearch, stations: Ints, unit: fl
         builder.rows("cover", np.arange(len(covers.least)), lower=covers.least)[entries.row], entries.col, entries.data
     )
     milp = builder.build(built, covers.siting.station_cost[stations] / unit)
-    return replace(milp, start=search.problem.built(best.associated)[stations] * 1.0)
+    return replace(milp, start=search.problem.built(best.associated)[stations].astype(float))
 
 
 def solve_promising(search: Search, deadline: Deadline) -> None:
@@ -207,7 +209,7 @@ def spend_budget(search: Search, deadline: Deadline) -> None:
     ledger, problem, budget = search.ledger, search.problem, _budget(search.problem, search.aim)
     assert ledger.best is not None
     covers, choosing = _searched(_siting(search, ledger.served)), deadline.part(tuning.PURCHASE_TIME)
-    money = budget.most - max(covers.siting.least_link_cost, budget.link @ ledger.best.associated)
+    money = budget.most - max(covers.siting.least_link_cost, float(budget.link @ ledger.best.associated))
     purchase = Purchase(covers, search.aim, money)
     built = purchase.best_set(problem.built(ledger.best.associated), choosing)
     _give_links(search, covers, built, deadline)
@@ -247,7 +249,7 @@ def price_total(search: Search, deadline: Deadline) -> None:
 
 
 def _most_total(search: Search, deadline: Deadline) -> float:
-    """Give money a price. A station then gains its best route's value less its cost, and each need takes some of that."""
+    """Give money a price. A station then gains its best route's value less its cost, and needs take some of that."""
     problem, count, budget = search.problem, search.ledger.count, _budget(search.problem, search.aim)
     routes, gains = problem.routes, search.aim.gains(problem)
     best = group_max(routes.station[routes.usable], gains[routes.usable], routes.station_count)
@@ -261,8 +263,6 @@ def _most_total(search: Search, deadline: Deadline) -> float:
         )
         prices = find_prices(priced, count, math.inf, deadline.part(1 / trials_left))
         total = min(total, price * budget.most - prices.least_costs()[count])
-        spent = budget.station @ prices.built + siting.least_link_cost * count / max(
-            np.count_nonzero(siting.demands), 1
-        )
+        spent = budget.station @ prices.built + siting.least_link_cost * count / max(int(siting.demands.sum()), 1)
         low, high = (price, high) if spent > budget.most else (low, price)
     return total

@@ -84,7 +84,7 @@ def with_form(problem: Problem, form: FormName, weighted: bool = False) -> Probl
     if form == "concave":
         goal = replace(goal, utility=lambda value: -1 / value, slope=lambda value: value**-2.0)
     if weighted:
-        goal = replace(goal, weight=1.0 + np.arange(problem.network.user_count) * 3 % 4)
+        goal = replace(goal, weight=np.resize([1.0, 4.0, 3.0, 2.0], problem.network.user_count))
     return replace(problem, goal=goal, form=form)
 
 

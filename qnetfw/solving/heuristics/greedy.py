@@ -94,7 +94,7 @@ def _orders(problem: Problem, options: Options) -> list[_Order]:
     routes, usable = problem.routes, problem.routes.usable
     demand, share = routes.demand[usable], problem.normal.least_shares(usable)
     size = group_min(demand, share, routes.demand_count)
-    choices = group_sum(demand, (share <= 1) * 1.0, routes.demand_count)
+    choices = group_sum(demand, (share <= 1).astype(float), routes.demand_count)
     favour = group_max(routes.demand[options.first], options.preference[options.first], routes.demand_count)
 
     def by(*keys: Floats) -> Ints:

@@ -1,8 +1,8 @@
 """Local search over plans in which each user has one link, where the problem is one of packing.
 
-A change, such as one more user or a higher level, overloads some stations or uses up their terminals. Users
-then move or trade places to lower the weighted overload. Where nothing helps, the station's weight rises, which pushes its
-overload on towards stations with room (Morris's breakout method).
+A change, such as one more user or a higher level, overloads some stations or uses up their terminals.
+Users then move or trade places to lower the weighted overload. Where nothing helps, the station's weight
+rises, which pushes its overload on towards stations with room (Morris's breakout method).
 """
 
 import numpy as np

@@ -31,7 +31,7 @@ class Option(NamedTuple):
 
 
 class Options:
-    """Each demand's routes, in the order in which it tries them: the preferred, the sufficient, the cheap, the strong."""
+    """Each demand's routes in the order to try them: the preferred, the sufficient, the cheap, the strong."""
 
     def __init__(self, problem: Problem, preference: Floats | None) -> None:
         self._problem, self._routes = problem, problem.candidate_links
@@ -42,7 +42,8 @@ class Options:
         if preference is not None or cost is not None:
             too_weak = problem.normal.least_shares(self._routes) > 1
             cost = np.zeros(len(too_weak)) if cost is None else cost[self._routes]
-            self._score = -np.argsort(np.lexsort((-self._score, cost, too_weak, -self.preference[self._routes]))) * 1.0
+            order = np.lexsort((-self._score, cost, too_weak, -self.preference[self._routes]))
+            self._score = -np.argsort(order).astype(float)
         self.first = self._routes[group_best(self._demand, self._score, problem.routes.demand_count)]
         """The first route of each demand that has one."""
         self._first = dict(zip(problem.routes.demand[self.first].tolist(), self._options(self.first), strict=True))

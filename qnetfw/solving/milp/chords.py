@@ -24,7 +24,7 @@ _LARGEST_URGENCY = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Roughly each demand's value at the optimum, each station's price beside the others', and the mean of the demands' budgets."""
+    """Roughly each demand's value at the optimum, the proportions of the stations' prices, and the mean budget."""
 
     value: Floats
     price: Floats
@@ -67,7 +67,8 @@ class Chords:
 
     def __init__(self, highs: Any, utility: Utility, demands: Ints, rows: Ints, estimate: Estimate) -> None:
         self._highs, self._utility, self.unit = highs, utility, estimate.budget
-        self._demands, self._row_of = demands, spread(demands, rows, len(utility.reach)).astype(np.intp)
+        self._demands, self._row_of = demands, np.zeros(len(utility.reach), np.intp)
+        self._row_of[demands] = rows
         self._demand, self._column = np.empty((2, 0), np.intp)
         self._ends, self._utilities = np.empty((2, 2, 0))
         reach = utility.reach[demands]
@@ -80,7 +81,7 @@ class Chords:
         return spread(demands, row_prices[self._row_of[demands]].clip(0) * self.unit / reach[demands], len(reach))
 
     def refine(self, row_prices: Floats, precision: Floats | float) -> bool:
-        """Split the chords that underrate a demand's utility by more than `precision`. Returns whether there are any."""
+        """Split the chords that underrate a demand's utility by more than `precision`. Returns whether any does."""
         utility, price, demand = self._utility, self.value_prices(row_prices), self._demand
         best = utility.best_values(price, np.zeros(len(price)), 2 * utility.reach)[1]
         spanning = np.flatnonzero((self._ends[0] < best[demand]) & (best[demand] < self._ends[1]))

@@ -252,7 +252,7 @@ class Formulation(Program):
             self._built = self.columns("built", np.arange(problem.routes.station_count), 0, 1, integer=True)
 
     def _carries_all_or_nothing(self) -> Bools:
-        """The columns that lose nothing by y = x if only needs matter: a demand's one link, or any at an ample station."""
+        """If only needs matter, y = x loses nothing for a demand's one link, or at a station that cannot fill up."""
         problem, routes, shares = self.problem, self.problem.routes, self.shares
         if not problem.is_design:
             return np.zeros(len(shares.route), np.bool_)

@@ -43,7 +43,7 @@ class Root:
 
 
 def round_count(search: Search, deadline: Deadline) -> None:
-    """Bound the count. Keep the demands that the LP serves in full, before and after a dive, and add others greedily."""
+    """Bound the count. Keep the demands that the LP serves in full, before and after a dive, and add others."""
     ledger = search.ledger
     lp = _count_lp(ledger, 0.0, deadline)
     root = lp.solve(lp.no_bans)

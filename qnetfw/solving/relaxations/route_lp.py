@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import (
@@ -23,7 +24,7 @@ from qnetfw.engines.highs import (
     lend_highs,
     row_prices,
 )
-from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_top
+from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_sum, group_top
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
 from qnetfw.solving import tuning
@@ -61,12 +62,12 @@ class Solution:
     starved: Bools | None = None
 
     def by_price(self, need_price: Floats) -> "Solution":
-        """Rank the torn demands by what their needs cost too: deciding one whose need is free cannot lower the bound."""
+        """Rank the torn demands by their needs' prices too: deciding one whose need is free cannot lower the bound."""
         return replace(self, urgency=self.urgency * (need_price[self.torn] + _UNPRICED_URGENCY))
 
 
 class Columns(NamedTuple):
-    """One column for each of some routes: its `gain`, −∞ if it does not exist, and its entries for station and demand."""
+    """A column for each of some routes: its `gain`, −∞ if it does not exist, and its entries."""
 
     gain: Floats
     at_station: Floats | float
@@ -76,13 +77,13 @@ class Columns(NamedTuple):
 class Block(NamedTuple):
     """The bounds of a row for each demand."""
 
-    lower: Floats | float = -math.inf
-    upper: Floats | float = math.inf
+    lower: ArrayLike = -math.inf
+    upper: ArrayLike = math.inf
 
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
-    """The duals, as what a unit more of each row's bound would gain; and for each kind, the routes whose columns gain."""
+    """What a unit more of each row's bound would gain; and for each kind, the routes whose columns gain."""
 
     station: Floats
     demand: Floats
@@ -202,7 +203,11 @@ class RouteLp(ABC):
         used = np.flatnonzero((values > least) & ~self._banned[self._column_route])
         routes, which = distinct(self._column_route[used], len(self.routes))
         values = values[used]
-        return routes, np.bincount(which, values), np.bincount(which, values * self._column_size[used])
+        return (
+            routes,
+            group_sum(which, values, len(routes)),
+            group_sum(which, values * self._column_size[used], len(routes)),
+        )
 
     def _values(self) -> Floats:
         return column_values(self._highs)

@@ -41,7 +41,7 @@ class SeatFlow(RouteLp):
         value = problem.routes.value[self.routes]
         self._log_value, self._least = np.log(value), problem.normal.least_shares(self.routes)
         self._flowing = np.bincount(self.demand, minlength=self._demands) > 0
-        self._open(0.0, [Block(self._flowing * 1.0, self._flowing * 1.0)])
+        self._open(0.0, [Block(self._flowing, self._flowing)])
         self._add_seats()
         self._reserved_logs = np.zeros(self._stations)
         """Each station's Σ ln(share) if it has only the users without a choice, whose seats are free."""

@@ -1,0 +1,112 @@
+"""The rows that a set of built stations must keep, whatever its links.
+
+At any prices of the demands' needs, the stations together must be able to supply what those needs are worth. Where a
+set falls short, the duals of its assignment LP are prices whose row it breaks (Benders).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import add_columns, add_rows, column_values, new_highs, row_prices, run_lp
+from qnetfw.model.arrays import Bools, Floats, ratio, spread
+from qnetfw.model.plan import Draft
+from qnetfw.solving.relaxations.siting import Siting
+
+_LINK_PREFERENCE = 1e-4
+"""What the dearest link costs in a guide, where a missing link costs 1."""
+SHORT = 1e-7
+"""A row that is missed by less than this is kept."""
+_SMALLEST_ENTRY = 1e-6
+
+
+class Covers:
+    """Rows `matrix`·b ≥ `least` on the built stations: at first a demand's cover, and more whenever a set falls short.
+
+    An LP assigns the demands to a set. It keeps its basis, and the columns of every station that it has seen.
+    """
+
+    def __init__(self, siting: Siting) -> None:
+        self.siting = siting
+        self.matrix, self.least = siting.cover_matrix, siting.links
+        demands, stations = len(siting.links), len(siting.station_cost)
+        self._highs = new_highs(presolve="off")
+        self._station_rows = demands + np.arange(2 * stations)
+        """Of the terminals, and then of the capacities."""
+        add_rows(self._highs, siting.links, np.full(demands, math.inf))
+        add_rows(self._highs, np.full(2 * stations, -math.inf), np.zeros(2 * stations))
+        add_columns(self._highs, np.ones(demands), 2 * siting.links, np.arange(demands)[:, None], np.ones((demands, 1)))
+        self._seen, self._column_route = np.zeros(stations, np.bool_), np.empty(0, np.intp)
+
+    def tightened(self, load: float, refused: Bools) -> "Covers":
+        """For a higher load, and with a station that the `refused` set lacks. The rows found so far still hold."""
+        covers = Covers(replace(self.siting, load=load))
+        covers.matrix, covers.least = self.matrix, self.least
+        covers._append(np.where(refused, 0.0, 1.0), 1.0)
+        return covers
+
+    def holds(self, built: Bools, deadline: Deadline) -> bool:
+        """Whether these stations can serve the demands, as far as the rows tell once this has added any that it can."""
+        if (self.matrix @ built < self.least - SHORT).any() or not self._assign(built, deadline):
+            return False
+        demands = len(self.siting.links)
+        if column_values(self._highs)[:demands].sum() < SHORT:
+            return True
+        price = -row_prices(self._highs)[:demands]
+        return not sum(self.add_row(each, built) for each in self._by_neighbourhood(price * (price > SHORT), built))
+
+    def guide(self, built: Bools, deadline: Deadline) -> Draft | None:
+        """The demands' assignment to cheap and strong routes at these stations. It may split some demands."""
+        if not self._assign(built, deadline):
+            return None
+        siting, routes = self.siting, self._column_route
+        columns = len(siting.links) + np.arange(len(routes))
+        dearness = ratio(siting.link_cost[routes], np.array(siting.link_cost[routes].max(initial=0)))
+        self._highs.changeColsCost(len(routes), columns, _LINK_PREFERENCE * (dearness + siting.size[routes]) / 2)
+        solved = run_lp(self._highs, deadline) == "solved"
+        part = column_values(self._highs)[columns]
+        self._highs.changeColsCost(len(routes), columns, np.zeros(len(routes)))
+        used = routes[part > SHORT]
+        share = part[part > SHORT] * siting.size[used]
+        return siting.problem.routes.draft(siting.routes[used], share, siting.demands) if solved else None
+
+    def _assign(self, built: Bools, deadline: Deadline) -> bool:
+        siting, stations = self.siting, len(built)
+        routes = np.flatnonzero((built & ~self._seen)[siting.station])
+        station, ones = siting.station[routes], np.ones(len(routes))
+        rows = np.column_stack(
+            [siting.demand[routes], self._station_rows[station], self._station_rows[stations + station]]
+        )
+        entries = np.column_stack([siting.cover[routes], ones, siting.size[routes] * siting.load])
+        add_columns(self._highs, 0 * ones, ones, rows, entries)
+        self._seen, self._column_route = self._seen | built, np.concatenate([self._column_route, routes])
+        room = np.concatenate([siting.terminals * built, np.ones(stations)])
+        self._highs.changeRowsBounds(len(room), self._station_rows, np.full(len(room), -math.inf), room)
+        return run_lp(self._highs, deadline) == "solved"
+
+    def _by_neighbourhood(self, price: Floats, built: Bools) -> list[Floats]:
+        """The prices of each group of demands that share built stations. Each group's row says more than their sum."""
+        from scipy.sparse.csgraph import connected_components
+
+        priced = np.flatnonzero(price)
+        incidence = self.siting.cover_matrix[priced][:, np.flatnonzero(built)]
+        groups, group = connected_components(incidence @ incidence.T, directed=False)
+        return [spread(priced, price[priced] * (group == each), len(price)) for each in range(groups)]
+
+    def add_row(self, price: Floats, built: Bools) -> bool:
+        """Add the row of these prices if the stations break it. No station counts for more than all that is needed."""
+        siting, price = self.siting, price / price.max()
+        least = float(price @ siting.links)
+        worth = siting.best_use(price[siting.demand] * siting.cover)[0]
+        row = np.where(worth > 0, worth.clip(_SMALLEST_ENTRY * least, least), 0)
+        if broken := bool(row @ built < least - 2 * SHORT):
+            self._append(row, least)
+        return broken
+
+    def _append(self, row: Floats, least: float) -> None:
+        from scipy.sparse import csr_array, vstack
+
+        self.matrix = vstack([self.matrix, csr_array(row[None])], format="csr")
+        self.least = np.append(self.least, least)
