@@ -226,6 +226,7 @@ def _solve(milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.E
         mip_rel_gap=limits.relative_gap,
         mip_abs_gap=limits.absolute_gap,
         time_limit=limits.time_limit_s,
+        presolve="off" if milp.delicate else "choose",
     )
     if milp.start is not None:
         columns = np.flatnonzero(milp.integer)

@@ -19,7 +19,8 @@ class Milp:
     """Minimise cost·x, with `row_lower` ≤ matrix·x ≤ `row_upper` and `lower` ≤ x ≤ `upper`.
 
     `matrix` is a `scipy.sparse.csr_array`. Row bounds may be infinite. `start`, if present, gives the
-    integer columns of a known solution, which an engine may use or ignore.
+    integer columns of a known solution, which an engine may use or ignore. A `delicate` program has rows that
+    are written digit by digit, which a presolve may join again, and then misjudge.
     """
 
     cost: Floats
@@ -30,6 +31,7 @@ class Milp:
     row_lower: Floats
     row_upper: Floats
     start: Floats | None = None
+    delicate: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

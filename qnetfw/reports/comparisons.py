@@ -85,6 +85,8 @@ def _measure(units: str, aim: str) -> Measure:
     kind = aim.partition(" ")[0]
     if aim == _PLAIN_TOTAL:
         return _TOTAL_RATE
+    if '"weight"' in aim:  # A study does not store the weights, which a geometric mean would need.
+        return _OBJECTIVE
     if kind in _BY_KIND:
         return _BY_KIND[kind]
     if not aim or " or " in units:

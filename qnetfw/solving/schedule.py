@@ -233,7 +233,7 @@ SCHEDULE = (
     Step(link_steps.solve_single_links, (COUNT, *_RATE_OBJECTIVES), FAIR, _is_far_from_the_bound),
     # What is left, under any rules.
     Step(improve_regions, _EVERY_AIM, FAIR, _has_regions, repeats=True),
-    Step(link_steps.solve_milp, _EVERY_AIM, ALL, _links_milp_has_a_chance),
+    Step(link_steps.solve_milp, _EVERY_AIM, ALL, _links_milp_has_a_chance, repeats=True),
 )
 
 STRUCTURED = Method(SCHEDULE, highs_engine)

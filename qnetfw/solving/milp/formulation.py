@@ -5,7 +5,7 @@ scaled to a right-hand side of 1 and the objective to about 100, and minimised: 
 engines call plans optimal that are not.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -190,7 +190,7 @@ class Formulation(Program):
             self._add_standby(problem.outages)
         for failure in stage.failures:
             self._add_failure(failure)
-        self.milp = self._finished()
+        self.milp = replace(self._finished(), delicate=bool(self._carries))
 
     def draft(self, values: Floats) -> Draft:
         """A solution's links and demands, with the engine's own rates."""
@@ -208,7 +208,7 @@ class Formulation(Program):
             values[self._built] = self.problem.built(plan.associated)
         for carries in self._carries:
             spare = milp.row_upper[carries.rows] - milp.matrix[carries.rows] @ values
-            values[carries.columns] = spare.clip(milp.lower[carries.columns], milp.upper[carries.columns])
+            values[carries.columns] = np.floor(spare).clip(milp.lower[carries.columns], milp.upper[carries.columns])
         return values
 
     def gain_by_building(self, of_station: Floats, of_link: Floats) -> None:

@@ -20,6 +20,8 @@ CARRY_BLOCK = "carry:"
 
 _BASE = 1024.0
 """A power of two, so that digits are exact."""
+_LEEWAY = 0.5
+"""A whole sum cannot use it. An LP can, and so need not tell a row's last digit from its first."""
 _WIDEST = 1e5
 """The largest ratio of two entries in a row that is written as it is."""
 _LARGEST_ENTRY = 1e4
@@ -94,7 +96,8 @@ def _add_by_digits(
 ) -> list[Carries]:
     """Σ a·x ≤ U becomes Σ digit(a)·x + carry ≤ digit(U), and Σ rest(a)·x − unit·carry ≤ rest(U), and so on."""
     count, carries = len(rows), []
-    upper = upper + abs(upper) * ROUNDING / 4
+    has_fractions = group_sum(terms.row, terms.value % 1 + ~terms.whole, count) > 0
+    upper = np.where(has_fractions, upper + abs(upper) * ROUNDING / 2, np.floor(upper) + _LEEWAY)
     while (wide := rows & ((largest := _largest_whole(terms, count)) > _WIDEST * finest)).any():
         which = np.flatnonzero(wide)
         unit = 2.0 ** np.ceil(np.log2(np.where(wide, largest, 1) / _BASE))
@@ -104,7 +107,7 @@ def _add_by_digits(
         least, most = (np.ceil((each - upper) / unit)[which] for each in terms.extremes(count))
         carry = builder.columns(CARRY_BLOCK + name, which, least, most, integer=True)
         digit_rows = np.full(count, -1)
-        digit_rows[which] = builder.rows(RULE_BLOCK + name, which, upper=_within_reach(upper_digit[which]))
+        digit_rows[which] = builder.rows(RULE_BLOCK + name, which, upper=_within_reach(upper_digit[which] + _LEEWAY))
         builder.add(digit_rows[terms.row], terms.column, digit)
         builder.add(digit_rows[which], carry, 1)
         carries.append(Carries(carry, digit_rows[which]))
