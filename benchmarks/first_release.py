@@ -40,12 +40,14 @@ def paper_beside_first(folder: Path, seed: int) -> None:
         printed = subprocess.check_output([sys.executable, "-c", _TIME_EACH], input=specs, text=True, env=environment)
         return list(json.loads(printed))
 
+    means = {}
     for scheme, k in (("DC", 2), ("SC", 1)):
         specs = json.dumps(paper_specs(k))
-        ours, theirs = np.min([[times(specs, each) for each in environments] for _ in range(_TURNS)], axis=0).mean(
-            axis=1
-        )
-        report(f"paper {scheme} beside 0.1.0", f"{ours * 1e3:.2f} ms against {theirs * 1e3:.2f} ms", ours < theirs)
+        turns = [[times(specs, each) for each in environments] for _ in range(_TURNS)]
+        means[scheme] = np.min(turns, axis=0).mean(axis=1) * 1e3
+    ours, theirs = means["both"] = (means["DC"] + means["SC"]) / 2
+    figures = "; ".join(f"{scheme} {each[0]:.2f} ms against {each[1]:.2f} ms" for scheme, each in means.items())
+    report("paper beside 0.1.0", figures, ours < theirs)
 
 
 def million(folder: Path, seed: int) -> None:

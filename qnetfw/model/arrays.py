@@ -82,7 +82,7 @@ def mask_of(indices: Ints, size: int) -> Bools:
 
 def distinct(indices: Ints, size: int) -> tuple[Ints, Ints]:
     """The distinct indices below `size` in order, and where each of `indices` stands among them."""
-    found, place = np.flatnonzero(mask_of(indices, size)), np.empty(size, np.intp)
+    found, place = mask_of(indices, size).nonzero()[0], np.empty(size, np.intp)
     place[found] = np.arange(len(found))
     return found, place[indices]
 

@@ -42,6 +42,17 @@ def _is_plain_total(problem: Problem) -> bool:
     return problem.criterion is SUM and not (problem.drop_users or problem.is_design) and len(problem.usable_links) > 0
 
 
+def _suits_an_auction(search: Search) -> bool:
+    """With single links, nearly every demand that is the best at one station is the best at another too."""
+    problem = search.problem
+    if (
+        not _is_plain_total(problem)
+        or problem.routes.station_count * problem.routes.demand_count > tuning.AUCTION_PAIRS
+    ):
+        return False
+    return bool(problem.limits.max_links.min() > 1 and problem.normal.need.all() and not search.method.engine_first)
+
+
 def _can_start(search: Search) -> bool:
     return _has_plan(search) or search.aim is COUNT or _is_plain_total(search.problem)
 
@@ -195,6 +206,7 @@ SCHEDULE = (
         lambda search: not (_has_plan(search) and _is_siting(search)),
         urgent=True,
     ),
+    Step(rounding.hold_auction, [SUM], BRIEF, _suits_an_auction),
     Step(link_steps.settle_rates, _RATE_OBJECTIVES, BRIEF, _lp_may_not_give_a_plan),
     Step(link_steps.solve_milp, _EVERY_AIM, BRIEF, _milp_comes_first),
     # Which stations to build.

@@ -27,8 +27,8 @@ from qnetfw.solving.search import Search
 
 _STANDBY_LOAD = 0.5
 """Under `survive`, a search starts as if each of a demand's two links carried half of it."""
-_FIRST_LOAD_GROWTH, _FASTER = 1.01, 1.6
-"""Each time that a set of stations cannot be given links, the search leaves more room."""
+_FIRST_LOAD_GROWTH, _FASTER, _MOST_LOAD = 1.01, 1.6, 4.0
+"""Each time that a set of stations cannot be given links, the search leaves more room, up to a point."""
 _CANDIDATES_PER_BUILT = 12
 _PROMISING = 0.02
 """A station is promising if it was built in this share of the rounds that found the prices."""
@@ -105,7 +105,9 @@ def search_stations(search: Search, deadline: Deadline) -> None:
     else:  # What is saved on those who are served already pays for more.
         enough = budget.most - link_cost if wanted is search.problem.servable else 0.0
     rank, patience = np.argsort(np.argsort(state.prices.loss)), tuning.STATION_PATIENCE * search.effort
-    while (built := completed(state.covers, state.built, deadline)) is not None:
+    while (
+        state.covers.siting.load < _MOST_LOAD and (built := completed(state.covers, state.built, deadline)) is not None
+    ):
         candidates = rank < _CANDIDATES_PER_BUILT * search.effort * np.count_nonzero(built)
         searching = deadline.part(tuning.PART_TIME)
         state.built = cheapen(state.covers, built, candidates, enough, patience, search.round, searching)

@@ -11,11 +11,15 @@ TREE_ROUTES = 30_000
 """On more routes, a sum has too many independent choices for one tree."""
 TREE_NODES = 1500
 """A larger tree calls for a MILP engine's cuts."""
+AUCTION_PAIRS, AUCTION_NODES = 400, 16
+"""With more stations times demands, too many demands are the best at several stations for a tree of that size."""
 MILP_ROUTES = 100_000
 """On more routes an engine needs gigabytes. It is still tried while there is no plan."""
 MILP_ROUTES_PER_SECOND, SITING_ROUTES_PER_SECOND = 8000, 1000
 """With less time than this allows, an engine does not get past its first LP, and local search is the better use."""
-STATION_MILP_ROUTES = 150_000
+STATION_AUCTION_PAIRS, AUCTION_NODES = 400, 16
+"""With more stations times demands, too many demands are the best at several stations for a tree of that size."""
+MILP_ROUTES = 150_000
 """The MILP on stations alone has an entry for each route. On more, its bound does not get beyond that of the prices."""
 CONTESTED_SHARE = 0.5
 """Where demands compete over more of the routes than this, solving their part is no shortcut."""

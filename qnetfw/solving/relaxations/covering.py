@@ -27,7 +27,8 @@ from qnetfw.model.forms import COUNT, LEVEL, OBJECTIVE_SIZE
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
 from qnetfw.solving.milp.formulation import Stage
-from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, Solution, tie_breaker
+from qnetfw.solving.relaxations.relaxation import Solution
+from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, tie_breaker
 
 SHORTFALL_COST = 1e3 * OBJECTIVE_SIZE
 SURELY_NEGATIVE = -1e-6

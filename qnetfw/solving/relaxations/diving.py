@@ -8,7 +8,8 @@ import numpy as np
 
 from qnetfw.model.arrays import Bools, Ints, group_top, mask_of
 from qnetfw.model.plan import Draft
-from qnetfw.solving.relaxations.route_lp import RouteLp, Solution
+from qnetfw.solving.relaxations.relaxation import Solution
+from qnetfw.solving.relaxations.route_lp import RouteLp
 
 SafePlan = Callable[[Bools], Draft | None]
 """Gives a plan that supplies at least these demands, if it knows one."""

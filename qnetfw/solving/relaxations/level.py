@@ -17,7 +17,8 @@ from qnetfw.model.forms import LEVEL, OBJECTIVE_SIZE, TOTAL
 from qnetfw.model.problem import Problem
 from qnetfw.solving.milp.formulation import Stage
 from qnetfw.solving.relaxations.covering import GAINFUL, SHORTFALL_COST, SURELY_NEGATIVE, Covering, SumLp
-from qnetfw.solving.relaxations.route_lp import Pricing, Solution
+from qnetfw.solving.relaxations.relaxation import Solution
+from qnetfw.solving.relaxations.route_lp import Pricing
 
 _RATE, _LEVEL = 0, 1
 _PROBE = 1.3

@@ -15,7 +15,8 @@ from qnetfw.model.arrays import Bools, Ints, group_max, group_min, group_sum, gr
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
 from qnetfw.solving.milp.chords import Chords, estimate_market
-from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, Solution, tie_breaker
+from qnetfw.solving.relaxations.relaxation import Solution
+from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, tie_breaker
 
 _NEED, _VALUE, _PLACES = range(3)
 _PRECISION = 0.1

@@ -19,12 +19,14 @@ from qnetfw.solving.milp.formulation import Stage
 from qnetfw.solving.milp.proving import prove
 from qnetfw.solving.milp.rates import offer_best_rates
 from qnetfw.solving.milp.scales import LP_PRECISE_FROM, MOST_RESCALINGS, finer_scale, widened
+from qnetfw.solving.relaxations.auction import Auction
 from qnetfw.solving.relaxations.branching import branch
 from qnetfw.solving.relaxations.covering import SumLp
 from qnetfw.solving.relaxations.diving import dive
 from qnetfw.solving.relaxations.level import FlooredLp, LevelLp
 from qnetfw.solving.relaxations.market import Market
-from qnetfw.solving.relaxations.route_lp import RouteLp, Solution
+from qnetfw.solving.relaxations.relaxation import Solution
+from qnetfw.solving.relaxations.route_lp import RouteLp
 from qnetfw.solving.relaxations.seat_flow import SeatFlow, is_flow
 from qnetfw.solving.search import Search
 
@@ -66,6 +68,13 @@ def solve_on_support(search: Search, deadline: Deadline) -> None:
         routes = np.union1d(routes, search.problem.routes.opened_by(best.associated))
     if len(routes) <= tuning.MILP_ROUTES:
         prove(search.ledger.narrowed(), search.aim, search.engine, deadline, routes)
+
+
+def hold_auction(search: Search, deadline: Deadline) -> None:
+    """Search a short tree without any LP."""
+    auction = Auction(search.problem, deadline)
+    root = auction.solve(auction.no_bans)
+    search.ledger.limit(search.aim, branch(search.ledger, search.aim, auction, root, tuning.AUCTION_NODES))
 
 
 def solve_root(search: Search, deadline: Deadline) -> None:
@@ -156,7 +165,7 @@ def branch_on_root(search: Search, deadline: Deadline) -> None:
     assert search.root is not None
     ledger, lp = search.for_served_demands(), search.root.lp
     lp.deadline = deadline
-    ledger.limit(search.aim, branch(ledger, search.aim, lp, search.root.solution, deadline))
+    ledger.limit(search.aim, branch(ledger, search.aim, lp, search.root.solution, tuning.TREE_NODES))
     if ledger.best is not None and isinstance(search.aim, Concave) and lp.complete:
         offer_best_rates(ledger, ledger.best, deadline)
 

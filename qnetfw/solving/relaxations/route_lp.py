@@ -6,15 +6,14 @@ others are priced with the duals, and the bound allows for those that stay out, 
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import (
     LpStatus,
     add_columns,
@@ -26,44 +25,11 @@ from qnetfw.engines.highs import (
 )
 from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_sum, group_top
 from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Problem
-from qnetfw.solving import tuning
+from qnetfw.solving.relaxations.relaxation import Relaxation, Solution
 
-_UNPRICED_URGENCY = 1e-9
 _ENTERING_PER_DEMAND = 2
 _PRICED_AT_ONCE = 2**16
 """So many routes fit in a processor's cache, and need no memory to speak of."""
-
-
-def _no_indices() -> Ints:
-    return np.empty(0, np.intp)
-
-
-def _no_values() -> Floats:
-    return np.empty(0)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """An LP's answer. `bound` holds for all plans without the banned routes, whatever the status.
-
-    `routes` are in use, each with its `share` of capacity and a `score` for keeping it. The `torn` demands'
-    routes must be decided before this is a plan; `urgency` ranks them. `starved` marks the demands in a
-    shortfall, if there is one. A solution that does not beat the cutoff has only its bound.
-    """
-
-    status: LpStatus
-    bound: float
-    routes: Ints = field(default_factory=_no_indices)
-    share: Floats = field(default_factory=_no_values)
-    score: Floats = field(default_factory=_no_values)
-    torn: Ints = field(default_factory=_no_indices)
-    urgency: Floats = field(default_factory=_no_values)
-    starved: Bools | None = None
-
-    def by_price(self, need_price: Floats) -> "Solution":
-        """Rank the torn demands by their needs' prices too: deciding one whose need is free cannot lower the bound."""
-        return replace(self, urgency=self.urgency * (need_price[self.torn] + _UNPRICED_URGENCY))
 
 
 class Columns(NamedTuple):
@@ -91,27 +57,11 @@ class Pricing:
     gainful: list[tuple[Ints, Floats]] = field(default_factory=list)
 
 
-class RouteLp(ABC):
-    """An LP over the usable routes of the `served` demands. Here those routes are numbered from 0."""
+class RouteLp(Relaxation):
+    """It solves from its last basis."""
 
     _kinds = 1
     """How many columns a route can have."""
-
-    def __init__(self, problem: Problem, served: Bools, deadline: Deadline) -> None:
-        routes = problem.routes
-        self.problem, self.served, self.deadline = problem, served, deadline
-        self.routes = routes.of_demands(served)
-        self.station, self.demand = routes.station[self.routes], routes.demand[self.routes]
-        self.limit = problem.limits.max_links
-        self.complete = len(self.routes) <= tuning.SMALL_ROUTES
-        """Whether all columns are in the LP from the start."""
-        self._banned = self.no_bans = np.zeros(len(self.routes), np.bool_)
-        self._stations, self._demands = routes.station_count, routes.demand_count
-        self._column, self._column_route, self._column_size = _no_indices(), _no_indices(), _no_values()
-
-    @abstractmethod
-    def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
-        """Solve without the banned routes, from the last basis."""
 
     @abstractmethod
     def _columns(self, kind: int, routes: Ints | slice) -> Columns:
@@ -124,17 +74,9 @@ class RouteLp(ABC):
         """For each route, an upper bound on the plans that associate it, if the LP can tell."""
         return None
 
-    def bound_without(self, route: int) -> float:
-        """From the last solution's prices, a bound on its plans that lack this route, if the LP can tell."""
-        return math.inf
-
     def admit(self, routes: Ints) -> None:
         """Make sure that these routes are in the LP."""
         self._add([routes[~present[routes]] for present in self._present])
-
-    def draft(self, solution: Solution) -> Draft:
-        """A solution's rates."""
-        return self.problem.routes.draft(self.routes[solution.routes], solution.share, self.served)
 
     def routes_of(self, draft: Draft) -> Ints:
         """A draft's routes, in this LP's numbers."""
@@ -145,6 +87,7 @@ class RouteLp(ABC):
         self._highs = lend_highs(self, presolve="off", **options)
         self._present = np.zeros((self._kinds, len(self.routes)), np.bool_)
         self._rules = self.problem.allowances.link_rows if self.problem.rules else None
+        self._column, self._column_route, self._column_size = *np.empty((2, 0), np.intp), np.empty(0)
         self._blocks = len(blocks)
         self._first_rule_row = self._stations + len(blocks) * self._demands
         self._lower, self._upper = np.empty((2, self._first_rule_row + (len(self._rules.upper) if self._rules else 0)))
@@ -192,7 +135,7 @@ class RouteLp(ABC):
 
     def _ban(self, banned: Bools) -> None:
         if banned is not self._banned:
-            changed = np.flatnonzero(banned[self._column_route] != self._banned[self._column_route])
+            changed = (banned[self._column_route] != self._banned[self._column_route]).nonzero()[0]
             upper = np.where(banned[self._column_route[changed]], 0, math.inf)
             self._highs.changeColsBounds(len(changed), self._column[changed], np.zeros(len(changed)), upper)
             self._banned = banned
@@ -200,7 +143,7 @@ class RouteLp(ABC):
     def _in_use(self, values: Floats, least: float) -> tuple[Ints, Floats, Floats]:
         """The routes with a column above `least` in a solution, their columns' sums, and their shares."""
         values = values[self._column]
-        used = np.flatnonzero((values > least) & ~self._banned[self._column_route])
+        used = ((values > least) & ~self._banned[self._column_route]).nonzero()[0]
         routes, which = distinct(self._column_route[used], len(self.routes))
         values = values[used]
         return (
@@ -225,7 +168,7 @@ class RouteLp(ABC):
         """The duals, and the columns that gain at them."""
         pricing = self._duals()
         for kind in range(self._kinds):
-            found = [(_no_indices(), _no_values())]
+            found = [(np.empty(0, np.intp), np.empty(0))]
             for first, gain in self._net_gains(pricing, kind):
                 gainful = np.flatnonzero(gain > 0)
                 found.append((first + gainful, gain[gainful]))
@@ -265,18 +208,6 @@ class RouteLp(ABC):
 
     def _entering(self, kind: int, routes: Ints, gain: Floats) -> Ints:
         return routes[group_top(self.demand[routes], gain, np.full(self._demands, _ENTERING_PER_DEMAND))]
-
-    def _torn(self, routes: Ints, score: Floats) -> tuple[Ints, Floats]:
-        """The demands that have too many of these routes, and the best score beyond each one's limit."""
-        demand = self.demand[routes]
-        too_many = (np.bincount(demand, minlength=len(self.limit)) > self.limit)[demand]
-        if not too_many.any():
-            return _no_indices(), _no_values()
-        demand, score = demand[too_many], score[too_many]
-        order = np.lexsort((-score, demand))
-        demand = demand[order]
-        beyond = np.arange(len(demand)) - demand.searchsorted(demand) == self.limit[demand]
-        return demand[beyond], score[order][beyond]
 
     def _failure(self, status: LpStatus, bound: float) -> Solution:
         """The answer of an LP that is not solved. While routes are missing, infeasibility proves nothing."""

@@ -16,7 +16,8 @@ from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, group_top, water
 from qnetfw.model.forms import LOG_SUM
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
-from qnetfw.solving.relaxations.route_lp import Block, Columns, RouteLp, Solution, tie_breaker
+from qnetfw.solving.relaxations.relaxation import Solution
+from qnetfw.solving.relaxations.route_lp import Block, Columns, RouteLp, tie_breaker
 
 _FIRST_LINKS = 3
 _GAINFUL = 1e-7
