@@ -46,7 +46,8 @@ def limited(problem, terminals=None, budget=None, **rows):
 def varied(seed):
     form = ("cost", "cost", "sum", "max-min", "cost", "log-sum")[seed % 6]
     problem = town(seed, 6, 9, form, 0.7, demand=(1e4, 6e4)[seed // 2 % 2], k=1 + (seed % 5 > 0))
-    problem = limited(problem, (4, None)[seed % 4 == 3], None if seed % 6 < 2 else (230, 420)[seed // 6 % 2])
+    own = {"own": hard_rule("two links", problem)} if seed % 7 == 6 else {}
+    problem = limited(problem, (4, None)[seed % 4 == 3], None if seed % 6 < 2 else (230, 420)[seed // 6 % 2], **own)
     return replace(problem, survive=Survival(loss="station", share=1)) if seed % 5 == 1 else problem
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min, ratio
 from qnetfw.model.network import Network
-from qnetfw.model.rows import Constraint, Rows, row_widths
+from qnetfw.model.rows import NOBODY, Constraint, Rows, row_widths
 
 _SLACK = 1e-9
 """More than a rule's tolerance."""
@@ -102,6 +102,20 @@ class Allowances:
             if rule.only_limits_links:
                 limits = (np.diff(rule.served.indptr) == 0) & (rule.upper >= 0) & np.isfinite(rule.upper)
                 yield rule, np.flatnonzero(limits)
+
+    @cached_property
+    def least_links(self) -> Floats:
+        """For each user, how many links the rows about it alone ask for if it is served."""
+        least = np.zeros(self._network.user_count)
+        for rule in [rule for rule in self._rules if not rule.only_limits_links]:
+            on_links = (rule.user != NOBODY) & (np.diff(rule.generation_rate.indptr) + np.diff(rule.built.indptr) == 0)
+            entries, if_served = rule.associated.tocoo(), rule.served.sum(axis=1)
+            for sign, bound in ((1, rule.lower), (-1, rule.upper)):
+                rows = np.flatnonzero(on_links & np.isfinite(bound))
+                most_per_link = group_max(entries.row, sign * entries.data, len(rule))[rows]
+                links = np.ceil(ratio(sign * (bound - if_served)[rows], most_per_link) * (1 - _SLACK))
+                least = np.maximum(least, group_max(rule.user[rows], links, len(least)))
+        return np.minimum(least, self._network.station_count + 1)
 
     @cached_property
     def degree(self) -> Ints:

@@ -211,7 +211,15 @@ SCHEDULE = (
     Step(link_steps.solve_milp, _EVERY_AIM, BRIEF, _milp_comes_first),
     # Which stations to build.
     Step(station_steps.price_stations, [COUNT, COST], BRIEF, _is_siting),
-    Step(station_steps.search_stations, [COUNT, COST], MOST, _has_prices, repeats=True),
+    Step(station_steps.afford_demands, [COUNT], MOST, _has_prices, repeats=True),
+    Step(
+        station_steps.search_stations,
+        [COUNT],
+        BRIEF,
+        lambda search: _has_prices(search) and _has_plan(search),
+        repeats=True,
+    ),
+    Step(station_steps.search_stations, [COST], MOST, _has_prices, repeats=True),
     Step(station_steps.branch_on_stations, [COST], MOST, _only_stations_matter),
     Step(station_steps.solve_promising, [COUNT, COST], BRIEF, _has_promising_stations),
     Step(station_steps.spend_budget, _RATE_OBJECTIVES, FAIR, _is_siting),

@@ -93,38 +93,48 @@ def price_stations(search: Search, deadline: Deadline) -> None:
 
 
 def search_stations(search: Search, deadline: Deadline) -> None:
-    """Find a cheaper set of stations by local search, and give it links. If that fails, leave more room."""
+    """Find a cheaper set of stations for the demands that are served. Under a budget, what that saves serves more."""
+    enough = -search.ledger.bound(COST) if search.aim is COST else 0.0
+    _search_cover(search, search.ledger.served, enough, tuning.STATION_PATIENCE * search.effort, deadline)
+
+
+def afford_demands(search: Search, deadline: Deadline) -> None:
+    """Bisect for the most demands whose stations a budget pays for. Those with the lowest prices come first."""
+    ledger, problem, state = search.ledger, search.problem, search.stations
+    assert state is not None
+    servable = np.flatnonzero(problem.servable)
+    cheapest_first = servable[np.argsort((state.prices.price * state.prices.siting.links)[servable], kind="stable")]
+    count = too_many = int(ledger.bound(COUNT))
+    while deadline.left and count > ledger.reached(COUNT):
+        demands, may_be_all = mask_of(cheapest_first[:count], len(problem.servable)), count == len(servable)
+        patience = (tuning.STATION_PATIENCE if may_be_all else tuning.TRIAL_PATIENCE) * search.effort
+        _search_cover(search, demands, _budget(problem, COUNT).most, patience, deadline.part(tuning.FAIR))
+        if ledger.best is None or not problem.drop_users:
+            return
+        too_many = count if ledger.count < count else too_many
+        count = (ledger.count + too_many) // 2
+
+
+def _search_cover(search: Search, demands: Bools, enough: float, patience: int, deadline: Deadline) -> None:
+    """Search until the cost is low `enough`, and give the set links. If that fails, search on with more room."""
     ledger, state, budget = search.ledger, search.stations, _budget(search.problem, search.aim)
     assert state is not None
-    wanted = _wanted_demands(search)
-    if not np.array_equal(state.covers.siting.demands, wanted):
-        state.covers = _searched(_siting(search, wanted))
-    link_cost = state.covers.siting.least_link_cost
-    if search.aim is COST:
-        enough = -ledger.bound(COST) - link_cost
-    else:  # What is saved on those who are served already pays for more.
-        enough = budget.most - link_cost if wanted is search.problem.servable else 0.0
-    rank, patience = np.argsort(np.argsort(state.prices.loss)), tuning.STATION_PATIENCE * search.effort
-    while (
-        state.covers.siting.load < _MOST_LOAD and (built := completed(state.covers, state.built, deadline)) is not None
-    ):
+    if not np.array_equal(state.covers.siting.demands, demands):
+        state.covers, state.load_growth = _searched(_siting(search, demands)), _FIRST_LOAD_GROWTH
+    link_cost, rank = state.covers.siting.least_link_cost, np.argsort(np.argsort(state.prices.loss))
+    too_dear = -ledger.reached(COST) if search.aim is COST else math.nextafter(budget.most, math.inf)
+    while state.covers.siting.load < _MOST_LOAD:
+        if (built := completed(state.covers, state.built, deadline)) is None:
+            return
         candidates = rank < _CANDIDATES_PER_BUILT * search.effort * np.count_nonzero(built)
         searching = deadline.part(tuning.PART_TIME)
-        state.built = cheapen(state.covers, built, candidates, enough, patience, search.round, searching)
-        cost = budget.station @ state.built + link_cost
-        if search.aim is COST and cost >= -ledger.reached(COST):
+        state.built = cheapen(state.covers, built, candidates, enough - link_cost, patience, search.round, searching)
+        if budget.station @ state.built + link_cost >= too_dear:
             return
-        if _give_links(search, state.covers, state.built, deadline) or cost > budget.most or not deadline.left:
+        if _give_links(search, state.covers, state.built, deadline) or not deadline.left:
             return
         state.covers = state.covers.tightened(state.covers.siting.load * state.load_growth, state.built)
         state.load_growth **= _FASTER
-
-
-def _wanted_demands(search: Search) -> Bools:
-    """Those that the best plan serves. In every other round, a count tries for all, unless that is proven too many."""
-    ledger, servable = search.ledger, search.problem.servable
-    may_serve_all = search.aim is COUNT and ledger.bound(COUNT) == np.count_nonzero(servable)
-    return servable if may_serve_all and search.round % 2 == 0 else ledger.served
 
 
 def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> bool:
@@ -228,7 +238,15 @@ def afford_level(search: Search, deadline: Deadline) -> None:
         covers = Covers(_siting(search, ledger.served, LEVEL.condition(problem, level)))
         money = budget.most - covers.siting.least_link_cost
         if (built := completed(covers, problem.built(ledger.best.associated), trial)) is not None:
-            built = cheapen(covers, built, everywhere, money, search.effort, search.round, trial.part(tuning.FAIR))
+            built = cheapen(
+                covers,
+                built,
+                everywhere,
+                money,
+                tuning.TRIAL_PATIENCE * search.effort,
+                search.round,
+                trial.part(tuning.FAIR),
+            )
             if budget.station @ built <= money:
                 _give_links(search, covers, built, trial)
         if ledger.reached(LEVEL) < (reached + level) / 2:

@@ -17,9 +17,7 @@ MILP_ROUTES = 100_000
 """On more routes an engine needs gigabytes. It is still tried while there is no plan."""
 MILP_ROUTES_PER_SECOND, SITING_ROUTES_PER_SECOND = 8000, 1000
 """With less time than this allows, an engine does not get past its first LP, and local search is the better use."""
-STATION_AUCTION_PAIRS, AUCTION_NODES = 400, 16
-"""With more stations times demands, too many demands are the best at several stations for a tree of that size."""
-MILP_ROUTES = 150_000
+STATION_MILP_ROUTES = 150_000
 """The MILP on stations alone has an entry for each route. On more, its bound does not get beyond that of the prices."""
 CONTESTED_SHARE = 0.5
 """Where demands compete over more of the routes than this, solving their part is no shortcut."""
@@ -45,6 +43,8 @@ PASSES = 2
 """Over the aims. The second gives an earlier aim the time that the later ones did not need."""
 STATION_PATIENCE = 20
 """Regions without a cheaper set of stations. Most gains on a town come after fewer."""
+TRIAL_PATIENCE = 3
+"""The same for one step of a bisection, which needs only a rough answer."""
 REGION_PATIENCE = 6
 """Regions in a row without a gain."""
 REGION_SECONDS = 2.0

@@ -130,11 +130,13 @@ class Placer:
             if may_split and (split := self._split(tried, self.problem.limits.max_links[demand])):
                 yield split
 
-    def extensions(self, demand: int, placement: Placement, row: int, excess: float) -> Iterator[Placement]:
-        """The placement with one more link, or a higher rate, that works against a row's excess."""
+    def extensions(
+        self, demand: int, placement: Placement, options: Iterable[Option], row: int, excess: float
+    ) -> Iterator[Placement]:
+        """The placement with one more of these options, or a higher rate on one, that works against a row's excess."""
         assert self.sums is not None
         has_place = len(placement.shares) < self.problem.limits.max_links[demand]
-        for option in self._options_of(demand):
+        for option in options:
             if option not in placement.shares and not (has_place and self._is_allowed(option)):
                 continue
             share = placement.shares.get(option, 0.0)
@@ -157,7 +159,8 @@ class Placer:
                 return False
             if (own := next((row for row in excess if sums.rows.user[row] == demand), None)) is None:
                 break
-            if (extended := next(self.extensions(demand, placement, own, excess[own]), None)) is None:
+            extensions = self.extensions(demand, placement, self._options_of(demand), own, excess[own])
+            if (extended := next(extensions, None)) is None:
                 return False
             placement = extended
         if own is not None or (excess and not self.lenient):

@@ -13,7 +13,7 @@ from qnetfw.solving.heuristics.placing import Placement, Placer
 
 _PASSES = 6
 """Dropping a demand for one row can break another."""
-_FRESH_PLACEMENTS = 6
+_FRESH_PLACEMENTS = 3
 
 
 def mend_rules(placer: Placer) -> None:
@@ -55,12 +55,13 @@ def _variants(placer: Placer, demand: int, links: set[int], row: int) -> Iterato
     assert placer.sums is not None
     if not (excess := placer.sums.excess(row)):
         return
-    if demand in placer.placed:
-        yield from placer.extensions(demand, placer.placed[demand], row, excess)
     options = sorted(placer.options.of(demand), key=lambda option: option.route not in links)
+    helpful = [option for option in options if option.route in links]
+    if demand in placer.placed:
+        yield from placer.extensions(demand, placer.placed[demand], helpful, row, excess)
     for placement in islice(placer.placements(demand, options), _FRESH_PLACEMENTS):
         yield placement
-        yield from placer.extensions(demand, placement, row, excess)
+        yield from placer.extensions(demand, placement, helpful, row, excess)
 
 
 def _drop_culprits(placer: Placer, row: int) -> None:

@@ -32,7 +32,7 @@ class Siting:
     """Each of the `demands` needs routes whose `cover` adds up to its `links`. Here routes are in order of station.
 
     A route takes a terminal, and `load` times its `size` of its station's capacity. Every plan keeps to that at the
-    first load. Under `survive` that load is 0, since a standby link carries nothing.
+    first load. Where `survive` or a rule asks for second links, that load is 0: they may carry nothing.
     """
 
     problem: Problem
@@ -50,23 +50,29 @@ class Siting:
     @classmethod
     def of(cls, problem: Problem, condition: Condition, demands: Bools, station: Floats, link: Floats) -> "Siting":
         """For the needs of a condition, and the costs of all stations and links."""
-        routes = problem.routes.of_demands(demands & (condition.need > 0))
-        routes = routes[~problem.allowances.forbidden[routes] & (condition.peak_of(routes) > 0)]
+        normal, outages = condition is problem.normal, problem.outages
+        for_need = np.where(demands & (condition.need > 0), 2.0 if outages and normal else 1.0, 0.0)
+        by_rule = demands & (problem.allowances.least_links > for_need) & normal
+        candidates = problem.candidate_links
+        routes = problem.routes.of_demands(for_need > 0)
+        routes = np.union1d(
+            routes[condition.peak_of(routes) > 0], candidates[by_rule[problem.routes.demand[candidates]]]
+        )
+        routes = routes[~problem.allowances.forbidden[routes]]
         routes = routes[np.argsort(problem.routes.station[routes], kind="stable")]
         share = condition.least_shares(routes)
-        cover, links, load = 1 / np.maximum(share, 1), 1.0, 1.0
-        if problem.outages is not None and condition is problem.normal:
-            cover, links, load = standby_weights(problem, problem.outages, routes), 2.0, 0.0
+        cover = standby_weights(problem, outages, routes) if outages and normal else 1 / np.maximum(share, 1)
+        links = np.where(by_rule, problem.allowances.least_links, for_need)
         return cls(
             problem=problem,
             demands=demands,
-            links=np.where(demands & (condition.need > 0), links, 0.0),
+            links=links,
             routes=routes,
             station=problem.routes.station[routes],
             demand=problem.routes.demand[routes],
-            cover=cover,
+            cover=np.where(by_rule[problem.routes.demand[routes]], 1.0, cover),
             size=np.minimum(share, 1),
-            load=load,
+            load=0.0 if links.max() > 1 or by_rule.any() else 1.0,
             station_cost=station,
             link_cost=link[routes],
         )
