@@ -46,7 +46,11 @@ def limited(problem, terminals=None, budget=None, **rows):
 def varied(seed):
     form = ("cost", "cost", "sum", "max-min", "cost", "log-sum")[seed % 6]
     problem = town(seed, 6, 9, form, 0.7, demand=(1e4, 6e4)[seed // 2 % 2], k=1 + (seed % 5 > 0))
-    own = {"own": hard_rule("two links", problem)} if seed % 7 == 6 else {}
+    own = {}
+    if seed % 7 == 6:  # A link that delivers nothing may serve as the second.
+        own["own"] = hard_rule("two links", problem)
+        probability = problem.quality.success_probability * (problem.network.link_station > 1)
+        problem = replace(problem, quality=replace(problem.quality, success_probability=probability))
     problem = limited(problem, (4, None)[seed % 4 == 3], None if seed % 6 < 2 else (230, 420)[seed // 6 % 2], **own)
     return replace(problem, survive=Survival(loss="station", share=1)) if seed % 5 == 1 else problem
 
@@ -128,7 +132,7 @@ def hard_rule(name, problem):
     return {
         "two links": Rows(associated=of_user, served=-2 * each_user, lower=0),
         "five or none": Rows(associated=of_station, built=-5 * each_station, lower=0),
-        "twins": Rows(served=each_user[::2] - each_user[1::2], lower=0, upper=0),
+        "twins": Rows(served=each_user[:-1:2] - each_user[1::2], lower=0, upper=0),
         "half at most": Rows(associated=of_station, served=np.full((stations, users), -0.5), upper=0),
         "least load": Rows(generation_rate=of_station, built=-5e5 * each_station, lower=0),
     }[name]

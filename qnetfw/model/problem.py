@@ -116,7 +116,7 @@ class Problem:
     @cached_property
     def allowances(self) -> Allowances:
         """What the rules let a plan build."""
-        return Allowances(self.network, self.rules, self.usable_links)
+        return Allowances(self.network, self.rules, self.candidate_links)
 
     @cached_property
     def weight(self) -> Floats:
@@ -220,7 +220,7 @@ class Problem:
     @cached_property
     def candidate_links(self) -> Ints:
         """Indices of the links that a best plan may associate: the usable ones, and any that a rule may force."""
-        if self.allowances.only_limits:
+        if all(rule.only_limits_links for rule in self.rules):
             return self.usable_links
         return np.flatnonzero(self.pure_enough & self.servable[self.network.link_user])
 

@@ -3,13 +3,13 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Engine
-from qnetfw.model.forms import Form
+from qnetfw.model.forms import COUNT, TOTAL, Form
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
 from qnetfw.solving import tuning
@@ -24,16 +24,15 @@ _log = logging.getLogger("qnetfw.solving")
 
 @dataclass(frozen=True)
 class Step:
-    """A method, the `aims` that it works on, and when it `applies`.
+    """A method, and when it `applies`.
 
     It gets its `share` of the time that is left for the aim. An `urgent` step runs even if there is none, and
     one that `repeats` runs again in later rounds, with more effort.
     """
 
     run: Callable[["Search", Deadline], object]
-    aims: Collection[Form]
     share: float
-    applies: Callable[["Search"], object] = lambda _: True
+    applies: Callable[["Search"], object]
     urgent: bool = False
     repeats: bool = False
 
@@ -45,20 +44,22 @@ class Method:
     A part whose stations have been chosen is solved by a method that no longer `chooses_stations`.
     """
 
-    steps: Sequence[Step]
+    schedule: Mapping[Form, Sequence[Step]]
     engine: Engine
     engine_first: bool = False
     chooses_stations: bool = True
 
     def settle(self, ledger: Ledger, aims: Sequence[Form], deadline: Deadline) -> None:
         """Settle the aims in turn. Time that the later ones leave goes back to the earlier."""
-        searches: dict[tuple[Form, int, float], Search] = {}
+        searches: dict[Form, Search] = {}
         for _ in range(tuning.PASSES if len(aims) > 1 else 1):
             for aim in aims:
-                # What is known about an aim holds for one count of demands, and the total's for one floor.
-                key = aim, ledger.count * (aim is not ledger.problem.aims[0]), ledger.floor * (aim is aims[-1])
-                search = searches.setdefault(key, Search(self, ledger, aim))
-                search.run(deadline if aim is aims[-1] else deadline.part(tuning.AIM_TIME))
+                end = deadline if aim is aims[-1] else deadline.part(tuning.AIM_TIME)
+                if aim in searches:
+                    searches[aim].run(end)
+                while aim not in searches or searches[aim].is_outdated:
+                    searches[aim] = Search(self, ledger, aim, ledger.count, ledger.floor)
+                    searches[aim].run(end)
 
 
 @dataclass(eq=False)
@@ -68,6 +69,9 @@ class Search:
     method: Method
     ledger: Ledger
     aim: Form
+    count: int
+    floor: float
+    """What the earlier aims had reached when this search began."""
     round: int = 0
     fullest: Draft | None = None
     """The draft that serves the most demands, although it may be no plan."""
@@ -89,9 +93,20 @@ class Search:
         """How many times more patient than at first a step should be."""
         return 1 << self.round
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether a plan has since done better on an earlier aim, so that what the steps have left no longer holds."""
+        if self.aim is COUNT:
+            return False
+        return self.ledger.count != self.count or (self.aim is TOTAL and self.ledger.floor != self.floor)
+
+    @property
+    def _is_over(self) -> bool:
+        return self.is_outdated or self.ledger.settled(self.aim)
+
     def run(self, deadline: Deadline) -> None:
         """The first round has every step. Under a time limit, further rounds use up the time."""
-        while not self.ledger.settled(self.aim):
+        while not self._is_over:
             if self.round == 0:
                 self._first_round(deadline)
             elif 0 < deadline.left < math.inf and self.round < tuning.ROUNDS and not self.exhausted:
@@ -101,18 +116,18 @@ class Search:
             self.round += 1
 
     def _first_round(self, deadline: Deadline) -> None:
-        for step in self.method.steps:
-            if self.aim in step.aims and step.applies(self) and (step.urgent or deadline.left):
+        for step in self.method.schedule[self.aim]:
+            if step.applies(self) and (step.urgent or deadline.left):
                 self._take(step, deadline.part(step.share))
-                if self.ledger.settled(self.aim):
+                if self._is_over:
                     return
 
     def _later_round(self, deadline: Deadline) -> None:
         """The steps that repeat divide all the time that is left, by their shares."""
-        steps = [step for step in self.method.steps if step.repeats and self.aim in step.aims and step.applies(self)]
+        steps = [step for step in self.method.schedule[self.aim] if step.repeats and step.applies(self)]
         shares = [step.share for step in steps]
         for number, step in enumerate(steps):
-            if deadline.left and not self.ledger.settled(self.aim):
+            if deadline.left and not self._is_over:
                 self._take(step, deadline.part(shares[number] / sum(shares[number:])))
 
     def _take(self, step: Step, deadline: Deadline) -> None:

@@ -67,7 +67,7 @@ class RouteLp(Relaxation):
     def _columns(self, kind: int, routes: Ints | slice) -> Columns:
         """The columns of one kind for these routes."""
 
-    def forbid_shortfall(self) -> None:  # noqa: B027
+    def forbid_shortfall(self) -> None:
         """Rule shortfalls out, once the routes of a plan are known to be in the LP."""
 
     def route_bounds(self) -> Floats | None:
