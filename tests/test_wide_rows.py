@@ -1,5 +1,6 @@
 """Rows whose coefficients span many powers of ten, in which an engine's tolerances lose the small ones."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,26 @@ def test_a_huge_price_does_not_hide_a_plan(name, least, kind):
     result = qnetfw.solve(DATA / "hard" / f"{name}.json", {"strategy.solver": kind})
     assert result["status"] == "optimal"
     assert result["objective"] >= least
+
+
+@pytest.mark.parametrize("kind", SOLVERS)
+def test_an_equality_of_billions_and_units_with_both_signs(kind):
+    """The optimum is from a model of its own on SCIP, checked in exact arithmetic."""
+    case = json.loads((DATA / "hard" / "wide-equality.json").read_text())
+    problem = table_problem(case["capacity"], case["min_rate"], case["probability"], 2)
+    matrices = {part: np.array([case[part]]) for part in ("associated", "built", "served")}
+    rule = Constraint.of("sum", Rows(**matrices, lower=case["equals"], upper=case["equals"]), problem.network)
+    outcome = solve_problem(kind, replace(problem, goal=replace(problem.goal, weight=case["weight"]), rules=(rule,)))
+    assert (outcome.plan.status, outcome.objective) == ("optimal", pytest.approx(2_018_461_903, rel=2e-6))
+
+
+def test_without_a_plan_there_is_no_bound_for_a_count_that_is_not_known():
+    """Only the plan with just x on both links keeps the row, and it is cheaper than any that serves both users."""
+    problem = with_form(table_problem(100, 1, np.full((2, 2), 0.5), 2), "cost")
+    rule = Constraint.of("sum", Rows(associated=np.array([[7, 11, -2, 13]]), lower=5, upper=5), problem.network)
+    problem = replace(problem, drop_users=True, rules=(rule,), costs=Costs(station=[0, 0], link=[1, 9, 1, 9]))
+    assert solve_problem("auto", problem).objective == 2
+    assert not solve_problem("auto", problem, time_limit_s=1e-9).plan.bound > 2
 
 
 def wide_problem(seed):

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.model.arrays import mask_of
+from qnetfw.model.arrays import Bools, mask_of
 from qnetfw.model.forms import COST, COUNT, LEVEL, Concave
 from qnetfw.model.parts import Part
 from qnetfw.model.plan import TOLERANCE, Draft
-from qnetfw.model.problem import Costs, LinkLimits
+from qnetfw.model.problem import Costs, LinkLimits, Problem
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.solving import tuning
 from qnetfw.solving.heuristics.greedy import offer_greedy
@@ -22,6 +22,8 @@ from qnetfw.solving.search import Method, Search
 
 _NEED_GAP = 1e-4
 _DISTINCTLY_MORE = 1 + 10 * TOLERANCE
+_LEVEL_STEP = 0.5
+"""After a level that could be had, the next lies this far towards the bound."""
 _RATES_UNSETTLED = "Time ran out before the rates were settled, so these links may allow a larger total."
 
 
@@ -56,24 +58,34 @@ def solve_single_links(search: Search, deadline: Deadline) -> None:
 
 
 def decide_next_level(search: Search, deadline: Deadline) -> None:
-    """Ask for a level just above the best as if it were every user's need. Few users then compete, so that is quick."""
-    ledger, problem = search.ledger, search.problem
-    level = max(ledger.cutoff(LEVEL), ledger.reached(LEVEL) * _DISTINCTLY_MORE)
-    if not (most_worth := problem.goal.worth.max(initial=0)) or not 0 < level < ledger.bound(LEVEL):
-        return
+    """Ask for a level above the best as if it were every user's need. Few users then compete, so that is quick."""
+    ledger, rise = search.ledger, 0.0
+    while deadline.left and not ledger.settled(LEVEL) and (reached := ledger.reached(LEVEL)) > 0:
+        level = max(ledger.cutoff(LEVEL), reached * _DISTINCTLY_MORE, reached + rise * (ledger.bound(LEVEL) - reached))
+        if level >= ledger.bound(LEVEL):
+            return
+        found = search.solve(_with_level_as_need(search.problem, level, ledger.served), (COUNT,), deadline)
+        if found.infeasible:
+            ledger.limit(LEVEL, level)
+        elif found.best is not None:
+            offer_best_rates(
+                ledger, with_spare_links(search.problem, replace(found.best, served=ledger.served)), deadline
+            )
+        if not found.infeasible and ledger.reached(LEVEL) <= reached:
+            return
+        rise = 0.0 if found.infeasible else _LEVEL_STEP
+
+
+def _with_level_as_need(problem: Problem, level: float, served: Bools) -> Problem:
+    most_worth = problem.goal.worth.max()
     in_value = problem.quality.success_probability * problem.goal.worth / most_worth
-    at_level = replace(
+    return replace(
         problem,
-        network=replace(problem.network, min_rate=level * problem.weight * ledger.served / most_worth),
+        network=replace(problem.network, min_rate=level * problem.weight * served / most_worth),
         quality=replace(problem.quality, success_probability=in_value),
         form="sum",
         drop_users=False,
     )
-    found = search.solve(at_level, (COUNT,), deadline)
-    if found.infeasible:
-        ledger.limit(LEVEL, level)
-    elif found.best is not None:
-        offer_best_rates(ledger, replace(found.best, served=ledger.served), deadline)
 
 
 def solve_milp(search: Search, deadline: Deadline) -> None:

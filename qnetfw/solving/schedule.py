@@ -72,6 +72,7 @@ _BY_LP = (
     Step(rounding.round_locally, BRIEF, when.huge_plain_total),
     Step(rounding.round_root, MOST, when.worth_a_dive),
     Step(rounding.bound_for_count, FAIR, when.demands_compete),
+    Step(link_steps.decide_next_level, FAIR, when.has_a_bottleneck, repeats=True),
     Step(rounding.branch_on_root, MOST, when.worth_a_tree),
 )
 
@@ -89,7 +90,6 @@ _TOTAL_RATE = (
 
 _FAIR_RATES = (
     _BOUND_ON_THE_TOTAL,
-    Step(link_steps.solve_single_links, FAIR, when.lp_overlooks_terminals),
     _PAYING_LINKS,
     *_BY_LP,
     Step(link_steps.solve_single_links, FAIR, when.far_from_the_bound),
@@ -99,7 +99,12 @@ _FAIR_RATES = (
 _HIGHER_LEVEL = (
     Step(station_steps.afford_level, FAIR, when.level_has_a_cost, repeats=True),
     Step(raise_level, BRIEF, when.level_is_packing, repeats=True),
-    Step(link_steps.decide_next_level, FAIR, when.has_a_bottleneck),
+)
+
+_SUM_OF_UTILITIES = (
+    *_FIRST_RATES,
+    Step(link_steps.solve_single_links, FAIR, when.lp_overlooks_terminals),
+    *_FAIR_RATES,
 )
 
 SCHEDULE = {
@@ -108,8 +113,8 @@ SCHEDULE = {
     SUM: _TOTAL_RATE,
     LEVEL: (*_FIRST_RATES, *_HIGHER_LEVEL, *_FAIR_RATES),
     TOTAL: (_QUICK_PROOF, *_BY_LP, *_LAST_RESORT),
-    LOG_SUM: (*_FIRST_RATES, *_FAIR_RATES),
-    CONCAVE: (*_FIRST_RATES, *_FAIR_RATES),
+    LOG_SUM: _SUM_OF_UTILITIES,
+    CONCAVE: _SUM_OF_UTILITIES,
 }
 
 STRUCTURED = Method(SCHEDULE, highs_engine)

@@ -106,10 +106,11 @@ class Search:
 
     def run(self, deadline: Deadline) -> None:
         """The first round has every step. Under a time limit, further rounds use up the time."""
+        last_start = deadline.part(tuning.LAST_ROUND_WITHIN)
         while not self._is_over:
             if self.round == 0:
                 self._first_round(deadline)
-            elif 0 < deadline.left < math.inf and self.round < tuning.ROUNDS and not self.exhausted:
+            elif 0 < last_start.left < math.inf and self.round < tuning.ROUNDS and not self.exhausted:
                 self._later_round(deadline)
             else:
                 return

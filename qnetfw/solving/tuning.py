@@ -15,7 +15,7 @@ AUCTION_PAIRS, AUCTION_NODES = 400, 16
 """With more stations times demands, too many demands are the best at several stations for a tree of that size."""
 MILP_ROUTES = 100_000
 """On more routes an engine needs gigabytes. It is still tried while there is no plan."""
-MILP_ROUTES_PER_SECOND, SITING_ROUTES_PER_SECOND = 8000, 1000
+MILP_ROUTES_PER_SECOND, DESIGN_ROUTES_PER_SECOND = 8000, 1000
 """With less time than this allows, an engine does not get past its first LP, and local search is the better use."""
 STATION_MILP_ROUTES = 150_000
 """The MILP on stations alone has an entry for each route. On more, its bound does not get beyond that of the prices."""
@@ -31,7 +31,7 @@ REGION_ROUTES = 800
 
 def milp_routes(problem: Problem, deadline: Deadline) -> float:
     """The most routes for which a MILP is worth its time."""
-    per_second = SITING_ROUTES_PER_SECOND if problem.is_siting else MILP_ROUTES_PER_SECOND
+    per_second = DESIGN_ROUTES_PER_SECOND if problem.is_design else MILP_ROUTES_PER_SECOND
     return min(MILP_ROUTES, max(SMALL_ROUTES, per_second * deadline.left))
 
 
@@ -39,6 +39,8 @@ def milp_routes(problem: Problem, deadline: Deadline) -> float:
 
 ROUNDS = 10
 """Each round doubles the effort, so the time runs out long before the last, unless no step has anything to do."""
+LAST_ROUND_WITHIN = 0.95
+"""A round that starts after this share of an aim's time would achieve nothing."""
 PASSES = 2
 """Over the aims. The second gives an earlier aim the time that the later ones did not need."""
 STATION_PATIENCE = 20

@@ -114,11 +114,13 @@ def _is_scheduling(search: Search) -> bool:
 
 
 def level_is_packing(search: Search) -> bool:
-    return has_plan(search) and _is_scheduling(search) and is_packing(search)
+    return lp_overlooks_terminals(search) or (has_plan(search) and _is_scheduling(search) and is_packing(search))
 
 
 def has_a_bottleneck(search: Search) -> bool:
-    return has_plan(search) and _is_scheduling(search) and large_and_plain(search) and not search.ledger.demands_compete
+    """Under max-min, with all served."""
+    is_level = search.aim is LEVEL and has_plan(search) and not search.ledger.demands_compete
+    return is_level and large_and_plain(search)
 
 
 def _has_a_simpler_form(search: Search) -> bool:

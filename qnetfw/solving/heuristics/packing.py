@@ -8,7 +8,7 @@ rises, which pushes its overload on towards stations with room (Morris's breakou
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.model.arrays import Floats, Ints, group_sum, group_top, ratio
+from qnetfw.model.arrays import Floats, Ints, group_best, group_sum, group_top, ratio
 from qnetfw.model.forms import COUNT, LEVEL
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
@@ -186,10 +186,13 @@ def pack_more(search: Search, deadline: Deadline) -> None:
 
 
 def raise_level(search: Search, deadline: Deadline) -> None:
-    """Under max-min with one link for each user: ask a little more for everyone, and repair."""
+    """Under max-min, with each user on its main link alone: ask a little more for everyone, and repair."""
     ledger, problem = search.ledger, search.problem
     assert ledger.best is not None
-    packing = Packing(problem, ledger.best, problem.routes.value, search.round)
+    routes, used = problem.routes, np.flatnonzero(ledger.best.rate)
+    supplied = ledger.best.rate[used] * problem.quality.success_probability[used]
+    main = used[group_best(routes.demand[used], supplied, routes.demand_count)]
+    packing = Packing(problem, routes.draft(main, np.ones(len(main)), ledger.served), routes.value, search.round)
     for_need = problem.normal.least_shares(packing.links)
     steps = _LEVEL_STEPS_PER_USER * ledger.count * search.effort
     rise = _FIRST_RISE

@@ -6,7 +6,7 @@ absent, which can only be easier, and so gives a bound. If its plan leaves room 
 bound is reached. If not, the part grows by the demands at the stations that overflow.
 """
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
@@ -42,10 +42,12 @@ def solve_contested(search: Search, deadline: Deadline) -> None:
         contested |= joining
         if len(own_routes := routes.of_demands(contested)) > tuning.CONTESTED_SHARE * len(routes.usable):
             break
-        part = Part(replace(problem, drop_users=True), contested, own_routes)
+        part = Part(problem, contested, own_routes)
         own = search.solve(part.problem, (COUNT,), deadline.part(tuning.PART_TIME))
-        assert own.best is not None
-        ledger.limit(COUNT, own.bound(COUNT) + np.count_nonzero(problem.servable & ~contested))
+        most_inside = -math.inf if own.infeasible else own.bound(COUNT)
+        ledger.limit(COUNT, most_inside + np.count_nonzero(problem.servable & ~contested))
+        if own.best is None:
+            break
         inside = part.lift(trimmed(part.problem, own.best))
     if inside.count and not ledger.settled(COUNT):
         search.keep_fullest(offer_greedy(ledger, deadline, inside))

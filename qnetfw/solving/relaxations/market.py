@@ -67,7 +67,8 @@ class Market(RouteLp):
         # A route that is worth nothing may still be the one that meets the need.
         for_need = np.minimum(share * self._covers[routes], 1) * (self._value[routes] == 0)
         score = ratio(gained, reached[self.demand[routes]]) + for_need
-        return Solution(status, bound, routes, share, score, *self._torn(routes, score))
+        solution = Solution(status, bound, routes, share, score, *self._torn(routes, score))
+        return solution.by_price(pricing.demand[_VALUE] * reached)
 
     def bound_for_count(self, count: int) -> float:
         """From the last prices, a bound on the plans that serve `count` demands, whichever they are."""
