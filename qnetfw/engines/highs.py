@@ -3,6 +3,7 @@
 import math
 import threading
 import weakref
+from collections import defaultdict
 from functools import partial
 from typing import Any, Literal
 
@@ -30,7 +31,7 @@ _SOLVED = (_STATUS.kOptimal, _STATUS.kModelEmpty)
 _SETTLED = (*_SOLVED, *_INFEASIBLE, _STATUS.kTimeLimit, _STATUS.kInterrupt)
 _SLOW_FROM_ENTRIES = 20_000
 """A smaller LP is solved in less time than Ctrl-C may wait."""
-_DEVEX = 1
+_ANY_EDGE_WEIGHTS, _DEVEX = -1, 1
 _SHORT_STEPS = {"simplex_strategy": DUAL_SIMPLEX, "simplex_dual_edge_weight_strategy": _DEVEX, "presolve": "off"}
 """With other options, HiGHS can work for many seconds between two steps."""
 
@@ -80,24 +81,26 @@ def new_highs(milp: Milp | None = None, **options: object) -> Any:
     return highs
 
 
-_spare: list[Any] = []
+_spare: dict[tuple[object, ...], list[Any]] = defaultdict(list)
+"""Instances without a model, by the options that they have."""
 
 
 def lend_highs(borrower: object, **options: object) -> Any:
-    """An empty HiGHS instance that is used again once `borrower` is gone. A new one costs a tenth of a small solve."""
+    """An empty HiGHS instance that is used again once `borrower` is gone. A new one costs a fifth of a small solve."""
+    spare = _spare[tuple(options.items())]
     try:
-        highs = _spare.pop()
+        highs = spare.pop()
     except IndexError:
-        highs = highspy.Highs()
-    _set_options(highs, _OPTIONS | options)
-    weakref.finalize(borrower, _take_back, highs).atexit = False
+        highs = new_highs(None, **options)
+    weakref.finalize(borrower, _take_back, highs, spare).atexit = False
     return highs
 
 
-def _take_back(highs: Any) -> None:
+def _take_back(highs: Any, spare: list[Any]) -> None:
     if highs.getNumNz() < _SLOW_FROM_ENTRIES:  # After Ctrl-C, a larger LP may still be running.
-        highs.clear()
-        _spare.append(highs)
+        highs.clearModel()
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", _ANY_EDGE_WEIGHTS)
+        spare.append(highs)
 
 
 def _set_options(highs: Any, options: dict[str, object]) -> None:

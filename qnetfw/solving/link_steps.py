@@ -139,7 +139,8 @@ def _take_least_need(method: Method, ledger: Ledger, best: Draft, deadline: Dead
     part = Part(by_need, best.served, routes, paid=built if problem.allowances.only_limits else None)
     own = Ledger(part.problem, _NEED_GAP)
     own.offer(part.lower(best))
-    offer_greedy(own, deadline)
-    prove(own, COST, method.engine, deadline)
+    prove(own, COST, method.engine, deadline.part(tuning.PART_TIME))
+    if not own.settled(COST):
+        offer_greedy(own, deadline)
     if own.best is not None:
         ledger.offer(part.lift(own.best))

@@ -26,14 +26,14 @@ from qnetfw.solving.relaxations.siting import Siting, StationPrices, find_prices
 from qnetfw.solving.search import Search
 
 _STANDBY_LOAD = 0.5
-"""Under `survive`, a search starts as if each of a demand's two links carried half of it."""
-_FIRST_LOAD_GROWTH, _FASTER, _MOST_LOAD = 1.01, 1.6, 4.0
-"""Each time that a set of stations cannot be given links, the search leaves more room, up to a point."""
+"""Each of a demand's two links carries at least half of it, as a rule. The first search gives each room for all."""
+_MORE_ROOM, _MOST_LOAD = 0.4, 4.0
+"""Each time that a set of stations cannot be given links, the search leaves more room: less so in later rounds."""
 _CANDIDATES_PER_BUILT = 12
 _PROMISING = 0.02
 """A station is promising if it was built in this share of the rounds that found the prices."""
-_USUALLY = 0.3
-"""The local search starts from the stations that were built this often."""
+_USUALLY, _NEAR_GAP = 0.3, 0.05
+"""The local search starts from the stations that were built this often, unless the best plan is this near already."""
 _MONEY_PRICES = 6
 _COUNT_TRIALS = 3
 
@@ -46,7 +46,6 @@ class StationSearch:
     exact: Covers
     covers: Covers
     built: Bools
-    load_growth: float = _FIRST_LOAD_GROWTH
     milp_cut_short: bool = False
 
 
@@ -63,8 +62,8 @@ def _siting(search: Search, demands: Bools, condition: Condition | None = None) 
     return Siting.of(problem, condition or problem.normal, demands, budget.station, budget.link)
 
 
-def _searched(siting: Siting) -> Covers:
-    return Covers(siting if siting.load else replace(siting, load=_STANDBY_LOAD))
+def _searched(siting: Siting, standby_load: float = _STANDBY_LOAD) -> Covers:
+    return Covers(siting if siting.load else replace(siting, load=standby_load))
 
 
 def site_greedily(search: Search, deadline: Deadline) -> None:
@@ -87,9 +86,12 @@ def price_stations(search: Search, deadline: Deadline) -> None:
             ledger.limit(COUNT, int(np.count_nonzero(prices.least_costs() <= most)) - 1)
             if ledger.bound(COUNT) == count or ledger.settled(COUNT):
                 break
-    covers = _searched(siting)
+    covers = _searched(siting, standby_load=1.0)
     exact = covers if covers.siting is siting else Covers(siting)
-    search.stations = StationSearch(prices, exact, covers, built=prices.built > _USUALLY)
+    built = prices.built > _USUALLY
+    if search.aim is COST and ledger.best is not None and ledger.open_gap(COST) < _NEAR_GAP:
+        built = search.problem.built(ledger.best.associated)
+    search.stations = StationSearch(prices, exact, covers, built)
 
 
 def search_stations(search: Search, deadline: Deadline) -> None:
@@ -119,8 +121,9 @@ def _search_cover(search: Search, demands: Bools, enough: float, patience: int, 
     """Search until the cost is low `enough`, and give the set links. If that fails, search on with more room."""
     ledger, state, budget = search.ledger, search.stations, _budget(search.problem, search.aim)
     assert state is not None
-    if not np.array_equal(state.covers.siting.demands, demands):
-        state.covers, state.load_growth = _searched(_siting(search, demands)), _FIRST_LOAD_GROWTH
+    has_room_to_spare = search.round and state.covers.siting.load > (state.exact.siting.load or _STANDBY_LOAD)
+    if has_room_to_spare or not np.array_equal(state.covers.siting.demands, demands):
+        state.covers = _searched(_siting(search, demands))
     link_cost, rank = state.covers.siting.least_link_cost, np.argsort(np.argsort(state.prices.loss))
     too_dear = -ledger.reached(COST) if search.aim is COST else math.nextafter(budget.most, math.inf)
     while state.covers.siting.load < _MOST_LOAD:
@@ -133,8 +136,7 @@ def _search_cover(search: Search, demands: Bools, enough: float, patience: int, 
             return
         if _give_links(search, state.covers, state.built, deadline) or not deadline.left:
             return
-        state.covers = state.covers.tightened(state.covers.siting.load * state.load_growth, state.built)
-        state.load_growth **= _FASTER
+        state.covers = state.covers.tightened(state.covers.siting.load * (1 + _MORE_ROOM / search.effort), state.built)
 
 
 def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> bool:
