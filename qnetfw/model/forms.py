@@ -33,8 +33,7 @@ _COUNT_ERROR, _COST_ERROR = 1e-5, 1e-6
 _SCALE_MARGIN = 1.001
 """Max-min's scale caps the level, and a cap right at the optimum would leave an engine no room."""
 _LEVEL_HEADROOM = 1.1
-_PRICE_BISECTIONS = 24
-_PRICE_RANGE = 1e6
+_PRICE_BISECTIONS, _PRICE_RANGE, _SOLD_OUT_WITHIN = 20, 1e3, 0.01
 _LARGEST_EXPONENT = 700
 
 
@@ -261,7 +260,7 @@ class Concave(Form):
         total, nothing = TOTAL.ceiling(problem, count, total), np.zeros(len(servable))
         bound = float(largest(utility.of(utility.reach)[servable], count).sum())
         slopes = utility.slope(np.minimum(utility.reach, total / max(count, 1)))[servable]
-        if not (slopes := slopes[(slopes > 0) & np.isfinite(slopes)]).size:
+        if utility.reach.sum() <= total or not (slopes := slopes[(slopes > 0) & np.isfinite(slopes)]).size:
             return bound
         low, high = slopes.min() / _PRICE_RANGE, slopes.max() * _PRICE_RANGE
         for _ in range(_PRICE_BISECTIONS):
@@ -270,7 +269,9 @@ class Concave(Form):
             surplus = (utility.of(most) - price * least)[servable]
             buyers = np.argsort(-surplus)[:count]
             bound = min(bound, price * total + float(surplus[buyers].sum()))
-            low, high = (price, high) if most[servable][buyers].sum() > total else (low, price)
+            if abs((sold := most[servable][buyers].sum()) - total) <= _SOLD_OUT_WITHIN * total:
+                break
+            low, high = (price, high) if sold > total else (low, price)
         return bound
 
     def write(self, program: Program) -> None:

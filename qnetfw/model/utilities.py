@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, ratio
+from qnetfw.model.arrays import Bools, Floats, Ints, ratio, spread
 
 Curve = Callable[[Floats], Floats]
 """Takes a value for every demand, in order, and gives a number for each."""
@@ -18,7 +18,7 @@ _FASTEST_CHANGE = 4.0
 
 
 class Utility:
-    """Every method takes and gives one number for each demand. None can have more value than its `reach`."""
+    """A method takes and gives one number for each demand. None can have more value than its `reach`."""
 
     def __init__(self, curve: Curve, slope: Curve, weight: Floats, reach: Floats) -> None:
         self._curve, self._slope, self.weight, self.reach = curve, slope, weight, reach
@@ -35,6 +35,12 @@ class Utility:
     def slope(self, values: Floats) -> Floats:
         """What a little more value would add to each."""
         return np.where(self.reach > 0, self._weighted(self._slope, values), 0.0)
+
+    def at(self, demands: Ints, points: Floats) -> tuple[Floats, Floats]:
+        """The utilities and the slopes of just these demands, each at its column of positive points."""
+        lines = [spread(demands, line, len(self.reach)) for line in points]
+        utilities, slopes = (np.array([curve(line)[demands] for line in lines]) for curve in (self.of, self.slope))
+        return utilities, slopes
 
     def budgets(self, values: Floats) -> Floats:
         """What each value costs at the price at which it is the best buy. For a logarithm that is the weight."""
@@ -73,6 +79,9 @@ class Logarithm(Utility):
 
     def __init__(self, weight: Floats, reach: Floats) -> None:
         super().__init__(np.log, np.reciprocal, weight, reach)
+
+    def at(self, demands: Ints, points: Floats) -> tuple[Floats, Floats]:
+        return np.log(points) * self.weight[demands], self.weight[demands] / points
 
     def next_budgets(self, budgets: Floats, values: Floats) -> Floats:
         return budgets

@@ -14,7 +14,8 @@ _FIRST_POINTS = np.exp([-16, -3, -1, -0.4, -0.15, -0.05, 0.05, 0.15, 0.4, 1, 3])
 """The chords' first ends, as multiples of the estimated value."""
 _LOWEST_ESTIMATE = 1e-9
 """As a share of the reach."""
-_PIECES = 4
+_PIECES = np.linspace(0, 1, 9)[:, None]
+"""Where a chord is split, in the logarithm of its span."""
 _STEEPEST = 1e3
 """A chord gains at most this many times the slope at its upper end. Near zero, a slope can be astronomical."""
 _DEAREST = 1e11
@@ -95,15 +96,14 @@ class Chords:
         zeros = np.zeros(len(split))
         self._highs.changeColsBounds(len(split), self._column[split], zeros, zeros)
         self._ends[:, split] = 0
-        self._add(self._demand[split], low * (high / low) ** np.linspace(0, 1, _PIECES + 1)[:, None])
+        self._add(self._demand[split], low * (high / low) ** _PIECES)
         return True
 
     def _add(self, demands: Ints, points: Floats) -> None:
         """For each demand, the chords between its column of points."""
-        utility, count = self._utility, len(self._utility.reach)
-        everyone = [spread(demands, each, count) for each in points]
-        utilities = np.array([utility.of(each)[demands] for each in everyone])
-        steepest = _STEEPEST * np.array([utility.slope(each)[demands] for each in everyone[1:]]).ravel()
+        utility = self._utility
+        utilities, slopes = utility.at(demands, points)
+        steepest = _STEEPEST * slopes[1:].ravel()
         ends = np.array([points[:-1].ravel(), points[1:].ravel()])
         at_ends = np.array([utilities[:-1].ravel(), utilities[1:].ravel()])
         demand, width = np.tile(demands, len(points) - 1), ends[1] - ends[0]

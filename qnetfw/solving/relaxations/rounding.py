@@ -166,7 +166,7 @@ def branch_on_root(search: Search, deadline: Deadline) -> None:
     ledger, lp = search.for_served_demands(), search.root.lp
     lp.deadline = deadline
     ledger.limit(search.aim, branch(ledger, search.aim, lp, search.root.solution, tuning.TREE_NODES))
-    if ledger.best is not None and isinstance(search.aim, Concave) and lp.complete:
+    if ledger.best is not None and isinstance(lp, Market) and lp.complete:  # Its chords are only as fine as the gap.
         offer_best_rates(ledger, ledger.best, deadline)
 
 
