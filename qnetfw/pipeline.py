@@ -83,9 +83,10 @@ class Outcome:
         problem, network = self.problem, self.problem.network
         if problem.criterion is not LOG_SUM or not network.link_count or not np.ptp(worth := problem.goal.worth):
             return []
-        by_user = (worth == group_max(network.link_user, worth, network.user_count)[network.link_user]).all()
+        if (worth != group_max(network.link_user, worth, network.user_count)[network.link_user]).any():
+            return []
         by_fidelity = np.array_equal(worth[np.argsort(problem.quality.fidelity)], np.sort(worth))
-        if not by_user or (by_fidelity and np.ptp(problem.quality.fidelity)):
+        if by_fidelity and np.ptp(problem.quality.fidelity):
             return []
         return [
             "The objective's worth differs only from user to user. Under the form log-sum that adds a constant, "

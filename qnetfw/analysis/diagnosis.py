@@ -10,7 +10,7 @@ from qnetfw.model.arrays import Bools, Floats, Ints, mask_of
 from qnetfw.model.forms import COUNT, LEVEL
 from qnetfw.model.problem import Goal, Problem
 from qnetfw.solving.heuristics.spare_time import trimmed
-from qnetfw.solving.schedule import settled
+from qnetfw.solving.schedule import STRUCTURED
 
 _GAP = 1e-6
 _COUNT_TIME, _DESIGN_COUNT_TIME = 0.5, 0.3
@@ -104,5 +104,5 @@ def _demand_share(problem: Problem, deadline: Deadline) -> Reached:
         goal=Goal(worth=1 / network.min_rate[network.link_user]),
         form="max-min",
     )
-    ledger = settled(shares, (COUNT, LEVEL), _GAP, deadline)
+    ledger = STRUCTURED.settled(shares, (COUNT, LEVEL), _GAP, deadline)
     return Reached(ledger.reached(LEVEL), ledger.proven(LEVEL))

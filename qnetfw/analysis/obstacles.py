@@ -17,7 +17,7 @@ from qnetfw.model.problem import Costs, Problem
 from qnetfw.model.rows import Constraint
 from qnetfw.solving.heuristics.spare_time import trimmed
 from qnetfw.solving.ledger import Ledger
-from qnetfw.solving.schedule import settled
+from qnetfw.solving.schedule import STRUCTURED
 
 _GAP = 1e-8
 _TRIAL_TIME = 0.4
@@ -51,7 +51,7 @@ Obstacle = FatalOutages | TightRule
 
 def find_plan(problem: Problem, deadline: Deadline) -> Ledger:
     """A ledger with a plan, or with a proof that there is none, if time allows."""
-    return settled(problem, (COUNT,), _GAP, deadline)
+    return STRUCTURED.settled(problem, (COUNT,), _GAP, deadline)
 
 
 def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[Obstacle, ...]:
@@ -96,7 +96,7 @@ def _cheapest(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadlin
     if problem.drop_users:
         return _least_eased(problem, rule, plan, deadline)
     costs = Costs(station=rule.built.toarray()[0], link=rule.associated.toarray()[0])
-    ledger = settled(replace(problem, form="cost", costs=costs), (COST,), _GAP, deadline, start=plan)
+    ledger = STRUCTURED.settled(replace(problem, form="cost", costs=costs), (COST,), _GAP, deadline, start=plan)
     return ledger.best or plan, ledger.proven(COST)
 
 

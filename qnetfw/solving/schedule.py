@@ -4,13 +4,11 @@ Every exact solver follows this one schedule. Steps only offer plans and bounds 
 shares of the time decide how good an answer is, and never whether it is true. docs/solvers.md describes each.
 """
 
-from collections.abc import Sequence
-
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine
 from qnetfw.engines.milp import Engine
-from qnetfw.model.forms import CONCAVE, COST, COUNT, LEVEL, LOG_SUM, SUM, TOTAL, Form
-from qnetfw.model.plan import Draft, Plan
+from qnetfw.model.forms import CONCAVE, COST, COUNT, LEVEL, LOG_SUM, SUM, TOTAL
+from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Problem
 from qnetfw.solving import link_steps, station_steps, tuning, when
 from qnetfw.solving.heuristics.extra_links import add_paying_links
@@ -135,13 +133,3 @@ def solve(problem: Problem, method: Method, gap: float, time_limit_s: float | No
         starts_without_a_plan = when.is_plain_total(problem) and not method.engine_first
         method.settle(ledger, [SUM] if starts_without_a_plan else problem.aims, deadline)
     return ledger.plan()
-
-
-def settled(
-    problem: Problem, aims: Sequence[Form], gap: float, deadline: Deadline, start: Draft | None = None
-) -> Ledger:
-    """What the default method finds out about some of a problem's aims."""
-    ledger = Ledger(problem, gap)
-    ledger.offer(start)
-    STRUCTURED.settle(ledger, aims, deadline)
-    return ledger

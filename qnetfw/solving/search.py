@@ -49,6 +49,15 @@ class Method:
     engine_first: bool = False
     chooses_stations: bool = True
 
+    def settled(
+        self, problem: Problem, aims: Sequence[Form], gap: float, deadline: Deadline, start: Draft | None = None
+    ) -> Ledger:
+        """What this method finds out about some of a problem's aims."""
+        ledger = Ledger(problem, gap)
+        ledger.offer(start)
+        self.settle(ledger, aims, deadline)
+        return ledger
+
     def settle(self, ledger: Ledger, aims: Sequence[Form], deadline: Deadline) -> None:
         """Settle the aims in turn. Time that the later ones leave goes back to the earlier."""
         searches: dict[Form, Search] = {}
@@ -141,10 +150,7 @@ class Search:
 
     def solve(self, problem: Problem, aims: Sequence[Form], deadline: Deadline, start: Draft | None = None) -> Ledger:
         """What the same method finds out about another problem, such as a part of this one."""
-        ledger = Ledger(problem, self.ledger.gap)
-        ledger.offer(start)
-        self.method.settle(ledger, aims, deadline)
-        return ledger
+        return self.method.settled(problem, aims, self.ledger.gap, deadline, start)
 
     def for_served_demands(self) -> Ledger:
         """The ledger for a search among the plans that serve the very demands that the best one does."""

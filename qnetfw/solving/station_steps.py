@@ -152,10 +152,10 @@ def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline
     if (guide := covers.guide(built, deadline)) is not None:
         offer_greedy(own, deadline, part.lower(guide))
     method.settle(own, (COUNT,), Deadline(min(deadline.left * tuning.BRIEF, tuning.LINKING_SECONDS * search.effort)))
-    if own.best is not None and aim is not COUNT:
-        method.settle(own, (aim,), deadline.part(tuning.PART_TIME if aim.needs_rates else tuning.BRIEF))
     if own.best is None:
         return False
+    if aim is not COUNT:
+        method.settle(own, (aim,), deadline.part(tuning.PART_TIME if aim.needs_rates else tuning.BRIEF))
     if not search.ledger.offer(plan := part.lift(own.best)) or (aim is COUNT and not search.ledger.settled(COUNT)):
         offer_greedy(search.ledger, deadline, plan)
     return own.count == np.count_nonzero(demands)

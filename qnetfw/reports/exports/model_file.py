@@ -17,7 +17,7 @@ from qnetfw.reports.exports.model_text import NamedModel, write_model_text
 from qnetfw.solving.milp.formulation import Formulation, Stage
 from qnetfw.solving.milp.proving import first_stage, prove
 from qnetfw.solving.milp.rates import offer_best_rates
-from qnetfw.solving.schedule import STRUCTURED, settled
+from qnetfw.solving.schedule import STRUCTURED
 
 
 def write_model(problem: Problem, path: Path, gap: float, time_limit_s: float | None) -> None:
@@ -52,7 +52,7 @@ def _main_stage(problem: Problem, gap: float, time_limit_s: float | None) -> Sta
     """A sum or a cost is one model. The others depend on a search: for the count served, the scale and the tangents."""
     deadline, form = Deadline(time_limit_s), problem.criterion
     needs_plan = problem.drop_users or form not in (SUM, COST)
-    ledger = settled(problem, (COUNT,) if needs_plan else (), gap, deadline)
+    ledger = STRUCTURED.settled(problem, (COUNT,) if needs_plan else (), gap, deadline)
     if problem.drop_users and not (ledger.proven(COUNT) or ledger.infeasible):
         raise SpecError("strategy.solver.time_limit_s: the number of users to serve was not settled in time. Raise it.")
     count = None if ledger.best is None else ledger.count
