@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from qnetfw import pipeline
 from qnetfw.plugin import Problem
 from qnetfw.preflight import Single, prepare
 
@@ -65,4 +64,4 @@ def problem_of(spec: Any, snapshot: int = 0, **settings: Any) -> Problem:
     """The problem that a solver would receive."""
     work = prepare(spec, list(settings.items()), snapshot)
     assert isinstance(work, Single)
-    return pipeline.network_problem(work.spec, work.network)
+    return work.problem()

@@ -14,10 +14,11 @@ from qnetfw.inputs.rasters import SurfaceFile
 from qnetfw.inputs.tables.angle_parts import PART_COLUMNS
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.positions import ONE_CELL_COLUMNS
+from qnetfw.inputs.weather.options import FileAxis
 from qnetfw.spec.design import CostOptions, Report, Survive
 from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec, Strategy
 from qnetfw.spec.schema import options_of
-from qnetfw.spec.study import CasesAxis, FileAxis, Study, ValuesAxis
+from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
 from qnetfw.topologies import sites
 
 PAGE = Path(__file__).with_name("spec-reference.md")

@@ -11,9 +11,7 @@ from typing import Any
 import xarray as xr
 
 from qnetfw import pipeline
-from qnetfw.analysis.findings import Findings, analyse, analysis_deadline
-from qnetfw.analysis.outages import requested_outages
-from qnetfw.engines.deadline import Deadline
+from qnetfw.analysis.findings import Findings, analyse, analysis_deadline, no_findings
 from qnetfw.errors import shown
 from qnetfw.preflight import Single, Sweep, prepare
 from qnetfw.reports.explanations import explain
@@ -70,7 +68,7 @@ def carry_out(work: Single | Sweep, how: Execution) -> xr.Dataset:
     """The result of checked work. A study's checkpoint stays, until the caller has the result safe."""
     if isinstance(work, Sweep):
         return study_dataset(work, run_study(work.grid, work.files, how))
-    return solve_single(work, Watch(pipeline.network_problem(work.spec, work.network)), how.progress)
+    return solve_single(work, Watch(work.problem()), how.progress)
 
 
 def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
@@ -79,18 +77,17 @@ def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
     with watching(watch), showing(watch) if progress else contextlib.nullcontext():
         outcome = pipeline.solve_problem(solver, watch.problem)
         watch.latest = lambda: outcome.plan
-        findings = analyse(outcome, analysis_deadline(outcome, getattr(solver, "time_limit_s", None)))
-        outages = requested_outages(outcome, work.spec.report, work.spec.strategy)
-        return _result(work, outcome, replace(findings, outages=outages))
+        deadline = analysis_deadline(outcome, getattr(solver, "time_limit_s", None))
+        return _result(work, outcome, analyse(outcome, work.spec, deadline))
 
 
 def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
-    """The best plan of a solve that was cut short, if it had one. There is no time for prices or outages."""
+    """The best plan of a solve that was cut short, if it had one. There is no time to analyse it."""
     if (best := watch.plan) is None or best.generation_rate is None:
         return None
     plan = replace(best, status="feasible", notes=(*best.notes, "The solve was interrupted."))
     outcome = pipeline.checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
-    return _result(work, outcome, analyse(outcome, Deadline(0)))
+    return _result(work, outcome, no_findings(outcome))
 
 
 def _result(work: Single, outcome: pipeline.Outcome, findings: Findings) -> xr.Dataset:

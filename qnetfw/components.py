@@ -9,13 +9,13 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import Options
-from qnetfw.model.arrays import Ints
+from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import FormName, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Rows
 
-Feature = FormName | Literal["drop-users", "rules", "survive", "weights"]
+Feature = FormName | Literal["drop-users", "rules", "survive", "weights", "demand_in", "availability"]
 EVERY_FEATURE: frozenset[Feature] = frozenset(name for names in get_args(Feature) for name in get_args(names))
 
 
@@ -57,10 +57,18 @@ class Channel(Component):
     role = "channel"
     needs: ClassVar[tuple[str, ...]] = ("distance_m",)
     """The link arrays of `Network` that must be complete. A network without them is refused as bad input."""
+    varies_with_capacity: ClassVar[bool] = True
+    """Whether a link's qualities may depend on its station's capacity. Prices then need a second `evaluate`."""
+    most_margins: ClassVar[int] = 0
+    """For a channel that defines `faded`: the most links whose fade margins are worth the time."""
 
     @abstractmethod
     def evaluate(self, network: Network) -> LinkQuality:
         """One value in [0, 1] of each for every link, the same on every call."""
+
+    def faded(self, network: Network, further_db: Floats) -> LinkQuality:
+        """`evaluate`, with this much more loss on each link. The network may have only some of its links."""
+        raise NotImplementedError("it sets most_margins, so it must define faded()")
 
     def notes_on_use(self, network: Network, quality: LinkQuality, links: Ints) -> tuple[str, ...]:
         """Notes for a plan that gives a rate to the links with these indices."""
@@ -104,7 +112,8 @@ class Solver(Component):
 
     role = "solver"
     supports: ClassVar[frozenset[Feature]] = frozenset({"sum"})
-    """The objective forms that it handles, and any of "drop-users", "rules", "survive" and "weights"."""
+    """The objective forms that it handles, and any of "drop-users", "rules", "survive", "weights", "demand_in" and
+    "availability"."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Plan:

@@ -7,27 +7,35 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from qnetfw import registry
 from qnetfw.checks import plans, records
-from qnetfw.components import Channel, Component, Objective, Rule, Scheme, Snapshot, Solver, Topology
+from qnetfw.components import Channel, Component, Feature, Objective, Rule, Scheme, Snapshot, Solver, Topology
 from qnetfw.errors import PluginError, SpecError, counted, listed
 from qnetfw.inputs.amounts import amounts
+from qnetfw.inputs.axis import Axis
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.rate_units import RateUnit, goal_in
 from qnetfw.limits import OUT_OF_MEMORY
-from qnetfw.model.arrays import Bools, group_max
+from qnetfw.model.arrays import Bools, Floats, group_max, group_sum, jain_index
+from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.model.conditions import Survival
 from qnetfw.model.forms import LOG_SUM
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import TOLERANCE, Plan
-from qnetfw.model.problem import Costs, Goal, LinkLimits, Problem
+from qnetfw.model.problem import Costs, DemandUnit, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Constraint, Rows
+from qnetfw.spec.conditions import ChannelChanges, condition_name
 from qnetfw.spec.models import Spec, Strategy, form_fault
 
 T = TypeVar("T")
+
+_DEMANDS_IN = {"bit/s": "bbm92", "distillable pairs/s": "distillable"}
+"""For an objective's units, the unit of demands that guarantees some."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +52,20 @@ class Outcome:
 
     def totals(self) -> dict[str, float]:
         """The numbers that describe the whole plan. Those that need a plan are NaN without one."""
-        totals = dict.fromkeys(("total_rate", "served_users", "lowest_user_rate", "jain_index", "cost"), math.nan)
+        totals = dict.fromkeys(
+            ("total_rate", "total_supply", "served_users", "lowest_user_rate", "jain_index", "cost"), math.nan
+        )
         if self.plan.generation_rate is not None:
             rates = self.problem.user_rates(self.plan.generation_rate)[self.served]
             totals.update(
                 total_rate=float(rates.sum()), served_users=len(rates), cost=self.problem.cost(self.associated)
             )
+            totals["total_supply"] = totals["total_rate"]
+            if self.problem.demand_unit is not None:
+                totals["total_supply"] = float(self.problem.user_supplies(self.plan.generation_rate).sum())
             if len(rates):
                 totals["lowest_user_rate"] = float(rates.min())
-            if rates.any():
-                rates = rates / rates.max()
-                totals["jain_index"] = float(rates.sum() ** 2 / (len(rates) * (rates**2).sum()))
+            totals["jain_index"] = jain_index(rates)
         return totals | {
             "served_bound": self.served_bound,
             "objective": self.objective,
@@ -76,7 +87,7 @@ class Outcome:
     def notes(self) -> tuple[str, ...]:
         """What the topology, the channel and the solver want the reader to know."""
         given = *self.problem.network.notes, *self.problem.quality.notes, *self.plan.notes
-        return (*given, *self._worthless_notes(), *self._idle_worth_notes())
+        return (*given, *self._worthless_notes(), *self._keyless_notes(), *self._idle_worth_notes())
 
     def _idle_worth_notes(self) -> list[str]:
         """The logarithm turns a factor that all of a user's links share into a constant."""
@@ -93,6 +104,19 @@ class Outcome:
             "and changes no rate. To give users priorities, return Goal(weight=...)."
         ]
 
+    def _keyless_notes(self) -> list[str]:
+        """A demand in pairs can be met by pairs that are too impure for any key."""
+        problem, units = self.problem, self.problem.goal.units
+        if units not in _DEMANDS_IN or self.plan.generation_rate is None:
+            return []
+        if not (keyless := self.served & (problem.user_values(self.plan.generation_rate) == 0)).any():
+            return []
+        return [
+            f"The objective counts {units}, and these served users get none: "
+            f"{listed(problem.network.user_ids[keyless].tolist())}. To require some, give them a min_rate above 0 "
+            f'with strategy.demand_in = "{_DEMANDS_IN[units]}".'
+        ]
+
     def _worthless_notes(self) -> list[str]:
         if self.objective != -math.inf or self.plan.generation_rate is None:
             return []
@@ -104,9 +128,24 @@ class Outcome:
         ]
 
 
-def network_problem(spec: Spec, network: Network) -> Problem:
-    """The problem that a spec poses on one of its networks."""
-    return pose_problem(spec.strategy, network, evaluate_links(spec.channel, network))
+def network_problem(spec: Spec, network: Network, conditions: Axis | None = None) -> Problem:
+    """The problem that a spec poses on one of its networks, given its conditions as they were read."""
+    climate = climate_of(conditions, spec.channel, network, spec.strategy.demand_in)
+    return pose_problem(spec.strategy, network, evaluate_links(spec.channel, network), climate)
+
+
+def climate_of(conditions: Axis | None, channel: Channel, network: Network, unit: RateUnit) -> Climate | None:
+    """The channel is evaluated in a condition when that is first needed."""
+    if conditions is None:
+        return None
+    changed, needed = ChannelChanges(channel), network.min_fidelity[network.link_user]
+
+    def yields(condition: int) -> Floats:
+        quality = evaluate_links(changed(conditions.settings[condition]), network)
+        return quality.success_probability * goal_in(unit, quality).worth * (quality.fidelity >= needed)
+
+    hours = group_sum(conditions.setting_of, conditions.hours, len(conditions.settings))
+    return Climate(hours, network.link_count, yields, partial(condition_name, conditions))
 
 
 def draw_network(topology: Topology, seed: int, snapshot: int, files: Files) -> Network:
@@ -142,6 +181,11 @@ def evaluate_links(channel: Channel, network: Network) -> LinkQuality:
     return _checked(channel, lambda: channel.evaluate(network), LinkQuality, records.quality_faults, network)
 
 
+def fade_links(channel: Channel, network: Network, further_db: Floats) -> LinkQuality:
+    """The channel's link qualities with more loss."""
+    return _checked(channel, lambda: channel.faded(network, further_db), LinkQuality, records.quality_faults, network)
+
+
 def channel_notes(channel: Channel, outcome: Outcome) -> tuple[str, ...]:
     """What the channel has to say about the links that a plan uses."""
     problem, rate = outcome.problem, outcome.plan.generation_rate
@@ -167,7 +211,7 @@ def define_goal(objective: Objective, network: Network, quality: LinkQuality) ->
     return goal
 
 
-def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality) -> Problem:
+def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality, climate: Climate | None = None) -> Problem:
     """The problem of planning this network by this strategy."""
     survive = strategy.survive
     problem = Problem(
@@ -179,16 +223,51 @@ def pose_problem(strategy: Strategy, network: Network, quality: LinkQuality) -> 
         drop_users=strategy.shortfall == "drop-users",
         costs=read_costs(strategy, network),
         survive=None if survive is None else Survival(loss=survive.loss, share=survive.share),
+        demand_unit=demand_unit(strategy, quality),
+        climate=climate,
+        tiers=() if climate is None else tiers_of(climate, read_targets(strategy, network)),
     )
     if problem.goal.weight is not None:
-        _require_weights(strategy)
+        _require(strategy, "weights")
     rules = tuple(apply_rule(name, rule, problem) for name, rule in strategy.rules.items())
+    if network.installed:
+        _require(strategy, "rules", ", which topology.inherit needs to keep the links")
+        rules += (_installed_links(problem),)
     return replace(problem, rules=rules) if rules else problem
 
 
-def _require_weights(strategy: Strategy) -> None:
-    if fault := strategy.unsupported(strategy.needs | {"weights"}):
+def _require(strategy: Strategy, feature: Feature, reason: str = "") -> None:
+    if fault := strategy.unsupported(strategy.needs | {feature}, reason):
         raise SpecError(f"strategy.solver: {fault}")
+
+
+def demand_unit(strategy: Strategy, quality: LinkQuality) -> DemandUnit | None:
+    """None stands for pairs."""
+    if strategy.demand_in == "pairs":
+        return None
+    goal = goal_in(strategy.demand_in, quality)
+    return DemandUnit(goal.worth, goal.units)
+
+
+def read_targets(strategy: Strategy, network: Network) -> Floats:
+    """Each user's availability target, and 0 for none."""
+    targets = amounts(strategy.availability or 0.0, network, "user", "strategy.availability")
+    if (targets > 1).any():
+        raise SpecError(
+            f"strategy.availability: is {targets.max():g} for {network.user_ids[targets.argmax()]}; it must be a share "
+            "of the time, from 0 to 1. For 99%, write 0.99."
+        )
+    return targets
+
+
+def _installed_links(problem: Problem) -> Constraint:
+    """x ≥ z: a served user keeps each of its links that is pure enough."""
+    from scipy.sparse import eye_array
+
+    network, links = problem.network, np.flatnonzero(problem.pure_enough)
+    own_link = eye_array(network.link_count, format="csr")[links]
+    its_user = eye_array(network.user_count, format="csr")[network.link_user[links]]
+    return Constraint.of("topology.inherit", Rows(associated=own_link, served=-its_user, lower=0), network)
 
 
 def apply_rule(name: str, rule: Rule, problem: Problem) -> Constraint:

@@ -7,6 +7,7 @@ from qnetfw.errors import SpecError
 from qnetfw.hooks import hookimpl
 from qnetfw.inputs.amounts import Amount, amounts
 from qnetfw.inputs.options import Options, Probability
+from qnetfw.inputs.rate_units import RateUnit, goal_in
 from qnetfw.model.network import LinkQuality, Network, Positions
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Goal, LinkLimits, Problem
@@ -36,6 +37,7 @@ __all__ = [
     "Positions",
     "Probability",
     "Problem",
+    "RateUnit",
     "Rows",
     "Rule",
     "Scheme",
@@ -46,6 +48,7 @@ __all__ = [
     "amounts",
     "best_rates",
     "distillable_pairs_per_pair",
+    "goal_in",
     "hookimpl",
     "link_fidelity",
     "rain_attenuation_db_per_km",

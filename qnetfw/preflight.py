@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,18 +11,27 @@ import numpy as np
 from qnetfw import limits, pipeline
 from qnetfw.components import Channel, Topology
 from qnetfw.errors import PluginError, SpecError, listed, shown
+from qnetfw.inputs.axis import Axis, Settings
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.weather.daylight import mean_place
+from qnetfw.inputs.weather.options import Place
 from qnetfw.model.arrays import Ints
 from qnetfw.model.network import Network
+from qnetfw.model.problem import Problem
+from qnetfw.spec.conditions import ChannelChanges, read_conditions
+from qnetfw.spec.inheriting import departure_notes
 from qnetfw.spec.models import Spec, Strategy, origin
-from qnetfw.spec.overrides import Settings
 from qnetfw.spec.reading import Source, changed_files, read_spec
 from qnetfw.spec.study import SITE_OF
 from qnetfw.study.axes import read_axis
-from qnetfw.study.axis import Axis
 from qnetfw.study.grid import Grid, make_grid
 
 _MEASURED = "measured_success_probability", "measured_fidelity"
+_SAME_SUN_DEG = 1.0
+"""Within this, the sun rises at about the same time: four minutes."""
+_NO_CONDITIONS = (
+    "strategy.availability: needs the weather to be available in. Add a table [conditions], with a file or with cases."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +42,18 @@ class Single:
     files: Files
     snapshot: int
     network: Network
+    conditions: Axis | None
 
     @property
     def notes(self) -> list[str]:
         """What is known before solving."""
-        return [*self.network.notes, *_unused_measurements(self.spec.topology, self.network, [self.spec.channel])]
+        unused = _unused_measurements(self.spec.topology, self.network, [self.spec.channel])
+        of_conditions = () if self.conditions is None else self.conditions.notes
+        return [*self.network.notes, *unused, *departure_notes(self.spec, self.files), *of_conditions]
+
+    def problem(self) -> Problem:
+        """What the solver receives."""
+        return pipeline.network_problem(self.spec, self.network, self.conditions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +92,9 @@ class _Checks:
 
     def __init__(self, spec: Spec, files: Files, problems: list[str]) -> None:
         self._spec, self.files, self._problems = spec, files, problems
-        self._faulty = {part for part in ("topology", "channel", "strategy") for p in problems if p.startswith(part)}
+        parts = "topology", "channel", "conditions", "strategy"
+        self._faulty = {part for part in parts for problem in problems if problem.startswith(part)}
+        self._sun_place: Place | None = None
 
     @contextlib.contextmanager
     def _collecting(self, about: tuple[str, ...] = ("",)) -> Iterator[None]:
@@ -86,28 +105,49 @@ class _Checks:
             filled = tuple(f"set {problem.partition(':')[0]}." for problem in self._problems)
             self._problems += [p for p in error.problems if p.startswith(about) and not p.endswith(filled)]
 
+    def _locate(self, network: Network | None = None) -> Place | None:
+        """Where daylight is reckoned: by default, at the first network of the spec itself."""
+        if "topology" in self._faulty:
+            return Place(latitude=0, longitude=0)
+        spec = self._spec
+        self._sun_place = mean_place(network or pipeline.draw_network(spec.topology, spec.seed, 0, self.files))
+        return self._sun_place
+
+    def _conditions(self, network: Network | None = None) -> Axis | None:
+        if self._spec.conditions is not None and "conditions" not in self._faulty:
+            with self._collecting():
+                return read_conditions(self._spec.conditions, self.files, partial(self._locate, network))
+        return None
+
     def single(self, snapshot: int) -> Single | None:
         spec = self._spec
         tables = ("topology.stations", "topology.users", "topology.links")
         with self._collecting(tables if "topology" in self._faulty else ("",)):
             network = pipeline.draw_network(spec.topology, spec.seed, snapshot, self.files)
+            conditions = self._conditions(network)
+            self._check_conditions(conditions, [spec.channel], [spec.strategy])
             self._check_fit(network, [spec.channel], [spec.strategy])
-            return Single(spec.model_copy(update={"study": None}), self.files, int(snapshot), network)
+            return Single(spec.model_copy(update={"study": None}), self.files, int(snapshot), network, conditions)
         return None
 
     def sweep(self, settings: Settings) -> Sweep | None:
         spec, axes = self._spec, []
         for name, table in spec.study.axes.items() if spec.study else ():
             with self._collecting():
-                axes.append(read_axis(name, table, self.files))
-        self._problems += _overruled(settings, axes)
+                axes.append(read_axis(name, table, self.files, self._locate))
+        conditions = self._conditions()
+        self._problems += [*_overruled(settings, axes), *_other_plans(spec, axes)]
         # An axis that sets a faulty part would only repeat its problem, or meet the defaults left in its place.
         sound = [axis for axis in axes if not any(key.startswith(tuple(self._faulty)) for key in axis.keys)]
         with self._collecting():
-            grid, point_of = make_grid(spec, sound, spec.study.snapshots if spec.study else 1)
+            grid, point_of = make_grid(spec, sound, spec.study.snapshots if spec.study else 1, conditions)
+            self._check_conditions(conditions, grid.channels, grid.strategies)
             if "topology" not in self._faulty:
                 runs = point_of.size * grid.snapshots
-                notes = [*(note for axis in axes for note in axis.notes), *self._check_networks(grid, runs)]
+                notes = [note for axis in filter(None, (*axes, conditions)) for note in axis.notes]
+                notes += self._check_networks(grid, runs)
+                with contextlib.suppress(SpecError):  # An axis may give the file.
+                    notes += departure_notes(spec, self.files)
                 return Sweep(spec, self.files, axes, grid, point_of, list(dict.fromkeys(notes)))
         with contextlib.suppress(PluginError):
             self.single(0)
@@ -123,6 +163,7 @@ class _Checks:
                 network = pipeline.draw_network(topology, seed, 0, self.files)
                 channels = [grid.channels[i] for i in np.unique(points[:, 1])]
                 self._check_fit(network, channels, [grid.strategies[i] for i in np.unique(points[:, 2])])
+                self._problems += _elsewhere(self._sun_place, network)
                 if points is groups[0]:  # The runs bring the other networks' notes, up to a limit.
                     notes += network.notes
                 notes += _unused_measurements(topology, network, grid.channels)
@@ -131,15 +172,27 @@ class _Checks:
         self._problems += _keep_problems(grid, runs, ids)
         return notes
 
+    def _check_conditions(self, conditions: Axis | None, channels: list[Channel], strategies: list[Strategy]) -> None:
+        if self._spec.conditions is None and "conditions" not in self._faulty:
+            self._problems += [_NO_CONDITIONS] * any(each.availability is not None for each in strategies)
+        if conditions is not None and "channel" not in self._faulty:
+            for channel in {type(each): each for each in channels}.values():
+                self._problems += ChannelChanges(channel).problems(conditions)
+
     def _check_fit(self, network: Network, channels: list[Channel], strategies: list[Strategy]) -> None:
         for channel in {type(each): each for each in channels}.values():
             with self._collecting(() if self._faulty & {"topology", "channel"} else ("",)):
                 pipeline.check_needs(channel, network)
-        for strategy, check in product(strategies, (pipeline.check_scheme_fits, pipeline.read_costs)):
+        checks = pipeline.check_scheme_fits, pipeline.read_costs, pipeline.read_targets
+        for strategy, check in product(strategies, checks):
             with self._collecting(() if "topology" in self._faulty else ("",)):
                 check(strategy, network)
         # Rules, and an objective's options, can name columns that the network lacks.
-        with_options = [each for each in strategies if each.rules or each.objective.model_fields_set != {"kind"}]
+        with_options = [
+            each
+            for each in strategies
+            if each.rules or network.installed or each.objective.model_fields_set != {"kind"}
+        ]
         if not self._problems and with_options:
             quality = pipeline.evaluate_links(channels[0], network)
             for strategy in with_options:
@@ -147,10 +200,37 @@ class _Checks:
                     pipeline.pose_problem(strategy, network, quality)
 
 
+def _other_plans(spec: Spec, axes: list[Axis]) -> list[str]:
+    """A spec inherits when it is read, so an axis would come too late."""
+    swept = {"topology", "topology.file"} if getattr(spec.topology, "inherit", False) else set()
+    return [
+        f"study.axes.{axis.name}: an axis cannot choose the plan to inherit from. Give the channel and the strategy in "
+        "the spec, without topology.inherit."
+        for axis in axes
+        for settings in axis.settings
+        for key, value in settings
+        if key in {*swept, "topology.inherit"}
+        or (key == "topology" and isinstance(value, dict) and value.get("inherit"))
+    ]
+
+
+def _elsewhere(sun_place: Place | None, network: Network) -> list[str]:
+    if sun_place is None or (own := mean_place(network)) is None:
+        return []
+    eastward = (own.longitude - sun_place.longitude + 180) % 360 - 180
+    if max(abs(own.latitude - sun_place.latitude), abs(eastward)) <= _SAME_SUN_DEG:
+        return []
+    return [
+        "study: its networks lie far apart, and daylight needs one place. Give place beside it, or split the study."
+    ]
+
+
 def _keep_problems(grid: Grid, runs: int, ids: dict[str, set[str]]) -> list[str]:
     problems = []
     if "users_lost" in grid.keep and grid.report.outages != "station":
         problems.append('study.keep: a station\'s users_lost needs report.outages = "station".')
+    if "user_availability" in grid.keep and grid.conditions is None:
+        problems.append("study.keep: user_availability needs a table of conditions.")
     if (values := runs * sum(len(ids[SITE_OF[name]]) for name in grid.keep)) > limits.MAX_KEPT_VALUES:
         problems.append(
             f"study.keep: this stores {values:,} values for {runs:,} runs; the limit is {limits.MAX_KEPT_VALUES:,}. "

@@ -41,12 +41,12 @@ class Diagnosis:
 
 def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
     """Explain a problem that is proven infeasible."""
-    if problem.survive is None and not problem.rules:
+    if not (problem.has_conditions or problem.rules):
         return _diagnose_plain(replace(problem, form="sum"), deadline)
     served = None if problem.drop_users else _most_served(problem, deadline.part(_DESIGN_COUNT_TIME))
     if not (problem.drop_users or problem.servable.all()):
         return Diagnosis(served)
-    plain = replace(problem, form="sum", survive=None, rules=())
+    plain = replace(problem, form="sum", survive=None, rules=(), tiers=())
     if (ledger := find_plan(plain, deadline.part(_COUNT_TIME))).infeasible:
         return Diagnosis(served, _diagnose_plain(plain, deadline.part(_COUNT_TIME)).contested_links)
     return Diagnosis(served, obstacles=() if ledger.best is None else obstacles(problem, ledger.best, deadline))
@@ -80,10 +80,10 @@ def _contested_links(problem: Problem, rate: Floats, dropped: Bools) -> Ints:
     network = problem.network
     station, user = network.link_station, network.link_user
     demand = network.min_rate[user]
-    carries_its_part = problem.peak_rate * problem.limits.max_links[user] >= demand * _KEY_ROUNDING
+    carries_its_part = problem.peak_supply * problem.limits.max_links[user] >= demand * _KEY_ROUNDING
     key = problem.usable_mask() & (demand > 0) & carries_its_part
     room = (network.capacity - problem.station_loads(rate))[station] + rate
-    fits = key & (room * problem.quality.success_probability >= demand)
+    fits = key & (problem.supplied(room * problem.quality.success_probability) >= demand)
     competing = dropped
     while True:
         runs_out = mask_of(station[key & competing[user]], network.station_count)[station]
@@ -96,12 +96,12 @@ def _contested_links(problem: Problem, rate: Floats, dropped: Bools) -> Ints:
 
 def _demand_share(problem: Problem, deadline: Deadline) -> Reached:
     """Max-min's level, if a pair is worth the part of its user's demand that it meets."""
-    part, _ = problem.restricted(problem.network.min_rate > 0, problem.peak_rate > 0)
+    part, _ = problem.restricted(problem.network.min_rate > 0, problem.peak_supply > 0)
     network = part.network
     shares = replace(
         part,
         network=replace(network, min_rate=np.zeros(network.user_count)),
-        goal=Goal(worth=1 / network.min_rate[network.link_user]),
+        goal=Goal(worth=part.supplied(1 / network.min_rate[network.link_user])),
         form="max-min",
     )
     ledger = STRUCTURED.settled(shares, (COUNT, LEVEL), _GAP, deadline)

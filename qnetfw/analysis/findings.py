@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from qnetfw.analysis.availability import Service, judge_service
 from qnetfw.analysis.diagnosis import Diagnosis, diagnose
-from qnetfw.analysis.outages import OutageReport
+from qnetfw.analysis.margins import fade_margins
+from qnetfw.analysis.outages import OutageReport, requested_outages
 from qnetfw.analysis.prices import plan_prices
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
+from qnetfw.model.plan import Draft
 from qnetfw.pipeline import Outcome
+from qnetfw.spec.models import Spec
 
 _EXTRA_SHARE, _LEAST_EXTRA_S = 0.1, 0.5
 """The analysis gets the time that the solver left unused, and this much of its limit on top."""
@@ -16,9 +22,11 @@ _LONGEST_DIAGNOSIS_S = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The stations' prices, NaN where unknown, the diagnosis of an infeasible network, and the outages if asked for."""
+    """Prices and margins, NaN where unknown, and the rest where the status or the spec calls for it."""
 
     prices: Floats
+    fade_margins: Floats
+    service: Service | None = None
     diagnosis: Diagnosis | None = None
     outages: OutageReport | None = None
 
@@ -31,9 +39,26 @@ def analysis_deadline(outcome: Outcome, time_limit_s: float | None) -> Deadline:
     return Deadline(unused + max(time_limit_s * _EXTRA_SHARE, _LEAST_EXTRA_S))
 
 
-def analyse(outcome: Outcome, deadline: Deadline) -> Findings:
+def analyse(outcome: Outcome, spec: Spec, deadline: Deadline) -> Findings:
     """The findings that the outcome's status calls for."""
-    prices = plan_prices(outcome, deadline)
-    if outcome.plan.status != "infeasible":
-        return Findings(prices)
-    return Findings(prices, diagnose(outcome.problem, Deadline(min(deadline.left, _LONGEST_DIAGNOSIS_S))))
+    prices = plan_prices(outcome, spec.channel, spec.strategy, deadline)
+    diagnosis = None
+    if outcome.plan.status == "infeasible":
+        diagnosis = diagnose(outcome.problem, Deadline(min(deadline.left, _LONGEST_DIAGNOSIS_S)))
+    margins = fade_margins(outcome, spec.channel, spec.strategy.demand_in)
+    return Findings(
+        prices, margins, plan_service(outcome), diagnosis, requested_outages(outcome, spec.report, spec.strategy)
+    )
+
+
+def no_findings(outcome: Outcome) -> Findings:
+    """For when there is no time to look."""
+    network = outcome.problem.network
+    return Findings(np.full(network.station_count, np.nan), np.full(network.link_count, np.nan))
+
+
+def plan_service(outcome: Outcome) -> Service | None:
+    """A plan's availability, if there are conditions. It is exact, however long that takes."""
+    if outcome.plan.generation_rate is None:
+        return None
+    return judge_service(outcome.problem, Draft.of_links(outcome.associated, outcome.served))

@@ -8,13 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnetfw.analysis.availability import Service, judge_service
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
+from qnetfw.model.climate import tiers_of
 from qnetfw.model.conditions import Outage
 from qnetfw.model.forms import COST, COUNT
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Costs, Problem
 from qnetfw.model.rows import Constraint
+from qnetfw.model.targets import Targets
 from qnetfw.solving.heuristics.spare_time import trimmed
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.schedule import STRUCTURED
@@ -23,6 +26,7 @@ _GAP = 1e-8
 _TRIAL_TIME = 0.4
 _BISECTIONS = 14
 _ROWS_TIGHTENED = 40
+_TARGET_STEP = 1e-7
 _EXACT_STEPS_UP_TO = 1e6
 """Beyond it, a step of one is lost in a row's tolerance."""
 
@@ -46,7 +50,19 @@ class TightRule:
     least: bool
 
 
-Obstacle = FatalOutages | TightRule
+@dataclass(frozen=True, eq=False)
+class HighTarget:
+    """The availability is in the way, and it would do to lower the targets to `most`, for a plan with this `service`.
+
+    `highest` says that it is proven that no higher one would.
+    """
+
+    most: float
+    highest: bool
+    service: Service
+
+
+Obstacle = FatalOutages | HighTarget | TightRule
 
 
 def find_plan(problem: Problem, deadline: Deadline) -> Ledger:
@@ -55,8 +71,8 @@ def find_plan(problem: Problem, deadline: Deadline) -> Ledger:
 
 
 def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[Obstacle, ...]:
-    """The obstacles of a problem that is infeasible, given a plan for it without rules and `survive`."""
-    kept, plan = replace(problem, form="sum", survive=None, rules=()), plain_plan
+    """The obstacles of a problem that is infeasible, given a plan for it without rules, `survive` and targets."""
+    kept, plan = replace(problem, form="sum", survive=None, rules=(), tiers=()), plain_plan
     found: list[Obstacle] = []
     if problem.survive is not None:
         ledger = find_plan(replace(kept, survive=problem.survive), deadline.part(_TRIAL_TIME))
@@ -67,6 +83,16 @@ def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[
             found.append(FatalOutages(tuple(sorted(each.lost for each in failed if isinstance(each, Outage)))))
         else:
             return ()
+    if problem.targets is not None:
+        ledger = find_plan(replace(kept, tiers=problem.tiers), deadline.part(_TRIAL_TIME))
+        if ledger.best is not None:
+            kept, plan = ledger.problem, ledger.best
+        elif ledger.infeasible:
+            plan, high = _highest_target(kept, problem.targets, plan, deadline)
+            kept = _capped(kept, problem.targets, high.most)
+            found.append(high)
+        else:
+            return tuple(found)
     # A budget comes last, since its least value is of use only with the other rules in force.
     for rule in sorted(problem.rules, key=len, reverse=True):
         known_to_fail = not found and len(kept.rules) == len(problem.rules) - 1
@@ -81,6 +107,28 @@ def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[
             found.append(TightRule(rule, excess, least))
         kept = _with(kept, _eased(rule, excess))
     return tuple(found)
+
+
+def _capped(problem: Problem, targets: Targets, most: float) -> Problem:
+    return replace(problem, tiers=tiers_of(targets.climate, np.minimum(targets.of_demand, most)))
+
+
+def _highest_target(problem: Problem, targets: Targets, plan: Draft, deadline: Deadline) -> tuple[Draft, HighTarget]:
+    """Bisect for the highest cap on the targets that leaves a plan. Each second trial is just above the best so far."""
+    service, too_high = judge_service(problem, plan), targets.tiers[0].target
+    assert service is not None
+    most = service.share
+    for number in range(2 * _BISECTIONS):
+        if too_high <= most + _TARGET_STEP or not deadline.left:
+            break
+        trial = most + _TARGET_STEP if number % 2 else (most + too_high) / 2
+        ledger = find_plan(_capped(problem, targets, trial), deadline.part(_TRIAL_TIME))
+        if ledger.best is not None:
+            plan, service = ledger.best, judge_service(ledger.problem, ledger.best) or service
+            most = max(trial, service.share)
+        elif ledger.infeasible:
+            too_high = trial
+    return plan, HighTarget(most, too_high <= most + _TARGET_STEP, service)
 
 
 def _with(problem: Problem, rule: Constraint) -> Problem:

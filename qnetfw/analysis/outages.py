@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from qnetfw.checks.conditions import THRIFT, Supply, solve_lp
+from qnetfw.checks.conditions import Supply
+from qnetfw.checks.sharing import THRIFT, solve_lp
 from qnetfw.components import ExactSolver
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine

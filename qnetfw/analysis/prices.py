@@ -1,49 +1,85 @@
-"""What one more pair a second at each station would add to the objective, with the association fixed."""
+"""What one more pair a second at each station would add to the objective, with the association fixed.
+
+A brighter source gives its station more to share out. It may also change the links themselves: a counting channel has
+more accidental coincidences then, so a price can be negative.
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from qnetfw import pipeline
+from qnetfw.components import Channel
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import row_prices
-from qnetfw.model.arrays import Bools, Floats, spread
-from qnetfw.model.forms import LEVEL
+from qnetfw.model.arrays import Bools, Floats, group_sum, spread
+from qnetfw.model.forms import COST, LEVEL
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline import Outcome
-from qnetfw.solving.milp.rates import objective_lp
+from qnetfw.solving.milp.rates import RateLp, objective_lp
+from qnetfw.spec.models import Strategy
 
 _NUDGE = 1e-6
 """Where a station is exactly used up, an LP's dual may be the loss from one pair less. With this much
 more capacity, it is the gain."""
+_BRIGHTER = 1e-4
+"""The step by which the links' response to the capacity is found. That is about its error too."""
 
 
-def plan_prices(outcome: Outcome, deadline: Deadline) -> Floats:
+def plan_prices(outcome: Outcome, channel: Channel, strategy: Strategy, deadline: Deadline) -> Floats:
     """The prices of an outcome's stations; NaN without a plan."""
-    if outcome.plan.generation_rate is None:
-        return np.full(outcome.problem.network.station_count, np.nan)
-    return station_prices(outcome.problem, Draft.of_links(outcome.associated, outcome.served), deadline)
+    problem = outcome.problem
+    if outcome.plan.generation_rate is None or not deadline.left:
+        return np.full(problem.network.station_count, np.nan)
+    matters = channel.varies_with_capacity and problem.criterion is not COST
+    brighter = _brighter(problem, channel, strategy) if matters else None
+    return station_prices(problem, Draft.of_links(outcome.associated, outcome.served), deadline, brighter)
 
 
-def station_prices(problem: Problem, association: Draft, deadline: Deadline) -> Floats:
+def _brighter(problem: Problem, channel: Channel, strategy: Strategy) -> Problem:
+    network = replace(problem.network, capacity=problem.network.capacity * (1 + _BRIGHTER))
+    quality = pipeline.evaluate_links(channel, network)
+    goal, unit = pipeline.define_goal(strategy.objective, network, quality), pipeline.demand_unit(strategy, quality)
+    return replace(problem, network=network, quality=quality, goal=goal, demand_unit=unit)
+
+
+def station_prices(problem: Problem, association: Draft, deadline: Deadline, brighter: Problem | None = None) -> Floats:
     """Each station's price. Those that are not found in time are NaN."""
     capacity = problem.network.capacity
-    if not deadline.left:
-        return np.full(len(capacity), np.nan)
     lp = objective_lp(problem, association, deadline)
     if lp.stage.form is not problem.criterion:  # A cost, or a level of 0, is the same whatever the capacities.
         return np.zeros(len(capacity))
-    rows = lp.model.capacity_rows
+    stations, rows = lp.model.normal_rows.stations, lp.model.normal_rows.capacity
 
-    def nudged(stations: Bools) -> Floats:
-        lp.highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -math.inf), 1 + _NUDGE * stations)
-        return row_prices(lp.highs)[rows] if lp.solve() == "solved" else np.full(len(rows), np.nan)
+    def nudged(chosen: Bools) -> Floats:
+        """What more time would gain, and what the links' change would, each for a capacity twice as large."""
+        lp.highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -math.inf), 1 + _NUDGE * chosen[stations])
+        if lp.solve() != "solved":
+            return np.tile(spread(stations, np.full(len(rows), np.nan), len(capacity)), (2, 1))
+        time = spread(stations, row_prices(lp.highs)[rows].clip(0) * lp.unit, len(capacity))
+        return np.array([time, 0 * time if brighter is None else _link_gains(lp, brighter)])
 
-    prices = nudged(np.ones(len(rows), np.bool_))
+    gains = nudged(np.ones(len(capacity), np.bool_))
     if problem.criterion is LEVEL:
-        # Of two stations that hold down the lowest rate separately, neither can raise it alone.
-        for station in np.flatnonzero(prices > 0):
-            prices[station] = nudged(np.arange(len(rows)) == station)[station]
-    per_pair = spread(lp.model.stations, np.maximum(prices, 0) * lp.unit, len(capacity))
-    per_pair /= np.where(capacity > 0, capacity, np.inf)
-    return np.abs(per_pair)  # No negative zeros.
+        # Of two stations that hold down the lowest rate separately, neither can raise it alone. Either can lower it.
+        for station in np.flatnonzero(gains[0] > 0):
+            alone = nudged(np.arange(len(capacity)) == station)[:, station]
+            gains[:, station] = gains[:, station] if alone.sum() > gains[:, station].sum() else alone
+    total = np.where(abs(gains.sum(axis=0)) < _BRIGHTER * gains[0], 0, gains.sum(axis=0))
+    return np.asarray(total / np.where(capacity > 0, capacity, np.inf) + 0.0)  # No negative zeros.
+
+
+def _link_gains(lp: RateLp, brighter: Problem) -> Floats:
+    """What each station's routes gain from growing faster or slower than its capacity, at the LP's prices."""
+    assert lp.draft is not None
+    routes, used = lp.model.problem.routes, np.flatnonzero(lp.draft.rate)
+    gain = np.zeros(len(used))
+    changes = (
+        (routes.peak, brighter.peak_supply, lp.need_prices()),
+        (routes.value, brighter.peak_value, lp.value_prices()),
+    )
+    for before, after, price in changes:
+        gain += ((after[used] - before[used]) / _BRIGHTER - before[used]) * price[routes.demand[used]]
+    return group_sum(routes.station[used], gain * routes.shares(lp.draft, used), routes.station_count)

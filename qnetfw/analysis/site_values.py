@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qnetfw.analysis.availability import Service
+from qnetfw.analysis.margins import station_needs
 from qnetfw.model.network import Positions
 from qnetfw.pipeline import Outcome
 
@@ -18,19 +20,27 @@ def station_values(outcome: Outcome) -> Values:
     return {
         "capacity": network.capacity,
         "station_load": np.full(network.station_count, np.nan) if rate is None else problem.station_loads(rate),
+        "station_need": station_needs(outcome),
     }
 
 
-def user_values(outcome: Outcome) -> Values:
+def user_values(outcome: Outcome, service: Service | None) -> Values:
     """Without a plan, the rates are NaN."""
     problem, rate = outcome.problem, outcome.plan.generation_rate
     network = problem.network
+    unknown = np.full(network.user_count, np.nan)
+    availability = {} if problem.climate is None else {"user_availability": service.of_user if service else unknown}
+    targets = {} if problem.targets is None else {"user_target": problem.targets.of_demand}
     return {
         "min_rate": network.min_rate,
         "min_fidelity": network.min_fidelity,
         "max_links": problem.limits.max_links,
-        "user_rate": np.full(network.user_count, np.nan) if rate is None else problem.user_rates(rate),
+        "user_rate": unknown if rate is None else problem.user_rates(rate),
+        "user_supply": unknown if rate is None else problem.user_supplies(rate),
+        "user_value": unknown if rate is None else problem.user_values(rate),
         "served": outcome.served,
+        **targets,
+        **availability,
     }
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
+from qnetfw.model.arrays import Floats
 from qnetfw.plugin import Channel, LinkQuality, Network, Probability, link_fidelity
 
 _SPEED_IN_GLASS_M_PER_S = 2e8
@@ -14,6 +15,9 @@ class Fiber(Channel):
     """Fibre with a constant loss per kilometre, as long as the link's distance."""
 
     kind: Literal["fiber"] = "fiber"
+    varies_with_capacity = False
+    most_margins = 100_000
+
     attenuation_db_per_km: NonNegativeFloat = 0.2
     """Loss of the fibre; about 0.2 at 1550 nm."""
     efficiency: Probability = 1.0
@@ -26,8 +30,11 @@ class Fiber(Channel):
     """Time in memory on top of the photon's flight."""
 
     def evaluate(self, network: Network) -> LinkQuality:
+        return self.faded(network, np.zeros(network.link_count))
+
+    def faded(self, network: Network, further_db: Floats) -> LinkQuality:
         with np.errstate(over="ignore", under="ignore"):
-            transmittance = 10 ** (-self.attenuation_db_per_km * network.distance_m / 1e4)
+            transmittance = 10 ** -(self.attenuation_db_per_km * network.distance_m / 1e4 + further_db / 10).clip(0)
         fidelity = link_fidelity(
             network.distance_m,
             decay_per_km=self.fidelity_decay_per_km,

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from qnetfw.model.arrays import Ints
+from qnetfw.model.arrays import Floats, Ints
 from qnetfw.physics.atmosphere import air_attenuation_db_per_km
 from qnetfw.physics.free_space import FreeSpace
 from qnetfw.physics.pointing import VALID_WIDTH_RATIO
@@ -29,6 +29,8 @@ class Fso(Channel):
         "jitter_m": "jitter_mrad",
         "fidelity_decay_db_per_km": "fidelity_decay_per_km",
     }
+    varies_with_capacity = False
+    most_margins = 100
 
     wavelength_nm: Annotated[float, Field(ge=1, le=1e9)] = 1550.0
     """Wavelength λ of the photons."""
@@ -67,13 +69,6 @@ class Fso(Channel):
 
     def evaluate(self, network: Network) -> LinkQuality:
         distance_m = network.distance_m
-        decay = self.fidelity_decay_per_km or (self.fidelity_decay_db_per_km or 0.0) * (math.log(10) / 10)
-        fidelity = link_fidelity(
-            distance_m,
-            decay_per_km=decay,
-            coherence_time_ms=self.coherence_time_ms,
-            processing_time_us=self.processing_time_us,
-        )
         probability = self._free_space().success_probability(distance_m, reference=self.method == "meijer-g")
         valid_from_m = VALID_WIDTH_RATIO * self.aperture_radius_m / self.divergence_mrad * 1e3
         notes: tuple[str, ...] = ()
@@ -82,11 +77,24 @@ class Fso(Channel):
                 f"The pointing formula is approximate on links under {valid_from_m:,.5g} m, where the beam is "
                 f"narrower than {VALID_WIDTH_RATIO:g} aperture radii.",
             )
-        return LinkQuality(success_probability=probability, fidelity=fidelity, notes=notes)
+        return LinkQuality(success_probability=probability, fidelity=self._fidelity(distance_m), notes=notes)
+
+    def faded(self, network: Network, further_db: Floats) -> LinkQuality:
+        probability = self._free_space().faded_probability(network.distance_m, further_db)
+        return LinkQuality(success_probability=probability, fidelity=self._fidelity(network.distance_m))
 
     def notes_on_use(self, network: Network, quality: LinkQuality, links: Ints) -> tuple[str, ...]:
         collected = self._free_space().mean_transmittance(network.distance_m[links])
         return (_TOO_MANY_PAIRS,) if (quality.success_probability[links] > collected).any() else ()
+
+    def _fidelity(self, distance_m: Floats) -> Floats:
+        decay = self.fidelity_decay_per_km or (self.fidelity_decay_db_per_km or 0.0) * (math.log(10) / 10)
+        return link_fidelity(
+            distance_m,
+            decay_per_km=decay,
+            coherence_time_ms=self.coherence_time_ms,
+            processing_time_us=self.processing_time_us,
+        )
 
     def _free_space(self) -> FreeSpace:
         attenuation = air_attenuation_db_per_km(

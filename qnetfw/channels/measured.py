@@ -12,6 +12,7 @@ class Measured(Channel):
 
     kind: Literal["measured"] = "measured"
     needs = ("measured_success_probability", "measured_fidelity")
+    varies_with_capacity = False
 
     def evaluate(self, network: Network) -> LinkQuality:
         return LinkQuality(

@@ -1,14 +1,18 @@
 """A free-space channel that counts photons."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
-from qnetfw.model.arrays import Floats
+from qnetfw.errors import figure
+from qnetfw.model.arrays import Floats, Ints, mask_of
 from qnetfw.physics.atmosphere import air_attenuation_db_per_km
 from qnetfw.physics.collection import Telescopes
-from qnetfw.physics.counting import Arm, coincidences, sky_photons_per_s
+from qnetfw.physics.counting import Arm, Coincidences, Counter, sky_photons_per_s
+from qnetfw.physics.werner import bbm92_bits_per_pair
 from qnetfw.plugin import Channel, LinkQuality, Network, Probability
 
 _Size = Annotated[float, Field(ge=1e-6, le=1e6)]
@@ -17,6 +21,13 @@ _Level = Annotated[float, Field(ge=0, le=1e15)]
 _DARKNESS_DB = 3000.0
 """A higher loss counts as this, which keeps it finite where the air lets nothing through."""
 _DENSEST_DB_PER_KM, _SHORTEST_KM = 1e30, 1e-12
+_NEAR_SATURATION = 0.5
+"""Singles times dead time. A detector then misses a third of its photons."""
+_USUAL_DEAD_TIME_NS = 50.0
+_TOO_BRIGHT = (
+    "A source is too bright for some users: its accidental coincidences put all their links below min_fidelity. "
+    'To run it below its capacity where that helps, set channel.dimming = "key" or "fidelity".'
+)
 
 
 class Photon(Channel):
@@ -24,6 +35,7 @@ class Photon(Channel):
 
     kind: Literal["photon"] = "photon"
     alternatives: ClassVar[dict[str, str]] = {"visibility_km": "attenuation_db_per_km"}
+    most_margins = 100_000
 
     wavelength_nm: Annotated[float, Field(ge=1, le=1e9)] = 810.0
     """Wavelength λ of the photons."""
@@ -63,22 +75,67 @@ class Photon(Channel):
     """Spread of the delay between a pair's two detections, as a full width at half maximum."""
     optical_error: Annotated[float, Field(ge=0, le=0.5)] = 0.01
     """The error rate of true coincidences."""
+    dead_time_ns: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    """How long a detector is blind after each count."""
+    dimming: Literal["off", "fidelity", "key"] = "off"
+    """Runs the source below its capacity: for each link's most pairs, or most `bbm92` key, at its user's fidelity."""
 
     def evaluate(self, network: Network) -> LinkQuality:
-        loss_db, pairs_per_s = self._loss_db(network.distance_m), network.capacity[network.link_station]
+        quality = self.faded(network, np.zeros(network.link_count))
+        return replace(quality, notes=self._brightness_notes(network, quality))
+
+    def faded(self, network: Network, further_db: Floats) -> LinkQuality:
+        loss_db = (self._loss_db(network.distance_m) + further_db).clip(0)
+        counter, capacity = self._counter(loss_db), network.capacity[network.link_station]
+        details = {"loss_db": loss_db}
         with np.errstate(under="ignore"):
-            user = Arm(10 ** (-loss_db / 10) * self.detector_efficiency, self.user_noise_per_s + self._sky_counts())
-            station = Arm(self.station_efficiency, self.station_noise_per_s)
-            counts = coincidences(
-                pairs_per_s, station, user, window_ns=self.window_ns, timing_fwhm_ns=self.timing_fwhm_ns
-            )
-            counted = np.minimum(counts.true + counts.accidental, pairs_per_s)
-            error_rate = counts.error_rate(self.optical_error)
-        return LinkQuality(
-            success_probability=counted / np.where(pairs_per_s > 0, pairs_per_s, 1),
-            fidelity=1 - 1.5 * error_rate,
-            details={"loss_db": loss_db, "qber": error_rate},
+            if self.dimming != "off":
+                merit = partial(self._merit, network.min_fidelity[network.link_user])
+                details["brightness_per_s"] = counter.best_brightness(capacity, merit)
+            counts = counter.count(details.get("brightness_per_s", capacity))
+            probability = counts.per_s / np.where(capacity > 0, capacity, 1)
+        details["qber"] = counts.error_rate
+        return LinkQuality(success_probability=probability, fidelity=counts.fidelity, details=details)
+
+    def notes_on_use(self, network: Network, quality: LinkQuality, links: Ints) -> tuple[str, ...]:
+        brightness = quality.details.get("brightness_per_s", network.capacity[network.link_station])[links]
+        counter = self._counter(self._loss_db(network.distance_m[links]))
+        singles = np.maximum(counter.near.singles(brightness), counter.far.singles(brightness)).max()
+        if (dead_share := singles * (self.dead_time_ns or _USUAL_DEAD_TIME_NS) * 1e-9) < _NEAR_SATURATION:
+            return ()
+        note = f"A detector is near saturation, with {figure(singles, 2)} photons a second"
+        if not self.dead_time_ns:
+            return (f"{note}. Real ones miss many of those: set channel.dead_time_ns, such as to 50.",)
+        mend = ' A dimmer source may give more key: set channel.dimming = "key".' * (self.dimming == "off")
+        return (f"{note}: its dead time loses {dead_share / (1 + dead_share):.0%} of them.{mend}",)
+
+    def _counter(self, loss_db: Floats) -> Counter:
+        with np.errstate(under="ignore"):
+            detected = 10 ** (-loss_db / 10) * self.detector_efficiency
+        return Counter(
+            near=Arm(self.station_efficiency, self.station_noise_per_s),
+            far=Arm(detected, self.user_noise_per_s + self._sky_counts()),
+            window_ns=self.window_ns,
+            timing_fwhm_ns=self.timing_fwhm_ns,
+            dead_time_ns=self.dead_time_ns,
+            optical_error=self.optical_error,
         )
+
+    def _merit(self, min_fidelity: Floats, counts: Coincidences) -> Floats:
+        fidelity = counts.fidelity
+        pure_pairs = counts.per_s * (fidelity >= min_fidelity)
+        return pure_pairs * bbm92_bits_per_pair(fidelity) if self.dimming == "key" else pure_pairs
+
+    def _brightness_notes(self, network: Network, quality: LinkQuality) -> tuple[str, ...]:
+        """Whether dimming would give a user its first link that is pure enough."""
+        user, needed = network.link_user, network.min_fidelity[network.link_user]
+        lacking = ~mask_of(user[quality.fidelity >= needed], network.user_count)[user]
+        if self.dimming != "off" or not lacking.any():
+            return ()
+        counter = self._counter(quality.details["loss_db"][lacking])
+        with np.errstate(under="ignore"):
+            purest = counter.count(counter.purest(network.capacity[network.link_station[lacking]]))
+        return (_TOO_BRIGHT,) if (purest.fidelity >= needed[lacking]).any() else ()
 
     @property
     def telescopes(self) -> Telescopes:

@@ -5,32 +5,34 @@ can only be easier. If that leaves room for the others' usual rates, it is the a
 the stations that overflow join them.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import starmap
 
 import numpy as np
 
-from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import column_values, new_highs, run_lp
-from qnetfw.engines.milp import Milp, MilpBuilder
+from qnetfw.checks.sharing import FULL, LP_ERROR, Sharing, sharing_model, solve_lp
+from qnetfw.engines.milp import Milp
 from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_sum, mask_of
 from qnetfw.model.conditions import Failure, Outages
-from qnetfw.model.plan import TOLERANCE, Draft
+from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
+from qnetfw.model.targets import Targets
 
-THRIFT = 0.1
-"""The most that a model's cost gains from its preference for stations with room. A user is worth 1."""
-
-_FULL = 1 + 2 * TOLERANCE
-"""A checked plan may fall short of a demand, and exceed a capacity, by the tolerance each."""
-_OVERFLOW = _FULL + 1e-7
 _LEAST_ROOM = 0.01
 
 
 def failed_conditions(problem: Problem, draft: Draft) -> Iterator[Failure]:
     """The conditions in which a draft's links cannot supply its demands. Its rates must meet C1 and C3."""
-    if (outages := problem.outages) is None:
-        return
+    if problem.targets is not None:
+        yield from _missed_targets(problem.targets, draft)
+    if problem.outages is not None:
+        yield from _fatal_outages(problem.outages, draft)
+
+
+def _fatal_outages(outages: Outages, draft: Draft) -> Iterator[Failure]:
     supply = Supply(outages, draft)
     hopeless = np.unique(supply.outage[supply.vital])
     for outage in hopeless.tolist():
@@ -41,10 +43,24 @@ def failed_conditions(problem: Problem, draft: Draft) -> Iterator[Failure]:
             yield Failure(outages[outage], neighbourhood.users)
 
 
-def solve_lp(lp: Milp) -> Floats | None:
-    """The solution of a small LP, if it has one."""
-    highs = new_highs(lp, presolve="off")
-    return column_values(highs) if run_lp(highs, Deadline(None)) == "solved" else None
+def failing_counts(targets: Targets, tier: int, draft: Draft) -> list[int]:
+    """For each of a tier's chains, in how many conditions from its start the served demands are not met together."""
+    links = np.flatnonzero(draft.associated)
+
+    def holds(chain: int, place: int) -> bool:
+        return Sharing(targets.weather(tier, chain, place), links).lightest(draft.served) is not None
+
+    chains = targets.tiers[tier].chains
+    return [bisect_left(range(len(chain)), True, key=partial(holds, number)) for number, chain in enumerate(chains)]
+
+
+def _missed_targets(targets: Targets, draft: Draft) -> Iterator[Failure]:
+    """For a tier that loses too many hours, the mildest condition that it loses in each chain."""
+    for number, tier in enumerate(targets.tiers):
+        counts = failing_counts(targets, number, draft)
+        if sum(starmap(tier.hours_until, enumerate(counts))) > tier.allowance:
+            for chain in np.flatnonzero(counts).tolist():
+                yield Failure(targets.weather(number, chain, counts[chain] - 1), np.flatnonzero(tier.demands))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +87,7 @@ class Supply:
         """The part of its user's need that each link usually carries."""
         self._load = self._part * self._share
         cover = np.minimum(1 / self._share, 2)
-        self.vital = group_sum(self._user, cover, self._users)[self._user] - cover < 1 / _FULL
+        self.vital = group_sum(self._user, cover, self._users)[self._user] - cover < 1 / FULL
         """Whether a link's user goes without its need once that link is lost, whatever the others do."""
         self.working = self._part > 0
 
@@ -82,7 +98,7 @@ class Supply:
         pairs, which = np.unique(self.outage[links] * self._stations + self._station[other], return_inverse=True)
         outage, station = np.divmod(pairs, self._stations)
         added = group_sum(which, self._part[links] * self._share[other], len(pairs))
-        return np.unique(outage[group_sum(self._station, self._load, self._stations)[station] + added > _FULL])
+        return np.unique(outage[group_sum(self._station, self._load, self._stations)[station] + added > FULL])
 
     def _best_other_links(self) -> Ints:
         best, second = np.zeros((2, self._users), np.intp)
@@ -106,11 +122,11 @@ class Supply:
             links = np.flatnonzero((inside & ~hopeless)[self._user] & ~lost)
             outside = self._load * ~inside[self._user]
             others_load = group_sum(self._station, outside, self._stations)
-            values = solve(self._model(users, links, _FULL - others_load, may_drop))
+            values = solve(self._model(users, links, FULL - others_load, may_drop))
             if values is None:
                 return Neighbourhood(users, None)
             load = group_sum(self._station[links], values[len(users) :] * self._size(links), self._stations)
-            joining = (load + others_load > _OVERFLOW)[self._station] & (outside > 0)
+            joining = (load + others_load > FULL + LP_ERROR)[self._station] & (outside > 0)
             if not joining.any():
                 return Neighbourhood(users, int(hopeless.sum() + (values[: len(users)] < 0.5).sum()))
             inside[self._user[joining]] = True
@@ -119,15 +135,9 @@ class Supply:
         return np.minimum(self._share[links], 1)
 
     def _model(self, users: Ints, links: Ints, room: Floats, may_drop: bool) -> Milp:
-        """A column for each user, and one for each link that stands for its user's need or its whole station."""
-        builder, size = MilpBuilder(), self._size(links)
-        served = builder.columns("served", users, not may_drop, 1, integer=may_drop)
-        carried = builder.columns("carried", links, 0, _FULL)
-        stations, station = np.unique(self._station[links], return_inverse=True)
-        builder.add(builder.rows("capacity", stations, upper=_FULL)[station], carried, size)
-        needs = builder.rows("need", users, lower=0)
-        builder.add(needs[users.searchsorted(self._user[links])], carried, size / self._share[links])
-        builder.add(needs, served, -1)
-        burden = size / np.maximum(room[self._station[links]], _LEAST_ROOM)
-        burden *= THRIFT / (_FULL * burden.sum() or 1)
-        return builder.build(np.r_[served, carried], np.r_[np.full(len(users), -1.0), burden])
+        """It prefers the stations at which the others leave room."""
+        must, station = np.full(len(users), not may_drop), self._station[links]
+        burden = 1 / np.maximum(room[station], _LEAST_ROOM)
+        user, whole_stations = users.searchsorted(self._user[links]), np.full(self._stations, FULL)
+        model = sharing_model(must, user, station, self._share[links], whole_stations, burden)
+        return replace(model, integer=(np.arange(len(model.cost)) < len(users)) & may_drop)

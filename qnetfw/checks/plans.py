@@ -13,6 +13,7 @@ from qnetfw.model.conditions import Outage, outage_name
 from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Draft, Plan, Status
 from qnetfw.model.problem import Problem
 from qnetfw.model.rows import Constraint
+from qnetfw.model.targets import Weather
 
 
 def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
@@ -105,6 +106,9 @@ def _broken_rows(rule: Constraint, draft: Draft) -> list[str]:
 def _condition_faults(problem: Problem, draft: Draft) -> list[str]:
     if (failure := next(failed_conditions(problem, draft), None)) is None:
         return []
+    if isinstance(failure.condition, Weather):
+        target = problem.tiers[failure.condition.tier].target
+        return [f"availability: the served users with a target of {target:g} or more are met together for less time"]
     assert problem.survive is not None and isinstance(failure.condition, Outage)
     lost = outage_name(problem.network, problem.survive.loss, failure.condition.lost)
     return [f"survive: after the loss of {lost}, no rates on the other links supply every served user"]
@@ -117,14 +121,16 @@ def _basic_faults(problem: Problem, draft: Draft) -> list[str]:
     users, stations, link = network.user_ids, network.station_ids, network.link_name
     used = np.flatnonzero(associated)
     user, used_rate = network.link_user[used], rate[used]
-    received = group_sum(user, used_rate * problem.quality.success_probability[used], network.user_count)
+    received = group_sum(
+        user, used_rate * problem.supplied(problem.quality.success_probability)[used], network.user_count
+    )
     load = group_sum(network.link_station[used], used_rate, network.station_count)
     needed = network.min_fidelity[user]
     links = np.bincount(user, minlength=network.user_count)
     return [
         *breaches(
             served & ~(received >= network.min_rate * (1 - TOLERANCE)),
-            lambda j: f"C1: {users[j]} receives {received[j]:.9g} pairs/s of {network.min_rate[j]:.9g}",
+            lambda j: f"C1: {users[j]} receives {received[j]:.9g} {problem.demand_units} of {network.min_rate[j]:.9g}",
         ),
         *breaches(
             fidelity[used] < needed * (1 - TOLERANCE),

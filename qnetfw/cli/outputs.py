@@ -91,7 +91,6 @@ def export(
 
 
 def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot: int) -> list[Path]:
-    from qnetfw import pipeline
     from qnetfw.components import ExactSolver
     from qnetfw.preflight import Single
     from qnetfw.reports.exports.model_file import write_model
@@ -100,7 +99,7 @@ def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot
     assert isinstance(work, Single)
     solver = work.spec.strategy.solver
     limits = (getattr(solver, key, ExactSolver.model_fields[key].default) for key in ("gap", "time_limit_s"))
-    write_model(pipeline.network_problem(work.spec, work.network), output, *limits)
+    write_model(work.problem(), output, *limits)
     return [output]
 
 

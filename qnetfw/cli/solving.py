@@ -82,12 +82,11 @@ def solve(
 
 def _solve_or_rescue(work: "Single", output: Path, reply: console.Reply) -> "xr.Dataset":
     """After Ctrl-C, save the best plan so far beside the output, and say where."""
-    from qnetfw import pipeline
     from qnetfw.api import interrupted_result, solve_single
     from qnetfw.results.store import save_beside
     from qnetfw.solving.watch import Watch
 
-    watch = Watch(pipeline.network_problem(work.spec, work.network))
+    watch = Watch(work.problem())
     try:
         return solve_single(work, watch, progress=True)
     except KeyboardInterrupt:

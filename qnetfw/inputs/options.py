@@ -1,6 +1,6 @@
 """The base of every table in a spec: frozen, strict, and with errors in users' words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -71,6 +71,13 @@ class Options(BaseModel):
 
     alternatives: ClassVar[dict[str, str]] = {}
     """Maps a key to the one that it replaces: giving it sets that one to None, and giving both is an error."""
+
+    @classmethod
+    def without_alternatives(cls, data: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+        """A table's data, less the keys that cannot stand beside these."""
+        partner = cls.alternatives | {replaced: key for key, replaced in cls.alternatives.items()}
+        displaced = {partner.get(key) for key in keys}
+        return {key: value for key, value in data.items() if key not in displaced}
 
     @model_validator(mode="wrap")
     @classmethod

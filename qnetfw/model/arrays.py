@@ -105,6 +105,14 @@ def ratio(amount: Floats, wanted: Floats) -> Floats:
         return np.minimum(amount / np.where(wanted > 0, wanted, np.inf), _HUGE)
 
 
+def jain_index(values: Floats) -> float:
+    """(Σ v)²/(n·Σ v²), and NaN if all are 0."""
+    if not values.any():
+        return np.nan
+    values = values / values.max()
+    return float(values.sum() ** 2 / (len(values) * (values**2).sum()))
+
+
 def water_fill(group: Ints, least: Floats, weight: Floats, room: Floats) -> Floats:
     """Share out each group's room in proportion to the weights, but give every member its least."""
     held = np.zeros(len(group), np.bool_)

@@ -1,12 +1,13 @@
-"""The conditions under which a plan must supply its demands: normal running, and each outage that it is to survive."""
+"""The conditions under which a plan must supply its demands: normal running, and outages. See also targets.py."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from qnetfw.model.arrays import Floats, Ints, ratio
+from qnetfw.model.arrays import Floats, Ints, group_sum, ratio
 from qnetfw.model.network import Network
+from qnetfw.model.plan import Draft
 from qnetfw.model.routes import Routes
 
 Loss = Literal["station", "link"]
@@ -32,6 +33,11 @@ class Condition:
     def peak_of(self, routes: Ints) -> Floats:
         """What these routes supply."""
         return self.peak[routes]
+
+    def supplies(self, draft: Draft) -> Floats:
+        """What each demand gets from a draft's shares of the stations."""
+        routes, used = self.routes, np.flatnonzero(draft.rate)
+        return group_sum(routes.demand[used], routes.shares(draft, used) * self.peak_of(used), routes.demand_count)
 
     def covers(self, routes: Ints) -> Floats:
         """How many times over each of these routes could meet its demand's need. 0 where there is no need."""

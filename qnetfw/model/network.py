@@ -27,10 +27,11 @@ class Positions:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
-    """Stations, users and the list of links that exist. Rates are in pairs per second.
+    """Stations, users and the list of links that exist. `capacity` is in pairs per second.
 
     `link_station` and `link_user` index `station_ids` and `user_ids`. `distance_m` is NaN where unknown.
-    `station_data`, `user_data` and `link_data` hold the tables' other columns by heading.
+    `station_data`, `user_data` and `link_data` hold the tables' other columns by heading. The links of an
+    `installed` network are there already, so a plan associates all that it may.
     """
 
     station_ids: Texts
@@ -50,6 +51,7 @@ class Network:
     user_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     link_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     sight: Sight | None = None
+    installed: bool = False
 
     def __post_init__(self) -> None:
         freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)

@@ -37,7 +37,7 @@ class Part:
         touched = network.link_station[routes] if len(routes) else np.zeros(1, np.intp)
         self._stations = distinct(touched, network.station_count)[0] if stations is None else stations
         part = self._network(network.capacity if capacity is None else capacity)
-        quality = whole.quality
+        quality, unit = whole.quality, whole.demand_unit
         station_cost = (whole.station_cost * ~self._paid)[self._stations]
         self.problem = replace(
             whole,
@@ -49,6 +49,9 @@ class Part:
             goal=self._goal(),
             costs=Costs(station=station_cost, link=whole.link_cost[routes]),
             rules=tuple(filter(len, (self._rule(rule, part) for rule in whole.rules))),
+            demand_unit=unit and replace(unit, per_pair=unit.per_pair[routes]),
+            climate=None if whole.climate is None else whole.climate.of_links(routes),
+            tiers=tuple(replace(tier, demands=tier.demands[self._demands]) for tier in whole.tiers),
         )
 
     def lower(self, draft: Draft) -> Draft:

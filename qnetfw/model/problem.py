@@ -9,11 +9,13 @@ import numpy as np
 from qnetfw.model import forms
 from qnetfw.model.allowances import Allowances
 from qnetfw.model.arrays import Bools, Floats, Ints, freeze, group_best, group_min, group_sum, group_top, mask_of
+from qnetfw.model.climate import Climate, Tier
 from qnetfw.model.conditions import Condition, Outages, Survival
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.routes import Routes
 from qnetfw.model.rows import Constraint
+from qnetfw.model.targets import Targets
 from qnetfw.model.utilities import Curve, Logarithm, Utility
 
 FormName = Literal["sum", "max-min", "log-sum", "concave", "cost"]
@@ -59,13 +61,22 @@ class Costs:
         freeze(self, station=float, link=float)
 
 
+@dataclass(frozen=True, eq=False)
+class DemandUnit:
+    """What each link's delivered pairs supply, where demands are not in pairs."""
+
+    per_pair: Floats
+    symbol: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
     """A network with its link qualities, link limits and goal.
 
     `form` says what to maximise over the served users' values: their sum; the lowest, then the sum; or the sum
     of their logarithms or utilities. The form "cost" minimises the plan's cost instead. With `drop_users`, as
-    many users as possible are served in full first, and the others get nothing.
+    many users as possible are served in full first, and the others get nothing. The `tiers` are
+    the availability targets in the `climate`.
     """
 
     network: Network
@@ -77,6 +88,9 @@ class Problem:
     costs: Costs | None = None
     survive: Survival | None = None
     rules: tuple[Constraint, ...] = ()
+    demand_unit: DemandUnit | None = None
+    climate: Climate | None = None
+    tiers: tuple[Tier, ...] = ()
 
     @cached_property
     def criterion(self) -> forms.Form:
@@ -98,7 +112,7 @@ class Problem:
             demand=network.link_user,
             capacity=network.capacity,
             demand_count=network.user_count,
-            peak=self.peak_rate,
+            peak=self.peak_supply,
             value=self.peak_value,
             usable=self.usable_links,
         )
@@ -112,6 +126,21 @@ class Problem:
     def outages(self) -> Outages | None:
         """Those that a plan must survive."""
         return None if self.survive is None else Outages(self.normal, self.survive)
+
+    @cached_property
+    def targets(self) -> Targets | None:
+        """The availability that a plan must have."""
+        return Targets(self, self.climate, self.tiers) if self.climate is not None and self.tiers else None
+
+    @property
+    def hardest(self) -> Condition:
+        """Links that meet the demands here do so in normal running too, and keep the targets."""
+        return self.normal if self.targets is None else self.targets.floor
+
+    @property
+    def has_conditions(self) -> bool:
+        """Whether a plan must hold in more than normal running."""
+        return self.survive is not None or bool(self.tiers)
 
     @cached_property
     def allowances(self) -> Allowances:
@@ -134,7 +163,7 @@ class Problem:
     @property
     def is_design(self) -> bool:
         """Whether a link is more than a way to deliver pairs: it costs, falls under a rule, or stands by."""
-        return self.criterion is forms.COST or self.survive is not None or bool(self.rules)
+        return self.criterion is forms.COST or self.has_conditions or bool(self.rules)
 
     @cached_property
     def is_siting(self) -> bool:
@@ -166,15 +195,29 @@ class Problem:
         return peak
 
     @cached_property
+    def peak_supply(self) -> Floats:
+        """`peak_rate` in the demands' unit."""
+        return self.supplied(self.peak_rate)
+
+    def supplied(self, delivered: Floats) -> Floats:
+        """Pairs that each link delivers, in the demands' unit."""
+        return delivered if self.demand_unit is None else delivered * self.demand_unit.per_pair
+
+    @property
+    def demand_units(self) -> str:
+        """Those of `min_rate`."""
+        return "pairs/s" if self.demand_unit is None else self.demand_unit.symbol
+
+    @cached_property
     def strongest_links(self) -> Ints:
-        """Indices of each user's links of highest peak rate, as many as it may use."""
-        return group_top(self.network.link_user, self.peak_rate, self.limits.max_links)
+        """Indices of each user's links of highest peak supply, as many as it may use."""
+        return group_top(self.network.link_user, self.peak_supply, self.limits.max_links)
 
     @cached_property
     def reach(self) -> Floats:
-        """The most that each user could receive if it were the only one."""
+        """The most that each user could receive if it were the only one, in the demands' unit."""
         links = self.strongest_links
-        return group_sum(self.network.link_user[links], self.peak_rate[links], self.network.user_count)
+        return group_sum(self.network.link_user[links], self.peak_supply[links], self.network.user_count)
 
     @cached_property
     def outage_demand(self) -> Floats:
@@ -190,32 +233,36 @@ class Problem:
     def outage_reach(self) -> Floats:
         """`reach`, once each user has lost its strongest link."""
         links, users = self.strongest_links, self.network.user_count
-        user, peak = self.network.link_user[links], self.peak_rate[links]
+        user, peak = self.network.link_user[links], self.peak_supply[links]
         others = ~mask_of(group_best(user, peak, users), len(links))
         return group_sum(user[others], peak[others], users)
 
     @cached_property
     def servable(self) -> Bools:
-        """Whether each user's demand could be met if it were the only one, in outages too."""
+        """Whether each user's demand could be met if it were the only one, in outages and for its target too."""
         servable = self.reach >= self.network.min_rate * (1 - ROUNDING)
         if self.survive is not None:
             servable &= self.outage_reach >= self.outage_demand * (1 - ROUNDING)
-        return servable
+        return servable if self.targets is None else servable & self.targets.possible_users
 
     @cached_property
     def usable_links(self) -> Ints:
         """Indices of the links that can deliver pairs in some plan.
 
         The others have too low a fidelity, deliver nothing, or would take the place of a link
-        without which their user's demand cannot be met.
+        without which their user's demand or target cannot be met.
         """
         network, links = self.network, self.strongest_links
-        weakest = group_min(network.link_user[links], self.peak_rate[links], network.user_count)
+        weakest = group_min(network.link_user[links], self.peak_supply[links], network.user_count)
         needed = network.min_rate * (1 - 2 * ROUNDING) - (self.reach * (1 + ROUNDING) - weakest)
-        needed = np.where(self.servable, np.maximum(needed, 1e-290), np.inf)
+        needed = np.where(self.servable, needed, np.inf)
         if self.survive is not None:  # Each of two links must be able to stand alone.
             needed = np.maximum(needed, (self.limits.max_links == 2) * self.outage_demand * (1 - 2 * ROUNDING))
-        return np.flatnonzero(self.peak_rate >= needed[network.link_user])
+        # Under targets, a link that delivers nothing now may do so in other weather.
+        may_deliver = (
+            self.peak_rate > 1e-290 if self.targets is None else self.pure_enough & self.targets.possible_links
+        )
+        return np.flatnonzero(may_deliver & (self.peak_supply >= needed[network.link_user]))
 
     @cached_property
     def candidate_links(self) -> Ints:
@@ -250,6 +297,10 @@ class Problem:
         """Pairs per second that each user receives."""
         delivered = generation_rate * self.quality.success_probability
         return group_sum(self.network.link_user, delivered, self.network.user_count)
+
+    def user_supplies(self, generation_rate: Floats) -> Floats:
+        """What each user receives, in the demands' unit."""
+        return self.user_rates(self.supplied(generation_rate))
 
     def user_values(self, generation_rate: Floats) -> Floats:
         """What each user receives, counted in the goal's worth."""
@@ -289,7 +340,7 @@ class Problem:
         """The paper's problem for the servable users. Every plan of this problem is one of that."""
         limits = LinkLimits(max_links=self.limits.max_links * self.servable)
         form = "sum" if self.criterion is forms.COST else self.form
-        return replace(self, limits=limits, form=form, survive=None, rules=())
+        return replace(self, limits=limits, form=form, survive=None, rules=(), tiers=())
 
     def restricted(self, users: Bools, links: Bools | None = None) -> tuple["Problem", Ints]:
         """The problem of some users and some of their links, and the indices of the links that it has."""

@@ -1,6 +1,6 @@
 """The ways in which a demand can be supplied."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class Routes:
     def of_demands(self, demands: Bools) -> Ints:
         """The usable routes of these demands."""
         return self.usable if demands.all() else self.usable[demands[self.demand[self.usable]]]
+
+    def only(self, routes: Ints) -> "Routes":
+        """Just these, numbered from 0."""
+        kept = {name: getattr(self, name)[routes] for name in ("station", "demand", "peak", "value")}
+        return replace(self, **kept, usable=np.arange(len(routes)))
 
     def opened_by(self, associated: Bools) -> Ints:
         """The routes whose links are all associated."""

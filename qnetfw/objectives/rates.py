@@ -13,29 +13,25 @@ from qnetfw.plugin import (
     LinkQuality,
     Network,
     Objective,
+    RateUnit,
     SpecError,
     amounts,
-    distillable_pairs_per_pair,
-    secret_bits_per_pair,
+    goal_in,
 )
 
 _MOST_DIGITS = 250
 """Of a utility's exponent. A floating-point number has room for 308."""
 
 
-class _RateObjective(Objective):
-    worth: Literal["pairs", "secret-key", "distillable"] = "pairs"
-    """What a delivered pair counts as, given its link's fidelity. Demands stay in pairs."""
+class RateObjective(Objective):
+    worth: RateUnit = "pairs"
+    """What a delivered pair counts as, given its link's fidelity. Unless it is set, this is `strategy.demand_in`."""
 
     def define(self, network: Network, quality: LinkQuality) -> Goal:
-        if self.worth == "secret-key":
-            return Goal(worth=secret_bits_per_pair(quality.fidelity), units="bit/s")
-        if self.worth == "distillable":
-            return Goal(worth=distillable_pairs_per_pair(quality.fidelity), units="distillable pairs/s")
-        return Goal(worth=np.ones(network.link_count))
+        return goal_in(self.worth, quality)
 
 
-class _WeightedObjective(_RateObjective):
+class _WeightedObjective(RateObjective):
     weight: Amount | None = None
     """Each user's priority, above 0. By default all have 1."""
 
@@ -113,7 +109,7 @@ class AlphaFair(_FairObjective):
         return value**-self.alpha
 
 
-class MinCost(_RateObjective):
+class MinCost(RateObjective):
     """The cheapest stations and links that meet the demands, by `strategy.costs`. The rates give the largest total."""
 
     kind: Literal["min-cost"] = "min-cost"

@@ -1,17 +1,24 @@
 """Coincidences between a station's detector and a user's, for a source of pairs that runs all the time.
 
-This follows Neumann et al., Phys. Rev. A 104, 022406. It leaves out detectors' dead time.
+This follows Neumann et al., Phys. Rev. A 104, 022406.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.constants import Planck, speed_of_light
 
-from qnetfw.model.arrays import Floats
+from qnetfw.model.arrays import Floats, ratio
 
 _RANDOM_ERROR = 0.5
+_NEVER_DETECTED = 1e-200
+_DIMMEST = 1e-9
+"""As a share of the capacity. Without noise, the purest source would send nothing."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_SECTIONS = 50
+"""These find a brightness to 1e-9."""
 
 
 def sky_photons_per_s(
@@ -30,28 +37,75 @@ class Arm:
     efficiency: Floats | float
     noise_per_s: float
 
+    def singles(self, pairs_per_s: Floats) -> Floats:
+        """S = B·η + noise."""
+        return pairs_per_s * self.efficiency + self.noise_per_s
+
 
 @dataclass(frozen=True, eq=False)
 class Coincidences:
-    """The true and the accidental ones in each second."""
+    """How many are counted in each second, and the share of them that are wrong."""
 
-    true: Floats
-    accidental: Floats
+    per_s: Floats
+    error_rate: Floats
 
-    def error_rate(self, optical_error: float) -> Floats:
-        """Q = (C·e + A/2)/(C + A); that of a coin where nothing is counted."""
-        counted = self.true + self.accidental
-        true_share = np.divide(self.true, counted, out=np.zeros(len(counted)), where=counted > 0)
-        return _RANDOM_ERROR + true_share * (optical_error - _RANDOM_ERROR)
+    @property
+    def fidelity(self) -> Floats:
+        """Of the Werner state with this error rate."""
+        return 1 - 1.5 * self.error_rate
 
 
-def coincidences(
-    pairs_per_s: Floats, station: Arm, user: Arm, *, window_ns: float, timing_fwhm_ns: float
-) -> Coincidences:
-    """C = B·η_A·η_B·erf(√(ln 2)·τ/FWHM) and A = (1 − e^(−S_A·τ))(1 − e^(−S_B·τ))/τ, with singles S = B·η + noise."""
-    window_s = window_ns * 1e-9
-    in_window = math.erf(math.sqrt(math.log(2)) * window_ns / timing_fwhm_ns) if timing_fwhm_ns else 1.0
-    clicks = [-np.expm1(-(pairs_per_s * arm.efficiency + arm.noise_per_s) * window_s) for arm in (station, user)]
-    return Coincidences(
-        pairs_per_s * station.efficiency * user.efficiency * in_window, clicks[0] * clicks[1] / window_s
-    )
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Counter:
+    """The detectors at the two ends of each link, and their timing."""
+
+    near: Arm
+    far: Arm
+    window_ns: float
+    timing_fwhm_ns: float
+    dead_time_ns: float
+    optical_error: float
+
+    def count(self, pairs_per_s: Floats) -> Coincidences:
+        """C = B·η_A·η_B·erf(√(ln 2)·τ/FWHM) are true, and A = (1 − e^(−S_A·τ))(1 − e^(−S_B·τ))/τ accidental.
+
+        Q = (C·e + A/2)/(C + A), and that of a coin where nothing is counted. A dead time t leaves 1/(1 + S·t) of
+        both at each end.
+        """
+        window_s, dead_s = self.window_ns * 1e-9, self.dead_time_ns * 1e-9
+        spread = self.timing_fwhm_ns
+        in_window = math.erf(math.sqrt(math.log(2)) * self.window_ns / spread) if spread else 1.0
+        near, far = self.near.singles(pairs_per_s), self.far.singles(pairs_per_s)
+        true = pairs_per_s * self.near.efficiency * self.far.efficiency * in_window
+        both = true + np.expm1(-near * window_s) * np.expm1(-far * window_s) / window_s
+        true_share = true / np.where(both > 0, both, 1)
+        counted = np.minimum(both, pairs_per_s) / ((1 + near * dead_s) * (1 + far * dead_s))
+        return Coincidences(counted, _RANDOM_ERROR + true_share * (self.optical_error - _RANDOM_ERROR))
+
+    def purest(self, most_pairs_per_s: Floats) -> Floats:
+        """The brightness with the fewest errors, B = √(n_A·n_B/η_A·η_B). Noise wins below it, and accidentals above."""
+        both_detected = np.maximum(self.near.efficiency * self.far.efficiency, _NEVER_DETECTED)
+        brightness = np.sqrt(self.near.noise_per_s * self.far.noise_per_s / both_detected)
+        return np.asarray(np.clip(brightness, most_pairs_per_s * _DIMMEST, most_pairs_per_s))
+
+    def best_brightness(self, most_pairs_per_s: Floats, merit: Callable[[Coincidences], Floats]) -> Floats:
+        """The brightness with the highest merit, by golden-section search over its logarithm.
+
+        Below the purest, the rate and the fidelity both fall. So the search starts there, and ends there if no
+        brightness has any merit.
+        """
+        purest = self.purest(most_pairs_per_s)
+        span = np.log(np.maximum(ratio(most_pairs_per_s, purest), 1))
+
+        def merit_at(place: Floats) -> Floats:
+            return merit(self.count(purest * np.exp(place * span)))
+
+        low, width = np.zeros(len(purest)), 1.0
+        dimmer, brighter = merit_at(low + 1 - _GOLDEN), merit_at(low + _GOLDEN)
+        for _ in range(_SECTIONS):
+            rises = brighter > dimmer
+            low, width = low + rises * (1 - _GOLDEN) * width, width * _GOLDEN
+            probe = merit_at(low + width * np.where(rises, _GOLDEN, 1 - _GOLDEN))
+            dimmer, brighter = np.where(rises, brighter, probe), np.where(rises, probe, dimmer)
+        at_full = merit(self.count(most_pairs_per_s))
+        return np.where((at_full > 0) & (at_full >= merit_at(low)), most_pairs_per_s, purest * np.exp(low * span))

@@ -1,7 +1,7 @@
 """A free-space optical link: path loss, pointing error and turbulence together."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -69,6 +69,15 @@ class FreeSpace:
 
         distinct, inverse = np.unique(distance_m, return_inverse=True)
         return meijer.success_probability(self.fading(distinct))[inverse]
+
+    def faded_probability(self, distance_m: Floats, further_db: Floats) -> Floats:
+        """s with this much more path loss on each link, by the contour integral itself."""
+        if self.attenuation_db_per_km == math.inf or not (self.responsivity and self.threshold):
+            return self.success_probability(distance_m)
+        fading = self.fading(distance_m.clip(*_DISTANCES_M))
+        faded = replace(fading, log_threshold=fading.log_threshold + further_db * math.log(10) / 10)
+        with np.errstate(under="ignore"):
+            return np.asarray(np.exp(np.minimum(log_success_probability(faded), 0)))
 
 
 @lru_cache(maxsize=4096)

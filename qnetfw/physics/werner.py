@@ -7,6 +7,8 @@ from qnetfw.model.arrays import Floats
 
 LIGHT_SPEED_M_PER_S = 3e8
 """Rounded, as in the paper's Table I."""
+SIFTING, CORRECTION = 0.5, 1.1
+"""The share of pairs that both ends measure in the same basis, and error correction's cost over Shannon's limit."""
 
 
 def link_fidelity(
@@ -25,11 +27,16 @@ def link_fidelity(
     return fidelity
 
 
-def secret_bits_per_pair(fidelity: Floats) -> Floats:
-    """max(0, 1 − 2h(Q)) with Q = 2(1−F)/3: BBM92 with an endless key, before sifting."""
+def bbm92_bits_per_pair(fidelity: Floats, sifting: float = SIFTING, correction: float = CORRECTION) -> Floats:
+    """sifting·max(0, 1 − (1 + correction)·h(Q)) with Q = 2(1−F)/3: BBM92 with an endless key."""
     error = np.minimum(2 * (1 - fidelity) / 3, 0.5)
-    bits: Floats = np.maximum(0, 1 - 2 * (entr(error) + entr(1 - error)) / np.log(2))
+    bits: Floats = sifting * np.maximum(0, 1 - (1 + correction) * (entr(error) + entr(1 - error)) / np.log(2))
     return bits
+
+
+def secret_bits_per_pair(fidelity: Floats) -> Floats:
+    """max(0, 1 − 2h(Q)): BBM92 before sifting, and with ideal error correction."""
+    return bbm92_bits_per_pair(fidelity, sifting=1.0, correction=1.0)
 
 
 def distillable_pairs_per_pair(fidelity: Floats) -> Floats:

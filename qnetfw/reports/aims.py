@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from qnetfw.inputs.axis import Settings
 from qnetfw.results.layout import study_axes
-from qnetfw.spec.overrides import Settings, overridden, tables_first
+from qnetfw.spec.overrides import overridden, tables_first
 from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
-from qnetfw.study.axes import listed_settings
-from qnetfw.study.labels import value_labels
+from qnetfw.study.axes import listed_settings, value_labels
 
 _OBJECTIVE = "strategy.objective"
 

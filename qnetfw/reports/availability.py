@@ -2,9 +2,9 @@
 
 import xarray as xr
 
+from qnetfw.inputs.weather.durations import durations
 from qnetfw.model.arrays import Floats
 from qnetfw.results.layout import kept_site, study_axes, study_variable
-from qnetfw.study.durations import durations
 from qnetfw.study.statistics import answered
 
 

@@ -1,15 +1,20 @@
 """Why users are not served and what to do about it, in the words that a result stores."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
+from qnetfw.analysis.availability import BestAlone, best_alone
 from qnetfw.analysis.diagnosis import Diagnosis, Reached
 from qnetfw.analysis.findings import Findings
 from qnetfw.errors import counted, figure, listed, printable
 from qnetfw.model.arrays import Bools, Ints, Texts, group_top
+from qnetfw.model.network import Network
 from qnetfw.model.plan import ROUNDING
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline import Outcome
-from qnetfw.reports.obstacle_words import obstacle_lines, rules_named
+from qnetfw.reports.obstacle_words import hours_named, obstacle_lines, rules_named, share_reached
 from qnetfw.results.plan_dataset import Explanations
 from qnetfw.spec.models import Strategy
 
@@ -36,52 +41,77 @@ def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
     reasons[dropped] = "could be served alone, but competes with other users for capacity."
     if problem.rules:
         reasons[dropped] = f"has good enough links, but no room within the capacities and {rules_named(problem)}."
+    if problem.targets is not None:
+        limits = f"the capacities, {rules_named(problem)}" if problem.rules else "the capacities"
+        reasons[dropped] = f"cannot keep its target beside the others, within {limits} and the hours to give up."
     links = np.flatnonzero(~problem.servable[network.link_user])
     purest = links[group_top(network.link_user[links], fidelity[links], np.ones(network.user_count, np.intp))]
     purest_of = dict(zip(network.link_user[purest].tolist(), purest.tolist(), strict=True))
     strongest_of: dict[int, list[int]] = {}
     for link in problem.strongest_links[~problem.servable[network.link_user[problem.strongest_links]]].tolist():
         strongest_of.setdefault(int(network.link_user[link]), []).append(link)
-    for user in np.flatnonzero(~problem.servable).tolist():
+    unservable = ~problem.servable
+    by_weather = unservable & replace(problem, tiers=()).servable if problem.tiers else unservable & False
+    for user in np.flatnonzero(unservable & ~by_weather).tolist():
         reasons[user] = _reason(problem, user, purest_of.get(user), strongest_of.get(user, []))
+    for user, best in best_alone(problem, by_weather).items() if by_weather.any() else ():
+        reasons[user] = _target_reason(problem, user, best)
     return reasons
+
+
+def _link_named(network: Network, link: int) -> str:
+    station, length = network.station_ids[network.link_station[link]], network.distance_m[link]
+    return str(station) if np.isnan(length) else f"{station}, {figure(length, 3)} m"
+
+
+def _best_links(network: Network, links: list[int]) -> str:
+    best = "link" if len(links) == 1 else f"{len(links)} links"
+    return f"its best {best} ({'; '.join(_link_named(network, link) for link in links[:4])})"
+
+
+def _target_reason(problem: Problem, user: int, best: BestAlone) -> str:
+    assert problem.targets is not None
+    demand = f"{figure(problem.network.min_rate[user])} {problem.demand_units}"
+    return (
+        f"needs {demand} for {figure(problem.targets.of_demand[user], 9)} of the time; "
+        f"{_best_links(problem.network, best.links.tolist())} would give that for {share_reached(best.share)}. "
+        f"It would be out for {hours_named(problem, best.defeated_in)}."
+    )
 
 
 def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int]) -> str:
     network, fidelity = problem.network, problem.quality.fidelity
     demand, needed = network.min_rate[user], network.min_fidelity[user]
-
-    def named(link: int) -> str:
-        length = network.distance_m[link]
-        return str(network.station_ids[network.link_station[link]]) + (
-            "" if np.isnan(length) else f", {figure(length, 3)} m"
-        )
-
+    named, units = partial(_link_named, network), problem.demand_units
     if network.sight is not None and user in network.sight.blocked_users:
         return network.sight.blocked_users[user]
     if purest is None:
-        return f"needs {figure(demand)} pairs/s, but has no link to any station."
+        return f"needs {figure(demand)} {units}, but has no link to any station."
     if not strongest:
-        return f"needs {figure(demand)} pairs/s, but its link limit is 0."
+        return f"needs {figure(demand)} {units}, but its link limit is 0."
     if fidelity[purest] < needed:
         wanted, given = _apart(needed, fidelity[purest], 3)
         return f"needs fidelity {wanted}; its best link ({named(purest)}) gives {given}."
-    links = [link for link in strongest if problem.peak_rate[link] > 0] or [purest]
+    links = [link for link in strongest if problem.peak_supply[link] > 0] or [purest]
     if problem.survive is not None and problem.reach[user] >= demand * (1 - ROUNDING):
         if problem.limits.max_links[user] == 1:
             return "needs a second link to survive an outage, but its link limit is 1."
         if len(links) == 1:
             return f"sees only one station ({named(links[0])}) at its fidelity, so it cannot survive that outage."
         wanted, given = _apart(problem.outage_demand[user], problem.outage_reach[user], 4)
-        lost = named(max(links, key=lambda link: problem.peak_rate[link]))
+        lost = named(max(links, key=lambda link: problem.peak_supply[link]))
         return (
-            f"needs {wanted} pairs/s in an outage; without its best link ({lost}) it can get at most {given} pairs/s."
+            f"needs {wanted} {units} in an outage; without its best link ({lost}) it can get at most {given} {units}."
         )
     wanted, given = _apart(demand, problem.reach[user], 4)
-    best = "link" if len(links) == 1 else f"{len(links)} links"
+    if not problem.reach[user] and problem.peak_rate[purest]:
+        return (
+            f"needs {wanted} {units}; its best link ({named(purest)}) has fidelity {figure(fidelity[purest], 3)}, "
+            "which is too low to give any."
+        )
     return (
-        f"needs {wanted} pairs/s; at fidelity {figure(needed, 3)} or more, its best {best} "
-        f"({'; '.join(map(named, links[:4]))}) can deliver at most {given} pairs/s."
+        f"needs {wanted} {units}; at fidelity {figure(needed, 3)} or more, {_best_links(network, links)} "
+        f"can deliver at most {given} {units}."
     )
 
 
@@ -128,7 +158,7 @@ def _station_line(problem: Problem, station: int, links: Ints) -> str:
     network = problem.network
     links = links[network.link_station[links] == station]
     users = network.link_user[links]
-    needs = network.min_rate[users] / problem.quality.success_probability[links]
+    needs = network.min_rate[users] / problem.supplied(problem.quality.success_probability)[links]
     claims = [f"{network.user_ids[users[i]]} would need {figure(needs[i])}" for i in np.argsort(-needs, kind="stable")]
     capacity = figure(network.capacity[station])
     return f"  {network.station_ids[station]} runs out: of its {capacity} pairs/s, {listed(claims)}."

@@ -4,13 +4,15 @@ import decimal
 
 import numpy as np
 
-from qnetfw.analysis.obstacles import FatalOutages, Obstacle, TightRule
-from qnetfw.errors import figure, listed
+from qnetfw.analysis.obstacles import FatalOutages, HighTarget, Obstacle, TightRule
+from qnetfw.errors import counted, figure, listed
+from qnetfw.model.arrays import Ints
 from qnetfw.model.conditions import outage_name
 from qnetfw.model.problem import Problem
 
 _MOVES_SHOWN = 12
-_DIGITS = 9
+_CONDITIONS_SHOWN = 4
+_DIGITS, _SHARE_DIGITS = 9, 5
 _SUM_DIGITS = 13
 """Further digits of a sum are rounding errors."""
 
@@ -23,10 +25,43 @@ def rules_named(problem: Problem) -> str:
 
 def obstacle_lines(problem: Problem, obstacles: tuple[Obstacle, ...]) -> list[str]:
     """A line for each obstacle, with a change that is known to give a plan."""
-    lines = [_outages_line(problem, each) if isinstance(each, FatalOutages) else _rule_line(each) for each in obstacles]
+    lines = [_obstacle_line(problem, each) for each in obstacles]
     if len(lines) > 1:
         lines.append("These changes give a plan only together.")
     return lines
+
+
+def _obstacle_line(problem: Problem, obstacle: Obstacle) -> str:
+    if isinstance(obstacle, FatalOutages):
+        return _outages_line(problem, obstacle)
+    return _target_line(problem, obstacle) if isinstance(obstacle, HighTarget) else _rule_line(obstacle)
+
+
+def hours_named(problem: Problem, conditions: Ints) -> str:
+    """Such as "122 h: fog (80 h); haze (42 h)", with the longest few."""
+    assert problem.climate is not None
+    hours, name = problem.climate.hours, problem.climate.name
+    longest = conditions[np.argsort(-hours[conditions], kind="stable")][:_CONDITIONS_SHOWN].tolist()
+    parts = [f"{name(each)} ({figure(hours[each])} h)" for each in longest]
+    if more := len(conditions) - len(longest):
+        parts.append(f"and {counted(more, 'more condition')}")
+    return f"{figure(hours[conditions].sum())} h: {'; '.join(parts)}"
+
+
+def share_reached(share: float) -> str:
+    """An availability, rounded down so that it can be asked for."""
+    return _outwards(share, -1, _SHARE_DIGITS)
+
+
+def _target_line(problem: Problem, obstacle: HighTarget) -> str:
+    service, most = obstacle.service, share_reached(obstacle.most)
+    users = problem.network.user_ids[np.argsort(service.of_user, kind="stable")]
+    hit = listed(users[: np.count_nonzero(service.of_user < 1)].tolist())
+    return (
+        "strategy.availability stands in the way: no plan keeps every user's target. "
+        f"It would do to lower it to {most}{', the most that they can have' * obstacle.highest}. Such a plan cannot "
+        f"meet all of {hit} for {hours_named(problem, np.flatnonzero(service.users_out))}."
+    )
 
 
 def _outages_line(problem: Problem, obstacle: FatalOutages) -> str:
@@ -63,8 +98,8 @@ def _rule_line(obstacle: TightRule) -> str:
     return f"{line} Any plan needs some limit moved by {figure(abs(excess).max(), _DIGITS)}."
 
 
-def _outwards(value: float, direction: float) -> str:
+def _outwards(value: float, direction: float, digits: int = _DIGITS) -> str:
     """A bound, rounded so that it still does."""
     rounding = decimal.ROUND_CEILING if direction > 0 else decimal.ROUND_FLOOR
-    rounded = decimal.Context(prec=_DIGITS, rounding=rounding).create_decimal(f"{value:.{_SUM_DIGITS}g}")
+    rounded = decimal.Context(prec=digits, rounding=rounding).create_decimal(f"{value:.{_SUM_DIGITS}g}")
     return figure(float(rounded), _DIGITS)

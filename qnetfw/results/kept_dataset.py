@@ -1,7 +1,7 @@
 """The variables of `study.keep`, on the ids that any run has."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from qnetfw.study.keeping import Kept, value_type
 
 
 def kept_variables(
-    parts: list[Kept], dims: tuple[str, ...], runs: Ints, price_units: str | None
+    parts: list[Kept], dims: tuple[str, ...], runs: Ints, units: Mapping[str, str | None]
 ) -> dict[str, xr.Variable] | None:
     """With `station` and `user`, their ids. `runs` has the run at each place of `dims`. None if they pass the limit."""
     by_site = {site: [part for part in parts if part.site == site] for site in ("station", "user")}
@@ -23,7 +23,7 @@ def kept_variables(
     if runs.size * sum(len(ids[site]) * len(_names(own)) for site, own in by_site.items()) > limits.MAX_KEPT_VALUES:
         return None
     data = {
-        name: variable(name, (*dims, site), values[runs], price_units if name == "station_price" else None)
+        name: variable(name, (*dims, site), values[runs], units.get(name))
         for site, own in by_site.items()
         for name, values in _tables(own, ids[site], int(runs.max()) + 1).items()
     }

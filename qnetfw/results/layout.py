@@ -10,9 +10,11 @@ import xarray as xr
 from qnetfw import registry
 from qnetfw.components import Component
 from qnetfw.errors import printable
+from qnetfw.model.arrays import jain_index
 from qnetfw.version import FORMAT_VERSION, __version__
 
 _RATE = "pairs/s"
+_SUPPLIES = {"user_rate": "user_supply", "delivered_rate": "delivered_supply"}
 _POSITIONS = {
     "x_m": ("position east", "m"),
     "y_m": ("position north", "m"),
@@ -61,6 +63,17 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "users_lost": ("fewest users who go without their demand if it is lost", "1"),
     "worst_users_lost": ("most users lost in one outage", "1"),
     "mean_users_lost": ("mean of the users lost in an outage", "1"),
+    "total_supply": ("total supply in the demands' unit", None),
+    "availability": ("share of the time in which all served demands are met together", "1"),
+    "station_need": ("least share of the station's time that the demands need", "1"),
+    "user_supply": ("what the user receives, in the demands' unit", None),
+    "user_value": ("what the user receives, in the objective's unit", None),
+    "user_target": ("share of the time for which the user's demand must be met", "1"),
+    "user_availability": ("share of the time in which the user is served", "1"),
+    "delivered_supply": ("what the link delivers, in the demands' unit", None),
+    "fade_margin_db": ("further loss at which the link alone just meets its user's demands", "dB"),
+    "condition": ("row or case of the conditions", None),
+    "users_out": ("served users whose demand is not met", "1"),
     "clearance": ("least height of the beam above a roof or the surface", "m"),
     "outline_east": ("x or longitude of a footprint's corner", None),
     "outline_north": ("y or latitude of a footprint's corner", None),
@@ -112,6 +125,25 @@ def stored_strategy(result: xr.Dataset) -> dict[str, Any]:
 def is_study(result: xr.Dataset) -> bool:
     """Whether a result is a study, not a single plan."""
     return "snapshot" in result.dims
+
+
+def in_demand_units(result: xr.Dataset) -> xr.Dataset:
+    """For showing a result: where the demands have one unit other than pairs, its delivered rates are in that."""
+    supply = study_variable(result, "total_supply")
+    if supply is None or (units := supply.attrs.get("units", _RATE)) == _RATE or " or " in units:
+        return result
+    rates = {"total_rate": supply} | {
+        rate: result[name] for rate, name in _SUPPLIES.items() if name in result.data_vars
+    }
+    if not is_study(result) and "user_rate" in rates and len(served := rates["user_rate"].values[result["served"]]):
+        rates["lowest_user_rate"] = supply.copy(data=served.min())
+        rates["jain_index"] = result["jain_index"].copy(data=jain_index(served))
+    return result.assign(rates)
+
+
+def rate_units(result: xr.Dataset) -> str:
+    """Those of a result's delivered rates."""
+    return printable(result["total_rate"].attrs.get("units", _RATE))
 
 
 def lost_dimension(result: xr.Dataset) -> str | None:

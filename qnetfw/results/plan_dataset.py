@@ -50,7 +50,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             "built": problem.built(outcome.associated),
         },
         "user": {
-            **user_values(outcome),
+            **user_values(outcome, findings.service),
             "unserved_reason": texts.unserved_reasons,
             "competing": mask_of(network.link_user[contested], users),
             **position_values("user", network.user_positions),
@@ -62,8 +62,12 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             "associated": outcome.associated,
             "generation_rate": rate,
             "delivered_rate": rate * problem.quality.success_probability,
+            "fade_margin_db": findings.fade_margins,
         },
     }
+    if problem.demand_unit is not None:
+        columns["link"]["delivered_supply"] = problem.supplied(columns["link"]["delivered_rate"])
+    columns[()]["availability"] = math.nan if findings.service is None else findings.service.share
     columns[()]["served_users"] = float(columns[()]["served_users"])
     columns[()] |= outage_totals(findings.outages)
     if findings.outages is not None:
@@ -76,10 +80,18 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         "link_station": variable("link_station", "link", network.station_ids[network.link_station]),
         "link_user": variable("link_user", "link", network.user_ids[network.link_user]),
     }
+    if single.conditions is not None and findings.service is not None:
+        rows = single.conditions
+        columns["condition"] = {"users_out": findings.service.users_out[rows.setting_of]}
+        coords["condition"] = variable("condition", "condition", rows.labels)
+        coords["condition"].attrs |= rows.attrs
+        coords["duration"] = variable("duration", "condition", rows.hours)
     if len(plan.trace):
         columns["iteration"] = {"objective_trace": np.array(plan.trace, float)}
         coords["iteration"] = variable("iteration", "iteration", np.arange(len(plan.trace)))
     units = dict.fromkeys(("objective", "bound", "objective_trace"), problem.objective_units)
+    units |= dict.fromkeys(("min_rate", "total_supply", "user_supply", "delivered_supply"), problem.demand_units)
+    units["user_value"] = problem.goal.units
     units["station_price"] = f"({problem.objective_units})/(pairs/s)"
     notes = [*single.notes, *outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
     return xr.Dataset(
@@ -109,13 +121,15 @@ def _sight_columns(sight: Sight | None) -> dict[Any, dict[str, Any]]:
 
 
 def _details(quality: LinkQuality) -> dict[str, xr.Variable]:
-    """A channel's details. One whose name a result has a use for gets the prefix `channel_`."""
+    """A channel's details. One whose name is taken gets the prefix `channel_`. Its own fade margins replace ours."""
     variables = {}
     for name, values in quality.details.items():
         units = named_units(name)
         attrs = {"long_name": name.replace("_", " ")} | ({"units": units} if units else {})
         taken = (
-            name in VARIABLES or name in ("link", "kind") or name.startswith(("link_", "station_", "user_", "channel_"))
+            name in VARIABLES.keys() - {"fade_margin_db"}
+            or name in ("link", "kind")
+            or name.startswith(("link_", "station_", "user_", "channel_"))
         )
         variables[f"channel_{name}" if taken else name] = xr.Variable("link", np.array(values, float), attrs)
     return variables

@@ -2,17 +2,20 @@
 
 import json
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
 from qnetfw import limits
+from qnetfw.inputs.axis import Axis
+from qnetfw.inputs.rate_units import RateUnit, unit_symbol
 from qnetfw.inputs.units import named_units
+from qnetfw.objectives.rates import RateObjective
 from qnetfw.preflight import Sweep
 from qnetfw.results.kept_dataset import kept_variables
 from qnetfw.results.layout import attributes, variable
 from qnetfw.spec.reading import spec_text
-from qnetfw.study.axis import Axis
 from qnetfw.study.effects import idle_axis_notes
 from qnetfw.study.records import NUMBERS, STATUSES, Batch
 
@@ -27,7 +30,14 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
     grid, names = sweep.grid, tuple(axis.name for axis in sweep.axes)
     dims, runs = (*names, "snapshot"), grid.runs_of(sweep.point_of)
     distinct = sorted(results.units)
-    units = dict.fromkeys(("objective", "bound"), " or ".join(distinct) or None)
+    units: dict[str, str | None] = dict.fromkeys(("objective", "bound"), " or ".join(distinct) or None)
+    units |= dict.fromkeys(
+        ("min_rate", "total_supply", "user_supply"), _symbols(each.demand_in for each in grid.strategies)
+    )
+    units["user_value"] = _symbols(
+        each.objective.worth for each in grid.strategies if isinstance(each.objective, RateObjective)
+    )
+    units["station_price"] = f"({units['objective']})/(pairs/s)"
     solvers = np.array([strategy.chosen_solver.kind for strategy in grid.strategies], object)
     data = {
         "status": variable("status", dims, np.array(STATUSES, object)[results.records["status"][runs]]),
@@ -39,7 +49,7 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
         messages = np.full(grid.run_count, "", object)
         messages[list(results.errors)] = list(results.errors.values())
         data["error_message"] = variable("error_message", dims, messages[runs])
-    kept = kept_variables(results.kept, dims, runs, f"({units['objective']})/(pairs/s)")
+    kept = kept_variables(results.kept, dims, runs, units)
     data |= kept or {}
     data = {f"plan_{name}" if name in names else name: values for name, values in data.items()}
     coords = {axis.name: _coordinate(axis) for axis in sweep.axes}
@@ -53,6 +63,10 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
         notes.append(_NOT_KEPT)
     attrs = attributes(spec_text(sweep.spec, sweep.files), grid.components(), notes)
     return xr.Dataset(data, coords, attrs | {"solver": ", ".join(dict.fromkeys(solvers))})
+
+
+def _symbols(units: Iterable[RateUnit]) -> str | None:
+    return " or ".join(sorted(set(map(unit_symbol, units)))) or None
 
 
 def _coordinate(axis: Axis) -> xr.Variable:

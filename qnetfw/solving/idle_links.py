@@ -28,7 +28,7 @@ def _next_candidates(problem: Problem, draft: Draft, needed: Bools) -> Ints:
     user = problem.network.link_user
     spare = np.bincount(user[draft.associated], minlength=len(draft.served)) - problem.fewest_links
     idle = np.flatnonzero(draft.associated & ~needed)
-    idle = idle[np.lexsort((problem.peak_rate[idle], -problem.link_cost[idle]))]
+    idle = idle[np.lexsort((problem.routes.peak[idle], -problem.link_cost[idle]))]
     return np.sort(idle[group_top(user[idle], -np.arange(len(idle), dtype=float), spare)])
 
 

@@ -145,7 +145,7 @@ class Ledger:
         problem, working = self.problem, Draft.of_rates(draft.rate, draft.served)
         if not constraint_faults(problem, working):
             return working
-        idle_links_may_help = problem.outages is not None or not problem.allowances.only_limits
+        idle_links_may_help = problem.has_conditions or not problem.allowances.only_limits
         if not idle_links_may_help or constraint_faults(problem, draft):
             return None
         return without_idle_links(problem, draft)

@@ -83,6 +83,7 @@ def _with_level_as_need(problem: Problem, level: float, served: Bools) -> Proble
         problem,
         network=replace(problem.network, min_rate=level * problem.weight * served / most_worth),
         quality=replace(problem.quality, success_probability=in_value),
+        demand_unit=None,
         form="sum",
         drop_users=False,
     )

@@ -62,32 +62,58 @@ def _siting(search: Search, demands: Bools, condition: Condition | None = None) 
     return Siting.of(problem, condition or problem.normal, demands, budget.station, budget.link)
 
 
-def _searched(siting: Siting, standby_load: float = _STANDBY_LOAD) -> Covers:
-    return Covers(siting if siting.load else replace(siting, load=standby_load))
+def _sitings(search: Search, demands: Bools, weather: Condition) -> list[Siting]:
+    """For normal running and, under targets, the weather. That comes first, unless users need second links."""
+    normal = _siting(search, demands)
+    if search.problem.targets is None:
+        return [normal]
+    in_weather = _siting(search, demands, weather)
+    return [in_weather, normal] if normal.load else [normal, in_weather]
+
+
+def _searched(search: Search, demands: Bools, standby_load: float = _STANDBY_LOAD) -> Covers:
+    """The rows of a set of stations that is likely to get links."""
+    first, *others = _sitings(search, demands, search.problem.hardest)
+    return Covers(first if first.load else replace(first, load=standby_load), *others)
+
+
+def _necessary(search: Search) -> list[Siting]:
+    """Those that every plan keeps to."""
+    problem, targets = search.problem, search.problem.targets
+    if targets is None:
+        return [_siting(search, problem.servable)]
+    sitings = _sitings(search, problem.servable, targets.own_ceilings)
+    return sitings if targets.share_one_ceiling else [replace(each, load=0.0) for each in sitings]
+
+
+def _best_prices(sitings: list[Siting], count: int, enough: float, deadline: Deadline) -> StationPrices:
+    found = [find_prices(each, count, enough, deadline.part(1 / (len(sitings) - i))) for i, each in enumerate(sitings)]
+    return max(found, key=lambda prices: prices.least_costs()[count])
 
 
 def site_greedily(search: Search, deadline: Deadline) -> None:
     """Choose stations greedily, and place the demands on them."""
-    guide = claim_greedily(_siting(search, search.problem.servable), _budget(search.problem, search.aim).most)
+    problem = search.problem
+    guide = claim_greedily(_siting(search, problem.servable, problem.hardest), _budget(problem, search.aim).most)
     search.keep_fullest(offer_greedy(search.ledger, deadline, guide))
 
 
 def price_stations(search: Search, deadline: Deadline) -> None:
     """Bound the cost, or the number of demands that a budget can serve."""
-    ledger, siting = search.ledger, _siting(search, search.problem.servable)
+    ledger, sitings = search.ledger, _necessary(search)
     if search.aim is COST:
-        prices = find_prices(siting, ledger.count, -ledger.cutoff(COST), deadline)
+        prices = _best_prices(sitings, ledger.count, -ledger.cutoff(COST), deadline)
         ledger.limit(COST, -prices.least_costs()[ledger.count])
     else:
         most = _budget(search.problem, COUNT).most
         for _ in range(_COUNT_TRIALS):
             count = int(ledger.bound(COUNT))
-            prices = find_prices(siting, count, math.inf, deadline)
+            prices = _best_prices(sitings, count, math.inf, deadline)
             ledger.limit(COUNT, int(np.count_nonzero(prices.least_costs() <= most)) - 1)
             if ledger.bound(COUNT) == count or ledger.settled(COUNT):
                 break
-    covers = _searched(siting, standby_load=1.0)
-    exact = covers if covers.siting is siting else Covers(siting)
+    covers = _searched(search, search.problem.servable, standby_load=1.0)
+    exact = covers if len(sitings) == 1 and sitings[0].load else Covers(*sitings)
     built = prices.built > _USUALLY
     if search.aim is COST and ledger.best is not None and ledger.open_gap(COST) < _NEAR_GAP:
         built = search.problem.built(ledger.best.associated)
@@ -123,7 +149,7 @@ def _search_cover(search: Search, demands: Bools, enough: float, patience: int, 
     assert state is not None
     has_room_to_spare = search.round and state.covers.siting.load > (state.exact.siting.load or _STANDBY_LOAD)
     if has_room_to_spare or not np.array_equal(state.covers.siting.demands, demands):
-        state.covers = _searched(_siting(search, demands))
+        state.covers = _searched(search, demands)
     link_cost, rank = state.covers.siting.least_link_cost, np.argsort(np.argsort(state.prices.loss))
     too_dear = -ledger.reached(COST) if search.aim is COST else math.nextafter(budget.most, math.inf)
     while state.covers.siting.load < _MOST_LOAD:
@@ -222,7 +248,7 @@ def spend_budget(search: Search, deadline: Deadline) -> None:
     """Buy the stations that promise the most for the aim, and solve the problem on those."""
     ledger, problem, budget = search.ledger, search.problem, _budget(search.problem, search.aim)
     assert ledger.best is not None
-    covers, choosing = _searched(_siting(search, ledger.served)), deadline.part(tuning.PURCHASE_TIME)
+    covers, choosing = _searched(search, ledger.served), deadline.part(tuning.PURCHASE_TIME)
     money = budget.most - max(covers.siting.least_link_cost, float(budget.link @ ledger.best.associated))
     purchase = Purchase(covers, search.aim, money)
     built = purchase.best_set(problem.built(ledger.best.associated), choosing)
@@ -237,7 +263,8 @@ def afford_level(search: Search, deadline: Deadline) -> None:
         assert ledger.best is not None
         reached, trial = ledger.reached(LEVEL), deadline.part(tuning.FAIR)
         level = (reached + too_dear) / 2
-        covers = Covers(_siting(search, ledger.served, LEVEL.condition(problem, level)))
+        at_level = _siting(search, ledger.served, LEVEL.condition(problem, level))
+        covers = Covers(at_level, *_sitings(search, ledger.served, problem.hardest)[:-1])
         money = budget.most - covers.siting.least_link_cost
         if (built := completed(covers, problem.built(ledger.best.associated), trial)) is not None:
             built = cheapen(

@@ -11,6 +11,8 @@ from pydantic import (
     PrivateAttr,
     SerializeAsAny,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -18,8 +20,10 @@ from qnetfw import registry
 from qnetfw.components import ROLES, Channel, Component, Feature, Objective, Rule, Scheme, Solver, Topology
 from qnetfw.errors import shown
 from qnetfw.inputs.options import Options, invalid
+from qnetfw.inputs.rate_units import RateUnit
 from qnetfw.model.forms import FORMS
-from qnetfw.spec.design import CostOptions, Report, Survive
+from qnetfw.objectives.rates import RateObjective
+from qnetfw.spec.design import Availability, Conditions, CostOptions, Report, Survive
 from qnetfw.spec.study import Study
 
 SLOTS = {
@@ -82,6 +86,8 @@ class Strategy(Options):
 
     connectivity: Annotated[SerializeAsAny[Scheme], _component("scheme")] = _default()
     """How many stations a user may use."""
+    demand_in: RateUnit = "pairs"
+    """The [unit](model.md#units) of every `min_rate`. As a table, `bbm92` takes `sifting` and `correction`."""
     objective: Annotated[SerializeAsAny[Objective], _component("objective")] = _default()
     """What a good plan is."""
     solver: Annotated[SerializeAsAny[Solver], _component("solver")] = _default()
@@ -92,10 +98,21 @@ class Strategy(Options):
     """What stations and links cost."""
     survive: Survive | None = None
     """Keeps every served user supplied through any one outage."""
+    availability: Availability | None = None
+    """The share of the `conditions`' time for which the demands must be met. Without it, they are only reported on."""
     rules: Annotated[dict[str, Annotated[SerializeAsAny[Rule], _component("rule")]], BeforeValidator(_named_kinds)] = (
         _default()
     )
     """Further constraints by name. A rule's `kind` defaults to its name."""
+
+    @field_validator("objective")
+    @classmethod
+    def _worth_like_demands(cls, objective: Objective, info: ValidationInfo) -> Objective:
+        if not isinstance(objective, RateObjective) or "worth" in objective.model_fields_set:
+            return objective
+        filled = objective.model_copy(update={"worth": info.data.get("demand_in", "pairs")})
+        filled.model_fields_set.discard("worth")  # So it follows when an axis changes demand_in.
+        return filled
 
     @property
     def needs(self) -> frozenset[Feature]:
@@ -107,6 +124,10 @@ class Strategy(Options):
             needs.add("rules")
         if self.survive is not None:
             needs.add("survive")
+        if self.demand_in != "pairs":
+            needs.add("demand_in")
+        if self.availability is not None:
+            needs.add("availability")
         return frozenset(needs)
 
     @property
@@ -119,14 +140,14 @@ class Strategy(Options):
         """The solver that does the work: for `auto`, the one that it picks."""
         return self.solver.delegate(self.needs)
 
-    def unsupported(self, needs: frozenset[Feature]) -> str | None:
+    def unsupported(self, needs: frozenset[Feature], reason: str = "") -> str | None:
         """Why the solver will not do for these features, if it will not."""
         if not (lacking := needs - self.solver.supports):
             return None
         names = {self.objective.form: f"the objective {self.objective.kind}", "drop-users": "shortfall = drop-users"}
         what = " or ".join(names.get(need, need) for need in sorted(lacking))
         able = [entry.kind for entry in registry.entries() if needs <= getattr(entry.component, "supports", set())]
-        return f"{self.solver.kind} does not support {what}. These do: {', '.join(able)}."
+        return f"{self.solver.kind} does not support {what}{reason}. These do: {', '.join(able)}."
 
     @model_validator(mode="after")
     def _supported(self) -> Self:
@@ -157,6 +178,8 @@ class Spec(Options):
     """The stations, users and links."""
     channel: Annotated[SerializeAsAny[Channel], _component("channel")] = _default()
     """The physics of a link."""
+    conditions: Conditions = None
+    """The weather that the network will meet: a record in a file, or named cases."""
     strategy: Strategy = _default()
     """How to plan the network."""
     report: Report = _default()

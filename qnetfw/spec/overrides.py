@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from qnetfw.errors import SpecError, shown
+from qnetfw.inputs.axis import Settings
 from qnetfw.inputs.documents import parse_json, parse_toml
 from qnetfw.spec.models import SLOTS
 
-Settings = list[tuple[str, Any]]
-
-_SHORT_FOR = {key: "kind" for key, _ in SLOTS.values()} | {
+_WITH_KINDS = (*(key for key, _ in SLOTS.values()), "strategy.demand_in", "strategy.objective.worth")
+_SHORT_FOR = dict.fromkeys(_WITH_KINDS, "kind") | {
     f"topology.{table}": "file" for table in ("stations", "users", "links", "buildings", "surface")
 }
 """Where a bare string is short for a table, and which key of that table it gives."""

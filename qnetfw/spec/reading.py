@@ -10,12 +10,14 @@ from pydantic import ValidationError
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, counted
+from qnetfw.inputs.axis import Settings
 from qnetfw.inputs.documents import parse_json, parse_toml, plain
 from qnetfw.inputs.files import Files, read_bytes
 from qnetfw.inputs.options import Location
 from qnetfw.inputs.text import decode
+from qnetfw.spec.inheriting import with_inherited
 from qnetfw.spec.models import Spec, origin, with_origin
-from qnetfw.spec.overrides import Settings, overridden
+from qnetfw.spec.overrides import overridden
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Spec
 
@@ -36,9 +38,10 @@ def read_spec(source: Source, settings: Settings) -> tuple[Spec, Files, list[str
     try:
         data = plain(source if isinstance(source, Spec | Mapping) else _read_file(Path(source)))
         data = overridden(data, [(plain(key, "a key"), plain(value, key)) for key, value in settings])
+        files = Files(folder, named_columns=frozenset(_named_columns(data | {"topology": None})))
+        data = with_inherited(data, files)
     except SpecError as error:
         raise SpecError(error.problems, name) from None
-    files = Files(folder, named_columns=frozenset(_named_columns(data | {"topology": None})))
     problems: list[str] = []
     for attempt in range(limits.MAX_NESTING):
         try:

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt
+from pydantic import AfterValidator, Field, PositiveInt
 
 from qnetfw.errors import did_you_mean, shown
 from qnetfw.inputs.options import Options, either, invalid
-from qnetfw.inputs.tables.options import ColumnSource, FileFormat, Heading
+from qnetfw.inputs.weather.options import FileAxis
 
 
 class ValuesAxis(Options):
@@ -25,38 +25,6 @@ class CasesAxis(Options):
     """For each label, the dotted keys to set and their values."""
 
 
-class AxisColumn(ColumnSource):
-    """The column that feeds one key."""
-
-    column: Heading
-    """Its heading in the file, or its number from 1."""
-
-
-def _column_table(value: Any) -> Any:
-    return {"column": value} if type(value) in (str, int) else value
-
-
-_Headings = Annotated[list[Heading], Field(min_length=1)]
-_Label = Annotated[Heading | _Headings, either(lambda value: _Headings if isinstance(value, list) else Heading)]
-
-
-class FileAxis(FileFormat):
-    """An axis with one point for each row of a table."""
-
-    columns: Annotated[
-        dict[
-            str,
-            Annotated[AxisColumn, BeforeValidator(_column_table, json_schema_input_type=str | int | AxisColumn)],
-        ],
-        Field(min_length=1),
-    ]
-    """For each dotted key, its column's heading or number, or a table as for a [column](#a-column)."""
-    label: _Label | None = None
-    """The column that labels the points, or a list of columns to join. Timestamps become a time coordinate."""
-    time_format: str | None = None
-    """A `strptime` format for timestamps that could be read two ways, such as "%d/%m/%Y %H:%M"; "%s" is Unix time."""
-
-
 def _axis_type(value: Any) -> Any:
     if isinstance(value, ValuesAxis | CasesAxis | FileAxis):
         return type(value)
@@ -68,8 +36,17 @@ def _axis_type(value: Any) -> Any:
 
 _COORDINATES = ("x_m", "y_m", "latitude", "longitude", "height_m")
 _KEEPABLE = {
-    "user": ("user_rate", "served", "min_rate", "min_fidelity", "max_links"),
-    "station": ("station_load", "built", "capacity", "station_price", "users_lost"),
+    "user": (
+        "user_rate",
+        "served",
+        "min_rate",
+        "min_fidelity",
+        "max_links",
+        "user_supply",
+        "user_value",
+        "user_availability",
+    ),
+    "station": ("station_load", "built", "capacity", "station_price", "users_lost", "station_need"),
 }
 SITE_OF = {
     name: site for site, names in _KEEPABLE.items() for name in (*names, *(f"{site}_{each}" for each in _COORDINATES))

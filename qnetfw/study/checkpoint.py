@@ -28,8 +28,10 @@ def fingerprint(grid: Grid, files: Files) -> str:
         [model.model_dump(mode="json") for model in models],
         [seed for seed, _ in grid.networks],
         [grid.snapshots, grid.keep, str(RECORD), files.hashes(), registry.versions(grid.components())],
+        grid.conditions
+        and [grid.conditions.settings, grid.conditions.setting_of.tolist(), grid.conditions.hours.tolist()],
     ]
-    digest = hashlib.sha256(json.dumps(facts).encode() + grid.points.tobytes())
+    digest = hashlib.sha256(json.dumps(facts, default=str).encode() + grid.points.tobytes())
     for component in dict.fromkeys(map(type, grid.components())):
         try:
             digest.update(Path(inspect.getfile(component)).read_bytes())

@@ -3,8 +3,8 @@
 import numpy as np
 
 from qnetfw.errors import listed
+from qnetfw.inputs.axis import Axis
 from qnetfw.model.arrays import Ints
-from qnetfw.study.axis import Axis
 from qnetfw.study.records import NUMBERS, Records
 
 _COMPARED = ("status", *(name for name in NUMBERS if name != "solve_time"))

@@ -13,13 +13,13 @@ import numpy as np
 from qnetfw import limits
 from qnetfw.components import Channel, Component, Topology
 from qnetfw.errors import SpecError, counted
+from qnetfw.inputs.axis import Axis
 from qnetfw.inputs.documents import plain
 from qnetfw.model.arrays import Ints
 from qnetfw.spec.design import Report
 from qnetfw.spec.models import Spec, Strategy
 from qnetfw.spec.overrides import key_parts, overridden, tables_first
 from qnetfw.spec.reading import validate
-from qnetfw.study.axis import Axis
 
 _PROBLEMS_SHOWN = 20
 
@@ -39,6 +39,7 @@ class Grid:
     snapshots: int
     report: Report
     keep: tuple[str, ...]
+    conditions: Axis | None
 
     @property
     def run_count(self) -> int:
@@ -76,7 +77,7 @@ class Grid:
             yield from strategy.components
 
 
-def make_grid(spec: Spec, axes: list[Axis], snapshots: int) -> tuple[Grid, Ints]:
+def make_grid(spec: Spec, axes: list[Axis], snapshots: int, conditions: Axis | None) -> tuple[Grid, Ints]:
     """The grid, and for each combination of labels its point."""
     shape = [len(axis.labels) for axis in axes]
     for count, most, noun in (
@@ -103,6 +104,7 @@ def make_grid(spec: Spec, axes: list[Axis], snapshots: int) -> tuple[Grid, Ints]
         snapshots,
         spec.report,
         tuple(dict.fromkeys(spec.study.keep if spec.study else ())),
+        conditions,
     )
     return grid, point_of.reshape(shape)
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.analysis.findings import analysis_deadline
+from qnetfw.analysis.availability import Service
 from qnetfw.analysis.outages import OutageReport
-from qnetfw.analysis.prices import plan_prices
 from qnetfw.analysis.site_values import Values, position_values, station_values, user_values
+from qnetfw.model.network import Network
 from qnetfw.pipeline import Outcome
 from qnetfw.spec.study import SITE_OF
 
@@ -38,15 +38,8 @@ def value_type(name: str) -> type:
     return np.bool_ if name in _FLAGS else np.float64
 
 
-def keep_run(
-    run: int, names: Sequence[str], outcome: Outcome, outages: OutageReport | None, time_limit_s: float | None
-) -> list[Kept]:
+def keep_run(run: int, names: Sequence[str], network: Network, values: Values) -> list[Kept]:
     """The named variables of one run. A coordinate that its sites lack is NaN."""
-    if not names:
-        return []
-    network, values = outcome.problem.network, _values(outcome, outages)
-    if "station_price" in names:
-        values["station_price"] = plan_prices(outcome, analysis_deadline(outcome, time_limit_s))
     kept = []
     for site, ids in (("station", network.station_ids), ("user", network.user_ids)):
         if own := [name for name in names if SITE_OF[name] == site]:
@@ -58,11 +51,12 @@ def keep_run(
     return kept
 
 
-def _values(outcome: Outcome, outages: OutageReport | None) -> Values:
+def keepable_values(outcome: Outcome, outages: OutageReport | None, service: Service | None) -> Values:
+    """All but the prices, which take time."""
     network = outcome.problem.network
     return {
         **station_values(outcome),
-        **user_values(outcome),
+        **user_values(outcome, service),
         **position_values("station", network.station_positions),
         **position_values("user", network.user_positions),
         "built": outcome.problem.built(outcome.associated),

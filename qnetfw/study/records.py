@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from qnetfw.analysis.availability import Service
 from qnetfw.analysis.outages import OutageReport, outage_totals
 from qnetfw.model.arrays import Ints
 from qnetfw.pipeline import Outcome
 from qnetfw.study.keeping import Kept
 
 STATUSES = ("error", "optimal", "feasible", "infeasible", "no-plan")
-_YIELDING = ("served_bound", "cost", "worst_users_lost", "mean_users_lost")
+_YIELDING = ("served_bound", "cost", "worst_users_lost", "mean_users_lost", "total_supply", "availability")
 """An axis may have one of these names, and the variable is then `plan_cost`, and so on."""
 NUMBERS = (
     *("total_rate", "objective", "bound", "gap", "solve_time"),
@@ -40,12 +41,12 @@ def failed_records(count: int) -> Records:
     return records
 
 
-def record(outcome: Outcome, outages: OutageReport | None) -> tuple[float, ...]:
+def record(outcome: Outcome, outages: OutageReport | None, service: Service | None) -> tuple[float, ...]:
     """One entry of `RECORD`."""
     trace = outcome.plan.trace
-    numbers = (
-        outcome.totals() | outage_totals(outages) | {"iterations": float(np.argmax(trace)) if len(trace) else np.nan}
-    )
+    numbers = outcome.totals() | outage_totals(outages)
+    numbers["iterations"] = float(np.argmax(trace)) if len(trace) else np.nan
+    numbers["availability"] = np.nan if service is None else service.share
     return STATUSES.index(outcome.plan.status), bool(outcome.served.all()), *(numbers[name] for name in NUMBERS)
 
 

@@ -9,12 +9,14 @@ from typing import Any
 import cloudpickle
 
 from qnetfw import pipeline, registry
+from qnetfw.analysis.findings import analysis_deadline, plan_service
 from qnetfw.analysis.outages import requested_outages
+from qnetfw.analysis.prices import plan_prices
 from qnetfw.errors import PluginError, PluginWarning, SpecError
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
 from qnetfw.study.grid import Grid
-from qnetfw.study.keeping import keep_run, merged
+from qnetfw.study.keeping import keep_run, keepable_values, merged
 from qnetfw.study.records import Batch, failed_records, record
 
 
@@ -32,14 +34,21 @@ class Runner:
         for i, (point, snapshot) in enumerate(zip(self._grid.points[points].tolist(), snapshots.tolist(), strict=True)):
             try:
                 outcome = self._outcome(snapshot, *point)
-                strategy = self._grid.strategies[point[2]]
-                outages = requested_outages(outcome, self._grid.report, strategy)
-                time_limit_s = getattr(strategy.chosen_solver, "time_limit_s", None)
-                kept = keep_run(int(runs[i]), self._grid.keep, outcome, outages, time_limit_s)
+                channel, strategy, keep = (
+                    self._grid.channels[point[1]],
+                    self._grid.strategies[point[2]],
+                    self._grid.keep,
+                )
+                outages, service = requested_outages(outcome, self._grid.report, strategy), plan_service(outcome)
+                values = keepable_values(outcome, outages, service) if keep else {}
+                if "station_price" in keep:
+                    deadline = analysis_deadline(outcome, getattr(strategy.chosen_solver, "time_limit_s", None))
+                    values["station_price"] = plan_prices(outcome, channel, strategy, deadline)
+                kept = keep_run(int(runs[i]), keep, outcome.problem.network, values)
                 batch.add_notes(outcome.notes if outages is None else (*outcome.notes, *outages.notes))
-                batch.add_notes(pipeline.channel_notes(self._grid.channels[point[1]], outcome))
+                batch.add_notes(pipeline.channel_notes(channel, outcome))
                 batch.units.add(outcome.problem.objective_units)
-                batch.records[i] = record(outcome, outages)
+                batch.records[i] = record(outcome, outages, service)
                 batch.kept += kept
             except Exception as error:
                 batch.errors[int(runs[i])] = _message(error)
@@ -53,9 +62,11 @@ class Runner:
         drawn = self._shared((network, snapshot), pipeline.draw_network, topology, seed, snapshot, self._files)
         quality = self._shared((network, snapshot, channel), pipeline.evaluate_links, grid.channels[channel], drawn)
         chosen = grid.strategies[strategy]
-        return pipeline.solve_problem(chosen.chosen_solver, pipeline.pose_problem(chosen, drawn, quality))
+        weather = grid.conditions, grid.channels[channel], drawn, chosen.demand_in
+        climate = self._shared((network, snapshot, channel, chosen.demand_in), pipeline.climate_of, *weather)
+        return pipeline.solve_problem(chosen.chosen_solver, pipeline.pose_problem(chosen, drawn, quality, climate))
 
-    def _shared(self, key: tuple[int, ...], step: Any, *arguments: Any) -> Any:
+    def _shared(self, key: tuple[object, ...], step: Any, *arguments: Any) -> Any:
         last = self._last.get(step.__name__)
         if last is None or last[0] != key:
             last = self._last[step.__name__] = key, step(*arguments)

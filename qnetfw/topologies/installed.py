@@ -36,17 +36,23 @@ class Installed(Topology):
     """The ids of the stations that are out of service, or one id."""
     users: Literal["all", "served"] = "all"
     """Whether to keep the users whom the plan did not serve, and who so have no link."""
+    inherit: bool = False
+    """Takes the stored run's channel and strategy too, but not its `availability`, and keeps its links associated."""
 
     def build(self, snapshot: Snapshot) -> Network:
         # Holding self in the cache keeps its id from being reused.
         _, network = snapshot.files.cached(id(self), lambda: (self, self._read(snapshot.files)))
         return network
 
+    def stored(self, files: Files) -> "xr.Dataset":
+        """The stored plan, with only its associated links."""
+        return files.cached(("plan", self.file), lambda: self._open(files))
+
     def _read(self, files: Files) -> Network:
         # Here, so that other runs need not load xarray.
         from qnetfw.inputs.stored import stored_columns, stored_positions
 
-        plan = files.cached(("plan", self.file), lambda: self._open(files))
+        plan = self.stored(files)
         up = ~np.isin(plan["link_station"].values, self._down(plan["station"].values.tolist()))
         plan = plan.isel(link=up, user=plan["served"].values | (self.users == "all"))
         notes = []
@@ -76,6 +82,7 @@ class Installed(Topology):
             user_data=stored_columns(plan, "user"),
             link_data=stored_columns(plan, "link"),
             sight=_sight(plan),
+            installed=self.inherit,
         )
 
     def _open(self, files: Files) -> "xr.Dataset":

@@ -29,7 +29,8 @@ def add_paying_links(search: Search, deadline: Deadline) -> None:
         score = search.aim.score(problem, plan, problem.user_values(plan.rate))
         failures = 0 if score > best_score else failures + 1
         best, best_score = (best, best_score) if failures else (plan, score)
-        price = spread(lp.model.stations, row_prices(lp.highs)[lp.model.capacity_rows], problem.routes.station_count)
+        rows = lp.model.normal_rows
+        price = spread(rows.stations, row_prices(lp.highs)[rows.capacity], problem.routes.station_count)
         wider = with_links(problem, plan, _paying_routes(problem, plan, price), most_per_station=1)
         if np.array_equal(wider.associated, plan.associated):
             break

@@ -70,7 +70,7 @@ def _greedy_drafts(problem: Problem, guide: Draft | None) -> Iterator[Draft]:
 
 def _preference(problem: Problem, guide: Draft) -> Floats:
     routes, preference = problem.routes.opened_by(guide.associated), np.zeros(len(problem.routes))
-    carried = problem.routes.shares(guide, routes) * problem.normal.covers(routes)
+    carried = problem.routes.shares(guide, routes) * problem.hardest.covers(routes)
     preference[routes] = carried.clip(_IDLE_PREFERENCE, 1)
     return preference
 
@@ -80,9 +80,9 @@ def _placements(problem: Problem, guide: Draft) -> dict[int, Placement]:
     routes, guide = problem.routes, trimmed(problem, guide)
     used = np.flatnonzero(guide.rate)
     links = np.bincount(routes.demand[used], minlength=routes.demand_count)
-    met = problem.user_rates(guide.rate) >= problem.normal.need * _MET
+    met = problem.hardest.supplies(guide) >= problem.hardest.need * _MET
     used = used[(guide.served & met & (links <= problem.limits.max_links))[routes.demand[used]]]
-    options = map(Option, used.tolist(), routes.station[used].tolist(), problem.normal.least_shares(used).tolist())
+    options = map(Option, used.tolist(), routes.station[used].tolist(), problem.hardest.least_shares(used).tolist())
     placements: dict[int, Placement] = defaultdict(Placement)
     for demand, option, share in zip(routes.demand[used].tolist(), options, routes.shares(guide, used), strict=True):
         placements[demand].shares[option] = float(share)
@@ -92,7 +92,7 @@ def _placements(problem: Problem, guide: Draft) -> dict[int, Placement]:
 def _orders(problem: Problem, options: Options) -> list[_Order]:
     """Small needs first serves the most of a crowd. Hard demands first is the likelier to fit everyone."""
     routes, usable = problem.routes, problem.routes.usable
-    demand, share = routes.demand[usable], problem.normal.least_shares(usable)
+    demand, share = routes.demand[usable], problem.hardest.least_shares(usable)
     size = group_min(demand, share, routes.demand_count)
     choices = group_sum(demand, (share <= 1).astype(float), routes.demand_count)
     favour = group_max(routes.demand[options.first], options.preference[options.first], routes.demand_count)

@@ -160,8 +160,8 @@ def pack_more(search: Search, deadline: Deadline) -> None:
     """Add the users whom the fullest draft leaves out, one at a time and with growing effort."""
     ledger, problem = search.ledger, search.problem
     start = max(filter(None, (ledger.best, search.fullest)), key=lambda draft: draft.count)
-    packing = Packing(problem, trimmed(problem, start), problem.routes.peak, search.round)
-    size = problem.normal.least_shares(packing.links)
+    packing = Packing(problem, trimmed(problem, start), problem.hardest.peak, search.round)
+    size = problem.hardest.least_shares(packing.links)
     packing.resize(size)
     entries = packing.best_options()
     entries = entries[(size[entries] > 0) & (size[entries] <= 1)]
@@ -190,10 +190,10 @@ def raise_level(search: Search, deadline: Deadline) -> None:
     ledger, problem = search.ledger, search.problem
     assert ledger.best is not None
     routes, used = problem.routes, np.flatnonzero(ledger.best.rate)
-    supplied = ledger.best.rate[used] * problem.quality.success_probability[used]
+    supplied = routes.shares(ledger.best, used) * problem.hardest.peak[used]
     main = used[group_best(routes.demand[used], supplied, routes.demand_count)]
     packing = Packing(problem, routes.draft(main, np.ones(len(main)), ledger.served), routes.value, search.round)
-    for_need = problem.normal.least_shares(packing.links)
+    for_need = problem.hardest.least_shares(packing.links)
     steps = _LEVEL_STEPS_PER_USER * ledger.count * search.effort
     rise = _FIRST_RISE
     while rise > _LEAST_RISE and ledger.reached(LEVEL) > 0 and not ledger.settled(LEVEL) and deadline.left:

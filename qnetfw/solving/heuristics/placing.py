@@ -23,7 +23,7 @@ _OWN_MENDS = 8
 
 
 class Option(NamedTuple):
-    """A route, and the `share` of its station with which it would meet its demand alone."""
+    """A route, and the `share` of its station with which it would meet its demand alone, at the hardest."""
 
     route: int
     station: int
@@ -35,12 +35,12 @@ class Options:
 
     def __init__(self, problem: Problem, preference: Floats | None) -> None:
         self._problem, self._routes = problem, problem.candidate_links
-        self._demand, self._score = problem.routes.demand[self._routes], problem.routes.peak[self._routes]
+        self._demand, self._score = problem.routes.demand[self._routes], problem.hardest.peak[self._routes]
         self.preference = np.zeros(len(problem.routes)) if preference is None else preference
         budget = problem.allowances.budget
         cost = problem.link_cost if problem.criterion is COST else None if budget is None else budget.link
         if preference is not None or cost is not None:
-            too_weak = problem.normal.least_shares(self._routes) > 1
+            too_weak = problem.hardest.least_shares(self._routes) > 1
             cost = np.zeros(len(too_weak)) if cost is None else cost[self._routes]
             order = np.lexsort((-self._score, cost, too_weak, -self.preference[self._routes]))
             self._score = -np.argsort(order).astype(float)
@@ -63,7 +63,7 @@ class Options:
         return np.argsort(self._demand, kind="stable"), np.concatenate([[0], counts.cumsum()])
 
     def _options(self, routes: Ints) -> Iterator[Option]:
-        station, share = self._problem.routes.station[routes], self._problem.normal.least_shares(routes)
+        station, share = self._problem.routes.station[routes], self._problem.hardest.least_shares(routes)
         return map(Option, routes.tolist(), station.tolist(), share.tolist())
 
 
@@ -224,10 +224,15 @@ class Placer:
     def _pair(self, working: Option, standby: Option) -> Placement | None:
         assert self.problem.outages is not None
         outage = int(self.problem.outages.of_route[working.route])
-        reserve = Reserve(standby.station, outage, standby.share * self._outage_share)
+        reserve = Reserve(standby.station, outage, self._standby_shares[standby.route])
         in_outage = self._load[standby.station] * self._outage_share + self._reserved[reserve[:2]] + reserve.share
         fits = working.share <= self.room(working.station) and in_outage <= _FULL
         return Placement({working: working.share, standby: 0.0}, reserve) if fits else None
+
+    @cached_property
+    def _standby_shares(self) -> Floats:
+        assert self.problem.outages is not None
+        return self.problem.outages.intact.least_shares(np.arange(len(self.problem.routes)))
 
     def _effect(self, before: dict[int, float], after: dict[int, float], row: int) -> float:
         assert self.sums is not None

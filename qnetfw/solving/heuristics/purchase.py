@@ -16,6 +16,8 @@ _LEVEL_BEND, _TOTAL_SHARPNESS = 3, 16
 _LEAST_VALUE = 1e-3
 """As a share of the mean. A demand that has no station yet counts as having this much."""
 _BETTER = 1e-9
+_WEAKEST = 1e6
+"""A route that supplies nothing counts as needing so many stations."""
 _LEAST_OVERPAID, _BARGAIN_PATIENCE = 0.1, 4
 
 
@@ -43,7 +45,7 @@ class Purchase:
         self._count, self._mean = problem.routes.demand_count, self._part.sum() / problem.routes.demand_count or 1.0
         self._worth = self._estimate(problem, aim)
         self._best = group_max(self._station, gain, stations)
-        spent = problem.normal.least_shares(routes) * (self._best[self._station] - gain)
+        spent = np.minimum(problem.normal.least_shares(routes), _WEAKEST) * (self._best[self._station] - gain)
         self._forgone = np.zeros(len(routes)) if fair else spent / self._mean / problem.weight.mean()
         """What a total loses if a demand gets its need from each route."""
         self._most_forgone = group_max(self._demand, self._forgone, self._count)
@@ -77,7 +79,15 @@ class Purchase:
         last_bought = for_money[order[min(affordable, len(order) - 1)]]
         overpaid = self._cost - ratio(self._best, np.array(last_bought))
         siting = replace(self._covers.siting, station_cost=np.maximum(overpaid, _LEAST_OVERPAID * self._cost))
-        cheaper = cheapen(Covers(siting), built, np.ones(len(built), np.bool_), 0.0, _BARGAIN_PATIENCE, 0, deadline)
+        cheaper = cheapen(
+            Covers(siting, *self._covers.others),
+            built,
+            np.ones(len(built), np.bool_),
+            0.0,
+            _BARGAIN_PATIENCE,
+            0,
+            deadline,
+        )
         return cheaper if self._cost @ cheaper <= self._money else built
 
     def _values(self, built: Bools) -> Floats:

@@ -3,8 +3,11 @@
 It needs to know nothing about the rules, so it is the step that every problem can fall back on.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from qnetfw.checks.conditions import failing_counts
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_sum, group_top, mask_of
 from qnetfw.model.forms import COUNT, LEVEL
@@ -52,8 +55,9 @@ def _options(problem: Problem, plan: Draft) -> Ints:
     routes, each = problem.routes, np.full(problem.routes.demand_count, _OPTIONS)
     usable = problem.candidate_links[~problem.allowances.forbidden[problem.candidate_links]]
     at_built = problem.built(plan.associated)[routes.station[usable]]
+    strength = problem.hardest.peak + _NO_ROOM * routes.peak
     best = [
-        some[group_top(routes.demand[some], routes.peak[some], each)] for some in (usable[~at_built], usable[at_built])
+        some[group_top(routes.demand[some], strength[some], each)] for some in (usable[~at_built], usable[at_built])
     ]
     return np.union1d(*best)
 
@@ -90,7 +94,8 @@ def _improved(search: Search, plan: Draft, region: Bools, routes: Ints, deadline
     held = without(problem, plan, region)
     if not problem.allowances.on_rates:
         held = trimmed(problem, held, aim.enough(problem, ledger.reached(aim)))
-    part = Part(problem, region, routes, held=held, capacity=_capacity_left(problem, plan, held))
+    capacity = _capacity_left(problem, plan, held)
+    part = Part(_beside(problem, held), region, routes, held=held, capacity=capacity)
     own = Ledger(part.problem, max(ledger.gap, _GAP))
     if not own.offer(part.lower(plan)):
         return None
@@ -100,10 +105,29 @@ def _improved(search: Search, plan: Draft, region: Bools, routes: Ints, deadline
     return part.lift(own.best) if own.reached(aim) > before + abs(before) * _NO_ROOM else None
 
 
+def _beside(problem: Problem, held: Draft) -> Problem:
+    """The hours that the held plan loses are spent, and cost a region nothing more."""
+    if problem.targets is None:
+        return problem
+    tiers = []
+    for number, tier in enumerate(problem.tiers):
+        counts, hours = failing_counts(problem.targets, number, held), tier.hours.copy()
+        lost = np.concatenate([chain[:count] for chain, count in zip(tier.chains, counts, strict=True)])
+        hours[lost] = 0
+        tiers.append(replace(tier, hours=hours, allowance=max(tier.allowance - tier.hours[lost].sum(), _NO_ROOM)))
+    return replace(problem, tiers=tuple(tiers))
+
+
 def _capacity_left(problem: Problem, plan: Draft, held: Draft) -> Floats:
     """Beside the held rates. A standby link keeps what it would need in an outage, when those rates may fall."""
     routes = problem.routes
     left = routes.capacity - problem.station_loads(held.rate)
+    if problem.targets is not None:
+        links = routes.opened_by(held.associated)
+        links = links[group_best(routes.demand[links], problem.hardest.peak[links], routes.demand_count)]
+        share = problem.hardest.least_shares(links)
+        in_weather = group_sum(routes.station[links], share * (share <= 1), routes.station_count)
+        left = np.minimum(left, routes.capacity * (1 - in_weather))
     if problem.outages is not None:
         own = routes.opened_by(plan.associated & ~held.associated)
         needed = group_sum(routes.station[own], problem.normal.least_shares(own), routes.station_count)

@@ -11,7 +11,8 @@ from qnetfw.model.problem import Problem
 
 def trimmed(problem: Problem, draft: Draft, enough: Floats | None = None) -> Draft:
     """The draft with its rates cut down to the needs, or to the values that are `enough` where those are more."""
-    kept = ratio(problem.normal.need, problem.user_rates(draft.rate))
+    need, supplied = problem.hardest.need, problem.hardest.supplies(draft)
+    kept = np.where(supplied > 0, ratio(need, supplied), need > 0)
     if enough is not None:
         kept = np.maximum(kept, ratio(np.minimum(enough, problem.value_reach), problem.user_values(draft.rate)))
     return replace(draft, rate=draft.rate * np.minimum(kept, 1)[problem.routes.demand])

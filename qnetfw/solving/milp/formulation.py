@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qnetfw.checks.sharing import Sharing
 from qnetfw.engines.milp import Milp, MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_sum, mask_of, ratio
+from qnetfw.model.climate import Tier
 from qnetfw.model.conditions import Condition, Failure, Outages
 from qnetfw.model.forms import LEVEL, Form
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
 from qnetfw.model.rows import NOBODY, Constraint
+from qnetfw.model.targets import Weather
 from qnetfw.solving.milp.rule_rows import Carries, Terms, add_rule_rows
 from qnetfw.solving.milp.shares import Shares
 
@@ -55,6 +58,15 @@ class Stage:
     def level(self) -> float:
         """What the level rows measure a demand's value against; 0 if there are none."""
         return self.scale if self.form is LEVEL else self.floor
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionRows:
+    """The row of each of the `stations` that has a route, and that of every demand."""
+
+    stations: Ints
+    capacity: Ints
+    need: Ints
 
 
 class Program(MilpBuilder):
@@ -95,7 +107,8 @@ class Program(MilpBuilder):
 
     def add_levels(self, lower: float) -> Ints:
         """A served demand's value, over the stage's level, is at least 1 + `lower`. Returns each demand's row."""
-        return self._add_needs("level", self._level, self.shares, self._may_serve, lower)
+        self.level_rows = self._add_needs("level", self._level, self.shares, self._may_serve, lower)
+        return self.level_rows
 
     def _add_normal_running(self, only_needs: bool) -> None:
         """C1 and C3, and the floor."""
@@ -104,20 +117,19 @@ class Program(MilpBuilder):
             self.shares = Shares.up_to_need(self, normal, self.routes)
         else:
             self.shares = Shares.ever_finer(self, (normal, self._level), self.routes, self.largest_share)
-        self.stations, self.capacity_rows = self._add_condition(normal, self.shares, self._may_serve)
+        self.normal_rows = self._add_condition(normal, self.shares, self._may_serve)
         if self.stage.floor:
             self.add_levels(lower=0)
 
-    def _add_condition(self, condition: Condition, shares: Shares, demands: Bools) -> tuple[Ints, Ints]:
-        """Σ y ≤ 1, or b, for each station; and these demands get their need if served. Returns stations and rows."""
+    def _add_condition(self, condition: Condition, shares: Shares, demands: Bools) -> ConditionRows:
+        """Σ y ≤ 1, or b, for each station; and these demands get their need if served."""
         routes = self.problem.routes
         stations, station = distinct(routes.station[shares.route], routes.station_count)
         rows = self.rows(f"{condition.name}capacity", stations, upper=self._built is None)
         self.add(rows[station], shares.columns, shares.size)
         if self._built is not None:
             self.add(rows, self._built[stations], -1)
-        self._add_needs(f"{condition.name}demand", condition, shares, demands)
-        return stations, rows
+        return ConditionRows(stations, rows, self._add_needs(f"{condition.name}demand", condition, shares, demands))
 
     def _add_needs(self, name: str, condition: Condition, shares: Shares, demands: Bools, lower: float = 0.0) -> Ints:
         """Σ y·(peak/need) − z ≥ `lower` for each of these demands that has a need."""
@@ -152,7 +164,7 @@ class RateModel(Program):
     def __init__(self, problem: Problem, stage: Stage, association: Draft) -> None:
         routes, served = problem.routes.opened_by(association.associated), association.served
         # A rule may ask for a rate on a link that delivers nothing.
-        may_carry = problem.pure_enough[routes] if problem.rules else problem.routes.peak[routes] > 0
+        may_carry = problem.pure_enough[routes] if problem.rules else problem.peak_rate[routes] > 0
         super().__init__(problem, stage, routes[may_carry], served)
         self.served = self.columns("served", np.arange(len(served)), served, served)
         self._add_normal_running(only_needs=False)
@@ -172,6 +184,7 @@ class Formulation(Program):
         super().__init__(problem, stage, routes, np.ones(problem.routes.demand_count, np.bool_))
         self._links, self._user = routes, problem.network.link_user[routes]
         self._carries: list[Carries] = []
+        self._given_up: dict[Weather, Ints] = {}
         self._add_decisions()
         only_needs = problem.is_design and not stage.form.needs_rates and not problem.allowances.on_rates
         self._add_normal_running(only_needs)
@@ -188,8 +201,12 @@ class Formulation(Program):
             self._add_rule(rule)
         if problem.outages is not None:
             self._add_standby(problem.outages)
-        for failure in stage.failures:
-            self._add_failure(failure)
+        for ceiling in problem.targets.ceilings if problem.targets else ():
+            self._add_failure(Failure(ceiling, np.flatnonzero(ceiling.need)))
+        need_rows = {failure.condition: self._add_failure(failure).need for failure in stage.failures}
+        for number, tier in enumerate(problem.tiers):
+            own = {each: rows for each, rows in need_rows.items() if isinstance(each, Weather) and each.tier == number}
+            self._add_giving_up(tier, own)
         self.milp = replace(self._finished(), delicate=bool(self._carries))
 
     def draft(self, values: Floats) -> Draft:
@@ -206,6 +223,8 @@ class Formulation(Program):
         values[self.served] = plan.served
         if self._built is not None:
             values[self._built] = self.problem.built(plan.associated)
+        for weather, column in self._given_up.items():
+            values[column] = Sharing(weather, np.flatnonzero(plan.associated)).lightest(plan.served) is None
         for carries in self._carries:
             spare = milp.row_upper[carries.rows] - milp.matrix[carries.rows] @ values
             values[carries.columns] = np.floor(spare).clip(milp.lower[carries.columns], milp.upper[carries.columns])
@@ -333,13 +352,31 @@ class Formulation(Program):
         self.add(rows[self._user], self._associated, standby_weights(self.problem, outages, self.routes))
         self.add(rows, self.served, -2)
 
-    def _add_failure(self, failure: Failure) -> None:
+    def _add_failure(self, failure: Failure) -> ConditionRows:
         """A copy of some demands' rates, on the associated routes that supply something in the condition."""
         condition, demands = failure.condition, mask_of(failure.demands, len(self.served))
         routes = self.routes[demands[self.problem.routes.demand[self.routes]] & (condition.covers(self.routes) > 0)]
         shares = Shares.up_to_need(self, condition, routes)
         self._add_association(condition.name, shares)
-        self._add_condition(condition, shares, demands)
+        return self._add_condition(condition, shares, demands)
+
+    def _add_giving_up(self, tier: Tier, need_rows: dict[Weather, Ints]) -> None:
+        """A condition's g waives its needs, and gives up its chain so far. The hours stay within the allowance."""
+        spared = [each for each in need_rows if tier.hours_until(each.chain, each.place + 1) <= tier.allowance]
+        if not spared:
+            return
+        hours_row = self.rows("hours_given_up", _SINGLE, upper=1)
+        last_of: dict[int, Weather] = {}
+        for each in sorted(spared, key=lambda each: each.place):
+            self._given_up[each] = column = self.columns(f"{each.name}given_up", _SINGLE, 0, 1, integer=True)
+            self.add(need_rows[each], column, 1)
+            hours = tier.hours_until(each.chain, each.place + 1)
+            if (worse := last_of.get(each.chain)) is not None:
+                hours -= tier.hours_until(worse.chain, worse.place + 1)
+                row = self.rows(f"{each.name}after_worse", _SINGLE, upper=0)
+                self.add(row, np.r_[column, self._given_up[worse]], [1, -1])
+            self.add(hours_row, column, hours / tier.allowance)
+            last_of[each.chain] = each
 
 
 def standby_weights(problem: Problem, outages: Outages, routes: Ints) -> Floats:

@@ -157,7 +157,7 @@ def _run(ledger: Ledger, stage: Stage, engine: Engine, deadline: Deadline) -> _R
     if result.values is None:
         return _Round(ledger, model, result, _bound(ledger, model, result))
     draft, rates = model.draft(result.values), None
-    checkable = None if problem.outages is None else total_lp(problem, draft, deadline).draft
+    checkable = total_lp(problem, draft, deadline).draft if problem.has_conditions else None
     if checkable is None or not sum(map(ledger.record_failure, failed_conditions(problem, checkable))):
         rates = offer_best_rates(ledger, draft, deadline)
         if rates.status == "stopped":

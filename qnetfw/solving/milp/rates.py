@@ -7,7 +7,7 @@ import numpy as np
 from qnetfw.checks.plans import normal_faults, rule_faults
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import LpStatus, column_values, new_highs, row_prices, run_lp
-from qnetfw.model.arrays import Bools, Floats, group_max, group_sum
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, ratio
 from qnetfw.model.forms import LEVEL, TOTAL, Concave, Form
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
@@ -57,6 +57,22 @@ class RateLp:
             if not self._chords.refine(row_prices(self.highs), precision):
                 break
         return status
+
+    def need_prices(self) -> Floats:
+        """What a unit more of each demand's supply would add to the score, by easing its need."""
+        return self._per_unit(self.model.normal_rows.need, self.model.problem.normal.need)
+
+    def value_prices(self) -> Floats:
+        """What a unit more of each demand's value would add to the objective."""
+        problem = self.model.problem
+        if self._chords is not None:
+            return self._chords.value_prices(row_prices(self.highs))
+        if self.stage.form is LEVEL:
+            return self._per_unit(self.model.level_rows, LEVEL.condition(problem, self.stage.level).need)
+        return problem.weight
+
+    def _per_unit(self, rows: Ints, need: Floats) -> Floats:
+        return ratio(np.append(-row_prices(self.highs), 0)[rows] * self.unit, need)
 
 
 def objective_lp(problem: Problem, association: Draft, deadline: Deadline) -> RateLp:
@@ -122,7 +138,8 @@ def _is_hopeless(problem: Problem, refused: Draft | None) -> bool:
 def best_rates(problem: Problem, associated: Bools, served: Bools | None = None) -> Floats | None:
     """The best generation rates on the associated links, or None if they cannot meet the demands and the rules.
 
-    `served` defaults to every user. Links of too low a fidelity get no rate. C4 and `survive` are the caller's duty.
+    `served` defaults to every user. Links of too low a fidelity get no rate. C4, `survive` and targets are the
+    caller's duty.
     """
     served = np.ones(problem.network.user_count, bool) if served is None else served
     association, never = Draft.of_links(associated, served), Deadline(None)

@@ -22,7 +22,8 @@ from qnetfw.engines.highs import (
     run_lp,
     set_basis,
 )
-from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_max, group_top, largest, mask_of
+from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_max, group_min, group_top, largest, mask_of
+from qnetfw.model.conditions import Condition
 from qnetfw.model.forms import COUNT, LEVEL, OBJECTIVE_SIZE
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
@@ -58,6 +59,19 @@ class _Need:
     share: Floats
 
 
+def _tightest(problem: Problem) -> Condition:
+    """Of the conditions in which every plan holds, the one in which the demands need the most of their stations."""
+    if problem.targets is None:
+        return problem.normal
+    routes = problem.routes
+
+    def load(condition: Condition) -> float:
+        least = group_min(routes.demand[routes.usable], condition.least_shares(routes.usable), routes.demand_count)
+        return float(least.clip(max=1).sum())
+
+    return max((problem.normal, *problem.targets.ceilings), key=load)
+
+
 class Covering(RouteLp):
     """The rows and the routes' columns. A subclass adds its own columns, and then calls `_start`."""
 
@@ -76,11 +90,12 @@ class Covering(RouteLp):
     def _stage_needs(self, stage: Stage) -> tuple[_Need, ...]:
         """The minimum rates and then, if the stage has one, the level. A floor in the same units joins them."""
         problem = self.problem
-        rate = _Need(self.served & (problem.normal.need > 0), problem.normal.least_shares(self.routes))
+        condition = _tightest(problem) if stage.form is COUNT and not stage.level else problem.normal
+        rate = _Need(self.served & (condition.need > 0), condition.least_shares(self.routes))
         if not stage.level:
             return (rate,)
         level = _Need(self.served, LEVEL.condition(problem, stage.level).least_shares(self.routes))
-        if stage.form is not LEVEL and np.ptp(problem.goal.worth[self.routes]) == 0:
+        if stage.form is not LEVEL and problem.demand_unit is None and np.ptp(problem.goal.worth[self.routes]) == 0:
             return (_Need(self.served, np.maximum(rate.share, level.share)),)
         return rate, level
 

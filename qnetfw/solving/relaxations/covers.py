@@ -26,11 +26,15 @@ class Covers:
     """Rows `matrix`·b ≥ `least` on the built stations: at first a demand's cover, and more whenever a set falls short.
 
     An LP assigns the demands to a set. It keeps its basis, and the columns of every station that it has seen.
+    The `others` are the same demands in other conditions, of which only the covers count.
     """
 
-    def __init__(self, siting: Siting) -> None:
-        self.siting = siting
-        self.matrix, self.least = siting.cover_matrix, siting.links
+    def __init__(self, siting: Siting, *others: Siting) -> None:
+        from scipy.sparse import vstack
+
+        self.siting, self.others = siting, others
+        self.matrix = vstack([each.cover_matrix for each in (siting, *others)], format="csr")
+        self.least = np.concatenate([each.links for each in (siting, *others)])
         demands, stations = len(siting.links), len(siting.station_cost)
         self._highs = new_highs(presolve="off")
         self._station_rows = demands + np.arange(2 * stations)
@@ -42,7 +46,7 @@ class Covers:
 
     def tightened(self, load: float, refused: Bools) -> "Covers":
         """For a higher load, and with a station that the `refused` set lacks. The rows found so far still hold."""
-        covers = Covers(replace(self.siting, load=load))
+        covers = Covers(replace(self.siting, load=load), *self.others)
         covers.matrix, covers.least = self.matrix, self.least
         covers._append(np.where(refused, 0.0, 1.0), 1.0)
         return covers

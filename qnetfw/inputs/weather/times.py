@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError, quoted, shown
 from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.weather.time_formats import DATE_ORDERS, formats_like
+from qnetfw.inputs.weather.time_zones import ZONED, named_zone, offset_minutes, starts_if_periods
 from qnetfw.model.arrays import Bools
-from qnetfw.study.time_formats import DATE_ORDERS, formats_like
-from qnetfw.study.time_zones import ZONED, offset_minutes, starts_if_periods
 
 Times = NDArray[np.datetime64]
 
@@ -85,6 +85,15 @@ def times_beside(table: Table, texts: list[str], others: list[str], time_format:
     except SpecError:
         return np.empty(0, "M8[ns]")
     return times[~np.isnat(times)]
+
+
+def in_utc(clock: Times, zone: str) -> Times:
+    """What a zone's clock showed, in UTC. NaT where it never did. Of an hour that it shows twice, summer's is first."""
+    goes_forward = np.r_[True, np.diff(clock) > np.timedelta64(0)][: len(clock)]
+    days = clock.astype("M8[D]")
+    turned_back = pd.Series(~goes_forward & np.r_[False, days[1:] == days[:-1]][: len(clock)]).groupby(days).cummax()
+    local = pd.DatetimeIndex(clock).tz_localize(named_zone(zone), ambiguous=~turned_back.to_numpy(), nonexistent="NaT")
+    return _plain(local.tz_convert("UTC"))
 
 
 def _parsed(table: Table, texts: list[str], time_format: str | None) -> Timestamps:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qnetfw.inputs.weather.times import Times
 from qnetfw.model.arrays import Floats
-from qnetfw.study.times import Times
 
 _HOUR = np.timedelta64(1, "h")
 _ROUTINE_H = 1.0

@@ -1,6 +1,5 @@
-"""The labels of an axis: numbers, times or text."""
+"""The labels of a table's rows: numbers, times or text."""
 
-import json
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,8 +11,8 @@ from numpy.typing import NDArray
 from qnetfw.errors import SpecError, figure, shown
 from qnetfw.inputs.tables.numbers import Cells
 from qnetfw.inputs.tables.table import Table
-from qnetfw.study.durations import Durations, durations
-from qnetfw.study.times import ABOUT_TIME, format_mend, look_dated, read_times, times_beside
+from qnetfw.inputs.weather.durations import Durations, durations
+from qnetfw.inputs.weather.times import ABOUT_TIME, format_mend, in_utc, look_dated, read_times, times_beside
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
 _UNIX_TIME = re.compile(r"1\d{9}(\d{3})?")
@@ -33,39 +32,34 @@ class Labels:
     durations: Durations | None = None
 
 
-def value_labels(values: list[Any]) -> NDArray[Any]:
-    """Numbers if all are numbers, and otherwise text."""
-    if all(type(value) in (int, float) and abs(value) < 2**63 for value in values):
-        return np.array(values)
-    return np.array([_text(value) for value in values], object)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, dict):
-        if list(value) == ["kind"]:
-            return _text(value["kind"])
-        return "{" + ", ".join(f"{key}={_text(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return json.dumps(value, ensure_ascii=False, default=str)
-    return value if isinstance(value, str) else shown(value)
-
-
-def table_labels(table: Table, names: list[str], time_format: str | None) -> Labels:
+def table_labels(table: Table, names: list[str], time_format: str | None, time_zone: str | None) -> Labels:
     """Some of a table's columns, joined by spaces, as times, numbers or text."""
     lacking = np.logical_or.reduce([table.columns[name] == "" for name in names])
     if problems := table.flag(lacking, lambda _: f"the label is missing.{table.skipping_mend}"):
         raise SpecError(problems)
     texts = _joined([table.columns[name] for name in names])
     if time_format or look_dated(texts).mean() >= 0.5:
-        stamps = read_times(table, texts, time_format)
         left_out = _joined([table.left_out[name] for name in names]) if table.left_out else []
-        lasting = durations(stamps.times, times_beside(table, texts, left_out, time_format))
-        notes = tuple(_unknown_notes(table, lasting))
-        return Labels(stamps.times, {"time_zone": "UTC"} if stamps.in_utc else {}, notes, lasting)
+        return _time_labels(table, texts, left_out, time_format, time_zone)
     notes = tuple(_unread_time_notes(table, texts, table.found[names[0]].heading))
     if all(map(_NUMBER.fullmatch, texts)):
         return Labels(np.array([float(text) if "." in text else int(text) for text in texts]), notes=notes)
     return Labels(np.array(texts, object), notes=notes)
+
+
+def _time_labels(table: Table, texts: list[str], left_out: list[str], form: str | None, zone: str | None) -> Labels:
+    stamps = read_times(table, texts, form)
+    times, others, notes = stamps.times, times_beside(table, texts, left_out, form), []
+    if zone is not None and stamps.in_utc:
+        notes.append(f"{table.place}: time_zone has no effect, since the times name their own.")
+    elif zone is not None:
+        times, others = in_utc(times, zone), in_utc(others, zone)
+        fault = f'is no time in {zone}, whose clocks skip it. For standard time all year, set one like "UTC-05:00".'
+        if problems := table.flag(np.isnat(times), lambda row: f"{shown(texts[row])} {fault}"):
+            raise SpecError(problems)
+    lasting = durations(times, others[~np.isnat(others)])
+    attrs = {"time_zone": "UTC"} if stamps.in_utc or zone is not None else {}
+    return Labels(times, attrs, (*notes, *_unknown_notes(table, lasting)), lasting)
 
 
 def _joined(columns: list[Cells]) -> list[str]:

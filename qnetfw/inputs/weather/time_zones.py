@@ -1,8 +1,12 @@
-"""The zone at the end of a timestamp."""
+"""The zone at the end of a timestamp, and the one that a spec gives to timestamps without any."""
 
 import re
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
+
+from qnetfw.errors import shown
 
 ZONED = re.compile(
     r"""(?P<clock>.*?(?:\d:\d\d(?::\d\d)?|T\d{4}(?:\d\d)?|\d(?=(?:\s*[AaPp][Mm])?\s*\(?(?:UTC|GMT)))
@@ -47,3 +51,14 @@ def offset_minutes(zone: re.Match[str]) -> float:
     if base != 0 or hours > 14 or minutes > 59:
         return np.nan
     return (60 * hours + minutes) * (1 if zone["sign"] == "+" else -1)
+
+
+def named_zone(name: str) -> tzinfo:
+    """A zone of the IANA database, such as Europe/Helsinki, or else one that could end a timestamp."""
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zone = ZONED.fullmatch(f"00:00 {name}")
+    if zone is None or np.isnan(minutes := offset_minutes(zone)):
+        raise ValueError(f'is {shown(name)}; it must be a zone such as "UTC", "UTC-05:00" or "Europe/Helsinki".')
+    return timezone(timedelta(minutes=minutes))

@@ -6,25 +6,28 @@ import numpy as np
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, shown
+from qnetfw.inputs.axis import Axis, flattened
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.tables.columns import Column
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.reading import Layout, read_table
 from qnetfw.inputs.tables.table import Table
 from qnetfw.inputs.units import named_units
-from qnetfw.spec.study import FileAxis
-from qnetfw.study.axis import Axis
-from qnetfw.study.labels import Labels, table_labels
-from qnetfw.study.mixed_stations import station_notes
-from qnetfw.study.weather import weather_notes, weather_problems
+from qnetfw.inputs.weather.daylight import Locate, sunlit_rows
+from qnetfw.inputs.weather.labels import Labels, table_labels
+from qnetfw.inputs.weather.mixed_stations import station_notes
+from qnetfw.inputs.weather.options import FileAxis
+from qnetfw.inputs.weather.plausibility import weather_notes, weather_problems
 
 _SHARES = ("min_fidelity", "responsivity", "efficiency", "share")
 _HOURLY = 0.01
 """A usual step within this many hours of one is hourly."""
 
 
-def table_axis(name: str, place: str, axis: FileAxis, files: Files) -> Axis:
+def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Locate) -> Axis:
     """The axis, or a `SpecError` with all its problems."""
+    if not axis.columns and axis.label is None:
+        raise SpecError(f"{place}.daylight: needs each row's time. Set {place}.label to their column.")
     table = _read(axis, place, files, set())
     if worded := {key for key in axis.columns if _holds_words(table, key)}:
         table = _read(axis, place, files, worded)
@@ -40,19 +43,22 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files) -> Axis:
     labels = Labels(np.arange(len(table)))
     try:
         if axis.label is not None and len(table):
-            labels = table_labels(table, list(_label_columns(axis)), axis.time_format)
+            labels = table_labels(table, list(_label_columns(axis)), axis.time_format, axis.time_zone)
     except SpecError as error:
         problems += error.problems
     if problems:
         raise SpecError(problems)
     columns = [[_whole_if_so(value) for value in table.columns[key].tolist()] for key in axis.columns]
+    sunlit = sunlit_rows(place, axis, labels, locate) if axis.daylight else np.zeros(len(table), np.bool_)
+    by_day = dict(flattened(axis.daylight))
     first_row: dict[tuple[Any, ...], int] = {}
-    rows = [first_row.setdefault(values, row) for row, values in enumerate(zip(*columns, strict=True))]
+    rows = [first_row.setdefault(values, row) for row, values in enumerate(zip(sunlit.tolist(), *columns, strict=True))]
+    settings = [dict(zip(axis.columns, values, strict=True)) | (by_day if day else {}) for day, *values in first_row]
     return Axis(
         name,
         labels.values,
         np.unique(rows, return_inverse=True)[1],
-        [list(zip(axis.columns, values, strict=True)) for values in first_row],
+        [list(each.items()) for each in settings],
         [table.row_place(row) for row in first_row.values()],
         labels.attrs | {"file": axis.file},
         (*table.notes, *labels.notes, *_notes(axis, table, labels)),
@@ -107,6 +113,10 @@ def _notes(axis: FileAxis, table: Table, labels: Labels) -> list[str]:
         notes += station_notes(table, labels.values if labels.durations else None)
     if axis.time_format and axis.label is None:
         notes.append(f"{table.place}: time_format has no effect without label.")
+    if axis.time_zone and not labels.durations:
+        notes.append(f"{table.place}: time_zone has no effect without a label of times.")
+    if axis.place and not axis.daylight:
+        notes.append(f"{table.place}: place has no effect without daylight.")
     rain = table.found.get("channel.rain_mm_per_h")
     if rain and rain.unit and rain.unit.is_rain_depth and not rain.source.states_scale and labels.durations:
         step = labels.durations.usual_step

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qnetfw.errors import counted, quoted
 from qnetfw.inputs.tables.columns import simplified
 from qnetfw.inputs.tables.table import Table
-from qnetfw.study.times import ABOUT_TIME, Times
+from qnetfw.inputs.weather.times import ABOUT_TIME, Times
 
 _STATION = re.compile(r"(stations?|stn|site|sensor|airport|location|city)(id|name|code|number|no)?|icao|wban|usaf|name")
 _CODE = re.compile(r"(?i)(^|[\W_]|st|icao)id$|(?-i:[a-z]Id$)|station[\W_]|icao|wmo|poste|call.?sign")

@@ -1,0 +1,49 @@
+"""Labels that each set some keys of a spec: one dimension of a study, or the conditions of a run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetfw.model.arrays import Floats, Ints
+
+Settings = list[tuple[str, Any]]
+"""Dotted keys and their values."""
+
+SWEPT = ("seed", "topology", "channel", "strategy")
+"""The parts of a spec that an axis may set."""
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Labels that set the same values share an entry of `settings` and `places`."""
+
+    name: str
+    labels: NDArray[Any]
+    setting_of: Ints
+    settings: list[Settings]
+    places: list[str]
+    attrs: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    duration_h: Floats | None = None
+    """For an axis of times, how long each point lasts."""
+
+    @property
+    def hours(self) -> Floats:
+        """How long each label lasts. Without times, they count alike."""
+        return np.ones(len(self.labels)) if self.duration_h is None else self.duration_h
+
+    @property
+    def keys(self) -> list[str]:
+        """The dotted keys that it sets."""
+        return list(dict.fromkeys(key for setting in self.settings for key, _ in setting))
+
+
+def flattened(case: dict[str, Any]) -> Settings:
+    """In TOML, an unquoted `channel.cn2 = 0` is a nested table. It means that key, not the whole channel."""
+    settings: Settings = []
+    for key, value in case.items():
+        nested = key in SWEPT and isinstance(value, dict) and "kind" not in value
+        settings += [(f"{key}.{inner}", item) for inner, item in value.items()] if nested else [(key, value)]
+    return settings

@@ -1,0 +1,170 @@
+"""What availability targets ask of a problem's links, and the single conditions that stand in for them.
+
+A plan chooses which hours to give up. Methods that know only one condition get two to work with: a plan that holds in
+the `floor` keeps the targets, and every plan that keeps them holds in the `ceilings`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, group_top, mask_of, ratio
+from qnetfw.model.climate import Climate, Tier
+from qnetfw.model.conditions import Condition
+from qnetfw.model.plan import ROUNDING
+
+if TYPE_CHECKING:
+    from qnetfw.model.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Weather(Condition):
+    """The condition at a `place` in a `chain`, for the demands of a `tier`. All three are indices."""
+
+    tier: int
+    chain: int
+    place: int
+
+    PREFIX = "weather:"
+
+    @property
+    def name(self) -> str:
+        return f"{self.PREFIX}{self.tier}.{self.chain}.{self.place}:"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ceiling(Condition):
+    """Each route at its best of some conditions that last too long for a tier to give them all up."""
+
+    tier: int
+
+    PREFIX = "ceiling:"
+
+    @property
+    def name(self) -> str:
+        return f"{self.PREFIX}{self.tier}:"
+
+
+class Targets:
+    """The tiers, the highest first, on a problem's links."""
+
+    def __init__(self, problem: Problem, climate: Climate, tiers: tuple[Tier, ...]) -> None:
+        self._problem, self.climate, self.tiers = problem, climate, tiers
+        self._network = network = problem.network
+        self._sent = network.capacity[network.link_station] * problem.pure_enough
+        self.tier_of: Ints = np.vstack(
+            [*(tier.demands for tier in tiers), np.ones(network.user_count, np.bool_)]
+        ).argmax(0)
+        """Each demand's highest tier. One without a target has the index after the last."""
+
+    @property
+    def of_demand(self) -> Floats:
+        """Each demand's target."""
+        return np.take([*(tier.target for tier in self.tiers), 0.0], self.tier_of)
+
+    def peak(self, condition: int) -> Floats:
+        """What each link supplies in one of the climate's conditions, with its whole station."""
+        return np.asarray(self._sent * self.climate.yields(condition))
+
+    def weather(self, tier: int, chain: int, place: int) -> Weather:
+        """One of a tier's conditions."""
+        own = self.tiers[tier]
+        peak, need = self.peak(int(own.chains[chain][place])), self._network.min_rate * own.demands
+        return Weather(routes=self._problem.routes, peak=peak, need=need, tier=tier, chain=chain, place=place)
+
+    @cached_property
+    def _deciding(self) -> Ints:
+        """The conditions in the tiers' chains. The lowest tier's are the longest, and each starts with its worst."""
+        return np.concatenate(self.tiers[-1].chains)
+
+    def _met_alone(self, peak: Floats) -> Bools:
+        user, need = self._network.link_user, self._network.min_rate
+        best = group_top(user, peak, self._problem.limits.max_links)
+        return group_sum(user[best], peak[best], len(need)) >= need * (1 - ROUNDING)
+
+    @cached_property
+    def _kept_alone(self) -> tuple[Bools, Bools]:
+        """Whether each user would keep its target with the best links of each hour, and with each one link."""
+        user, need = self._network.link_user, self._network.min_rate
+        allowance = np.array([*(tier.allowance for tier in self.tiers), np.inf])[self.tier_of]
+        user_out, link_out = np.zeros(len(need)), np.zeros(len(user))
+        for condition in self._deciding.tolist():
+            peak = self.peak(condition)
+            hours = np.array([*(tier.hours[condition] for tier in self.tiers), 0.0])[self.tier_of]
+            user_out += hours * ~self._met_alone(peak)
+            link_out += hours[user] * (peak < need[user] * (1 - ROUNDING))
+        return user_out <= allowance, link_out <= allowance[user]
+
+    @cached_property
+    def possible_links(self) -> Bools:
+        """All but those that would be their user's only link, and miss its target."""
+        return np.asarray(self._kept_alone[1] | (self._problem.limits.max_links > 1)[self._network.link_user])
+
+    @cached_property
+    def possible_users(self) -> Bools:
+        """All but those who would miss their targets even if they were the only ones."""
+        network = self._network
+        has_link = mask_of(network.link_user[self.possible_links], network.user_count)
+        return np.asarray(self._kept_alone[0] & (has_link | (network.min_rate == 0)))
+
+    @cached_property
+    def _worst_first(self) -> Ints:
+        """By the users who could be met at all, and then by the links' strength. A chain keeps its order."""
+        need = self._network.min_rate[self._network.link_user]
+
+        def mildness(condition: int) -> float:
+            peak = self.peak(condition)
+            return float(self._met_alone(peak).sum() + ratio(peak, peak + need).sum() / (len(need) + 1))
+
+        by_chain = [np.maximum.accumulate(list(map(mildness, chain.tolist()))) for chain in self.tiers[-1].chains]
+        return self._deciding[np.argsort(np.concatenate(by_chain), kind="stable")]
+
+    @cached_property
+    def floor(self) -> Condition:
+        """Each route at its worst in normal running and in the hours that are left, once the worst are given up."""
+        normal, chains = self._problem.normal, self.tiers[-1].chains
+        chain_of = {condition: number for number, chain in enumerate(chains) for condition in chain.tolist()}
+        given_up, peak = np.zeros(len(chains), np.intp), normal.peak.copy()
+        for number, tier in enumerate(self.tiers):
+            spent = sum(tier.hours[chain[:count]].sum() for chain, count in zip(chains, given_up, strict=True))
+            for condition in self._worst_first.tolist():
+                chain = chain_of[condition]
+                is_next = given_up[chain] < len(chains[chain]) and chains[chain][given_up[chain]] == condition
+                if is_next and spent + tier.hours[condition] <= tier.allowance:
+                    given_up[chain], spent = given_up[chain] + 1, spent + tier.hours[condition]
+            own = (self.tier_of == number)[normal.routes.demand]
+            for kept in [chain[count] for chain, count in zip(chains, given_up, strict=True) if count < len(chain)]:
+                peak[own] = np.minimum(peak, self.peak(int(kept)))[own]
+        return Condition(routes=normal.routes, peak=peak, need=normal.need)
+
+    @cached_property
+    def ceilings(self) -> tuple[Ceiling, ...]:
+        """For the tiers in their order. Of those that would have the same, the lowest has all their demands."""
+        normal, order = self._problem.normal, self._worst_first
+        counts = [int(tier.hours[order].cumsum().searchsorted(tier.allowance, "right")) + 1 for tier in self.tiers]
+        ceilings = []
+        for count, number in {count: number for number, count in enumerate(counts)}.items():
+            peak = np.zeros(len(normal.peak))
+            for condition in order[:count].tolist():
+                peak = np.maximum(peak, self.peak(condition))
+            need = normal.need * self.tiers[number].demands
+            ceilings.append(Ceiling(routes=normal.routes, peak=peak, need=need, tier=number))
+        return tuple(sorted(ceilings, key=lambda ceiling: ceiling.tier))
+
+    @cached_property
+    def own_ceilings(self) -> Condition:
+        """Each demand in the ceiling of its own tier. Every plan meets each of them, but maybe not all together."""
+        normal = self._problem.normal
+        peak = normal.peak
+        for ceiling in self.ceilings[::-1]:
+            peak = np.where((ceiling.need > 0)[normal.routes.demand], ceiling.peak, peak)
+        return Condition(routes=normal.routes, peak=peak, need=normal.need)
+
+    @property
+    def share_one_ceiling(self) -> bool:
+        """Whether every plan meets `own_ceilings` together."""
+        return len(self.ceilings) == 1 and np.array_equal(self.ceilings[0].need, self._network.min_rate)
