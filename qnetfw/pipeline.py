@@ -34,8 +34,8 @@ from qnetfw.spec.models import Spec, Strategy, form_fault
 
 T = TypeVar("T")
 
-_DEMANDS_IN = {"bit/s": "bbm92", "distillable pairs/s": "distillable"}
-"""For an objective's units, the unit of demands that guarantees some."""
+_DEMANDS_IN = {"pairs/s": "pairs", "bit/s": "bbm92", "distillable pairs/s": "distillable"}
+"""The usual `demand_in` for each unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,21 @@ class Outcome:
     def notes(self) -> tuple[str, ...]:
         """What the topology, the channel and the solver want the reader to know."""
         given = *self.problem.network.notes, *self.problem.quality.notes, *self.plan.notes
-        return (*given, *self._worthless_notes(), *self._keyless_notes(), *self._idle_worth_notes())
+        return (
+            *given,
+            *self._unit_notes(),
+            *self._worthless_notes(),
+            *self._keyless_notes(),
+            *self._idle_worth_notes(),
+        )
+
+    def _unit_notes(self) -> list[str]:
+        given, counted = self.problem.network.demand_units, self.problem.demand_units
+        if given in (None, counted) or given not in _DEMANDS_IN:
+            return []
+        return [
+            f'min_rate is given in {given}, but counts as {counted}. Set strategy.demand_in = "{_DEMANDS_IN[given]}".'
+        ]
 
     def _idle_worth_notes(self) -> list[str]:
         """The logarithm turns a factor that all of a user's links share into a constant."""
@@ -107,7 +121,7 @@ class Outcome:
     def _keyless_notes(self) -> list[str]:
         """A demand in pairs can be met by pairs that are too impure for any key."""
         problem, units = self.problem, self.problem.goal.units
-        if units not in _DEMANDS_IN or self.plan.generation_rate is None:
+        if units not in _DEMANDS_IN.keys() - {"pairs/s"} or self.plan.generation_rate is None:
             return []
         if not (keyless := self.served & (problem.user_values(self.plan.generation_rate) == 0)).any():
             return []

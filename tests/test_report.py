@@ -141,3 +141,14 @@ def test_a_user_or_a_short_link_does_not_hide_its_station(report, chromium, apar
     assert "User: near\nMin rate" in text
     chromium.point_at(chromium.pixel_of(0, 0), click=True)
     assert f"Losing {HOSTILE}" in chromium.wait(lambda: chromium.find("#outage-cost").text)
+
+
+def test_a_plan_shows_when_it_is_out_of_service_and_whom_that_hits(report, chromium, cli):
+    cli("init", "district", "-o", "district.toml")
+    result = report("district.toml")
+    out = result["users_out"].to_series() > 0
+    for panel, periods, count in (("downtime-0", out.index.month - 1, 12), ("downtime-1", out.index.hour, 24)):
+        ((_, bars),) = drawn(chromium, panel)
+        assert bars == pytest.approx(np.bincount(periods[out], minlength=count))
+    worst = result["user_availability"].idxmin().item()
+    assert chromium.texts("#out td")[:2] == [worst, f"{out.sum()}"]

@@ -1,7 +1,6 @@
 """A free-space channel that counts photons."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -90,15 +89,15 @@ class Photon(Channel):
         details = {"loss_db": loss_db}
         with np.errstate(under="ignore"):
             if self.dimming != "off":
-                merit = partial(self._merit, network.min_fidelity[network.link_user])
-                details["brightness_per_s"] = counter.best_brightness(capacity, merit)
-            counts = counter.count(details.get("brightness_per_s", capacity))
+                needed = network.min_fidelity[network.link_user]
+                details["brightness_hz"] = counter.best_brightness(capacity, self._merit, needed)
+            counts = counter.count(details.get("brightness_hz", capacity))
             probability = counts.per_s / np.where(capacity > 0, capacity, 1)
         details["qber"] = counts.error_rate
         return LinkQuality(success_probability=probability, fidelity=counts.fidelity, details=details)
 
     def notes_on_use(self, network: Network, quality: LinkQuality, links: Ints) -> tuple[str, ...]:
-        brightness = quality.details.get("brightness_per_s", network.capacity[network.link_station])[links]
+        brightness = quality.details.get("brightness_hz", network.capacity[network.link_station])[links]
         counter = self._counter(self._loss_db(network.distance_m[links]))
         singles = np.maximum(counter.near.singles(brightness), counter.far.singles(brightness)).max()
         if (dead_share := singles * (self.dead_time_ns or _USUAL_DEAD_TIME_NS) * 1e-9) < _NEAR_SATURATION:
@@ -121,7 +120,7 @@ class Photon(Channel):
             optical_error=self.optical_error,
         )
 
-    def _merit(self, min_fidelity: Floats, counts: Coincidences) -> Floats:
+    def _merit(self, counts: Coincidences, min_fidelity: Floats) -> Floats:
         fidelity = counts.fidelity
         pure_pairs = counts.per_s * (fidelity >= min_fidelity)
         return pure_pairs * bbm92_bits_per_pair(fidelity) if self.dimming == "key" else pure_pairs

@@ -24,11 +24,11 @@ def plot(
     along: Annotated[
         str | None, typer.Option("--x", metavar="AXIS", help="A study's axis to run left to right.")
     ] = None,
-    variable: Annotated[str, typer.Option(metavar="NAME", help="A study's variable to draw.")] = "total_rate",
+    variable: Annotated[str | None, typer.Option(metavar="NAME", help="A study's variable to draw.")] = None,
 ) -> None:
     """Draw a plan's map, loads and trace, or a study's curves. An HTML file is an interactive report."""
     with console.command() as reply:
-        from qnetfw.reports.curves import DEFAULT_VARIABLE, ChoiceError
+        from qnetfw.reports.curves import ChoiceError
         from qnetfw.results.layout import is_study
         from qnetfw.results.store import whole_result
 
@@ -36,7 +36,7 @@ def plot(
         form = _format(output, _PICTURES)
         _check_outputs([output], result)
         data = whole_result(result)
-        has_choices = along is not None or variable != DEFAULT_VARIABLE
+        has_choices = along is not None or variable not in (None, "total_rate")
         _refuse(has_choices and not is_study(data), "--x and --variable: they are for studies.")
         try:
             if form == "html":
@@ -60,7 +60,7 @@ def export(
     output: Annotated[Path, typer.Option("--output", "-o", help="Ends in .csv, .geojson, .kml, .lp or .mps.")],
     table: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="CSV: only stations, users or links. Default: all, as OUTPUT-NAME.csv."),
+        typer.Option(metavar="NAME", help="CSV: only one table, such as links. Default: all, as OUTPUT-NAME.csv."),
     ] = None,
     all_links: Annotated[bool, typer.Option("--all-links", help="GeoJSON and KML: the unused links too.")] = False,
     heights: Annotated[

@@ -80,6 +80,10 @@ _FACTORS: dict[str, dict[str, float]] = {
 }
 """For each field's unit, how other units are spelt without case and punctuation, and their factors."""
 
+DEMAND = "pairs/s or bit/s"
+_BIT_RATES = {prefix + word: a for prefix, a in _PAIRS.items() for word in ("bits", "bitss", "bitssecond", "bps")}
+_FACTORS[DEMAND] = _FACTORS["pairs/s"] | _BIT_RATES
+
 _ENDINGS = {
     "db_per_km": "dB/km",
     "mm_per_h": "mm/h",
@@ -87,7 +91,7 @@ _ENDINGS = {
     "us": "µs",
     "cn2": "m^(-2/3)",
     "capacity": "pairs/s",
-    "min_rate": "pairs/s",
+    "min_rate": DEMAND,
     "db": "dB",
     **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "hz")},
 }
@@ -120,6 +124,12 @@ class Unit:
     def is_rain_depth(self) -> bool:
         """Whether it is an amount of rain, which is a rate only if a row lasts an hour."""
         return unit_key(self.spelt) in (*_RAIN_DEPTHS, "m")
+
+
+def counted_in(unit: Unit | None) -> str | None:
+    """Whether a demand's unit says "pairs/s" or "bit/s", if it says either."""
+    key = "" if unit is None else unit_key(unit.spelt)
+    return "bit/s" if "bit" in key or "bps" in key else "pairs/s" if "pair" in key else None
 
 
 def named_units(name: str) -> str | None:

@@ -31,7 +31,8 @@ class Network:
 
     `link_station` and `link_user` index `station_ids` and `user_ids`. `distance_m` is NaN where unknown.
     `station_data`, `user_data` and `link_data` hold the tables' other columns by heading. The links of an
-    `installed` network are there already, so a plan associates all that it may.
+    `installed` network are there already, so a plan associates all that it may. `demand_units` are those that the
+    source gives for `min_rate`, if any.
     """
 
     station_ids: Texts
@@ -52,6 +53,7 @@ class Network:
     link_data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     sight: Sight | None = None
     installed: bool = False
+    demand_units: str | None = None
 
     def __post_init__(self) -> None:
         freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)

@@ -5,17 +5,18 @@ This follows Neumann et al., Phys. Rev. A 104, 022406.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.constants import Planck, speed_of_light
 
-from qnetfw.model.arrays import Floats, ratio
+from qnetfw.model.arrays import Floats, Ints
 
 _RANDOM_ERROR = 0.5
 _NEVER_DETECTED = 1e-200
 _DIMMEST = 1e-9
 """As a share of the capacity. Without noise, the purest source would send nothing."""
+_NEARLY = 1 - 1e-6
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SECTIONS = 50
 """These find a brightness to 1e-9."""
@@ -37,6 +38,10 @@ class Arm:
     efficiency: Floats | float
     noise_per_s: float
 
+    def of(self, links: Ints) -> "Arm":
+        """The same for some of the links."""
+        return replace(self, efficiency=self.efficiency[links]) if isinstance(self.efficiency, np.ndarray) else self
+
     def singles(self, pairs_per_s: Floats) -> Floats:
         """S = B·η + noise."""
         return pairs_per_s * self.efficiency + self.noise_per_s
@@ -53,6 +58,10 @@ class Coincidences:
     def fidelity(self) -> Floats:
         """Of the Werner state with this error rate."""
         return 1 - 1.5 * self.error_rate
+
+
+Merit = Callable[[Coincidences, Floats], Floats]
+"""What some coincidences are good for, given the least fidelity that is of use."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,24 +97,32 @@ class Counter:
         brightness = np.sqrt(self.near.noise_per_s * self.far.noise_per_s / both_detected)
         return np.asarray(np.clip(brightness, most_pairs_per_s * _DIMMEST, most_pairs_per_s))
 
-    def best_brightness(self, most_pairs_per_s: Floats, merit: Callable[[Coincidences], Floats]) -> Floats:
-        """The brightness with the highest merit, by golden-section search over its logarithm.
+    def best_brightness(self, most_pairs_per_s: Floats, merit: Merit, min_fidelity: Floats) -> Floats:
+        """The brightness with the highest merit. Where none has any, the purest.
 
-        Below the purest, the rate and the fidelity both fall. So the search starts there, and ends there if no
-        brightness has any merit.
+        Below the purest, the rate and the fidelity both fall. Above it, a merit rises and then falls.
         """
         purest = self.purest(most_pairs_per_s)
-        span = np.log(np.maximum(ratio(most_pairs_per_s, purest), 1))
+        at_purest, nearly_full, full = (
+            merit(self.count(each), min_fidelity) for each in (purest, most_pairs_per_s * _NEARLY, most_pairs_per_s)
+        )
+        rises_to_the_end = (full > nearly_full) & (full >= at_purest)
+        brightness = np.where(rises_to_the_end, most_pairs_per_s, purest)
+        if len(links := np.flatnonzero((at_purest > 0) & ~rises_to_the_end)):
+            own, needed = replace(self, near=self.near.of(links), far=self.far.of(links)), min_fidelity[links]
+            brightness[links] = _highest(
+                lambda each: merit(own.count(each), needed), purest[links], most_pairs_per_s[links]
+            )
+        return brightness
 
-        def merit_at(place: Floats) -> Floats:
-            return merit(self.count(purest * np.exp(place * span)))
 
-        low, width = np.zeros(len(purest)), 1.0
-        dimmer, brighter = merit_at(low + 1 - _GOLDEN), merit_at(low + _GOLDEN)
-        for _ in range(_SECTIONS):
-            rises = brighter > dimmer
-            low, width = low + rises * (1 - _GOLDEN) * width, width * _GOLDEN
-            probe = merit_at(low + width * np.where(rises, _GOLDEN, 1 - _GOLDEN))
-            dimmer, brighter = np.where(rises, brighter, probe), np.where(rises, probe, dimmer)
-        at_full = merit(self.count(most_pairs_per_s))
-        return np.where((at_full > 0) & (at_full >= merit_at(low)), most_pairs_per_s, purest * np.exp(low * span))
+def _highest(function: Callable[[Floats], Floats], least: Floats, most: Floats) -> Floats:
+    """Where each entry of a function peaks, by golden-section search over the logarithm. A tie goes to the lower."""
+    span, low, width = np.log(most / least), np.zeros(len(least)), 1.0
+    lower, higher = (function(least * np.exp(place * span)) for place in (1 - _GOLDEN, _GOLDEN))
+    for _ in range(_SECTIONS):
+        rises = higher > lower
+        low, width = low + rises * (1 - _GOLDEN) * width, width * _GOLDEN
+        probe = function(least * np.exp((low + width * np.where(rises, _GOLDEN, 1 - _GOLDEN)) * span))
+        lower, higher = np.where(rises, higher, probe), np.where(rises, probe, lower)
+    return np.asarray(least * np.exp(low * span))

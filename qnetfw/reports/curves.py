@@ -12,17 +12,18 @@ import xarray as xr
 from qnetfw.errors import SpecError, counted, did_you_mean, listed
 from qnetfw.model.arrays import Floats
 from qnetfw.model.plan import WITH_PLAN
+from qnetfw.reports.aims import axis_keys
 from qnetfw.reports.availability import run_weights, site_shares, table_axes
 from qnetfw.reports.text import short, short_labels
-from qnetfw.results.layout import kept_site, study_axes, study_variable
+from qnetfw.results.layout import in_demand_units, kept_site, study_axes, study_variable
 from qnetfw.spec.study import SITE_OF
 from qnetfw.study.statistics import summarize
 
-DEFAULT_VARIABLE = "total_rate"
 MOST_CURVES = 48
 MARKED_UP_TO = 40
 """A curve through more points has no marks."""
 _MOST_STEPS = 2000
+_SERVED = "mean_served_users"
 _ORDERED = "iufM"
 _LOG_FROM_RATIO = 100
 
@@ -31,6 +32,15 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 class ChoiceError(SpecError):
     """A chart cannot be drawn with this `x` or `variable`. Each problem starts with the argument's name."""
+
+
+@dataclass(frozen=True)
+class Below:
+    """The statistic to draw beneath the means."""
+
+    name: str
+    title: str
+    is_share: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +75,13 @@ class Means:
         return short(self.along, 60) + (f" ({units})" if units else "")
 
     @property
-    def share(self) -> tuple[str, str]:
-        """The share to draw beneath the means, and its title."""
+    def below(self) -> Below:
+        """A higher target may be cheaper by serving fewer, so a study over targets shows the users served."""
+        if _SERVED in self.statistics:
+            return Below(_SERVED, "users served", is_share=False)
         if self.statistics["all_served_share"].equals(self.statistics["feasible_share"]):
-            return "feasible_share", "feasible share"
-        return "all_served_share", "every user served"
+            return Below("feasible_share", "feasible share")
+        return Below("all_served_share", "every user served")
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +116,22 @@ class Distributions:
         return np.r_[values[:1], values], np.r_[0, curve.shares][hidden:][: 2 * len(values)]
 
 
-def study_chart(result: xr.Dataset, along: str | None, variable: str) -> Means | Distributions:
+def target_axes(result: xr.Dataset) -> list[str]:
+    """The axes that set the availability target."""
+    return [axis for axis in study_axes(result) if "strategy.availability" in axis_keys(result, axis)]
+
+
+def default_variable(result: xr.Dataset) -> str:
+    """The cost, where a study asks what availability costs; otherwise all that is delivered, in the demands' unit."""
+    if target_axes(result) and "cost units" in result["objective"].attrs.get("units", ""):
+        return str(getattr(study_variable(result, "cost"), "name", "objective"))
+    supply = study_variable(result, "total_supply")
+    return "total_rate" if supply is None or in_demand_units(result) is result else str(supply.name)
+
+
+def study_chart(result: xr.Dataset, along: str | None, variable: str | None) -> Means | Distributions:
     """The chart that suits the variable."""
+    variable = variable or default_variable(result)
     if variable in result.data_vars and (present := _lone_presence(result, variable)) is not None:
         result = result.assign({variable: result[variable].where(present)})
     if variable not in result.data_vars or kept_site(result[variable]) is None:
@@ -135,7 +161,9 @@ def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
         raise ChoiceError(f"x: there is no axis {along}.{did_you_mean(along, names)} The axes: {listed(names)}.")
     if not names:
         statistics, names = statistics.expand_dims(study=["all snapshots"]), ["study"]
-    along = along or max(names, key=lambda name: _fitness_as_x(statistics[name]))
+    if targets := target_axes(result):
+        statistics[_SERVED] = summarize(result, "served_users")["mean"]
+    along = along or max(targets or names, key=lambda name: _fitness_as_x(statistics[name]))
     others = [name for name in names if name != along]
     _check_count(statistics, others, f"x {along}", "Choose a longer axis, or select")
     if statistics[along].dtype.kind in _ORDERED:

@@ -1,5 +1,7 @@
 """What a plan's summary and map say of its design: what is built, what stands by, and what outages cost."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -22,10 +24,14 @@ def is_siting(result: xr.Dataset) -> bool:
 
 
 def standby_links(result: xr.Dataset) -> Bools:
-    """The links that `survive` or a rule associates, although they carry nothing in normal running."""
-    strategy = stored_strategy(result)
-    is_design = bool(strategy.get("survive") or strategy.get("rules"))
-    return np.asarray(result["associated"].values & (result["generation_rate"].values == 0) & is_design)
+    """The links that a design associates, although they carry nothing in normal running."""
+    return np.asarray(result["associated"].values & (result["generation_rate"].values == 0) & is_design(result))
+
+
+def is_design(result: xr.Dataset) -> bool:
+    """Whether more is asked of a plan than to meet the demands in normal running."""
+    spec = json.loads(result.attrs["spec"])
+    return any(map(spec["strategy"].get, ("survive", "rules", "availability"))) or bool(spec["topology"].get("inherit"))
 
 
 def design_rows(result: xr.Dataset) -> list[tuple[str, str]]:

@@ -73,8 +73,8 @@ def _target_reason(problem: Problem, user: int, best: BestAlone) -> str:
     assert problem.targets is not None
     demand = f"{figure(problem.network.min_rate[user])} {problem.demand_units}"
     return (
-        f"needs {demand} for {figure(problem.targets.of_demand[user], 9)} of the time; "
-        f"{_best_links(problem.network, best.links.tolist())} would give that for {share_reached(best.share)}. "
+        f"needs {demand} with an availability of {figure(problem.targets.of_demand[user], 9)}; "
+        f"{_best_links(problem.network, best.links.tolist())} would give {share_reached(best.share)}. "
         f"It would be out for {hours_named(problem, best.defeated_in)}."
     )
 

@@ -10,6 +10,9 @@ from qnetfw.errors import counted, figure
 from qnetfw.model.arrays import Bools, Floats
 from qnetfw.reports.colours import BLACK, GREEN, ORANGE, PASSED_OVER, RED
 from qnetfw.reports.design_summary import is_siting
+from qnetfw.reports.service import has_service
+from qnetfw.reports.text import percent
+from qnetfw.results.layout import rate_units
 from qnetfw.results.plan_dataset import link_ends
 
 NAMED_UP_TO = 40
@@ -124,7 +127,11 @@ def map_title(result: xr.Dataset) -> str:
     has_every_end = all((ends >= 0).all() for ends in link_ends(result))
     if not (has_every_end and np.isclose(result["delivered_rate"].sum(), total)):
         return f"Part of a plan: {counted(result.sizes['station'], 'station')}, {counted(result.sizes['user'], 'user')}"
-    title += f": {figure(total)} pairs/s to {int(result['served'].sum()):,} of {result.sizes['user']:,} users"
+    title += (
+        f": {figure(total)} {rate_units(result)} to {int(result['served'].sum()):,} of {result.sizes['user']:,} users"
+    )
     if is_siting(result):
         title += f"; {counted(int(result['built'].sum()), 'station')}, cost {figure(result['cost'].item(), 6)}"
+    if has_service(result):
+        title += f"; up {percent(result['availability'].item(), digits=2)}"
     return title

@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import counted, listed, printable
+from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports import text
-from qnetfw.reports.design_summary import design_rows, is_siting, outage_lines, standby_links
+from qnetfw.reports.design_summary import design_rows, is_design, is_siting, outage_lines, standby_links
+from qnetfw.reports.service import service_lines, service_rows
 from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import stored_strategy
+from qnetfw.results.layout import in_demand_units, rate_units, stored_strategy
 from qnetfw.results.plan_dataset import link_ends
 
 _REASONS_SHOWN = 200
@@ -18,6 +20,7 @@ _REASONS_SHOWN = 200
 
 def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
     """Totals, then the stations and the users. Unless `whole`, long tables are shortened."""
+    result = in_demand_units(result)
     status, most = result["status"].item(), None if whole else text.ROWS_SHOWN
     if status not in WITH_PLAN:
         headline, *advice = why_no_plan(result)
@@ -25,7 +28,7 @@ def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
     else:
         header, *rows = totals(result)
         lines = [*text.table(header, rows, "<<"), "", *_stations(result, most), "", *_users(result, most)]
-        lines += outage_lines(result, most)
+        lines += [*outage_lines(result, most), *service_lines(result, whole)]
         if reasons := _reasons(result, whole):
             lines += ["", "Not served:", *reasons]
     return lines + text.notes(result.attrs.get("notes", ""))
@@ -60,11 +63,12 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
     return [
         ("Status", result["status"].item()),
         ("Network", f"{sizes}; {scheme['kind']}" + (f" = {scheme['k']}" if scheme["kind"] == "k" else "")),
-        ("Total rate", f"{number(result['total_rate'].item())} pairs/s"),
+        ("Total rate", f"{number(result['total_rate'].item())} {rate_units(result)}"),
         ("Users served", served),
-        ("Lowest rate", f"{number(result['lowest_user_rate'].item())} pairs/s"),
+        ("Lowest rate", f"{number(result['lowest_user_rate'].item())} {rate_units(result)}"),
         ("Jain's index", number(result["jain_index"].item(), 3)),
         *design_rows(result),
+        *service_rows(result),
         ("Objective", f"{objective['kind']}: {value} ({proof})"),
         ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s"),
     ]
@@ -74,20 +78,21 @@ def _stations(result: xr.Dataset, most: int | None) -> list[str]:
     links = np.bincount(link_ends(result, result["associated"].values)[0], minlength=result.sizes["station"])
     listed_ones = np.flatnonzero(links) if is_siting(result) else np.arange(len(links))
     shown = listed_ones[:most]
-    columns = [result[name].values[shown] for name in ("station", "capacity", "station_load", "station_price")]
-    rows = [
-        (
-            station,
-            number(capacity),
-            number(load),
-            percent(round(load / capacity, 3) if capacity else np.nan),
-            str(count),
-            number(price),
-        )
-        for station, capacity, load, price, count in zip(*columns, links[shown], strict=True)
-    ]
-    header = ("Station", "Capacity (pairs/s)", "Load (pairs/s)", "Used", "Users", "Price")
-    lines = text.table(header, rows, "<>>>>>") + text.more(len(listed_ones) - len(rows), "station")
+    own = result[["capacity", "station_load", "station_price", *["station_need"] * ("station_need" in result)]]
+    own = own.isel(station=shown)
+    used = own["station_load"] / own["capacity"].where(own["capacity"] > 0)
+    columns = {
+        "Station": own["station"].values,
+        "Capacity (pairs/s)": map(number, own["capacity"].values),
+        "Load (pairs/s)": map(number, own["station_load"].values),
+        "Used": map(percent, used.values.round(3)),
+        **({"Needed": map(percent, own["station_need"].values.round(3))} if "station_need" in own else {}),
+        "Users": map(str, links[shown]),
+        "Price": map(number, own["station_price"].values),
+    }
+    rows = list(zip(*columns.values(), strict=True))
+    lines = text.table(list(columns), rows, "<".ljust(len(columns), ">"))
+    lines += text.more(len(listed_ones) - len(rows), "station")
     if is_siting(result) and not links.all():
         lines.append(printable(f"Not built: {listed(result['station'].values[links == 0], most or len(links))}."))
     return lines
@@ -101,18 +106,27 @@ def _users(result: xr.Dataset, most: int | None) -> list[str]:
     standby = standby_links(result)[result["associated"].values]
     for index, name, waits in zip(user[shown].tolist(), ids[station[shown]], standby[shown], strict=True):
         stations_of.setdefault(index, []).append(f"{name} (standby)" if waits else name)
-    rows = [
-        (
-            name,
-            number(demand),
-            number(rate),
-            f"{fidelity:.3f}",
-            listed(stations_of.get(i, []), 6) if served else "(not served)",
-        )
-        for i, (name, demand, rate, fidelity, served) in enumerate(zip(*columns, strict=True))
-    ]
-    header = ("User", "Needs (pairs/s)", "Gets (pairs/s)", "Min fidelity", "Stations")
-    return text.table(header, rows, "<>>><") + text.more(result.sizes["user"] - len(rows), "user")
+    names, demand, rate, fidelity, served = columns
+    units, margins = rate_units(result), _best_margins(result, user)[:most]
+    cells = {
+        "User": names,
+        f"Needs ({units})": map(number, demand),
+        f"Gets ({units})": map(number, rate),
+        "Min fidelity": [f"{each:.3f}" for each in fidelity],
+        **({} if np.isnan(margins).all() else {"Margin (dB)": ["-" if np.isnan(m) else f"{m:.1f}" for m in margins]}),
+        "Stations": [listed(stations_of.get(i, []), 6) if each else "(not served)" for i, each in enumerate(served)],
+    }
+    rows = list(zip(*cells.values(), strict=True))
+    lines = text.table(list(cells), rows, "<".ljust(len(cells) - 1, ">") + "<")
+    return lines + text.more(result.sizes["user"] - len(rows), "user")
+
+
+def _best_margins(result: xr.Dataset, user: Ints) -> Floats:
+    """The fade margin of each user's best link, given the users of the associated links."""
+    margins = np.full(result.sizes["user"], np.nan)
+    if "fade_margin_db" in result:
+        np.fmax.at(margins, user[user >= 0], result["fade_margin_db"].values[result["associated"].values][user >= 0])
+    return margins
 
 
 def _unserved(result: xr.Dataset) -> dict[str, str]:
@@ -129,7 +143,7 @@ def _reasons(result: xr.Dataset, whole: bool) -> list[str]:
 
 def _infeasible(result: xr.Dataset) -> list[str]:
     headline = "each user could be served alone, but not all together."
-    if stored_strategy(result).get("rules") or stored_strategy(result).get("survive"):
+    if is_design(result):
         headline = "no plan meets all that the strategy asks."
     if alone := len(_unserved(result)):
         headline = f"{alone:,} of {counted(result.sizes['user'], 'user')} cannot be served."
@@ -142,6 +156,7 @@ def plan_json(result: xr.Dataset) -> dict[str, Any]:
     return {
         **{str(name): text.jsonable(values.values) for name, values in result.items() if not values.ndim},
         "solver": result.attrs["solver"],
+        "demand_units": result["min_rate"].attrs.get("units"),
         **{f"{name}s": result.sizes[name] for name in ("station", "user", "link")},
         "unserved": _unserved(result),
         "runs_out": result["station"].values[result["runs_out"].values].tolist(),

@@ -14,6 +14,7 @@ from qnetfw.reports import text
 from qnetfw.reports.availability import availability, table_axes, time_axes, user_availability
 from qnetfw.reports.comparisons import Comparison, Judgement, comparisons, has_own_objective
 from qnetfw.reports.text import label, number, percent
+from qnetfw.results.layout import in_demand_units, rate_units, study_variable
 from qnetfw.study.statistics import summarize
 
 _POINTS_SHOWN = 60
@@ -27,6 +28,7 @@ Point = tuple[dict[str, Any], dict[str, Any]]
 
 def study_lines(result: xr.Dataset, whole: bool) -> list[str]:
     """Counts, a table of the points, paired comparisons, and for a table axis the availability."""
+    result = in_demand_units(result)
     most, points = None if whole else _POINTS_SHOWN, result["status"].size // result.sizes["snapshot"]
     lines = [study_headline(result), *_availability_lines(result, most), *_least_available_lines(result, whole)]
     if whole or not table_axes(result) or points <= text.ROWS_SHOWN:
@@ -42,6 +44,7 @@ def study_lines(result: xr.Dataset, whole: bool) -> list[str]:
 
 def finding_lines(result: xr.Dataset) -> list[str]:
     """The availability, the comparisons and the failures, for a page that has its own tables of points and users."""
+    result = in_demand_units(result)
     lines = _availability_lines(result, _POINTS_SHOWN)
     for comparison in [] if table_axes(result) else comparisons(result):
         lines += _comparison_lines(comparison, _POINTS_SHOWN)
@@ -115,12 +118,13 @@ def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
         "Feasible": lambda v: percent(v["feasible_share"]),
         "Plans": lambda v: f"{v['plans']:,}",
         "All served": lambda v: percent(v["all_served_share"]),
-        "Mean rate (pairs/s)": lambda v: number(v["mean"]),
+        f"Mean rate ({rate_units(result)})": lambda v: number(v["mean"]),
         "95% interval": lambda v: "-" if np.isnan(v["low"]) else f"{number(v['low'])} to {number(v['high'])}",
     }
     for name, heading in further_means(result).items():
         statistics[name] = summarize(result, name)["mean"]
-        columns[heading] = partial(lambda name, v: number(v[name]), name)
+        spelt = partial(percent, digits=2) if name.endswith("availability") else number
+        columns[heading] = partial(lambda spelt, name, v: spelt(v[name]), spelt, name)
     if statistics["all_served_share"].equals(statistics["feasible_share"]):
         del columns["All served"]
     if result.sizes["snapshot"] == 1:
@@ -135,6 +139,8 @@ def further_means(result: xr.Dataset) -> dict[str, str]:
         headings["cost"] = "Mean cost"
     elif has_own_objective(result):
         headings["objective"] = "Mean objective"
+    if (available := study_variable(result, "availability")) is not None and available.notnull().any():
+        headings |= {"served_users": "Users served", str(available.name): "Availability"}
     if "mean_users_lost" in result.data_vars and result["mean_users_lost"].notnull().any():
         headings["mean_users_lost"] = "Users lost in an outage"
     return headings
@@ -210,12 +216,12 @@ def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:
         return [
             "",
             f"Every user is served in {part(statistics)} {noun}: {percent(statistics['all_served_share'].item())}.",
-            f"Mean rate of those with a plan: {number(statistics['mean'].item())} pairs/s.",
+            f"Mean rate of those with a plan: {number(statistics['mean'].item())} {rate_units(result)}.",
         ]
     columns = {
         "All served": part,
         "Share": lambda v: percent(v["all_served_share"]),
-        "Mean rate with a plan (pairs/s)": lambda v: number(v["mean"]),
+        f"Mean rate with a plan ({rate_units(result)})": lambda v: number(v["mean"]),
     }
     return ["", f"The {noun} in which every user is served:", *_tabulate(statistics, columns, most)]
 

@@ -17,11 +17,11 @@ def number(value: Any, digits: int = 4) -> str:
     return "-" if math.isnan(value) else figure(float(value), digits)
 
 
-def percent(share: Any, sign: str = "") -> str:
+def percent(share: Any, sign: str = "", digits: int = 1) -> str:
     """A share, with the digits that keep one short of the whole from reading as 100%."""
     if math.isnan(share):
         return "-"
-    digits = next((d for d in range(1, 7) if not 0 < share < 1 or round(100 * float(share), d) < 100), 7)
+    digits = next((d for d in range(digits, 7) if not 0 < share < 1 or round(100 * float(share), d) < 100), 7)
     return f"{round(100 * float(share), digits) + 0.0:{sign}.{digits}f}%"
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from qnetfw import limits
 from qnetfw.inputs.axis import Axis
 from qnetfw.inputs.rate_units import RateUnit, unit_symbol
-from qnetfw.inputs.units import named_units
+from qnetfw.inputs.units import DEMAND, named_units
 from qnetfw.objectives.rates import RateObjective
 from qnetfw.preflight import Sweep
 from qnetfw.results.kept_dataset import kept_variables
@@ -52,7 +52,7 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
     kept = kept_variables(results.kept, dims, runs, units)
     data |= kept or {}
     data = {f"plan_{name}" if name in names else name: values for name, values in data.items()}
-    coords = {axis.name: _coordinate(axis) for axis in sweep.axes}
+    coords = {axis.name: _coordinate(axis, units["min_rate"]) for axis in sweep.axes}
     coords["snapshot"] = variable("snapshot", "snapshot", np.arange(grid.snapshots))
     coords |= {site: data.pop(site) for site in ("station", "user") if site in data}
     for axis in [axis for axis in sweep.axes if axis.duration_h is not None]:
@@ -69,9 +69,9 @@ def _symbols(units: Iterable[RateUnit]) -> str | None:
     return " or ".join(sorted(set(map(unit_symbol, units)))) or None
 
 
-def _coordinate(axis: Axis) -> xr.Variable:
+def _coordinate(axis: Axis, demand_units: str | None) -> xr.Variable:
     attrs = {"long_name": axis.name, "keys": json.dumps(axis.keys, ensure_ascii=False), **axis.attrs}
     key = re.sub(r"\.(low|high)$", "", attrs.pop("key", ""))
     if (units := named_units(key)) and axis.labels.dtype != object:
-        attrs["units"] = units
+        attrs["units"] = (units == DEMAND and demand_units) or units
     return xr.Variable(axis.name, axis.labels, attrs)

@@ -1,7 +1,7 @@
 """The steps that choose stations: for the least cost, or for the most that a budget buys."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -47,6 +47,9 @@ class StationSearch:
     covers: Covers
     built: Bools
     milp_cut_short: bool = False
+    tried: list[Bools] = field(default_factory=list)
+    bound_on_tried: float = -math.inf
+    """On the plans whose stations are all in one of the sets that have been `tried`."""
 
 
 def _budget(problem: Problem, aim: Form) -> Budget:
@@ -160,57 +163,69 @@ def _search_cover(search: Search, demands: Bools, enough: float, patience: int, 
         state.built = cheapen(state.covers, built, candidates, enough - link_cost, patience, search.round, searching)
         if budget.station @ state.built + link_cost >= too_dear:
             return
-        if _give_links(search, state.covers, state.built, deadline) or not deadline.left:
+        linked = _give_links(search, state.covers, state.built, deadline)
+        if (linked.best is not None and linked.best.served.all()) or not deadline.left:
             return
         state.covers = state.covers.tightened(state.covers.siting.load * (1 + _MORE_ROOM / search.effort), state.built)
 
 
-def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> bool:
-    """Solve the problem on these stations alone. Returns whether that serves all the demands that they are for."""
+def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> Ledger:
+    """Solve the problem on these stations alone, for the demands that they are for. Returns that part's ledger."""
     problem, aim, demands = search.problem, search.aim, covers.siting.demands
     routes = problem.candidate_links
     routes = routes[built[problem.routes.station[routes]] & demands[problem.routes.demand[routes]]]
     whole = problem if aim is COUNT else replace(problem, drop_users=False)
     part = Part(whole, demands, routes, paid=built if problem.allowances.only_limits else None)
-    if not (part.problem.drop_users or part.problem.servable.all()):
-        return False
     own, method = Ledger(part.problem, search.ledger.gap), replace(search.method, chooses_stations=False)
+    if own.infeasible:
+        return own
     if (guide := covers.guide(built, deadline)) is not None:
         offer_greedy(own, deadline, part.lower(guide))
     method.settle(own, (COUNT,), Deadline(min(deadline.left * tuning.BRIEF, tuning.LINKING_SECONDS * search.effort)))
     if own.best is None:
-        return False
+        return own
     if aim is not COUNT:
         method.settle(own, (aim,), deadline.part(tuning.PART_TIME if aim.needs_rates else tuning.BRIEF))
     if not search.ledger.offer(plan := part.lift(own.best)) or (aim is COUNT and not search.ledger.settled(COUNT)):
         offer_greedy(search.ledger, deadline, plan)
-    return own.count == np.count_nonzero(demands)
+    return own
 
 
 def branch_on_stations(search: Search, deadline: Deadline) -> None:
-    """Bound the cost by a MILP on the stations alone, with more rows each time that its set falls short."""
+    """Bound the cost by a MILP on the stations alone, with more rows each time that its set falls short.
+
+    A set that keeps all rows gets its links. If those are proven too dear, the next set must have another station.
+    """
     ledger, state = search.ledger, search.stations
     assert state is not None
     siting = state.exact.siting
     beyond_links = state.prices.price - group_min(siting.demand, siting.link_cost, len(siting.links))
     if (beyond_links > 0).any():
         state.exact.add_row(beyond_links.clip(0), np.zeros(len(siting.station_cost), np.bool_))
+    allowances = search.problem.allowances
+    subsets_are_no_better = allowances.only_limits and not allowances.all_rows.built.nnz
     while deadline.left and not ledger.settled(COST):
         stations, left_out = _worth_building(search, state.prices)
         scale = COST.scale(search.problem, ledger.best, ledger.bound(COST))
         unit = COST.unit(search.problem, scale)
         milp = _station_milp(search, state, stations, unit)
         result = run_engine(ledger, COST, search.engine, milp, deadline, lambda _: None)
-        bound = -proven_cost(milp, result) * unit - siting.least_link_cost
-        ledger.limit(COST, max(widened(bound, scale, COST.precise_from), left_out))
+        for_stations = widened(-proven_cost(milp, result) * unit, scale, COST.precise_from)
+        ledger.limit(COST, max(for_stations - siting.least_link_cost, left_out, state.bound_on_tried))
         state.milp_cut_short = result.status == "stopped"
         if result.values is None:
             return
         built = mask_of(stations[result.values > 0.5], len(siting.station_cost))
-        if state.exact.holds(built, deadline):
-            if siting.station_cost @ built + siting.least_link_cost < -ledger.reached(COST):
-                _give_links(search, state.exact, built, deadline)
+        if not state.exact.holds(built, deadline):
+            continue
+        if siting.station_cost @ built + siting.least_link_cost >= -ledger.reached(COST):
             return
+        linked = _give_links(search, state.exact, built, deadline)
+        bound = -math.inf if linked.infeasible else for_stations + linked.bound(COST)
+        if not subsets_are_no_better or bound > ledger.cutoff(COST):
+            return
+        state.tried.append(built)
+        state.bound_on_tried = max(state.bound_on_tried, bound)
 
 
 def _worth_building(search: Search, prices: StationPrices) -> tuple[Ints, float]:
@@ -230,6 +245,8 @@ def _station_milp(search: Search, state: StationSearch, stations: Ints, unit: fl
     builder.add(
         builder.rows("cover", np.arange(len(covers.least)), lower=covers.least)[entries.row], entries.col, entries.data
     )
+    for tried in state.tried:
+        builder.add(builder.rows("untried", stations[:1], lower=1), built[~tried[stations]], 1)
     milp = builder.build(built, covers.siting.station_cost[stations] / unit)
     return replace(milp, start=search.problem.built(best.associated)[stations].astype(float))
 

@@ -7,7 +7,6 @@ from qnetfw import registry
 from qnetfw.components import Channel
 from qnetfw.errors import SpecError, listed, shown
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.rate_units import unit_symbol
 from qnetfw.spec.models import Spec
 from qnetfw.topologies.installed import Installed
 
@@ -79,17 +78,12 @@ def _merged(stored: Any, given: Any) -> Any:
 
 
 def departure_notes(spec: Spec, files: Files) -> list[str]:
-    """Where an installed network is judged by another channel, or its demands in another unit, than it was planned."""
+    """Where an installed network is judged by another channel than it was planned with."""
     topology = spec.topology
     if not isinstance(topology, Installed) or topology.inherit or (stored := _stored_spec(topology, files)) is None:
         return []
-    mend, notes = "To take its channel and strategy, set topology.inherit = true.", []
-    if difference := _difference(stored["channel"], spec.channel):
-        notes.append(f"{topology.file} was planned with another channel: {difference}. {mend}")
-    planned, now = topology.stored(files)["min_rate"].attrs.get("units"), unit_symbol(spec.strategy.demand_in)
-    if planned not in (None, now):
-        notes.append(f"The demands of {topology.file} are in {planned}, but count as {now} here. {mend}")
-    return notes
+    difference, mend = _difference(stored["channel"], spec.channel), "To take its own, set topology.inherit = true."
+    return [f"{topology.file} was planned with another channel: {difference}. {mend}"] if difference else []
 
 
 def _difference(stored: dict[str, Any], channel: Channel) -> str:

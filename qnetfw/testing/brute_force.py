@@ -77,6 +77,26 @@ def _survives(problem: Problem, links: list[int], rows: Floats, sides: Floats) -
     return all(_maximise(np.zeros(len(links)), rows * (outage != lost), sides) is not None for lost in set(outage))
 
 
+def _keeps_targets(problem: Problem, users: list[int], links: list[int]) -> bool:
+    """Whether each tier's users are met together for long enough, with an LP for every condition."""
+    network, climate = problem.network, problem.climate
+    station = network.link_station[links]
+    for tier in problem.tiers:
+        assert climate is not None
+        own = np.array([user for user in users if tier.demands[user] and network.min_rate[user]], np.intp)
+        of_user = (network.link_user[links] == own[:, None]) * network.capacity[station] / network.min_rate[own, None]
+        hours_met = 0.0
+        for condition, hours in enumerate(climate.hours):
+            rows = np.r_[
+                station == np.arange(network.station_count)[:, None], -of_user * climate.yields(condition)[links]
+            ]
+            sides = np.r_[np.ones(network.station_count), -np.ones(len(own))]
+            hours_met += hours * (_maximise(np.zeros(len(links)), rows, sides) is not None)
+        if hours_met < tier.target * climate.hours.sum() * (1 - _SURELY_BROKEN):
+            return False
+    return True
+
+
 def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, float] | None:
     """The objective, or minus the cost, and the total for fixed users and links. The unknowns are shares."""
     network = problem.network
@@ -85,12 +105,15 @@ def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, 
         network.capacity[station] * problem.quality.success_probability[links]
     )
     value = pairs * problem.goal.worth[links]
-    rows = np.r_[station == np.arange(network.station_count)[:, None], -pairs[demand > 0] / demand[demand > 0, None]]
+    supply = pairs if problem.demand_unit is None else pairs * problem.demand_unit.per_pair[links]
+    rows = np.r_[station == np.arange(network.station_count)[:, None], -supply[demand > 0] / demand[demand > 0, None]]
     sides = np.r_[np.ones(network.station_count), -np.ones(np.count_nonzero(demand))]
     rule_rows, rule_sides = _rule_rows(problem, users, links)
     needs = rows, sides
     rows, sides = np.r_[rows, rule_rows], np.r_[sides, rule_sides]
     if (shares := _maximise(value.sum(axis=0), rows, sides)) is None or not _survives(problem, links, *needs):
+        return None
+    if not _keeps_targets(problem, users, links):
         return None
     total = float(value.sum(axis=0) @ shares)
     if problem.form == "cost":

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from itertools import islice, product
 from pathlib import Path
@@ -21,12 +21,13 @@ from qnetfw.inputs.files import Files
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.problem import FormName, Problem
 from qnetfw.testing.brute_force import Optimum, brute_force
-from qnetfw.testing.sample_designs import random_design
+from qnetfw.testing.sample_designs import random_contract, random_design
 from qnetfw.testing.samples import line_network, solver_problems, table_problem, with_form
 
 _DISTANCES_M = (0, 1e-3, 1, 10, 50, 150, 200, 300, 550, 1e3, 1e4, 1e5)
 _SLACK = 5e-6
-_DESIGNS, _WEIGHTED_PROBLEMS = 24, 10
+_DESIGNS = {random_design: 24, random_contract: 8}
+_WEIGHTED_PROBLEMS = 10
 _RATE_FORMS: tuple[FormName, ...] = ("sum", "max-min", "log-sum", "concave")
 _VARIANTS: list[tuple[FormName, Feature | None]] = list(product(_RATE_FORMS, (None, "drop-users", "weights")))
 
@@ -87,7 +88,7 @@ def check_rule(rule: Rule, problem: Problem | None = None) -> None:
 def check_solver(solver: Solver) -> None:
     """Valid plans, an honest status and bound, and for an `ExactSolver` the optimum that brute force finds.
 
-    It covers each objective form that the solver supports, and `drop-users`, weights, rules and `survive` if it does.
+    It covers each objective form that the solver supports, and each other feature that it declares.
     """
     _require_instance(solver)
     for form, feature in [each for each in _VARIANTS if {each[0], each[1] or each[0]} <= solver.supports]:
@@ -96,20 +97,21 @@ def check_solver(solver: Solver) -> None:
                 outcome = pipeline.solve_problem(solver, problem)
                 _require(number or outcome.served.any(), "it finds no plan even here.")
                 judge(solver, outcome, optimum)
-    for seed, design in enumerate(map(random_design, range(_DESIGNS))):
-        if _features(design) <= solver.supports:
-            with _case(f"design {seed} ({', '.join(sorted(_features(design)))})"):
-                judge(solver, pipeline.solve_problem(solver, design), _design_optimum(seed))
+    for make, seed in [(make, seed) for make, count in _DESIGNS.items() for seed in range(count)]:
+        if _features(design := make(seed)) <= solver.supports:
+            with _case(f"{make.__name__.removeprefix('random_')} {seed} ({', '.join(sorted(_features(design)))})"):
+                judge(solver, pipeline.solve_problem(solver, design), _design_optimum(make, seed))
 
 
 def _features(problem: Problem) -> set[str]:
-    present = {"drop-users": problem.drop_users, "rules": problem.rules, "survive": problem.survive}
+    present: dict[str, object] = {"drop-users": problem.drop_users, "rules": problem.rules, "survive": problem.survive}
+    present |= {"demand_in": problem.demand_unit, "availability": problem.tiers}
     return {problem.form, *(feature for feature, given in present.items() if given)}
 
 
 @cache
-def _design_optimum(seed: int) -> Optimum | None:
-    return brute_force(random_design(seed))
+def _design_optimum(make: Callable[[int], Problem], seed: int) -> Optimum | None:
+    return brute_force(make(seed))
 
 
 @cache

@@ -1,11 +1,12 @@
-"""Small designs that combine rules of every sort with `survive`, the objectives and `drop-users`."""
+"""Small designs that combine rules of every sort with `survive`, targets, the objectives and `drop-users`."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.model.conditions import Survival
-from qnetfw.model.problem import Costs, FormName, Problem
+from qnetfw.model.problem import Costs, DemandUnit, FormName, Problem
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.testing.samples import table_problem, with_form
 
@@ -34,6 +35,21 @@ def random_design(seed: int, stations: int = 3, users: int = 3) -> Problem:
     rules = _rules(problem, rng)
     chosen = rng.choice(list(rules), rng.integers(3), replace=False).tolist()
     return replace(problem, rules=tuple(Constraint.of(name, rules[name], problem.network) for name in chosen))
+
+
+def random_contract(seed: int, stations: int = 3, users: int = 3) -> Problem:
+    """A design with availability targets in a few conditions, not all comparable; and now and then demands in key."""
+    problem, rng = random_design(seed, stations, users), np.random.default_rng([seed, 1])
+    links = problem.network.link_count
+    if rng.random() < 0.5:
+        unit = DemandUnit(rng.choice([0, 0.6, 1], links, p=[0.1, 0.4, 0.5]), "bit/s")
+        problem = replace(problem, demand_unit=unit)
+    fades = rng.choice([0, 0.3, 0.6, 1, 1.2], (5, links), p=[0.15, 0.15, 0.25, 0.4, 0.05])
+    fades[0], fades[1] = 1, fades[2] * 0.7
+    yields = fades * problem.supplied(problem.quality.success_probability)
+    climate = Climate(np.array([80.0, 2, 3, 5, 10]), links, yields.__getitem__, "condition {}".format)
+    targets = rng.choice([0, 0.85, 0.9, 0.95, 1], users if rng.random() < 0.5 else 1) * np.ones(users)
+    return replace(problem, climate=climate, tiers=tiers_of(climate, targets))
 
 
 def _rules(problem: Problem, rng: np.random.Generator) -> dict[str, Rows]:

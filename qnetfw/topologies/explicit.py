@@ -132,6 +132,7 @@ class Explicit(Topology):
             station_data=OtherColumns(stations.table),
             user_data=OtherColumns(users.table),
             link_data=link_data,
+            demand_units=sites.demand_units(users.table),
         )
         if landscape is None:
             return network

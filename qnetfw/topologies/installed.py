@@ -83,6 +83,7 @@ class Installed(Topology):
             link_data=stored_columns(plan, "link"),
             sight=_sight(plan),
             installed=self.inherit,
+            demand_units=plan["min_rate"].attrs.get("units"),
         )
 
     def _open(self, files: Files) -> "xr.Dataset":

@@ -11,6 +11,7 @@ from qnetfw.errors import did_you_mean, shown
 from qnetfw.inputs.tables.columns import Column, spelt_columns
 from qnetfw.inputs.tables.positions import GEOGRAPHIC, PLANAR, POSITION_COLUMNS
 from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.units import DEMAND, counted_in
 from qnetfw.model.arrays import Bools, Ints, Texts
 from qnetfw.plugin import Positions
 from qnetfw.topologies.random import numbered_ids
@@ -37,7 +38,7 @@ STATION_COLUMNS = _site_columns(
 )
 USER_COLUMNS = _site_columns(
     "user",
-    Column("min_rate", ("minimum_rate", "min_rate_pairs_s"), low=0, high=limits.MAX_RATE, unit="pairs/s"),
+    Column("min_rate", ("minimum_rate", "min_rate_pairs_s"), low=0, high=limits.MAX_RATE, unit=DEMAND),
     Column("min_fidelity", ("minimum_fidelity", "min_fideli"), low=0, high=1, unit="share"),
 )
 LINK_COLUMNS = (
@@ -107,6 +108,11 @@ def _ids_mend(table: Table) -> str:
         if is_code and (first_occurrences(values) == np.arange(len(table))).all():
             return f" To take them from another column, set {table.mend(spelt_columns('id', heading))}."
     return f" To number the rows instead, set {table.mend(spelt_columns('id', ''))}."
+
+
+def demand_units(table: Table) -> str | None:
+    """Those that the heading of `min_rate` names."""
+    return counted_in(table.found["min_rate"].unit) if "min_rate" in table.found else None
 
 
 def first_occurrences(values: Texts | Ints) -> Ints:

@@ -14,7 +14,7 @@ from qnetfw.inputs.tables.cleaning import each_distinct
 from qnetfw.inputs.tables.columns import Found
 from qnetfw.inputs.tables.numbers import Cells, Numbers, point_is_assumed, read_numbers
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import spelt_unit
+from qnetfw.inputs.units import DEMAND, spelt_unit
 from qnetfw.model.arrays import Floats
 
 _LONGEST_TEXT = 250
@@ -24,7 +24,7 @@ _FLAGGED = re.compile(r"([^\d.,+-]{0,2}?)\s*[+-]?\d*[.,]?\d+\s*([^\d.,]{0,2})")
 _MISSING_MARK = re.compile(r"-?([89])\1+([.,]\d+)?|-9\d{2,}|-\d([.,]0+)?|-?3276[78]")
 _SAME_SCALE = 0.01
 _DEGREES = ("°N", "°E")
-_AMOUNTS = ("mm/h", "pairs/s")
+_AMOUNTS = ("mm/h", "pairs/s", DEMAND)
 
 
 def numbers_of(table: Table, cells: dict[str, Cells], delimiter: str | None, decimal: str | None) -> dict[str, Numbers]:

@@ -22,8 +22,8 @@ from qnetfw.solving.schedule import STRUCTURED
 
 def write_model(problem: Problem, path: Path, gap: float, time_limit_s: float | None) -> None:
     """Write the model in the format of the path's suffix, `.lp` or `.mps`."""
-    outages = _every_outage(problem)
-    model = Formulation(problem, replace(_main_stage(problem, gap, time_limit_s), excluded=(), failures=outages))
+    conditions = *_every_outage(problem), *_deciding_weather(problem)
+    model = Formulation(problem, replace(_main_stage(problem, gap, time_limit_s), excluded=(), failures=conditions))
     named = NamedModel(
         milp=replace(model.milp, cost=model.milp.cost * model.unit),
         columns=block_names(problem, model.column_blocks),
@@ -46,6 +46,24 @@ def _every_outage(problem: Problem) -> tuple[Failure, ...]:
         )
     everyone = np.arange(problem.network.user_count)
     return tuple(Failure(problem.outages[outage], everyone) for outage in outages.tolist())
+
+
+def _deciding_weather(problem: Problem) -> list[Failure]:
+    """For each target, the conditions that it could give up, and the worst that it cannot."""
+    if (targets := problem.targets) is None:
+        return []
+    copies = sum(len(chain) for tier in targets.tiers for chain in tier.chains)
+    if (size := copies * len(problem.usable_links)) > limits.MAX_OUTAGE_COLUMNS:
+        raise SpecError(
+            f"strategy.availability: a copy of the rates for each of {copies:,} conditions makes {size:,} columns; the "
+            f"limit for an exported model is {limits.MAX_OUTAGE_COLUMNS:,}. Export fewer links or conditions."
+        )
+    return [
+        Failure(targets.weather(number, chain, place), np.flatnonzero(tier.demands))
+        for number, tier in enumerate(targets.tiers)
+        for chain, conditions in enumerate(tier.chains)
+        for place in range(len(conditions))
+    ]
 
 
 def _main_stage(problem: Problem, gap: float, time_limit_s: float | None) -> Stage:

@@ -10,11 +10,12 @@ import numpy as np
 from qnetfw.model.arrays import Ints
 from qnetfw.model.conditions import Outage
 from qnetfw.model.problem import Problem
+from qnetfw.model.targets import Ceiling, Weather
 from qnetfw.solving.milp.rule_rows import CARRY_BLOCK, RULE_BLOCK
 
 _LINK_BLOCKS = ("share", "carried", "associated", "needs_association", "needs_station")
 _STATION_BLOCKS = ("capacity", "built", "station_in_use")
-_SINGLE_BLOCKS = ("lowest", "served_count")
+_SINGLE_BLOCKS = ("lowest", "served_count", "given_up", "after_worse", "hours_given_up")
 _LONGEST_NAME = 90
 """CBC takes 100 characters, and a repeated name gets a number."""
 
@@ -39,6 +40,9 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
             by_station = problem.survive.loss == "station"
             lost = stations[int(outage)] if by_station else link_names(np.array([int(outage)]))[0]
             return [f"without({lost})_{name}" for name in labelled(job, of)]
+        if block.startswith((Weather.PREFIX, Ceiling.PREFIX)):
+            kind, which, job = block.split(":")
+            return [f"{kind}({_weather_name(problem, which)})_{name}" for name in labelled(job, of)]
         if block.startswith(_LINK_BLOCKS):
             return [f"{block}({ends})" for ends in link_names(of)]
         if block in _SINGLE_BLOCKS:
@@ -46,6 +50,15 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
         return [f"{block}({(stations if block in _STATION_BLOCKS else users)[i]})" for i in of.tolist()]
 
     return _distinct(name[:_LONGEST_NAME] for block, of in blocks for name in labelled(block, of))
+
+
+def _weather_name(problem: Problem, which: str) -> str:
+    """The target, and the condition if it is a real one."""
+    tier, *position = map(int, which.split("."))
+    own = problem.tiers[tier]
+    if problem.climate is None or not position:
+        return f"{own.target:g}"
+    return f"{own.target:g},{_plain(problem.climate.name(int(own.chains[position[0]][position[1]])))}"
 
 
 def _plain(id_: str) -> str:

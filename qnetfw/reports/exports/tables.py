@@ -21,9 +21,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def table_names(result: xr.Dataset) -> list[str]:
-    """A plan has stations, users and links. A study has runs, and the stations or users that it kept."""
+    """A plan has stations, users, links and any conditions. A study has runs, and the sites that it kept."""
     sites = [f"{site}s" for site in _SITES if site in result.dims]
-    return ["runs", *sites] if is_study(result) else [*sites, "links"]
+    return ["runs", *sites] if is_study(result) else [*sites, "links", *["conditions"] * ("condition" in result.dims)]
 
 
 def table(result: xr.Dataset, name: str) -> pd.DataFrame:
@@ -35,6 +35,8 @@ def table(result: xr.Dataset, name: str) -> pd.DataFrame:
     if site == "link":
         ends = {end: result[f"link_{end}"].values for end in _SITES}
         return pd.DataFrame(ends | columns | _pointing(result))
+    if site == "condition":
+        columns = {"duration": result["duration"].values} | columns
     return pd.DataFrame({site: result[site].values, **{k.removeprefix(f"{site}_"): v for k, v in columns.items()}})
 
 

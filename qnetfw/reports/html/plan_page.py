@@ -8,14 +8,20 @@ from qnetfw.errors import counted, listed, printable
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.design_summary import is_siting
 from qnetfw.reports.exports.tables import table
+from qnetfw.reports.html.charts import downtime_chart
 from qnetfw.reports.html.map_chart import map_chart
 from qnetfw.reports.html.parts import Column, Outage, Page, Panel, Table, column
 from qnetfw.reports.plan_map import map_title, plan_map
 from qnetfw.reports.plan_summary import totals, why_no_plan
+from qnetfw.reports.service import downtimes, has_service, time_out_heading, users_hit
 from qnetfw.reports.text import number, percent
+from qnetfw.results.layout import in_demand_units, rate_units
 from qnetfw.results.plan_dataset import link_ends
 
 _POSITIONS = ("x_m", "y_m", "latitude", "longitude")
+_FORMS = dict.fromkeys(_POSITIONS, "exact") | dict.fromkeys(("need", "target", "availability"), "share")
+_COPIES = {"supply": "rate", "value": "supply"}
+"""A column that may only repeat another."""
 _ONLY_IF_SET = ("runs_out", "competing", "unserved_reason")
 _UNITS_IN_NAMES = {"_m": "m", "_db": "dB", "_deg": "°"}
 _OWN_UNITS = {"latitude": "°", "longitude": "°", "price": "objective per pair/s"}
@@ -25,23 +31,24 @@ _IDS_LISTED = 20
 def plan_page(result: xr.Dataset) -> Page:
     """Of the links, it has those that the plan uses."""
     where, has_plan = plan_map(result), result["status"].item() in WITH_PLAN
-    used = result.isel(link=result["associated"].values)
+    used, shown = result.isel(link=result["associated"].values), in_demand_units(result)
     links = table(used, "links").drop(columns="associated")
     tables = [
         _unserved(result),
+        *([_users_hit(result)] if has_service(result) else []),
         Table("stations", "Stations", _columns(result, "station", _stations(used)), "station"),
         Table("users", "Users", _columns(result, "user", table(result, "users")), "user"),
         Table("links", "Links in use", _columns(result, "link", links), "user", link_ends(used)[1].tolist()),
     ]
     unseen = ["The surface is not drawn across the antimeridian."] * ("relief" in result and where.wraps)
     return Page(
-        headline=map_title(result),
-        figures=[(name, printable(value)) for name, value in totals(result)] if has_plan else [],
+        headline=map_title(shown),
+        figures=[(name, printable(value)) for name, value in totals(shown)] if has_plan else [],
         sentences=unseen if has_plan else why_no_plan(result),
-        panels=[Panel("map", "Map", [map_chart(used, where)])],
+        panels=[Panel("map", "Map", [map_chart(used, where)]), *_downtime_panels(result)],
         tables=[each for each in tables if each.columns and each.columns[0].values],
         points={site: where.points(site).tolist() for site in ("station", "user")},
-        outages=_outages(used) if has_plan and "users_lost" in result else [],
+        outages=_outages(shown.isel(link=result["associated"].values)) if has_plan and "users_lost" in result else [],
     )
 
 
@@ -57,11 +64,28 @@ def _unserved(result: xr.Dataset) -> Table:
     return Table("unserved", "Users not served", _columns(result, "user", frame), "user", rows.tolist())
 
 
+def _users_hit(result: xr.Dataset) -> Table:
+    hit, hours = users_hit(result)
+    shares = {"Available": "user_availability"} | ({"Target": "user_target"} if "user_target" in result else {})
+    columns = [column("User", result["user"].values[hit]), column(time_out_heading(result), hours)]
+    columns += [column(heading, result[name].values[hit], "share") for heading, name in shares.items()]
+    return Table("out", "Users out of service at times", columns, "user", hit.tolist())
+
+
+def _downtime_panels(result: xr.Dataset) -> list[Panel]:
+    heading = time_out_heading(result) if has_service(result) else ""
+    return [
+        Panel(f"downtime-{number}", f"Out of service, {each.name.lower()}", [downtime_chart(each, heading)])
+        for number, each in enumerate(downtimes(result))
+    ]
+
+
 def _columns(result: xr.Dataset, site: str, frame: pd.DataFrame) -> list[Column]:
     """Positions come last, and columns with nothing to say are left out."""
     names = [name for name in frame if frame[name].notna().any() and (name not in _ONLY_IF_SET or any(frame[name]))]
+    names = [name for name in names if name not in _COPIES or not frame[name].equals(frame.get(_COPIES[name]))]
     return [
-        column(_heading(result, site, name), frame[name].to_numpy(), "exact" if name in _POSITIONS else "number")
+        column(_heading(result, site, name), frame[name].to_numpy(), _FORMS.get(name, "number"))
         for name in sorted(names, key=_POSITIONS.__contains__)
     ]
 
@@ -98,7 +122,10 @@ def _outages(used: xr.Dataset) -> list[Outage]:
             first = f"Losing one link of {name} costs at most {counted(cost, 'user')}, with the rates planned anew."
             first += f" The links whose loss costs a user go to {listed(harmful, _IDS_LISTED)}." if cost else ""
         share = f", {percent(rate / total)} of the total," if total else ""
-        sentences = [first, f"It delivers {number(rate)} pairs/s{share} and has {counted(len(links), 'user')}."]
+        sentences = [
+            first,
+            f"It delivers {number(rate)} {rate_units(used)}{share} and has {counted(len(links), 'user')}.",
+        ]
         if len(stranded := user_ids[user[links[is_only_link[links]]]]):
             sentences.append(f"With no other station: {listed(stranded, _IDS_LISTED)}.")
         title = printable(f"{name} ({cost:,} lost)")

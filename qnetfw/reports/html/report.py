@@ -16,7 +16,7 @@ from qnetfw.results.layout import is_study
 from qnetfw.results.writing import replacing
 
 
-def write_report(result: xr.Dataset, path: Path, title: str, along: str | None, variable: str) -> None:
+def write_report(result: xr.Dataset, path: Path, title: str, along: str | None, variable: str | None) -> None:
     """`along` and `variable` choose a study's first chart."""
     page = study_page(result, along, variable) if is_study(result) else plan_page(result)
     notes = [printable(note) for note in result.attrs["notes"].split("\n") if note]

@@ -5,33 +5,33 @@ import math
 import xarray as xr
 
 from qnetfw.reports.availability import user_availability
-from qnetfw.reports.curves import DEFAULT_VARIABLE, MOST_CURVES, ChoiceError, Means, study_chart
+from qnetfw.reports.curves import MOST_CURVES, ChoiceError, Means, default_variable, study_chart
+from qnetfw.reports.html.charts import distributions_chart, means_chart, timeline_chart
 from qnetfw.reports.html.parts import Chart, Page, Panel, Table, column
-from qnetfw.reports.html.study_charts import distributions_chart, means_chart, timeline_chart
 from qnetfw.reports.study_summary import finding_lines, further_means, study_headline
 from qnetfw.reports.timeline import timelines
-from qnetfw.results.layout import kept_site, study_variable
+from qnetfw.results.layout import in_demand_units, kept_site, rate_units, study_variable
 from qnetfw.study.statistics import summarize
 
 _ALSO_DRAWN = (
-    *(DEFAULT_VARIABLE, "objective", "served_users", "lowest_user_rate", "jain_index", "cost", "mean_users_lost"),
-    *("solve_time", "user_rate", "served", "station_load"),
+    *("total_rate", "objective", "served_users", "lowest_user_rate", "jain_index", "cost", "mean_users_lost"),
+    *("availability", "solve_time", "user_supply", "user_availability", "user_rate", "served", "station_load"),
 )
 _ALL_VARIABLES_UP_TO_POINTS = 20_000
 _MOST_ROWS = 100_000
 
 
-def study_page(result: xr.Dataset, along: str | None, variable: str) -> Page:
+def study_page(result: xr.Dataset, along: str | None, variable: str | None) -> Page:
     """`variable` is the chart shown first."""
     over_time = [timeline_chart(each) for each in timelines(result) if math.prod(each.shares.shape[:-1]) <= MOST_CURVES]
-    charts, problems = _curves(result, along, variable)
+    charts, problems = _curves(result, along, variable or default_variable(result))
     panels = [Panel("availability", "Availability over time", over_time), Panel("curves", "Curves", charts)]
     return Page(
         headline=study_headline(result),
         sentences=problems,
         summary="\n".join(finding_lines(result)).strip("\n"),
         panels=[panel for panel in panels if panel.charts],
-        tables=[*_users(result), _points(result)],
+        tables=[*_users(result), _points(in_demand_units(result))],
     )
 
 
@@ -40,7 +40,7 @@ def _curves(result: xr.Dataset, along: str | None, first: str) -> tuple[list[Cha
     try:
         charts = [_chart(result, along, first)]
     except ChoiceError as error:
-        if along is not None or first != DEFAULT_VARIABLE:
+        if along is not None or first not in ("total_rate", default_variable(result)):
             raise
         return [], [f"No curves are drawn: --{problem}" for problem in error.problems]
     is_large = result["status"].size > _ALL_VARIABLES_UP_TO_POINTS * result.sizes["snapshot"]
@@ -79,7 +79,7 @@ def _points(result: xr.Dataset) -> Table:
         "plans": "Plans",
         "feasible_share": "Feasible",
         "all_served_share": "All served",
-        "mean": "Mean rate (pairs/s)",
+        "mean": f"Mean rate ({rate_units(result)})",
         "low": "95% interval from",
         "high": "95% interval to",
     }
@@ -90,7 +90,7 @@ def _points(result: xr.Dataset) -> Table:
     shown = frame.iloc[:_MOST_ROWS]
     columns = [column(axis, shown[axis].to_numpy(), "exact") for axis in axes]
     columns += [
-        column(heading, shown[name].to_numpy(), "share" if name.endswith("_share") else "number")
+        column(heading, shown[name].to_numpy(), "share" if name.endswith(("_share", "availability")) else "number")
         for name, heading in headings.items()
         if shown[name].notna().any()
     ]

@@ -10,7 +10,7 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from qnetfw.reports.curves import DEFAULT_VARIABLE, ChoiceError, Means, study_chart
+from qnetfw.reports.curves import ChoiceError, Means, study_chart
 from qnetfw.reports.pictures.fonts import set_as_plain_text
 from qnetfw.reports.pictures.plan_plot import draw_plan
 from qnetfw.reports.pictures.study_plot import draw_distributions, draw_means
@@ -48,17 +48,17 @@ def plot(
     result: xr.Dataset | str | os.PathLike[str],
     *,
     x: str | None = None,
-    variable: str = DEFAULT_VARIABLE,
+    variable: str | None = None,
     figure: Figure | None = None,
 ) -> Figure:
     """A plan's map, loads and rates, or a study's curves, as a figure that follows the current rcParams.
 
     `result` is a dataset or its file. For a study, `x` is the axis to run from left to right, and `variable` is what
-    to draw; one from `study.keep` gives its cumulative distribution. A new figure is unknown to pyplot. For
-    `plt.show()`, pass `figure=plt.figure(layout="constrained")`.
+    to draw: by default the total, or over availability targets the cost. One from `study.keep` gives its cumulative
+    distribution. A new figure is unknown to pyplot. For `plt.show()`, pass `figure=plt.figure(layout="constrained")`.
     """
     result = whole_result(result)
-    if not is_study(result) and (x is not None or variable != DEFAULT_VARIABLE):
+    if not is_study(result) and (x is not None or variable not in (None, "total_rate")):
         raise ChoiceError(f"{'variable' if x is None else 'x'}: it is for studies.")
     chart = study_chart(result, x, variable) if is_study(result) else None
     if figure is None:
@@ -74,7 +74,7 @@ def plot(
     return figure
 
 
-def write_picture(result: xr.Dataset, path: Path, x: str | None, variable: str) -> None:
+def write_picture(result: xr.Dataset, path: Path, x: str | None, variable: str | None) -> None:
     """Write the format of the path's suffix."""
     with matplotlib.rc_context(_COMMAND_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # `plot` has given one warning for them all.

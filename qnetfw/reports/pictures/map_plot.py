@@ -19,6 +19,7 @@ from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.pictures.style import ink
 from qnetfw.reports.plan_map import NAMED_UP_TO, PlanMap, map_title, plan_map, site_groups
 from qnetfw.reports.text import short
+from qnetfw.results.layout import rate_units
 
 _MARKERS = {"circle": "o", "x": "x", "triangle": "^"}
 _VECTORS_UP_TO = 20_000
@@ -96,8 +97,8 @@ def _draw_links(result: xr.Dataset, where: PlanMap, axes: Axes) -> list[Artist]:
         style: dict[str, Any] = {"color": BLUE, "alpha": 0.6}
         lines = list(where.segments(result, working))
         axes.add_collection(LineCollection(lines, lw=width(rates), label="link", rasterized=raster, **style))
-        keys = {f"up to {spelt(low, 3)} pairs/s": low} if low < high else {}
-        keys[f"{spelt(high, 3)} pairs/s"] = high
+        keys = {f"up to {spelt(low, 3)} {rate_units(result)}": low} if low < high else {}
+        keys[f"{spelt(high, 3)} {rate_units(result)}"] = high
         handles += [Line2D([], [], lw=float(width(rate)), label=name, **style) for name, rate in keys.items()]
     if standby.any():
         style = {"lw": thinning, "ls": "--", "color": GREY, "label": "standby link"}

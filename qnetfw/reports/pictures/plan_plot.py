@@ -1,4 +1,4 @@
-"""A plan's picture: the map, the stations' loads, the users' rates and the convergence trace."""
+"""A plan's picture: the map, the stations' loads, the users' rates, its downtime and the convergence trace."""
 
 import numpy as np
 import xarray as xr
@@ -7,10 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from qnetfw.model.arrays import Floats
-from qnetfw.reports.colours import BLUE, GREEN, GREY
+from qnetfw.reports.colours import BLUE, GREEN, GREY, ORANGE, RED
 from qnetfw.reports.pictures.map_plot import draw_map
 from qnetfw.reports.plan_map import NAMED_UP_TO
+from qnetfw.reports.service import Downtime, downtimes, time_out_heading
 from qnetfw.reports.text import short
+from qnetfw.results.layout import in_demand_units, rate_units
 
 _PALE = "#d5d5d5"
 _MOST_DRAWN = 2000
@@ -19,13 +21,17 @@ _LOG_FROM_RATIO = 30
 
 def draw_plan(result: xr.Dataset, figure: Figure) -> None:
     """Fill the figure."""
-    panels = ["loads", "rates", *(["trace"] if "objective_trace" in result else [])]
+    result = in_demand_units(result)
+    periods = downtimes(result)
+    panels = ["loads", "rates", *["trace"] * ("objective_trace" in result), *["downtime"] * bool(periods)]
     axes = figure.subplot_mosaic([["map", panel] for panel in panels], width_ratios=(1.7, 1))
     draw_map(result, axes["map"])
     _draw_loads(result, axes["loads"])
     _draw_rates(result, axes["rates"])
     if "trace" in axes:
         _draw_trace(result, axes["trace"])
+    if periods:
+        _draw_downtime(periods[0], time_out_heading(result), axes["downtime"])
 
 
 def _ranked(result: xr.Dataset, site: str, by: Floats, axes: Axes) -> tuple[np.ndarray, bool]:
@@ -41,14 +47,15 @@ def _draw_loads(result: xr.Dataset, axes: Axes) -> None:
     load, capacity = result["station_load"].values, result["capacity"].values
     order, named = _ranked(result, "station", np.where(np.isnan(load), capacity, load), axes)
     places = np.linspace(0, len(load) - 1, len(order))
-    for values, name, colour in ((capacity, "capacity", _PALE), (load, "load", BLUE)):
+    need = [(result["station_need"].values * capacity, "need", ORANGE)] if "station_need" in result else []
+    for values, name, colour in ((capacity, "capacity", _PALE), (load, "load", BLUE), *need):
         if named:
             axes.bar(places, values, 0.8 if name == "capacity" else 0.55, color=colour, label=name)
         else:
             axes.fill_between(places, values[order], step="mid", color=colour, label=name, lw=0)
     axes.set(title="Station loads", ylabel="generated (pairs/s)", ylim=(0, None))
     axes.yaxis.set_major_formatter(EngFormatter())
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, columnspacing=1, handlelength=1)
 
 
 def _draw_rates(result: xr.Dataset, axes: Axes) -> None:
@@ -65,8 +72,15 @@ def _draw_rates(result: xr.Dataset, axes: Axes) -> None:
     else:
         axes.set_ylim(0, 1.1 * positive.max(initial=0) or None)
     axes.yaxis.set_major_formatter(EngFormatter())
-    axes.set(title="User rates", ylabel="rate (pairs/s)")
+    axes.set(title="User rates", ylabel=f"rate ({rate_units(result)})")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
+
+
+def _draw_downtime(downtime: Downtime, heading: str, axes: Axes) -> None:
+    places = range(len(downtime.labels))
+    axes.bar(places, downtime.hours_out, color=RED)
+    axes.set_xticks(places, [short(each, 14) for each in downtime.labels], rotation=90, fontsize="small")
+    axes.set(title="Out of service", ylabel=heading.lower(), ylim=(0, None))
 
 
 def _draw_trace(result: xr.Dataset, axes: Axes) -> None:

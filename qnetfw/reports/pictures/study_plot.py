@@ -27,7 +27,6 @@ def draw_means(chart: Means, figure: Figure) -> None:
     """Fill the figure."""
     means, shares = figure.subplots(2, sharex=True, height_ratios=(2.4, 1))
     x = _x_values(chart, shares)
-    share, share_title = chart.share
     curves = list(each_curve(chart.statistics, chart.others))
     variants = chart.statistics.sizes[chart.others[-1]] if len(chart.others) > 1 else 1
     handles = []
@@ -40,13 +39,18 @@ def draw_means(chart: Means, figure: Figure) -> None:
             style["ls"] = ""
             means.vlines(x, curve["low"].values, curve["high"].values, color=style["color"])
         handles += means.plot(x, curve["mean"].values, **style)
-        shares.plot(x, curve[share].values, **style)
+        shares.plot(x, curve[chart.below.name].values, **style)
     _add_legend(figure, handles, [name for name, _ in curves], chart.others)
     means.set(title=chart.title, ylabel=chart.mean_title)
-    if chart.mean_title.endswith(_RATE_UNITS):
+    if chart.mean_title.endswith((_RATE_UNITS, "(cost units)")):
         means.yaxis.set_major_formatter(EngFormatter())
     means.grid(alpha=0.25)
-    _show_shares(shares, share_title)
+    if chart.below.is_share:
+        _show_shares(shares, chart.below.title)
+    else:
+        shares.set(ylabel=chart.below.title)
+        shares.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=4, min_n_ticks=1))
+        shares.grid(alpha=0.25)
 
 
 def draw_distributions(chart: Distributions, figure: Figure) -> None:

@@ -1,4 +1,4 @@
-"""A study's charts as plotly figures."""
+"""Curves, distributions and bars as plotly figures."""
 
 import math
 from typing import Any
@@ -7,36 +7,38 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from qnetfw.reports.colours import COLOURS
+from qnetfw.model.arrays import ratio
+from qnetfw.reports.colours import COLOURS, RED
 from qnetfw.reports.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.html.parts import Chart, chart, plain
-from qnetfw.reports.text import short_labels
+from qnetfw.reports.service import Downtime
+from qnetfw.reports.text import number, percent, short_labels
 from qnetfw.reports.timeline import Timeline
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _SHARES = {"tickformat": ".0%", "hoverformat": ".2%", "range": [-0.05, 1.05]}
-_HEIGHT = 480
+_HEIGHT, _BAR_HEIGHT = 480, 280
 
 
 def means_chart(name: str, means: Means) -> Chart:
     """The means with their intervals, over the share."""
     figure = make_subplots(2, shared_xaxes=True, row_heights=[0.7, 0.3], vertical_spacing=0.06)
-    labels, (share, share_title) = means.labels.values, means.share
+    labels, below = means.labels.values, means.below
     x = labels if means.is_ordered else np.arange(len(labels))
     mode = "markers" if not means.is_ordered else "lines+markers" if len(x) <= MARKED_UP_TO else "lines"
-    for number, (curve_name, curve) in enumerate(each_curve(means.statistics, means.others)):
-        style = _style(number, curve_name) | {"x": x, "mode": mode}
+    for index, (curve_name, curve) in enumerate(each_curve(means.statistics, means.others)):
+        style = _style(index, curve_name) | {"x": x, "mode": mode}
         margin = (curve["high"] - curve["mean"]).values
         interval = {"array": margin, "thickness": 1} if np.isfinite(margin).any() else None
         figure.add_scatter(y=curve["mean"].values, error_y=interval, **style, row=1, col=1)
-        figure.add_scatter(y=curve[share].values, **style | {"showlegend": False}, row=2, col=1)
+        figure.add_scatter(y=curve[below.name].values, **style | {"showlegend": False}, row=2, col=1)
     if not means.is_ordered:
         _name_ticks(figure, x, labels)
     figure.update_xaxes(type="log" if means.is_logarithmic else None, zeroline=False)
     figure.update_layout(
         xaxis2={"title": plain(means.along_title)},
         yaxis={"title": plain(means.mean_title)},
-        yaxis2={"title": share_title, **_SHARES},
+        yaxis2={"title": below.title, **(_SHARES if below.is_share else {})},
     )
     return _finished(name, figure, means.title, means.others)
 
@@ -44,9 +46,9 @@ def means_chart(name: str, means: Means) -> Chart:
 def distributions_chart(name: str, distributions: Distributions) -> Chart:
     """Cumulative distributions, as steps."""
     figure = go.Figure()
-    for number, curve in enumerate(distributions.curves):
+    for index, curve in enumerate(distributions.curves):
         values, shares = distributions.corners(curve)
-        figure.add_scatter(x=values, y=shares, mode="lines", line_shape="hv", **_style(number, curve.name))
+        figure.add_scatter(x=values, y=shares, mode="lines", line_shape="hv", **_style(index, curve.name))
     figure.update_layout(
         xaxis={"title": plain(distributions.value_title), "type": "log" if distributions.is_logarithmic else None},
         yaxis={"title": distributions.share_title, **_SHARES},
@@ -60,14 +62,28 @@ def timeline_chart(timeline: Timeline) -> Chart:
     x = np.column_stack([starts, ends, ends]).ravel()
     goes_on = np.append(ends[:-1] >= starts[1:], False)
     figure = go.Figure()
-    for number, (name, curve) in enumerate(each_curve(timeline.shares, timeline.others)):
+    for index, (name, curve) in enumerate(each_curve(timeline.shares, timeline.others)):
         shares = curve.values
         y = np.column_stack([shares, shares, np.where(goes_on, shares, np.nan)]).ravel()
-        figure.add_scatter(x=x, y=y, mode="lines", **_style(number, name))
+        figure.add_scatter(x=x, y=y, mode="lines", **_style(index, name))
     if timeline.labels is not None:
         _name_ticks(figure, (starts + ends) / 2, timeline.labels)
     figure.update_layout(xaxis={"title": plain(timeline.axis)}, yaxis={"title": "every user served", **_SHARES})
     return _finished(timeline.name, figure, "The share of each period; a gap means no record", timeline.others)
+
+
+def downtime_chart(downtime: Downtime, heading: str) -> Chart:
+    """A bar for each period."""
+    places, shares = np.arange(len(downtime.labels)), ratio(downtime.hours_out, downtime.hours)
+    hover = [
+        f"{plain(name)}: {number(out)} of {number(hours)}, {percent(share, digits=2)}"
+        for name, out, hours, share in zip(downtime.labels, downtime.hours_out, downtime.hours, shares, strict=True)
+    ]
+    figure = go.Figure(go.Bar(x=places, y=downtime.hours_out, marker_color=RED, hovertext=hover, hoverinfo="text"))
+    _name_ticks(figure, places, np.array(downtime.labels, object))
+    figure.update_layout(xaxis={"title": plain(downtime.title), "automargin": True}, height=_BAR_HEIGHT)
+    figure.update_layout(yaxis={"title": heading.lower(), "rangemode": "nonnegative"})
+    return chart(downtime.name, figure)
 
 
 def _name_ticks(figure: go.Figure, places: np.ndarray, labels: np.ndarray) -> None:
@@ -75,10 +91,10 @@ def _name_ticks(figure: go.Figure, places: np.ndarray, labels: np.ndarray) -> No
     figure.update_xaxes(tickvals=places[::step], ticktext=list(map(plain, short_labels(labels[::step]))))
 
 
-def _style(number: int, name: str) -> dict[str, Any]:
-    turn, colour = divmod(number, len(COLOURS))
+def _style(index: int, name: str) -> dict[str, Any]:
+    turn, colour = divmod(index, len(COLOURS))
     line = {"color": COLOURS[colour], "dash": _DASHES[turn % len(_DASHES)], "width": 1.5}
-    return {"name": plain(name) or " ", "legendgroup": str(number), "line": line}
+    return {"name": plain(name) or " ", "legendgroup": str(index), "line": line}
 
 
 def _finished(name: str, figure: go.Figure, title: str, others: list[str]) -> Chart:

@@ -1,0 +1,98 @@
+"""What a plan's summary and page say of its availability: how much, when it is out of service, and whom that hits."""
+
+import calendar
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qnetfw.model.arrays import Floats, Ints, group_sum
+from qnetfw.reports import text
+from qnetfw.reports.text import label, number, percent
+
+_USERS_SHOWN = 10
+_ALWAYS = 1 - 1e-12
+_MOST_BARS = 48
+_HOURS_PER_DAY = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Downtime:
+    """The hours out of service in each of some periods or cases, and the hours that those have in all."""
+
+    name: str
+    title: str
+    labels: list[str]
+    hours_out: Floats
+    hours: Floats
+
+
+def has_service(result: xr.Dataset) -> bool:
+    """Whether a plan was judged in conditions."""
+    return "users_out" in result and result["users_out"].dims == ("condition",) and "user_availability" in result
+
+
+def service_rows(result: xr.Dataset) -> list[tuple[str, str]]:
+    """For the table of totals."""
+    if not has_service(result):
+        return []
+    hours, out = result["duration"].values, result["users_out"].values > 0
+    noun = "hours" if _has_hours(result) else "rows"
+    share = percent(result["availability"].item(), digits=2)
+    words = f"{share}: out for {number(hours[out].sum())} of {number(hours.sum())} {noun}"
+    if "user_target" in result and len(targets := np.unique(result["user_target"].values[result["served"].values])):
+        span = " to ".join(dict.fromkeys(f"{100 * each:.9g}%" for each in targets[[0, -1]]))
+        words += f"; {'the target is' if len(targets) == 1 else 'the targets are'} {span}"
+    return [("Availability", words)]
+
+
+def _has_hours(result: xr.Dataset) -> bool:
+    return result["condition"].dtype.kind == "M" or "file" not in result["condition"].attrs
+
+
+def users_hit(result: xr.Dataset) -> tuple[Ints, Floats]:
+    """The served users who are out of service at times, the worst first, and for how long."""
+    share = result["user_availability"].values
+    hit = np.flatnonzero(result["served"].values & (share < _ALWAYS))
+    hit = hit[np.argsort(share[hit], kind="stable")]
+    return hit, (1 - share[hit]) * result["duration"].values.sum()
+
+
+def time_out_heading(result: xr.Dataset) -> str:
+    """A record without times has only rows to count."""
+    return "Hours out" if _has_hours(result) else "Rows out"
+
+
+def service_lines(result: xr.Dataset, whole: bool) -> list[str]:
+    """The least available users."""
+    if not has_service(result):
+        return []
+    hit, hours = users_hit(result)
+    shown = hit if whole else hit[:_USERS_SHOWN]
+    shares = [percent(each, digits=2) for each in result["user_availability"].values[shown]]
+    rows = list(zip(result["user"].values[shown], shares, map(number, hours), strict=False))
+    table = text.table(("Least available", "Served", time_out_heading(result)), rows, "<>>")
+    return ["", *table, *text.more(len(hit) - len(rows), "user")] if rows else []
+
+
+def downtimes(result: xr.Dataset) -> list[Downtime]:
+    """By month and by hour of the day, or else by case. A row counts in the period in which it starts."""
+    if not has_service(result):
+        return []
+    labels, hours = result["condition"].values, result["duration"].values
+    out = hours * (result["users_out"].values > 0)
+
+    def summed(name: str, title: str, group: Ints, names: list[str]) -> Downtime:
+        return Downtime(name, title, names, group_sum(group, out, len(names)), group_sum(group, hours, len(names)))
+
+    if labels.dtype.kind != "M":
+        by_case = summed("By case", "case", np.arange(len(labels)), list(map(label, labels)))
+        return [by_case] if len(labels) <= _MOST_BARS else []
+    times, zone = pd.DatetimeIndex(labels), result["condition"].attrs.get("time_zone", "as in the file")
+    return [
+        summed("By month", "month", times.month.to_numpy() - 1, list(calendar.month_abbr[1:])),
+        summed(
+            "By hour of the day", f"hour ({zone})", times.hour.to_numpy(), [f"{h:02}" for h in range(_HOURS_PER_DAY)]
+        ),
+    ]
