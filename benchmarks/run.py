@@ -17,6 +17,7 @@ from measuring import PAPER, ROOT, missed, paper_specs, problem_of, report, time
 from readers import readers
 from sight import photon, sight
 from siting import downtown_budgets, equal_costs, large_town, priorities, set_cover, town, two_links
+from weather import contract, installed, town_contract
 
 import qnetfw
 from qnetfw.channels.fso import Fso
@@ -148,7 +149,9 @@ if __name__ == "__main__":
     easy_parts = channel, photon, sight, readers, paper, heuristic, study, workers, cities, paper_beside_first, million
     hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
     siting_parts = town, large_town, equal_costs, downtown_budgets, two_links, set_cover, priorities
-    parts = {part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts)}
+    parts = {
+        part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts, contract, town_contract, installed)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)

@@ -11,11 +11,12 @@ from qnetfw import limits, registry
 from qnetfw.inputs.buildings import BuildingsFile
 from qnetfw.inputs.heights import BuildingColumns
 from qnetfw.inputs.rasters import SurfaceFile
+from qnetfw.inputs.rate_units import Bbm92
 from qnetfw.inputs.tables.angle_parts import PART_COLUMNS
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.positions import ONE_CELL_COLUMNS
 from qnetfw.inputs.weather.options import FileAxis
-from qnetfw.spec.design import CostOptions, Report, Survive
+from qnetfw.spec.design import CostOptions, NamedConditions, Report, Survive
 from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec, Strategy
 from qnetfw.spec.schema import options_of
 from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
@@ -52,6 +53,10 @@ def sections() -> Iterator[str]:
     yield from keys("## `strategy`", Strategy, about=False)
     yield from keys("## `strategy.costs`", CostOptions)
     yield from keys("## `strategy.survive`", Survive)
+    yield from keys("## `strategy.demand_in`, as a table", Bbm92)
+    yield "## `conditions`"
+    yield "It has either `cases`, or the keys of a study's [file axis](#file), for keys of the channel only."
+    yield from keys("### Named conditions", NamedConditions)
     yield from keys("## `report`", Report, about=False)
     for role, key in ROLE_KEYS.items():
         yield f"## `{key}`"
@@ -111,7 +116,7 @@ def sections() -> Iterator[str]:
             ("A study's points", f"{limits.MAX_STUDY_POINTS:,}"),
             ("A study's runs", f"{limits.MAX_STUDY_RUNS:,}"),
             ("Values stored by `study.keep`", f"{limits.MAX_KEPT_VALUES:,}"),
-            ("Outages × links in an exported model", f"{limits.MAX_OUTAGE_COLUMNS:,}"),
+            ("Outages or conditions × links in an exported model", f"{limits.MAX_OUTAGE_COLUMNS:,}"),
             ("Cells in `to_matrix`", f"{limits.MAX_MATRIX_CELLS:,}"),
         ],
     )

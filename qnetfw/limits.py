@@ -30,7 +30,7 @@ MAX_KEPT_VALUES = 100_000_000
 """Of `study.keep`: the runs times the users or stations, summed over the variables."""
 MAX_MATRIX_CELLS = 200_000_000
 MAX_OUTAGE_COLUMNS = 2_000_000
-"""In an exported model under `survive`."""
+"""In an exported model under `survive` or a target."""
 MAX_LENGTH_M = 1e12
 MAX_RATE = 1e30
 """Keeps every sum and product of rates finite."""

@@ -20,7 +20,7 @@ USERS = {"users": {"key": "topology.users", "values": [2, 5]}}
 
 
 def test_each_run_keeps_what_its_single_plan_has():
-    names = [name for name in SITE_OF if not name.endswith(("itude", "height_m"))]
+    names = [name for name in SITE_OF if not name.endswith(("itude", "height_m", "availability"))]
     spec = {"report": {"outages": "station"}}
     study = qnetfw.solve(spec | {"study": {"snapshots": 3, "axes": USERS, "keep": names}})
     for users in (2, 5):

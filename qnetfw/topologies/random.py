@@ -47,7 +47,7 @@ class Random(Topology):
     capacity: Capacity = quantities.CapacityRange()
     """Pairs per second that a station can generate."""
     min_rate: MinRate = quantities.MinRateRange()
-    """Pairs per second that a user needs."""
+    """What a user needs each second, in the unit of `strategy.demand_in`."""
     min_fidelity: MinFidelity = quantities.MinFidelityRange()
     """The lowest fidelity that a user accepts."""
 

@@ -1,0 +1,141 @@
+"""Designing for key through a year of weather, and judging an installed network."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+import pandas as pd
+from baseline import highs_model
+from make_town import write_town
+from measuring import ROOT, problem_of, report, timed
+from scipy import sparse
+from scipy.optimize import linprog
+
+import qnetfw
+from qnetfw.plugin import Milp, Problem
+
+DAYLIGHT = {"channel.sky_radiance": 43}
+YEAR = {
+    "label": "time",
+    "time_zone": "UTC",
+    "columns": {"channel.visibility_km": "visibility_km"},
+    "daylight": DAYLIGHT,
+}
+KEY = {"topology.min_rate": 2000, "topology.min_fidelity": 0.85, "strategy.demand_in": "bbm92"}
+CONTRACT: dict[str, Any] = KEY | {
+    "conditions": YEAR | {"file": str(ROOT / "qnetfw" / "templates" / "district-weather.csv")},
+    "strategy.availability": 0.99,
+}
+CENTRE = {"strategy.rules.terminals.most": 16, "strategy.costs.link": 20e3, "strategy.solver.time_limit_s": 120}
+
+
+def write_centre(folder: Path, seed: int) -> Path:
+    """A city centre: 572 buildings, of which 80 at random are candidates, and 200 users."""
+    write_town(572, 200, folder, seed)
+    pd.read_csv(folder / "stations.csv").sample(80, random_state=seed).to_csv(folder / "stations.csv", index=False)
+    return folder / "town.toml"
+
+
+def textbook(problem: Problem, count: int, target: float) -> tuple[Milp, float]:
+    """Binaries x, b and z, a binary g for each distinct condition that is given up, and shares y in each condition.
+
+    It is told how many users to serve. Returns the model, and the cost that one unit of its objective stands for.
+    """
+    network, climate = problem.network, problem.climate
+    assert climate is not None
+    links, stations, users = network.link_count, network.station_count, network.user_count
+    of_station = sparse.csr_array((np.ones(links), (network.link_station, np.arange(links))), (stations, links))
+    of_user = sparse.csr_array((np.ones(links), (network.link_user, np.arange(links))), (users, links))
+    each_link, each_user, sent = (
+        sparse.eye_array(links, format="csr"),
+        sparse.eye_array(users),
+        of_station.T @ network.capacity,
+    )
+    peaks = [problem.peak_supply, *(sent * climate.yields(k) for k in range(len(climate)))]
+    rows: list[tuple[dict[int, Any], float]] = [
+        ({0: each_link, 1: -of_station.T}, 0),
+        ({0: of_user, 2: -sparse.diags_array(problem.limits.max_links * 1.0)}, 0),
+        ({0: of_station, 1: -sparse.diags_array(problem.rules[0].upper)}, 0),
+        ({2: sparse.csr_array(-np.ones((1, users)))}, -count),
+        ({3: sparse.csr_array(np.r_[0, climate.hours][None])}, (1 - target) * climate.hours.sum()),
+    ]
+    for k, peak in enumerate(peaks):
+        live = np.flatnonzero(peak)
+        given_up = sparse.csr_array(np.outer(np.full(users, k > 0), np.arange(len(peaks)) == k) * 1.0)
+        supplied = (of_user * peak / network.min_rate[:, None]).tocsc()[:, live]
+        rows += [
+            ({0: -each_link[live], 4 + k: sparse.eye_array(len(live))}, 0),
+            ({1: -sparse.eye_array(stations), 4 + k: of_station[:, live]}, 0),
+            ({2: each_user, 3: -given_up, 4 + k: -supplied}, 0),
+        ]
+    matrix = sparse.block_array([[row.get(i) for i in range(4 + len(peaks))] for row, _ in rows], format="csr")
+    unit, columns = float(problem.station_cost.min()), matrix.shape[1]
+    return Milp(
+        cost=np.r_[problem.link_cost, problem.station_cost, np.zeros(columns - links - stations)] / unit,
+        lower=np.zeros(columns),
+        upper=np.r_[problem.pure_enough, np.ones(columns - links)],
+        integer=np.arange(columns) < links + stations + users + len(peaks),
+        matrix=matrix,
+        row_lower=np.full(matrix.shape[0], -math.inf),
+        row_upper=np.concatenate([np.full(next(iter(row.values())).shape[0], upper) for row, upper in rows]),
+    ), unit
+
+
+def _outcome(result: Any) -> str:
+    figures = [result[name].item() for name in ("served_users", "objective", "bound", "availability", "solve_time")]
+    return "{:.0f} users for {:,.0f}, bound {:,.0f}, available {:.2%}, in {:.1f} s".format(*figures)
+
+
+def contract(folder: Path, seed: int) -> None:
+    """The centre at 99%. The textbook model, with a copy of the rates for each condition, gets 10 times as long."""
+    spec = write_centre(folder, seed)
+    result = qnetfw.solve(spec, CONTRACT | CENTRE, progress=False)
+    milp, unit = textbook(problem_of(spec, 0, **CONTRACT | CENTRE), int(result["served_users"]), 0.99)
+    highs, seconds = highs_model(milp, 1e-6), 10 * result["solve_time"].item()
+    highs.setOptionValue("time_limit", seconds)
+    highs.run()
+    proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    theirs = f"{highs.getObjectiveValue() * unit:,.0f}{', proven' * proven}" if found else "no plan"
+    words = f"{_outcome(result)}, {result['status'].item()}; after {seconds:.0f} s the baseline has {theirs}"
+    report("centre at 99%", words, bool(result["status"] == "optimal") and not proven)
+
+
+def town_contract(folder: Path, seed: int) -> None:
+    """The town at 99%."""
+    write_town(600, 300, folder, seed)
+    result = qnetfw.solve(folder / "town.toml", CONTRACT | {"strategy.solver.time_limit_s": 110}, progress=False)
+    report("town at 99%", _outcome(result), bool(result["gap"] < 0.1))
+
+
+def _met_by_lp(problem: Problem, condition: int) -> bool:
+    network, climate = problem.network, problem.climate
+    assert climate is not None
+    peak = network.capacity[network.link_station] * climate.yields(condition)
+    of_station = network.link_station == np.arange(network.station_count)[:, None]
+    supplied = (network.link_user == np.arange(network.user_count)[:, None]) * peak / network.min_rate[:, None]
+    sides = np.r_[np.ones(network.station_count), -np.ones(network.user_count)]
+    return bool(linprog(np.zeros(len(peak)), np.r_[of_station, -supplied], sides).success)
+
+
+def installed(folder: Path, seed: int) -> None:
+    """The centre's plan in a year of distinct foggy hours, and in ten years; an LP checks 300 of the hours."""
+    plan = qnetfw.solve(write_centre(folder, seed), CONTRACT | CENTRE, progress=False)
+    qnetfw.save_result(plan, folder / "plan.nc")
+    rng, seconds = np.random.default_rng(seed), []
+    for hours in (87_600, 8760):
+        record = {
+            "time": pd.date_range("2015", periods=hours, freq="h"),
+            "visibility_km": 0.05 * 60 ** rng.random(hours),
+        }
+        pd.DataFrame(record).to_csv(folder / "fog.csv", index=False)
+        topology = {"kind": "plan", "file": str(folder / "plan.nc"), "inherit": True, "users": "served"}
+        spec = {"topology": topology, "conditions": YEAR | {"file": str(folder / "fog.csv")}}
+        result, spent = timed(qnetfw.solve, spec)
+        seconds.append(spent)
+    problem, sample = problem_of(spec), rng.choice(hours, 300, replace=False)
+    agree = sum(_met_by_lp(problem, hour) == (result["users_out"].values[hour] == 0) for hour in sample.tolist())
+    words = f"{seconds[1]:.1f} s, available {result['availability'].item():.1%}; ten years {seconds[0]:.1f} s"
+    report("a foggy year", f"{words}; {agree} of 300 hours agree", agree == 300 and seconds[0] <= 10 * seconds[1])
