@@ -10,9 +10,9 @@ from typing import Any
 
 import xarray as xr
 
-from qnetfw import pipeline
 from qnetfw.analysis.findings import Findings, analyse, analysis_deadline, no_findings
 from qnetfw.errors import shown
+from qnetfw.pipeline.outcome import Outcome, checked_outcome, solve_problem
 from qnetfw.preflight import Single, Sweep, prepare
 from qnetfw.reports.explanations import explain
 from qnetfw.reports.progress import showing
@@ -75,7 +75,7 @@ def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
     """The result of the watched problem. After Ctrl-C, the watch has the best plan so far."""
     solver = work.spec.strategy.chosen_solver
     with watching(watch), showing(watch) if progress else contextlib.nullcontext():
-        outcome = pipeline.solve_problem(solver, watch.problem)
+        outcome = solve_problem(solver, watch.problem)
         watch.latest = lambda: outcome.plan
         deadline = analysis_deadline(outcome, getattr(solver, "time_limit_s", None))
         return _result(work, outcome, analyse(outcome, work.spec, deadline))
@@ -86,9 +86,9 @@ def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
     if (best := watch.plan) is None or best.generation_rate is None:
         return None
     plan = replace(best, status="feasible", notes=(*best.notes, "The solve was interrupted."))
-    outcome = pipeline.checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
+    outcome = checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
     return _result(work, outcome, no_findings(outcome))
 
 
-def _result(work: Single, outcome: pipeline.Outcome, findings: Findings) -> xr.Dataset:
+def _result(work: Single, outcome: Outcome, findings: Findings) -> xr.Dataset:
     return plan_dataset(work, outcome, findings, explain(outcome, findings, work.spec.strategy))

@@ -1,4 +1,4 @@
-"""The six kinds of component. Each is a frozen pydantic model: a `kind`, its options, and one method."""
+"""The seven kinds of component. Each is a frozen pydantic model: a `kind`, its options, and one method."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -14,8 +14,9 @@ from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import FormName, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Rows
+from qnetfw.model.wiring import RouteQuality
 
-Feature = FormName | Literal["drop-users", "rules", "survive", "weights", "demand_in", "availability"]
+Feature = FormName | Literal["drop-users", "rules", "survive", "weights", "demand_in", "availability", "pairs"]
 EVERY_FEATURE: frozenset[Feature] = frozenset(name for names in get_args(Feature) for name in get_args(names))
 
 
@@ -107,13 +108,43 @@ class Rule(Component):
         """Rows on the associations, rates, built stations and served users. `problem` has no rules yet."""
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Junctions:
+    """What a relay joins: for each route, the `first` and the `second` link, and its pair's `min_fidelity`.
+
+    `quality` is what the `channel` gives the `network`'s links. `supply` is what each link would then supply with its
+    whole station, in the demands' `units`.
+    """
+
+    network: Network
+    channel: Channel
+    quality: LinkQuality
+    first: Ints
+    second: Ints
+    min_fidelity: Floats
+    supply: Floats
+    units: str
+
+
+class Relay(Component):
+    """Says what two users get from their links to a station."""
+
+    role = "relay"
+    uses_backbone: ClassVar[bool] = False
+    """Whether stations pass key on, so that a route's two links may have different ones."""
+
+    @abstractmethod
+    def join(self, junctions: Junctions) -> RouteQuality:
+        """The quality of every route. It is called again for each condition."""
+
+
 class Solver(Component):
     """Finds a plan."""
 
     role = "solver"
     supports: ClassVar[frozenset[Feature]] = frozenset({"sum"})
-    """The objective forms that it handles, and any of "drop-users", "rules", "survive", "weights", "demand_in" and
-    "availability"."""
+    """The objective forms that it handles, and any of "drop-users", "rules", "survive", "weights", "demand_in",
+    "availability" and "pairs"."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Plan:
@@ -133,4 +164,6 @@ class ExactSolver(Solver):
     """After this long, the best plan and bound so far are returned."""
 
 
-ROLES: dict[str, type[Component]] = {base.role: base for base in (Topology, Channel, Scheme, Objective, Rule, Solver)}
+ROLES: dict[str, type[Component]] = {
+    base.role: base for base in (Topology, Channel, Scheme, Objective, Rule, Relay, Solver)
+}

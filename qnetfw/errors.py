@@ -95,3 +95,10 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 def unknown_key(key: str, keys: Sequence[str]) -> str:
     """The message for a key that is not one of `keys`."""
     return "unknown key." + (did_you_mean(key, keys) or f" The keys here are: {listed(keys, 20)}.")
+
+
+def apart(first: float, second: float, digits: int) -> tuple[str, str]:
+    """Two numbers, with as many digits as tell them apart."""
+    while digits < 17 and figure(first, digits) == figure(second, digits):
+        digits += 1
+    return figure(first, digits), figure(second, digits)

@@ -1,10 +1,10 @@
-"""The six hooks through which every component, built in or not, reaches qnetfw."""
+"""The seven hooks through which every component, built in or not, reaches qnetfw."""
 
 from collections.abc import Iterable
 
 import pluggy
 
-from qnetfw.components import Channel, Objective, Rule, Scheme, Solver, Topology
+from qnetfw.components import Channel, Objective, Relay, Rule, Scheme, Solver, Topology
 
 hookspec = pluggy.HookspecMarker("qnetfw")
 hookimpl = pluggy.HookimplMarker("qnetfw")
@@ -15,6 +15,7 @@ HOOKS = {
     "scheme": "qnetfw_schemes",
     "objective": "qnetfw_objectives",
     "rule": "qnetfw_rules",
+    "relay": "qnetfw_relays",
     "solver": "qnetfw_solvers",
 }
 
@@ -42,6 +43,11 @@ def qnetfw_objectives() -> Iterable[type[Objective]] | None:
 @hookspec
 def qnetfw_rules() -> Iterable[type[Rule]] | None:
     """Classes for the entries of a spec's `strategy.rules`."""
+
+
+@hookspec
+def qnetfw_relays() -> Iterable[type[Relay]] | None:
+    """Classes for a spec's `strategy.relay`."""
 
 
 @hookspec

@@ -1,6 +1,17 @@
 """Everything that a plugin needs. See docs/plugin-reference.md."""
 
-from qnetfw.components import Channel, ExactSolver, Objective, Rule, Scheme, Snapshot, Solver, Topology
+from qnetfw.components import (
+    Channel,
+    ExactSolver,
+    Junctions,
+    Objective,
+    Relay,
+    Rule,
+    Scheme,
+    Snapshot,
+    Solver,
+    Topology,
+)
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Milp, MilpLimits, MilpResult
 from qnetfw.errors import SpecError
@@ -8,10 +19,11 @@ from qnetfw.hooks import hookimpl
 from qnetfw.inputs.amounts import Amount, amounts
 from qnetfw.inputs.options import Options, Probability
 from qnetfw.inputs.rate_units import RateUnit, goal_in
-from qnetfw.model.network import LinkQuality, Network, Positions
+from qnetfw.model.network import Backbone, LinkQuality, Network, Pairs, Positions
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Goal, LinkLimits, Problem
 from qnetfw.model.rows import Rows
+from qnetfw.model.wiring import RouteQuality
 from qnetfw.physics.atmosphere import rain_attenuation_db_per_km, visibility_attenuation_db_per_km
 from qnetfw.physics.werner import distillable_pairs_per_pair, link_fidelity, secret_bits_per_pair
 from qnetfw.registry import register
@@ -20,10 +32,12 @@ from qnetfw.solving.milp_solver import MilpSolver
 
 __all__ = [
     "Amount",
+    "Backbone",
     "Channel",
     "Deadline",
     "ExactSolver",
     "Goal",
+    "Junctions",
     "LinkLimits",
     "LinkQuality",
     "Milp",
@@ -33,11 +47,14 @@ __all__ = [
     "Network",
     "Objective",
     "Options",
+    "Pairs",
     "Plan",
     "Positions",
     "Probability",
     "Problem",
     "RateUnit",
+    "Relay",
+    "RouteQuality",
     "Rows",
     "Rule",
     "Scheme",

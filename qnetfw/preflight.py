@@ -1,14 +1,14 @@
 """Everything that is checked before any solving: the spec, its tables, and every point of its study."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
 import numpy as np
 
-from qnetfw import limits, pipeline
+from qnetfw import limits
 from qnetfw.components import Channel, Topology
 from qnetfw.errors import PluginError, SpecError, listed, shown
 from qnetfw.inputs.axis import Axis, Settings
@@ -18,6 +18,10 @@ from qnetfw.inputs.weather.options import Place
 from qnetfw.model.arrays import Ints
 from qnetfw.model.network import Network
 from qnetfw.model.problem import Problem
+from qnetfw.model.wiring import pairs_as_users
+from qnetfw.pipeline.medium import Medium, check_needs, draw_network
+from qnetfw.pipeline.pairing import check_relay_fits
+from qnetfw.pipeline.posing import check_scheme_fits, pose_problem, read_costs, read_targets
 from qnetfw.spec.conditions import ChannelChanges, read_conditions
 from qnetfw.spec.inheriting import departure_notes
 from qnetfw.spec.models import Spec, Strategy, origin
@@ -25,6 +29,7 @@ from qnetfw.spec.reading import Source, changed_files, read_spec
 from qnetfw.spec.study import SITE_OF
 from qnetfw.study.axes import read_axis
 from qnetfw.study.grid import Grid, make_grid
+from qnetfw.study.keeping import site_ids
 
 _MEASURED = "measured_success_probability", "measured_fidelity"
 _SAME_SUN_DEG = 1.0
@@ -53,7 +58,7 @@ class Single:
 
     def problem(self) -> Problem:
         """What the solver receives."""
-        return pipeline.network_problem(self.spec, self.network, self.conditions)
+        return pose_problem(self.spec.strategy, Medium(self.spec.channel, self.network, self.conditions))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +115,7 @@ class _Checks:
         if "topology" in self._faulty:
             return Place(latitude=0, longitude=0)
         spec = self._spec
-        self._sun_place = mean_place(network or pipeline.draw_network(spec.topology, spec.seed, 0, self.files))
+        self._sun_place = mean_place(network or draw_network(spec.topology, spec.seed, 0, self.files))
         return self._sun_place
 
     def _conditions(self, network: Network | None = None) -> Axis | None:
@@ -123,7 +128,7 @@ class _Checks:
         spec = self._spec
         tables = ("topology.stations", "topology.users", "topology.links")
         with self._collecting(tables if "topology" in self._faulty else ("",)):
-            network = pipeline.draw_network(spec.topology, spec.seed, snapshot, self.files)
+            network = draw_network(spec.topology, spec.seed, snapshot, self.files)
             conditions = self._conditions(network)
             self._check_conditions(conditions, [spec.channel], [spec.strategy])
             self._check_fit(network, [spec.channel], [spec.strategy])
@@ -160,7 +165,7 @@ class _Checks:
         ids: dict[str, set[str]] = {SITE_OF[name]: set() for name in grid.keep}
         for (seed, topology), points in zip(grid.networks, groups, strict=True):
             with self._collecting(), contextlib.suppress(PluginError):  # A crash is recorded with its run.
-                network = pipeline.draw_network(topology, seed, 0, self.files)
+                network = draw_network(topology, seed, 0, self.files)
                 channels = [grid.channels[i] for i in np.unique(points[:, 1])]
                 self._check_fit(network, channels, [grid.strategies[i] for i in np.unique(points[:, 2])])
                 self._problems += _elsewhere(self._sun_place, network)
@@ -168,8 +173,8 @@ class _Checks:
                     notes += network.notes
                 notes += _unused_measurements(topology, network, grid.channels)
                 for site, known in ids.items():
-                    known.update(getattr(network, f"{site}_ids"))
-        self._problems += _keep_problems(grid, runs, ids)
+                    known.update(site_ids(network, site))
+        self._problems += _keep_problems(grid, runs, ids, self._spec.study.axes if self._spec.study else ())
         return notes
 
     def _check_conditions(self, conditions: Axis | None, channels: list[Channel], strategies: list[Strategy]) -> None:
@@ -182,22 +187,28 @@ class _Checks:
     def _check_fit(self, network: Network, channels: list[Channel], strategies: list[Strategy]) -> None:
         for channel in {type(each): each for each in channels}.values():
             with self._collecting(() if self._faulty & {"topology", "channel"} else ("",)):
-                pipeline.check_needs(channel, network)
-        checks = pipeline.check_scheme_fits, pipeline.read_costs, pipeline.read_targets
+                check_needs(channel, network)
+        checks = [check_scheme_fits, read_costs, _check_targets]
+        if not self._faulty & {"topology", "strategy"}:
+            checks.append(check_relay_fits)
         for strategy, check in product(strategies, checks):
             with self._collecting(() if "topology" in self._faulty else ("",)):
                 check(strategy, network)
-        # Rules, and an objective's options, can name columns that the network lacks.
+        # Rules and an objective's options can name columns that the network lacks, and a relay can refuse a channel.
         with_options = [
             each
             for each in strategies
-            if each.rules or network.installed or each.objective.model_fields_set != {"kind"}
+            if each.rules or each.relay or network.installed or each.objective.model_fields_set != {"kind"}
         ]
         if not self._problems and with_options:
-            quality = pipeline.evaluate_links(channels[0], network)
+            medium = Medium(channels[0], network)
             for strategy in with_options:
                 with self._collecting():
-                    pipeline.pose_problem(strategy, network, quality)
+                    pose_problem(strategy, medium)
+
+
+def _check_targets(strategy: Strategy, network: Network) -> None:
+    read_targets(strategy, network if network.pairs is None else pairs_as_users(network))
 
 
 def _other_plans(spec: Spec, axes: list[Axis]) -> list[str]:
@@ -225,12 +236,16 @@ def _elsewhere(sun_place: Place | None, network: Network) -> list[str]:
     ]
 
 
-def _keep_problems(grid: Grid, runs: int, ids: dict[str, set[str]]) -> list[str]:
+def _keep_problems(grid: Grid, runs: int, ids: dict[str, set[str]], axes: Collection[str]) -> list[str]:
     problems = []
+    if "pair" in ids and not ids["pair"]:
+        problems.append("study.keep: a pair's variables need topology.pairs.")
+    if "pair" in ids and "pair" in axes:
+        problems.append("study.axes.pair: the kept pairs need this name. Rename the axis.")
     if "users_lost" in grid.keep and grid.report.outages != "station":
         problems.append('study.keep: a station\'s users_lost needs report.outages = "station".')
-    if "user_availability" in grid.keep and grid.conditions is None:
-        problems.append("study.keep: user_availability needs a table of conditions.")
+    for name in {"user_availability", "pair_availability"}.intersection(grid.keep) if grid.conditions is None else ():
+        problems.append(f"study.keep: {name} needs a table of conditions.")
     if (values := runs * sum(len(ids[SITE_OF[name]]) for name in grid.keep)) > limits.MAX_KEPT_VALUES:
         problems.append(
             f"study.keep: this stores {values:,} values for {runs:,} runs; the limit is {limits.MAX_KEPT_VALUES:,}. "

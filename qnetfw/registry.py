@@ -17,7 +17,7 @@ from qnetfw.version import __version__
 
 C = TypeVar("C", bound=type[Component])
 
-_BUILT_IN = ("topologies", "channels", "schemes", "objectives", "rules", "solvers")
+_BUILT_IN = ("topologies", "channels", "schemes", "objectives", "rules", "relays", "solvers")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ import pytest
 import xarray as xr
 
 import qnetfw
-from qnetfw import pipeline, registry
+from qnetfw import registry
+from qnetfw.pipeline import outcome
 from qnetfw.solving import tuning
 
 ROOT = Path(__file__).parents[1]
@@ -50,7 +51,7 @@ def measured(capacity, min_rate, links, **strategy):
 
 def solve_problem(kind, problem, **options):
     """The checked outcome of the solver of this kind."""
-    return pipeline.solve_problem(registry.find("solver", kind).component(**options), problem)
+    return outcome.solve_problem(registry.find("solver", kind).component(**options), problem)
 
 
 def force_large_steps(monkeypatch):

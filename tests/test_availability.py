@@ -13,10 +13,11 @@ from helpers import force_large_steps, problems, references, solve_problem, writ
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import qnetfw
-from qnetfw import pipeline, registry
+from qnetfw import registry
 from qnetfw.analysis.findings import plan_service
 from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.physics.sun import sun_elevation_deg
+from qnetfw.pipeline.outcome import checked_outcome
 from qnetfw.plugin import Plan
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge
@@ -111,7 +112,7 @@ def test_the_plan_check_refuses_a_plan_that_misses_its_target():
     solver = registry.find("solver", "auto").component()
 
     def checked(target):
-        return pipeline.checked_outcome(
+        return checked_outcome(
             solver, replace(problem, climate=dark, tiers=tiers_of(dark, np.full(3, target))), plan, 0
         )
 

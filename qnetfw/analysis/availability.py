@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import combinations, islice
 
 import numpy as np
 
 from qnetfw.checks.sharing import Sharing
-from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, group_top, ratio
-from qnetfw.model.conditions import Condition
+from qnetfw.model.arrays import Bools, Floats, Ints, group_top, ratio
+from qnetfw.model.conditions import Condition, peak_from
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
+
+_PARTLY = 1e-3
+"""What an hour in which a link meets a part of a demand counts for, beside one in which it meets all."""
+_RUNNERS_UP, _CHOICES_TRIED = 8, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +31,15 @@ def judge_service(problem: Problem, draft: Draft) -> Service | None:
     """Over the whole record, if there is one. Higher targets come first, and then as many users as can be found."""
     if problem.climate is None:
         return None
-    links = np.flatnonzero(draft.associated)
+    links = problem.routes.open_to(draft)
     climate, routes = problem.climate.of_links(links), problem.routes.only(links)
     tier_of = np.zeros(len(draft.served), np.intp) if problem.targets is None else problem.targets.tier_of
     groups = [draft.served & (tier_of == tier) for tier in np.unique(tier_of)]
 
     def met_in(condition: int) -> Bools:
-        peak = routes.capacity[routes.station] * climate.yields(condition)
-        return Sharing(Condition(routes=routes, peak=peak, need=problem.normal.need), routes.usable).fullest(groups)
+        strength = (routes.capacity[routes.station] * climate.yields(condition).T).T
+        weather = Condition(routes=routes, strength=strength, need=problem.normal.need)
+        return Sharing(weather, routes.usable).fullest(groups)
 
     hours_out, users_out = np.zeros(len(draft.served)), np.zeros(len(climate), np.intp)
     for chain in climate.chains:
@@ -74,25 +80,27 @@ class BestAlone:
 
 
 def best_alone(problem: Problem, users: Bools) -> dict[int, BestAlone]:
-    """For each of these users."""
+    """For each of these users, of its most promising links. Routes over fibres share links, so each stands alone."""
     assert problem.climate is not None
-    network = problem.network
-    links = np.flatnonzero(users[network.link_user] & problem.pure_enough)
-    climate, user = problem.climate.of_links(links), network.link_user[links]
-    enough = network.min_rate * (1 - ROUNDING)
+    network, climate = problem.network, problem.climate
+    enough, most = network.min_rate * (1 - ROUNDING), problem.limits.max_links
+    most = most if problem.routes.fibres is None else np.minimum(most, 1)
 
-    def peaks() -> Iterator[Floats]:
+    def peaks(links: Ints) -> Iterator[Floats]:
         capacity = network.capacity[network.link_station[links]]
-        return (capacity * climate.yields(condition) for condition in range(len(climate)))
+        return (capacity * peak_from(climate.yields(condition)[links]) for condition in range(len(climate)))
 
-    carried = sum(
-        hours * ratio(peak, enough[user]).clip(max=1) for hours, peak in zip(climate.hours, peaks(), strict=True)
-    )
-    best = group_top(user, np.asarray(carried), problem.limits.max_links)
-    short = np.array([(group_sum(user[best], peak[best], len(users)) < enough)[users] for peak in peaks()])
-    return {
-        each: BestAlone(
-            links[best[user[best] == each]], float(climate.hours[~own].sum() / climate.hours.sum()), np.flatnonzero(own)
+    links = np.flatnonzero(users[network.link_user] & problem.pure_enough)
+    parts = (ratio(peak, enough[network.link_user[links]]).clip(max=1) for peak in peaks(links))
+    promise = sum(hours * ((part == 1) + part * _PARTLY) for hours, part in zip(climate.hours, parts, strict=True))
+    links = links[group_top(network.link_user[links], np.asarray(promise), most + _RUNNERS_UP * (most > 1))]
+    table, best = np.array(list(peaks(links))), {}
+    for user in np.flatnonzero(users).tolist():
+        own = np.flatnonzero(network.link_user[links] == user)
+        choices = map(list, islice(combinations(own, min(most[user], len(own))), _CHOICES_TRIED))
+        shortfalls = ((chosen, table[:, chosen].sum(axis=1) < enough[user]) for chosen in choices)
+        chosen, short = min(shortfalls, key=lambda each: climate.hours @ each[1])
+        best[user] = BestAlone(
+            links[chosen], float(climate.hours @ ~short / climate.hours.sum()), np.flatnonzero(short)
         )
-        for each, own in zip(np.flatnonzero(users).tolist(), short.T, strict=True)
-    }
+    return best

@@ -8,6 +8,7 @@ from qnetfw.analysis.obstacles import Obstacle, find_plan, obstacles
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, mask_of
 from qnetfw.model.forms import COUNT, LEVEL
+from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Goal, Problem
 from qnetfw.solving.heuristics.spare_time import trimmed
 from qnetfw.solving.schedule import STRUCTURED
@@ -31,12 +32,14 @@ class Diagnosis:
     demand that can be met at once, if all could be served alone.
 
     `served` is None if dropping users gives no plan either. `obstacles` are the parts of a design in the way.
+    Where pairs compete, `fullest` is a plan that serves the most of them.
     """
 
     served: Reached | None
     contested_links: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     demand_share: Reached | None = None
     obstacles: tuple[Obstacle, ...] = ()
+    fullest: Draft | None = None
 
 
 def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
@@ -48,7 +51,7 @@ def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
         return Diagnosis(served)
     plain = replace(problem, form="sum", survive=None, rules=(), tiers=())
     if (ledger := find_plan(plain, deadline.part(_COUNT_TIME))).infeasible:
-        return Diagnosis(served, _diagnose_plain(plain, deadline.part(_COUNT_TIME)).contested_links)
+        return replace(_diagnose_plain(plain, deadline.part(_COUNT_TIME)), served=served, demand_share=None)
     return Diagnosis(served, obstacles=() if ledger.best is None else obstacles(problem, ledger.best, deadline))
 
 
@@ -66,6 +69,8 @@ def _diagnose_plain(problem: Problem, deadline: Deadline) -> Diagnosis:
     certainly_compete = servable.all() or ledger.bound(COUNT) < servable.sum()
     if not dropped.any() or not certainly_compete:
         return Diagnosis(served)
+    if problem.wiring is not None:
+        return Diagnosis(served, fullest=ledger.best)
     links = _contested_links(problem, trimmed(problem, ledger.best).rate, dropped)
     return Diagnosis(served, links, _demand_share(problem, deadline) if servable.all() else None)
 

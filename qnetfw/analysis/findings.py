@@ -12,7 +12,7 @@ from qnetfw.analysis.prices import plan_prices
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
 from qnetfw.model.plan import Draft
-from qnetfw.pipeline import Outcome
+from qnetfw.pipeline.outcome import Outcome
 from qnetfw.spec.models import Spec
 
 _EXTRA_SHARE, _LEAST_EXTRA_S = 0.1, 0.5
@@ -45,7 +45,7 @@ def analyse(outcome: Outcome, spec: Spec, deadline: Deadline) -> Findings:
     diagnosis = None
     if outcome.plan.status == "infeasible":
         diagnosis = diagnose(outcome.problem, Deadline(min(deadline.left, _LONGEST_DIAGNOSIS_S)))
-    margins = fade_margins(outcome, spec.channel, spec.strategy.demand_in)
+    margins = fade_margins(outcome, spec.channel, spec.strategy)
     return Findings(
         prices, margins, plan_service(outcome), diagnosis, requested_outages(outcome, spec.report, spec.strategy)
     )
@@ -53,7 +53,7 @@ def analyse(outcome: Outcome, spec: Spec, deadline: Deadline) -> Findings:
 
 def no_findings(outcome: Outcome) -> Findings:
     """For when there is no time to look."""
-    network = outcome.problem.network
+    network = outcome.problem.sites
     return Findings(np.full(network.station_count, np.nan), np.full(network.link_count, np.nan))
 
 

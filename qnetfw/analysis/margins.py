@@ -1,7 +1,7 @@
 """How much room a plan has: the loss that each link could take, and the time that each station needs."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,38 +9,76 @@ import numpy as np
 
 from qnetfw.checks.sharing import Sharing
 from qnetfw.components import Channel
-from qnetfw.inputs.rate_units import RateUnit, goal_in
+from qnetfw.inputs.rate_units import goal_in
 from qnetfw.model.arrays import Bools, Floats, Ints
-from qnetfw.model.network import Network
-from qnetfw.pipeline import Outcome, fade_links
+from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.wiring import pure_links
+from qnetfw.pipeline.medium import fade_links
+from qnetfw.pipeline.outcome import Outcome
+from qnetfw.pipeline.pairing import rewire
+from qnetfw.spec.models import Strategy
 
 _LEAST_DB, _MOST_DB = -100.0, 156.0
 _BISECTIONS = 17
 """These find a margin to 0.001 dB."""
 
 
-def fade_margins(outcome: Outcome, channel: Channel, unit: RateUnit) -> Floats:
+def fade_margins(outcome: Outcome, channel: Channel, strategy: Strategy) -> Floats:
     """The further loss at which each link alone just meets its user's demand and fidelity. NaN where unknown.
 
     Where the links are too many for the channel, only those in use have one.
     """
+    if outcome.problem.wiring is not None:
+        return _margins_of_pairs(outcome, channel, strategy)
     network, margins = outcome.problem.network, np.full(len(outcome.associated), np.nan)
     links = np.flatnonzero(outcome.associated | (network.link_count <= channel.most_margins))
-    if 0 < len(links) <= channel.most_margins:
-        margins[links] = _bisected(channel, _with_links(network, links), unit)
-    return margins
-
-
-def _bisected(channel: Channel, network: Network, unit: RateUnit) -> Floats:
-    """A link that no lower loss would help has −∞, and one that no loss can stop has ∞."""
-    capacity, user = network.capacity[network.link_station], network.link_user
+    if not 0 < len(links) <= channel.most_margins:
+        return margins
+    network = _with_links(network, links)
 
     def meets(further_db: Floats) -> Bools:
         quality = fade_links(channel, network, further_db)
-        peak = capacity * quality.success_probability * goal_in(unit, quality).worth
-        return (peak >= network.min_rate[user]) & (quality.fidelity >= network.min_fidelity[user])
+        enough = _peaks(network, quality, strategy) >= network.min_rate[network.link_user]
+        return enough & pure_links(network, quality)
 
-    low, high = np.full(network.link_count, _LEAST_DB), np.full(network.link_count, _MOST_DB)
+    margins[links] = _bisected(meets, len(links))
+    return margins
+
+
+def _margins_of_pairs(outcome: Outcome, channel: Channel, strategy: Strategy) -> Floats:
+    """Only one link of a route fades. A link has the least margin of the pairs that it works for, or else its best."""
+    problem, wiring, relay = outcome.problem, outcome.problem.wiring, strategy.relay
+    assert wiring is not None and relay is not None
+    routes, count = problem.routes.open_to(outcome.draft), problem.sites.link_count
+    if not 0 < 4 * len(routes) <= channel.most_margins:
+        return np.full(count, np.nan)
+    tried = np.repeat(routes, 2)
+    fading = np.tile([True, False, False, True], len(routes))
+    network = _with_links(problem.sites, wiring.links[tried].ravel())
+    copies = replace(wiring, pair=wiring.pair[tried], links=np.arange(len(fading)).reshape(-1, 2))
+
+    def meets(further_db: Floats) -> Bools:
+        quality = fade_links(channel, network, np.repeat(further_db, 2) * fading)
+        faded = rewire(copies, strategy, channel, network, quality)
+        demands, quality = faded.route_network(), faded.usable_quality
+        return _peaks(demands, quality, strategy) >= demands.min_rate[demands.link_user]
+
+    margins, links = _bisected(meets, len(tried)), wiring.links[routes].ravel()
+    works = outcome.draft.rate[tried] > 0
+    best, least = np.full(count, np.nan), np.full(count, np.nan)
+    np.fmax.at(best, links, margins)
+    np.fmin.at(least, links[works], margins[works])
+    return np.where(np.isnan(least), best, least)
+
+
+def _peaks(network: Network, quality: LinkQuality, strategy: Strategy) -> Floats:
+    worth = goal_in(strategy.demand_in, quality).worth
+    return network.capacity[network.link_station] * quality.success_probability * worth
+
+
+def _bisected(meets: Callable[[Floats], Bools], count: int) -> Floats:
+    """A link that no lower loss would help has −∞, and one that no loss can stop has ∞."""
+    low, high = np.full(count, _LEAST_DB), np.full(count, _MOST_DB)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         holds = meets(middle)
@@ -49,8 +87,6 @@ def _bisected(channel: Channel, network: Network, unit: RateUnit) -> Floats:
 
 
 def _with_links(network: Network, links: Ints) -> Network:
-    if len(links) == network.link_count:
-        return network
     names = "link_station", "link_user", "distance_m", "measured_success_probability", "measured_fidelity"
     arrays = {name: values[links] for name in names if (values := getattr(network, name)) is not None}
     return replace(network, **arrays, link_data=_SomeLinks(network.link_data, links), sight=None)
@@ -75,6 +111,6 @@ class _SomeLinks(Mapping[str, Any]):
 def station_needs(outcome: Outcome) -> Floats:
     """The share of each station's time that the served demands take, on the links where they need the least in all."""
     problem = outcome.problem
-    sharing = Sharing(problem.normal, np.flatnonzero(outcome.associated))
+    sharing = Sharing(problem.normal, problem.routes.open_to(outcome.draft))
     shares = None if outcome.plan.generation_rate is None else sharing.lightest(outcome.served)
     return np.full(problem.network.station_count, np.nan) if shares is None else sharing.loads(shares).clip(max=1)

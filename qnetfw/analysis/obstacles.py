@@ -52,7 +52,7 @@ class TightRule:
 
 @dataclass(frozen=True, eq=False)
 class HighTarget:
-    """The availability is in the way, and it would do to lower the targets to `most`, for a plan with this `service`.
+    """The availability is in the way, and it would do to cap the targets at `most`, for a plan with this `service`.
 
     `highest` says that it is proven that no higher one would.
     """
@@ -100,9 +100,10 @@ def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[
         if trial is not None and trial.best is not None:
             kept, plan = trial.problem, trial.best
             continue
+        may_trim = rule.only_limits_links and problem.wiring is None
         ease = _cheapest if rule.is_price_list else _least_eased
-        plan, least = ease(kept, rule, trimmed(kept, plan) if rule.only_limits_links else plan, deadline)
-        excess = rule.excess(plan)
+        plan, least = ease(kept, rule, trimmed(kept, plan) if may_trim else plan, deadline)
+        excess = rule.excess(problem.on_links(plan))
         if excess.any():
             found.append(TightRule(rule, excess, least))
         kept = _with(kept, _eased(rule, excess))
@@ -115,20 +116,30 @@ def _capped(problem: Problem, targets: Targets, most: float) -> Problem:
 
 def _highest_target(problem: Problem, targets: Targets, plan: Draft, deadline: Deadline) -> tuple[Draft, HighTarget]:
     """Bisect for the highest cap on the targets that leaves a plan. Each second trial is just above the best so far."""
-    service, too_high = judge_service(problem, plan), targets.tiers[0].target
-    assert service is not None
-    most = service.share
+    most, too_high = _cap_kept(problem, targets, plan), targets.tiers[0].target
     for number in range(2 * _BISECTIONS):
         if too_high <= most + _TARGET_STEP or not deadline.left:
             break
         trial = most + _TARGET_STEP if number % 2 else (most + too_high) / 2
         ledger = find_plan(_capped(problem, targets, trial), deadline.part(_TRIAL_TIME))
         if ledger.best is not None:
-            plan, service = ledger.best, judge_service(ledger.problem, ledger.best) or service
-            most = max(trial, service.share)
+            plan, most = ledger.best, max(trial, _cap_kept(problem, targets, ledger.best))
         elif ledger.infeasible:
             too_high = trial
+    service = judge_service(_capped(problem, targets, most), plan)
+    assert service is not None
     return plan, HighTarget(most, too_high <= most + _TARGET_STEP, service)
+
+
+def _cap_kept(problem: Problem, targets: Targets, plan: Draft) -> float:
+    """The highest cap on the targets under which a plan keeps them. The problem has none itself."""
+    cap = targets.tiers[0].target
+    for tier in targets.tiers:
+        service = judge_service(problem, replace(plan, served=plan.served & tier.demands))
+        assert service is not None
+        if tier.hours[service.users_out > 0].sum() > tier.allowance:
+            cap = min(cap, service.share)
+    return cap
 
 
 def _with(problem: Problem, rule: Constraint) -> Problem:
@@ -153,6 +164,9 @@ def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Dead
     whole_steps = not rule.generation_rate.nnz and _has_whole_numbers(rule)
     too_little, undecided = 0.0, False
 
+    def excess(plan: Draft) -> Floats:
+        return abs(rule.excess(problem.on_links(plan)))
+
     def attempt(room: Floats) -> Draft | None:
         nonlocal undecided
         eased = replace(rule, lower=rule.lower - room, upper=rule.upper + room)
@@ -161,7 +175,7 @@ def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Dead
         return ledger.best
 
     for _ in range(_BISECTIONS):
-        middle = (too_little + abs(rule.excess(plan)).max()) / 2
+        middle = (too_little + excess(plan).max()) / 2
         middle = np.floor(middle) if whole_steps else middle
         if middle <= too_little or not deadline.left:
             break
@@ -169,9 +183,9 @@ def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Dead
             too_little = middle
         else:
             plan = better
-    least = whole_steps and not undecided and abs(rule.excess(plan)).max() <= too_little + 1
-    for row in np.flatnonzero(rule.excess(plan))[:_ROWS_TIGHTENED] if len(rule) > 1 else ():
-        while (room := abs(rule.excess(plan)))[row] and deadline.left:
+    least = whole_steps and not undecided and excess(plan).max() <= too_little + 1
+    for row in np.flatnonzero(excess(plan))[:_ROWS_TIGHTENED] if len(rule) > 1 else ():
+        while (room := excess(plan))[row] and deadline.left:
             room[row] = room[row] - 1 if whole_steps and room[row] < _EXACT_STEPS_UP_TO else 0
             if (better := attempt(room)) is None:
                 break

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from qnetfw.checks.conditions import Supply
-from qnetfw.checks.sharing import THRIFT, solve_lp
+from qnetfw.checks.sharing import THRIFT, Sharing, solve_lp
 from qnetfw.components import ExactSolver
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine
@@ -15,13 +15,12 @@ from qnetfw.engines.milp import Milp, MilpLimits
 from qnetfw.model.arrays import Floats, group_sum
 from qnetfw.model.conditions import Loss, Outages, Survival
 from qnetfw.model.plan import Draft
-from qnetfw.pipeline import Outcome
+from qnetfw.pipeline.outcome import Outcome
 from qnetfw.spec.design import Report
 from qnetfw.spec.models import Strategy
 
 _UNPROVEN = (
-    "Time ran out for some outages, so their users_lost counts every user with a rate on what is lost. "
-    "Fewer may be lost. Raise strategy.solver.time_limit_s."
+    "Time ran out for some outages, so their users_lost is only an upper bound. Raise strategy.solver.time_limit_s."
 )
 
 
@@ -56,19 +55,35 @@ def report_outages(outcome: Outcome, loss: Loss, deadline: Deadline) -> OutageRe
     in_use = problem.built(outcome.associated) if loss == "station" else outcome.associated
     if rate is None:
         return OutageReport(loss, np.full(len(in_use), np.nan))
-    supply = Supply(
-        Outages(problem.normal, Survival(loss=loss, share=1)), Draft(rate, outcome.associated, outcome.served)
-    )
-    lost = group_sum(supply.outage, supply.vital.astype(float), len(in_use))
-    most = group_sum(supply.outage, supply.working.astype(float), len(in_use))
-    notes: tuple[str, ...] = ()
+    outages = Outages(problem.normal, Survival(loss=loss, share=1))
+    count = _users_lost if problem.wiring is None else _pairs_lost
+    lost, proven = count(outages, outcome.draft, len(in_use), deadline)
+    in_use = in_use | (lost > 0)  # A station that only passes key on is not built.
+    mean = float(lost[in_use].mean()) if in_use.any() else 0.0
+    return OutageReport(loss, lost, float(lost.max(initial=0)), mean, () if proven else (_UNPROVEN,))
+
+
+def _users_lost(outages: Outages, draft: Draft, count: int, deadline: Deadline) -> tuple[Floats, bool]:
+    """For each of `count` outages; and whether all are proven."""
+    supply, proven = Supply(outages, draft), True
+    lost = group_sum(supply.outage, supply.vital.astype(float), count)
+    most = group_sum(supply.outage, supply.working.astype(float), count)
     for outage in supply.doubtful_outages().tolist():
         fewest = _fewest_lost(supply, outage, int(lost[outage]), int(most[outage]), deadline)
-        if fewest is None:
-            notes = (_UNPROVEN,)
+        proven &= fewest is not None
         lost[outage] = most[outage] if fewest is None else fewest
-    mean = float(lost[in_use].mean()) if in_use.any() else 0.0
-    return OutageReport(loss, lost, float(lost.max(initial=0)), mean, notes)
+    return lost, proven
+
+
+def _pairs_lost(outages: Outages, draft: Draft, count: int, deadline: Deadline) -> tuple[Floats, bool]:
+    """The same, each on the whole network."""
+    routes, lost, proven = outages.intact.routes.open_to(draft), np.zeros(count), True
+    for outage in outages.touching(routes).tolist():
+        sharing = Sharing(outages[outage], routes)
+        met = sharing.most_met(draft.served, partial(_solve_milp, deadline))
+        proven &= met is not None
+        lost[outage] = draft.count - (sharing.fullest([draft.served]).sum() if met is None else met)
+    return lost, proven
 
 
 def _fewest_lost(supply: Supply, outage: int, least: int, most: int, deadline: Deadline) -> int | None:

@@ -9,15 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnetfw import pipeline
 from qnetfw.components import Channel
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import row_prices
-from qnetfw.model.arrays import Bools, Floats, group_sum, spread
+from qnetfw.model.arrays import Bools, Floats, group_sum, ratio, spread
 from qnetfw.model.forms import COST, LEVEL
 from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
-from qnetfw.pipeline import Outcome
+from qnetfw.pipeline.medium import Medium
+from qnetfw.pipeline.outcome import Outcome
+from qnetfw.pipeline.posing import pose_again
 from qnetfw.solving.milp.rates import RateLp, objective_lp
 from qnetfw.spec.models import Strategy
 
@@ -34,15 +35,11 @@ def plan_prices(outcome: Outcome, channel: Channel, strategy: Strategy, deadline
     if outcome.plan.generation_rate is None or not deadline.left:
         return np.full(problem.network.station_count, np.nan)
     matters = channel.varies_with_capacity and problem.criterion is not COST
-    brighter = _brighter(problem, channel, strategy) if matters else None
+    brighter = None
+    if matters:
+        network = replace(problem.sites, capacity=problem.sites.capacity * (1 + _BRIGHTER))
+        brighter = pose_again(problem, strategy, Medium(channel, network))
     return station_prices(problem, Draft.of_links(outcome.associated, outcome.served), deadline, brighter)
-
-
-def _brighter(problem: Problem, channel: Channel, strategy: Strategy) -> Problem:
-    network = replace(problem.network, capacity=problem.network.capacity * (1 + _BRIGHTER))
-    quality = pipeline.evaluate_links(channel, network)
-    goal, unit = pipeline.define_goal(strategy.objective, network, quality), pipeline.demand_unit(strategy, quality)
-    return replace(problem, network=network, quality=quality, goal=goal, demand_unit=unit)
 
 
 def station_prices(problem: Problem, association: Draft, deadline: Deadline, brighter: Problem | None = None) -> Floats:
@@ -59,7 +56,11 @@ def station_prices(problem: Problem, association: Draft, deadline: Deadline, bri
         if lp.solve() != "solved":
             return np.tile(spread(stations, np.full(len(rows), np.nan), len(capacity)), (2, 1))
         time = spread(stations, row_prices(lp.highs)[rows].clip(0) * lp.unit, len(capacity))
-        return np.array([time, 0 * time if brighter is None else _link_gains(lp, brighter)])
+        if brighter is None:
+            return np.array([time, 0 * time])
+        return np.array(
+            [time, time * _time_saved(lp, brighter) if problem.routes.fibres else _link_gains(lp, brighter)]
+        )
 
     gains = nudged(np.ones(len(capacity), np.bool_))
     if problem.criterion is LEVEL:
@@ -83,3 +84,12 @@ def _link_gains(lp: RateLp, brighter: Problem) -> Floats:
     for before, after, price in changes:
         gain += ((after[used] - before[used]) / _BRIGHTER - before[used]) * price[routes.demand[used]]
     return group_sum(routes.station[used], gain * routes.shares(lp.draft, used), routes.station_count)
+
+
+def _time_saved(lp: RateLp, brighter: Problem) -> Floats:
+    """Where key is passed on: the time that each station's links save by growing faster than its capacity."""
+    assert lp.draft is not None
+    normal, used = lp.model.problem.normal, np.flatnonzero(lp.draft.rate)
+    shares = normal.routes.shares(lp.draft, used)
+    after = brighter.normal.loads(used, shares * ratio(normal.peak[used], brighter.normal.peak[used]))
+    return (normal.loads(used, shares) - after * (1 + _BRIGHTER)) / _BRIGHTER

@@ -1,4 +1,4 @@
-"""What a run gives for each station and each user, by the names that results use."""
+"""What a run gives for each station, user and pair, by the names that results use."""
 
 from typing import Any
 
@@ -7,10 +7,23 @@ from numpy.typing import NDArray
 
 from qnetfw.analysis.availability import Service
 from qnetfw.analysis.margins import station_needs
+from qnetfw.model.arrays import group_sum
 from qnetfw.model.network import Positions
-from qnetfw.pipeline import Outcome
+from qnetfw.pipeline.outcome import Outcome
 
 Values = dict[str, NDArray[Any]]
+
+PAIR_NAMES = {
+    "min_rate": "pair_min_rate",
+    "min_fidelity": "pair_min_fidelity",
+    "user_supply": "pair_rate",
+    "user_value": "pair_value",
+    "served": "pair_served",
+    "user_target": "pair_target",
+    "user_availability": "pair_availability",
+    "unserved_reason": "pair_unserved_reason",
+}
+"""What a pair has in place of each of a user's variables."""
 
 
 def station_values(outcome: Outcome) -> Values:
@@ -25,7 +38,30 @@ def station_values(outcome: Outcome) -> Values:
 
 
 def user_values(outcome: Outcome, service: Service | None) -> Values:
-    """Without a plan, the rates are NaN."""
+    """Without a plan, the rates are NaN. With pairs, a user has the sums over its own."""
+    problem, own = outcome.problem, _demand_values(outcome, service)
+    if (pairs := problem.sites.pairs) is None:
+        return own
+    sites, ends = problem.sites, np.r_[pairs.a, pairs.b]
+    rates = ("user_rate", "user_supply", "user_value")
+    return {
+        "min_rate": sites.min_rate,
+        "min_fidelity": sites.min_fidelity,
+        "max_links": problem.link_limits,
+        **{name: group_sum(ends, np.tile(own[name], 2), sites.user_count) for name in rates},
+        "served": outcome.on_links.served & (outcome.plan.generation_rate is not None),
+    }
+
+
+def pair_values(outcome: Outcome, service: Service | None) -> Values:
+    """Nothing, where users have the demands."""
+    if (pairs := outcome.problem.sites.pairs) is None:
+        return {}
+    own = _demand_values(outcome, service) | {"min_fidelity": pairs.min_fidelity}
+    return {name: own[of_user] for of_user, name in PAIR_NAMES.items() if of_user in own}
+
+
+def _demand_values(outcome: Outcome, service: Service | None) -> Values:
     problem, rate = outcome.problem, outcome.plan.generation_rate
     network = problem.network
     unknown = np.full(network.user_count, np.nan)

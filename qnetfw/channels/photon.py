@@ -85,12 +85,20 @@ class Photon(Channel):
 
     def faded(self, network: Network, further_db: Floats) -> LinkQuality:
         loss_db = (self._loss_db(network.distance_m) + further_db).clip(0)
-        counter, capacity = self._counter(loss_db), network.capacity[network.link_station]
-        details = {"loss_db": loss_db}
+        capacity, needed = network.capacity[network.link_station], network.min_fidelity[network.link_user]
+        quality = self._counted(self._counter(loss_db), capacity, needed)
+        return replace(quality, details={"loss_db": loss_db, **quality.details})
+
+    def between_users(self, first_db: Floats, second_db: Floats, capacity: Floats, min_fidelity: Floats) -> LinkQuality:
+        """Of sources that send one photon of each pair over each of two links with these losses."""
+        counter = replace(self._counter(second_db), near=self._counter(first_db).far)
+        return self._counted(counter, capacity, min_fidelity)
+
+    def _counted(self, counter: Counter, capacity: Floats, min_fidelity: Floats) -> LinkQuality:
+        details = {}
         with np.errstate(under="ignore"):
             if self.dimming != "off":
-                needed = network.min_fidelity[network.link_user]
-                details["brightness_hz"] = counter.best_brightness(capacity, self._merit, needed)
+                details["brightness_hz"] = counter.best_brightness(capacity, self._merit, min_fidelity)
             counts = counter.count(details.get("brightness_hz", capacity))
             probability = counts.per_s / np.where(capacity > 0, capacity, 1)
         details["qber"] = counts.error_rate

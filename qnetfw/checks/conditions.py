@@ -7,7 +7,7 @@ the stations that overflow join them.
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import starmap
 
@@ -29,7 +29,18 @@ def failed_conditions(problem: Problem, draft: Draft) -> Iterator[Failure]:
     if problem.targets is not None:
         yield from _missed_targets(problem.targets, draft)
     if problem.outages is not None:
-        yield from _fatal_outages(problem.outages, draft)
+        yield from (_fatal_outages if problem.wiring is None else _fatal_to_pairs)(problem.outages, draft)
+
+
+def _fatal_to_pairs(outages: Outages, draft: Draft) -> Iterator[Failure]:
+    """Fibres tie far neighbourhoods together, so each outage is judged on the whole network."""
+    routes = outages.intact.routes.open_to(draft)
+    for outage in map(outages.__getitem__, outages.touching(routes).tolist()):
+        sharing = Sharing(outage, routes)
+        if (hopeless := draft.served & ~sharing.possible).any():
+            yield Failure(outage, np.flatnonzero(hopeless))
+        elif sharing.lightest(draft.served) is None:
+            yield Failure(outage, np.flatnonzero(draft.served))
 
 
 def _fatal_outages(outages: Outages, draft: Draft) -> Iterator[Failure]:
@@ -45,10 +56,10 @@ def _fatal_outages(outages: Outages, draft: Draft) -> Iterator[Failure]:
 
 def failing_counts(targets: Targets, tier: int, draft: Draft) -> list[int]:
     """For each of a tier's chains, in how many conditions from its start the served demands are not met together."""
-    links = np.flatnonzero(draft.associated)
+    routes = targets.routes.open_to(draft)
 
     def holds(chain: int, place: int) -> bool:
-        return Sharing(targets.weather(tier, chain, place), links).lightest(draft.served) is not None
+        return Sharing(targets.weather(tier, chain, place), routes).lightest(draft.served) is not None
 
     chains = targets.tiers[tier].chains
     return [bisect_left(range(len(chain)), True, key=partial(holds, number)) for number, chain in enumerate(chains)]
@@ -78,6 +89,7 @@ class Supply:
         intact, routes = outages.intact, outages.intact.routes
         links = routes.opened_by(draft.associated)
         links = links[(intact.peak[links] > 0) & (intact.need * draft.served > 0)[routes.demand[links]]]
+        self._intact, self._links = intact, links
         self._stations, self._users = routes.station_count, routes.demand_count
         self._station, self._user = routes.station[links], routes.demand[links]
         self.outage = outages.of_route[links]
@@ -122,7 +134,7 @@ class Supply:
             links = np.flatnonzero((inside & ~hopeless)[self._user] & ~lost)
             outside = self._load * ~inside[self._user]
             others_load = group_sum(self._station, outside, self._stations)
-            values = solve(self._model(users, links, FULL - others_load, may_drop))
+            values = solve(self._model(inside, links, FULL - others_load, may_drop))
             if values is None:
                 return Neighbourhood(users, None)
             load = group_sum(self._station[links], values[len(users) :] * self._size(links), self._stations)
@@ -134,10 +146,7 @@ class Supply:
     def _size(self, links: Ints) -> Floats:
         return np.minimum(self._share[links], 1)
 
-    def _model(self, users: Ints, links: Ints, room: Floats, may_drop: bool) -> Milp:
+    def _model(self, users: Bools, links: Ints, room: Floats, may_drop: bool) -> Milp:
         """It prefers the stations at which the others leave room."""
-        must, station = np.full(len(users), not may_drop), self._station[links]
-        burden = 1 / np.maximum(room[station], _LEAST_ROOM)
-        user, whole_stations = users.searchsorted(self._user[links]), np.full(self._stations, FULL)
-        model = sharing_model(must, user, station, self._share[links], whole_stations, burden)
-        return replace(model, integer=(np.arange(len(model.cost)) < len(users)) & may_drop)
+        whole_stations, burden = np.full(self._stations, FULL), 1 / np.maximum(room, _LEAST_ROOM)
+        return sharing_model(self._intact, self._links[links], users & (not may_drop), whole_stations, burden, may_drop)

@@ -7,8 +7,9 @@ import numpy as np
 
 from qnetfw.checks.arrays import array_faults, breaches, shape_faults
 from qnetfw.checks.conditions import failed_conditions
+from qnetfw.checks.traffic import carry
 from qnetfw.errors import figure
-from qnetfw.model.arrays import group_sum
+from qnetfw.model.arrays import group_sum, mask_of
 from qnetfw.model.conditions import Outage, outage_name
 from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Draft, Plan, Status
 from qnetfw.model.problem import Problem
@@ -31,7 +32,7 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
     associated, served = draft.associated, draft.served
     faults = [
         *array_faults("generation_rate", rate, network.link_count),
-        *shape_faults("associated", associated, network.link_count),
+        *shape_faults("associated", associated, problem.sites.link_count),
         *shape_faults("served", served, network.user_count),
     ]
     faults = faults or constraint_faults(problem, draft) or _count_faults(plan, draft.count)
@@ -71,9 +72,11 @@ def decisions(problem: Problem, plan: Plan) -> Draft:
     """A plan's rates, associated links and served users, with the defaults filled in."""
     network, rate = problem.network, plan.generation_rate
     if rate is None:
-        return Draft.of_links(np.zeros(network.link_count, np.bool_), np.zeros(network.user_count, np.bool_))
-    associated = rate > 0 if plan.associated is None else plan.associated
-    return Draft(rate, associated, np.ones(network.user_count, np.bool_) if plan.served is None else plan.served)
+        return problem.routes.using(np.zeros(network.link_count), np.zeros(network.user_count, np.bool_))
+    served = np.ones(network.user_count, np.bool_) if plan.served is None else plan.served
+    if plan.associated is None and rate.shape == (network.link_count,):
+        return problem.routes.using(rate, served)
+    return Draft(rate, rate > 0 if plan.associated is None else plan.associated, served)
 
 
 def constraint_faults(problem: Problem, draft: Draft) -> list[str]:
@@ -88,7 +91,7 @@ def normal_faults(problem: Problem, draft: Draft) -> list[str]:
 
 def rule_faults(problem: Problem, draft: Draft) -> list[str]:
     """Check a draft against the rules alone."""
-    return [fault for rule in problem.rules for fault in _broken_rows(rule, draft)]
+    return [fault for rule in problem.rules for fault in _broken_rows(rule, problem.on_links(draft))]
 
 
 def _broken_rows(rule: Constraint, draft: Draft) -> list[str]:
@@ -110,38 +113,48 @@ def _condition_faults(problem: Problem, draft: Draft) -> list[str]:
         target = problem.tiers[failure.condition.tier].target
         return [f"availability: the served users with a target of {target:g} or more are met together for less time"]
     assert problem.survive is not None and isinstance(failure.condition, Outage)
-    lost = outage_name(problem.network, problem.survive.loss, failure.condition.lost)
+    lost = outage_name(problem.sites, problem.survive.loss, failure.condition.lost)
     return [f"survive: after the loss of {lost}, no rates on the other links supply every served user"]
 
 
 def _basic_faults(problem: Problem, draft: Draft) -> list[str]:
     """C1 to C4."""
-    rate, associated, served = draft.rate, draft.associated, draft.served
-    network, fidelity, limit = problem.network, problem.quality.fidelity, problem.limits.max_links
-    users, stations, link = network.user_ids, network.station_ids, network.link_name
-    used = np.flatnonzero(associated)
-    user, used_rate = network.link_user[used], rate[used]
-    received = group_sum(
-        user, used_rate * problem.supplied(problem.quality.success_probability)[used], network.user_count
+    routes, network, sites = problem.routes, problem.network, problem.sites
+    demands, stations, users, served = network.user_ids, network.station_ids, sites.user_ids, draft.served
+    used, associated = np.flatnonzero(draft.rate), np.flatnonzero(draft.associated)
+    fidelity, limit = problem.link_quality.fidelity[associated], problem.link_limits
+    shares, demand = routes.shares(draft, used), routes.demand[used]
+    supplied = problem.supplied(problem.quality.success_probability)[used] * draft.rate[used]
+    received = group_sum(demand, supplied, network.user_count)
+    load = (
+        problem.station_loads(draft.rate)
+        if routes.fibres
+        else group_sum(routes.station[used], draft.rate[used], len(stations))
     )
-    load = group_sum(network.link_station[used], used_rate, network.station_count)
-    needed = network.min_fidelity[user]
-    links = np.bincount(user, minlength=network.user_count)
+    needed = sites.min_fidelity[sites.link_user[associated]]
+    links = np.bincount(sites.link_user[associated], minlength=sites.user_count)
+    takes_part = links > 0 if problem.wiring is None else mask_of(demand, len(served))
     return [
         *breaches(
             served & ~(received >= network.min_rate * (1 - TOLERANCE)),
-            lambda j: f"C1: {users[j]} receives {received[j]:.9g} {problem.demand_units} of {network.min_rate[j]:.9g}",
+            lambda j: (
+                f"C1: {demands[j]} receives {received[j]:.9g} {problem.demand_units} of {network.min_rate[j]:.9g}"
+            ),
         ),
         *breaches(
-            fidelity[used] < needed * (1 - TOLERANCE),
-            lambda i: f"C2: {link(used[i])} has fidelity {fidelity[used[i]]:.9g}, below {needed[i]:.9g}",
+            fidelity < needed * (1 - TOLERANCE),
+            lambda i: f"C2: {sites.link_name(associated[i])} has fidelity {fidelity[i]:.9g}, below {needed[i]:.9g}",
         ),
         *breaches(
             load > network.capacity * (1 + TOLERANCE),
             lambda n: f"C3: {stations[n]} generates {load[n]:.9g} pairs/s of {network.capacity[n]:.9g}",
         ),
         *breaches(links > limit, lambda j: f"C4: {users[j]} has {links[j]} links; its limit is {limit[j]}"),
-        *breaches((rate > 0) & ~associated, lambda i: f"{link(i)} has a rate but is not associated"),
-        *breaches(~served & (links > 0), lambda j: f"{users[j]} is not served, yet has a link"),
-        *breaches(~served & (not problem.drop_users), lambda j: f"C1: {users[j]} is not served"),
+        *breaches(
+            np.asarray(~draft.associated[routes.links_of(used)].all(axis=1)),
+            lambda i: f"{network.link_name(used[i])} has a rate but is not associated",
+        ),
+        *breaches(~served & takes_part, lambda j: f"{demands[j]} is not served, yet has a link"),
+        *breaches(~served & (not problem.drop_users), lambda j: f"C1: {demands[j]} is not served"),
+        *["the backbone cannot carry the key"] * (carry(problem.normal, used, shares) is None),
     ]

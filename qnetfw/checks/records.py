@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from qnetfw.checks.arrays import array_faults, breaches, shape_faults
-from qnetfw.model.arrays import Bools, Floats, group_sum
+from qnetfw.model.arrays import Bools, Floats, Ints, group_sum
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import ROUNDING
 from qnetfw.model.problem import Goal, LinkLimits
 from qnetfw.model.rows import Rows, row_widths
 from qnetfw.model.utilities import Curve
+from qnetfw.model.wiring import RouteQuality
 
 _DETAIL_NAME = re.compile(r"[a-z][a-z0-9_]{0,60}")
 _SAMPLE_SHARES = np.geomspace(1e-6, 1, 61)
@@ -44,7 +45,41 @@ def network_faults(network: Network) -> list[str]:
             faults += shape_faults(f"{name}[{heading!r}]", np.asarray(values), size)
     if not faults and not np.diff(np.sort(network.link_station * users + network.link_user)).all():
         faults.append("two links join the same station and user")
-    return faults
+    return faults + _pairs_faults(network) + _backbone_faults(network)
+
+
+def _pairs_faults(network: Network) -> list[str]:
+    if (pairs := network.pairs) is None:
+        return []
+    count = len(pairs.a)
+    faults = array_faults("pairs.min_rate", pairs.min_rate, count) + ["pairs is empty; give None instead"] * (not count)
+    faults += array_faults("pairs.min_fidelity", pairs.min_fidelity, count, 1)
+    return faults + _ends_faults("pairs", pairs.a, pairs.b, network.user_count)
+
+
+def _backbone_faults(network: Network) -> list[str]:
+    if (backbone := network.backbone) is None:
+        return []
+    faults = array_faults("backbone.capacity", backbone.capacity.clip(max=1.0), len(backbone.a))
+    return faults + _ends_faults("backbone", backbone.a, backbone.b, network.station_count)
+
+
+def _ends_faults(name: str, a: Ints, b: Ints, sites: int) -> list[str]:
+    if faults := array_faults(f"{name}.a", a, len(a), sites - 1) + array_faults(f"{name}.b", b, len(a), sites - 1):
+        return faults
+    is_sound = (a != b).all() and np.diff(np.sort(np.minimum(a, b) * sites + np.maximum(a, b))).all()
+    return [] if is_sound else [f"{name} joins a site to itself, or the same two twice"]
+
+
+def route_faults(count: int, quality: RouteQuality) -> list[str]:
+    """Check a relay's routes."""
+    faults = array_faults("success_probability", quality.success_probability, count)
+    faults += array_faults("fidelity", quality.fidelity, count, 1)
+    if (time := quality.link_time) is None:
+        return faults
+    if time.shape != (count, 2):
+        return [*faults, f"link_time has shape {time.shape}; it must have shape ({count}, 2)"]
+    return faults + array_faults("link_time", time.ravel(), 2 * count, 1)
 
 
 def quality_faults(network: Network, quality: LinkQuality) -> list[str]:

@@ -1,9 +1,10 @@
 """Whether given links can meet some demands together in one condition, and with which shares of the stations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qnetfw.checks.traffic import add_flows, carry
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import column_values, new_highs, run_lp
 from qnetfw.engines.milp import Milp, MilpBuilder
@@ -24,59 +25,77 @@ def solve_lp(lp: Milp) -> Floats | None:
     return column_values(highs) if run_lp(highs, Deadline(None)) == "solved" else None
 
 
-def sharing_model(must: Bools, demand: Ints, station: Ints, share: Floats, room: Floats, burden: Floats) -> Milp:
-    """The most demands that can be met, with all that `must` be, and then the least `burden` on the links' shares.
+def sharing_model(condition: Condition, routes: Ints, must: Bools, room: Floats, burden: Floats, whole: bool) -> Milp:
+    """The most of these routes' demands that can be met, with all that `must` be; then the least `burden` on shares.
 
-    The first columns are the demands. Each link has one that stands for its demand's need, or else its whole station.
+    The first columns are those demands, which may have to be `whole`. Each route then has one that stands for its
+    demand's need, or else for its whole station.
     """
-    builder, size, demands = MilpBuilder(), np.minimum(share, 1), np.arange(len(must))
-    served = builder.columns("served", demands, must, 1)
-    carried = builder.columns("carried", demand, 0, FULL)
-    stations, at = np.unique(station, return_inverse=True)
-    builder.add(builder.rows("capacity", stations, upper=room[stations])[at], carried, size)
+    builder, share, time = MilpBuilder(), condition.least_shares(routes), condition.time_of(routes)
+    size, (demands, demand) = np.minimum(share, 1), np.unique(condition.routes.demand[routes], return_inverse=True)
+    served = builder.columns("served", demands, must[demands], 1, integer=whole)
+    carried = builder.columns("carried", routes, 0, FULL)
+    stations, at = np.unique(time.station, return_inverse=True)
+    capacities = builder.rows("capacity", stations, upper=room[stations])
+    builder.add(capacities[at], carried[time.place], size[time.place] * time.part)
     needs = builder.rows("need", demands, lower=0)
     builder.add(needs[demand], carried, size / share)
     builder.add(needs, served, -1)
-    cost = size * burden
+    add_flows(builder, condition, routes, carried, size, FULL)
+    cost = size * group_sum(time.place, time.part * burden[time.station], len(routes))
     cost *= THRIFT / (FULL * cost.sum() or 1)
-    return builder.build(np.r_[served, carried], np.r_[np.full(len(must), -1.0), cost])
+    return builder.build(np.r_[served, carried], np.r_[np.full(len(demands), -1.0), cost])
 
 
 class Sharing:
-    """Those of some routes that supply something in a condition. Here they are numbered from 0."""
+    """Those of some routes that supply something in a condition. Shares are given for these `routes`."""
 
     def __init__(self, condition: Condition, routes: Ints) -> None:
-        every = condition.routes
-        self._has_need, self._stations = condition.need > 0, every.station_count
-        routes = routes[(condition.peak_of(routes) > 0) & self._has_need[every.demand[routes]]]
-        self._station, self._demand = every.station[routes], every.demand[routes]
-        self._share = condition.least_shares(routes)
-        self._possible = self._met_by(np.full(len(routes), FULL))
+        self._condition, self._has_need = condition, condition.need > 0
+        self.routes = routes[(condition.peak_of(routes) > 0) & self._has_need[condition.routes.demand[routes]]]
+        self._demand, self._share = condition.routes.demand[self.routes], condition.least_shares(self.routes)
+        self.possible = self._met_by(np.full(len(self.routes), FULL))
+        """The demands that could be met if each route had its whole station."""
 
     def lightest(self, demands: Bools) -> Floats | None:
         """The least shares in all that meet these demands, if any do."""
         demands = demands & self._has_need
-        if (demands & ~self._possible).any():
+        if (demands & ~self.possible).any():
             return None
         own = np.flatnonzero(demands[self._demand])
-        best = own[group_best(self._demand[own], -self._share[own], len(demands))]
+        time = self._condition.time_of(self.routes[own])
+        taken = self._share[own] * group_sum(time.place, time.part, len(own))
+        best = own[group_best(self._demand[own], -taken, len(demands))]
         shares = spread(best, self._share[best], len(self._share))
-        return shares if (self.loads(shares) <= FULL).all() else self._solve(demands, demands & False)
+        return shares if self._fits(shares, FULL) else self._solve(demands, demands & False)
 
     def fullest(self, groups: Sequence[Bools]) -> Bools:
         """Demands that checked shares meet together: as many as can be found of each group in turn."""
-        chosen: Bools = np.logical_or.reduce(groups) & self._possible
+        chosen: Bools = np.logical_or.reduce(groups) & self.possible
         if (shares := self.lightest(chosen)) is None:
             chosen = chosen & False
             for group in groups:
-                chosen = self._with_most_of(chosen, group & self._possible)
+                chosen = self._with_most_of(chosen, group & self.possible)
             shares = self.lightest(chosen)
-        is_sound = shares is not None and (self.loads(shares) <= FULL + LP_ERROR).all()
+        is_sound = shares is not None and self._fits(shares, FULL + LP_ERROR)
         return chosen & self._met_by(shares if shares is not None and is_sound else 0 * self._share)
+
+    def most_met(self, demands: Bools, solve: Callable[[Milp], Floats | None]) -> int | None:
+        """How many of these demands can be met together, if `solve` proves it."""
+        wanted = demands & self.possible
+        if self.lightest(wanted) is not None:
+            return int(wanted.sum())
+        routes, stations = self.routes[wanted[self._demand]], np.ones(self._condition.routes.station_count)
+        values = solve(sharing_model(self._condition, routes, wanted & False, FULL * stations, stations, whole=True))
+        in_model = np.count_nonzero(wanted & self._has_need)
+        return None if values is None else int(wanted.sum() - (values[:in_model] < 0.5).sum())
 
     def loads(self, shares: Floats) -> Floats:
         """The share of each station that is taken."""
-        return group_sum(self._station, shares, self._stations)
+        return self._condition.loads(self.routes, shares)
+
+    def _fits(self, shares: Floats, most: float) -> bool:
+        return bool((self.loads(shares) <= most).all()) and carry(self._condition, self.routes, shares) is not None
 
     def _met_by(self, shares: Floats, part: float = 1 - LP_ERROR) -> Bools:
         return (group_sum(self._demand, shares / self._share, len(self._has_need)) >= part) | ~self._has_need
@@ -93,17 +112,16 @@ class Sharing:
         return chosen
 
     def _solve(self, must: Bools, may: Bools) -> Floats | None:
-        """A demand that must be met and has one link takes its share of that. An LP has the others."""
-        fixed = must & (np.bincount(self._demand, minlength=len(must)) == 1)
+        """A demand that must be met, and has one route at one station, takes its share. An LP has the others."""
+        fixed = must & (np.bincount(self._demand, minlength=len(must)) == 1) & (self._condition.fibres is None)
         shares: Floats = self._share * fixed[self._demand]
         if ((room := FULL - self.loads(shares)) < 0).any():
             return None
-        if not len(links := np.flatnonzero(((must | may) & ~fixed)[self._demand])):
+        if not len(free := np.flatnonzero(((must | may) & ~fixed)[self._demand])):
             return shares
-        demands, demand = np.unique(self._demand[links], return_inverse=True)
-        share = self._share[links]
-        values = solve_lp(sharing_model(must[demands], demand, self._station[links], share, room, np.ones(len(links))))
-        if values is None:
+        model = sharing_model(self._condition, self.routes[free], must, room, np.ones(len(room)), whole=False)
+        if (values := solve_lp(model)) is None:
             return None
-        shares[links] = values[len(demands) :].clip(0) * np.minimum(share, 1)
+        carried = values[len(np.unique(self._demand[free])) :][: len(free)]
+        shares[free] = carried.clip(0) * np.minimum(self._share[free], 1)
         return shares

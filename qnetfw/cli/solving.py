@@ -110,6 +110,8 @@ def check(spec: SpecPath, settings: Settings = None) -> None:
         else:
             counts = work.network.station_count, work.network.user_count, work.network.link_count
             sizes = ", ".join(map(counted, counts, ("station", "user", "link")))
+            for noun, table in (("pair", work.network.pairs), ("fibre", work.network.backbone)):
+                sizes += f", {counted(len(table.a), noun)}" if table else ""
         reply.text = "\n".join(
             [f"{printable(spec.name)} is valid: {sizes}.", *notes("\n".join(map(printable, work.notes)))]
         )

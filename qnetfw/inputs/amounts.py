@@ -68,6 +68,7 @@ def _column(heading: str, network: Network, of: str, key: str) -> NDArray[Any]:
         return np.asarray(data[alike[0]])
     if heading in _FIELDS[of]:
         return np.asarray(getattr(network, heading))
+    of = network.user_noun if of == "user" else of
     mend = f" Add it to a table of {of}s, once, or give a number."
     if data:
         mend = f"{did_you_mean(heading, data)} Their other columns are: {listed(list(data), 20)}."

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError
 from qnetfw.inputs.tables.other_columns import OtherColumns
-from qnetfw.model.network import Network, Positions
+from qnetfw.model.network import Backbone, Network, Pairs, Positions
 from qnetfw.version import FORMAT_VERSION
 
 with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # On NumPy's sizes; harmless.
@@ -61,8 +61,8 @@ def read_result(source: Path | bytes, place: str) -> xr.Dataset:
 def column_variables(network: Network) -> dict[str, xr.Variable]:
     """The other columns that a run has used, under names such as `station_data_cost`."""
     variables: dict[str, xr.Variable] = {}
-    for site in ("station", "user", "link"):
-        data = getattr(network, f"{site}_data")
+    tables = {"station": network.station_data, "user": network.user_data, "link": network.link_data}
+    for site, data in (tables | ({} if network.pairs is None else {"pair": network.pairs.data})).items():
         for heading, values in (data.used if isinstance(data, OtherColumns) else data).items():
             letters = "".join(c if c.isascii() and c.isalnum() else "_" for c in heading[:_LONGEST_NAME])
             name = f"{site}_data_{letters}"
@@ -75,7 +75,7 @@ def column_variables(network: Network) -> dict[str, xr.Variable]:
 
 
 def stored_columns(result: xr.Dataset, site: str) -> dict[str, NDArray[Any]]:
-    """What `column_variables` stored for "station", "user" or "link", by heading."""
+    """What `column_variables` stored for "station", "user", "link" or "pair", by heading."""
     own = [values for values in result.data_vars.values() if values.dims == (site,) and _HEADING in values.attrs]
     return {values.attrs[_HEADING]: values.values for values in own}
 
@@ -84,3 +84,20 @@ def stored_positions(result: xr.Dataset, site: str) -> Positions | None:
     """Those of a plan's "station" or "user", if it has them."""
     names = [field.name for field in fields(Positions) if f"{site}_{field.name}" in result]
     return Positions(**{name: result[f"{site}_{name}"].values for name in names}) if names else None
+
+
+def stored_pairs(result: xr.Dataset) -> Pairs | None:
+    """A plan's pairs, if it has any. A user that the result lacks has the index −1."""
+    if "pair_min_rate" not in result:
+        return None
+    a, b = (result.indexes["user"].get_indexer(result[f"pair_{end}"].values) for end in "ab")
+    demands = {name: result[f"pair_{name}"].values for name in ("min_rate", "min_fidelity")}
+    return Pairs(a=a, b=b, **demands, data=stored_columns(result, "pair"))
+
+
+def stored_backbone(result: xr.Dataset) -> Backbone | None:
+    """A plan's fibres, in the same way."""
+    if "fibre_capacity" not in result:
+        return None
+    a, b = (result.indexes["station"].get_indexer(result[f"fibre_{end}"].values) for end in "ab")
+    return Backbone(a=a, b=b, capacity=result["fibre_capacity"].values)

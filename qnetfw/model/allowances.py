@@ -36,7 +36,7 @@ class Allowances:
     """Each holds for every plan that keeps the rules."""
 
     def __init__(self, network: Network, rules: tuple[Constraint, ...], candidate_links: Ints) -> None:
-        self._network, self._rules, self._candidates = network, rules, candidate_links
+        self._network, self._rules, self.candidates = network, rules, candidate_links
 
     @cached_property
     def only_limits(self) -> bool:
@@ -96,6 +96,14 @@ class Allowances:
                 found[entries.col[entries.data > rule.upper[rows][entries.row] * (1 + _SLACK)]] = True
         return np.asarray(links | stations[network.link_station])
 
+    @cached_property
+    def required(self) -> Ints:
+        """The links that a row of their own asks for, whoever is served."""
+        rows = self.all_rows
+        others = sum(np.diff(matrix.indptr) for matrix in (rows.generation_rate, rows.built, rows.served))
+        entries = rows.associated[(np.diff(rows.associated.indptr) == 1) & (others == 0) & (rows.lower > 0)].tocoo()
+        return np.unique(entries.col[entries.data > 0]).astype(np.intp)
+
     def _upper_limits(self) -> Iterator[tuple[Constraint, Ints]]:
         """The rows that only links, rates and stations use up."""
         for rule in self._rules:
@@ -120,7 +128,7 @@ class Allowances:
     @cached_property
     def degree(self) -> Ints:
         """Each station's number of candidate links."""
-        return np.bincount(self._network.link_station[self._candidates], minlength=self._network.station_count)
+        return np.bincount(self._network.link_station[self.candidates], minlength=self._network.station_count)
 
     @cached_property
     def terminals(self) -> Floats:
@@ -128,8 +136,8 @@ class Allowances:
         degree = self.degree
         if not self._rules:
             return degree.astype(float)
-        entries = self.link_rows.matrix[:, self._candidates].tocoo()
-        station = self._network.link_station[self._candidates][entries.col]
+        entries = self.link_rows.matrix[:, self.candidates].tocoo()
+        station = self._network.link_station[self.candidates][entries.col]
         pairs, which, in_row = np.unique(
             entries.row.astype(np.int64) * len(degree) + station, return_inverse=True, return_counts=True
         )

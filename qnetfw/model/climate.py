@@ -44,8 +44,8 @@ class Climate:
         sample = np.linspace(0, self._links - 1, min(self._links, _SAMPLED_LINKS)).astype(np.intp)
         totals, samples = np.empty(len(self)), np.empty((len(self), len(sample)))
         for condition in range(len(self)):
-            yields = self.yields(condition)
-            totals[condition], samples[condition] = yields.sum(), yields[sample]
+            yields = self.yields(condition).reshape(self._links, -1) if self._links else np.empty((0, 1))
+            totals[condition], samples[condition] = yields.sum(), yields[sample].sum(axis=1)
         chains: list[list[int]] = []
         latest_first: list[list[int]] = []
         for condition in np.argsort(totals, kind="stable").tolist():

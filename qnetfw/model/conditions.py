@@ -1,11 +1,13 @@
 """The conditions under which a plan must supply its demands: normal running, and outages. See also targets.py."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from qnetfw.model.arrays import Floats, Ints, group_sum, ratio
+from qnetfw.model.fibres import Fibres
 from qnetfw.model.network import Network
 from qnetfw.model.plan import Draft
 from qnetfw.model.routes import Routes
@@ -17,13 +19,40 @@ _NEVER = 1e200
 _TINY = 1e-300
 
 
+def peak_from(strength: Floats) -> Floats:
+    """A route supplies what the weaker of its stations could."""
+    return strength if strength.ndim == 1 else np.minimum(strength[:, 0], strength[:, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class StationTime:
+    """Entries that say which `part` of a `station` the route at some `place` of a list takes at its peak."""
+
+    place: Ints
+    station: Ints
+    part: Floats
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Condition:
-    """What each route supplies with its whole station, and what each served demand must get."""
+    """What each route supplies with its whole station, and what each served demand must get.
+
+    `strength` is that peak or, where a route may have two stations, two columns with what each of them could give.
+    """
 
     routes: Routes
-    peak: Floats
+    strength: Floats
     need: Floats
+
+    @cached_property
+    def peak(self) -> Floats:
+        """What each route supplies."""
+        return peak_from(self.strength)
+
+    @property
+    def fibres(self) -> Fibres | None:
+        """The backbone, as far as it works."""
+        return self.routes.fibres
 
     @property
     def name(self) -> str:
@@ -33,6 +62,21 @@ class Condition:
     def peak_of(self, routes: Ints) -> Floats:
         """What these routes supply."""
         return self.peak[routes]
+
+    def time_of(self, routes: Ints) -> StationTime:
+        """The stations that these routes spend."""
+        place, station, far_station = np.arange(len(routes)), self.routes.station[routes], self.routes.far_station
+        if far_station is None:
+            return StationTime(place, station, np.ones(len(routes)))
+        part, crossing = ratio(self.peak[routes, None], self.strength[routes]), place[far_station[routes] != station]
+        return StationTime(
+            np.r_[place, crossing], np.r_[station, far_station[routes][crossing]], np.r_[part[:, 0], part[crossing, 1]]
+        )
+
+    def loads(self, routes: Ints, shares: Floats) -> Floats:
+        """The share of each station that these shares of these routes take."""
+        time = self.time_of(routes)
+        return group_sum(time.station, shares[time.place] * time.part, self.routes.station_count)
 
     def supplies(self, draft: Draft) -> Floats:
         """What each demand gets from a draft's shares of the stations."""
@@ -51,8 +95,9 @@ class Condition:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outage(Condition):
-    """A station or a link is lost. `outage_of` has, for each route, the one whose loss takes it out."""
+    """A station or a link is lost. `outage_of` has, for each route, the one or two whose loss takes it out."""
 
+    loss: Loss
     lost: int
     outage_of: Ints
 
@@ -62,8 +107,17 @@ class Outage(Condition):
     def name(self) -> str:
         return f"{self.PREFIX}{self.lost}:"
 
+    @cached_property
+    def fibres(self) -> Fibres | None:
+        fibres = self.routes.fibres
+        return fibres.without(self.lost) if fibres is not None and self.loss == "station" else fibres
+
     def peak_of(self, routes: Ints) -> Floats:
-        return np.asarray(self.peak[routes] * (self.outage_of[routes] != self.lost))
+        spared = (self.outage_of[routes] != self.lost).reshape(len(routes), self.outage_of.ndim).all(axis=1)
+        if self.fibres is not None and self.fibres.lost is not None:
+            near, far = self.fibres.component[self.outage_of[routes]].T
+            spared &= near == far
+        return np.asarray(self.peak[routes] * spared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +141,30 @@ class Outages:
 
     def __init__(self, before: Condition, survival: Survival) -> None:
         routes = before.routes
-        self.intact = Condition(routes=routes, peak=before.peak, need=before.need * survival.share)
+        self.loss, self.intact = survival.loss, replace(before, need=before.need * survival.share)
         """An outage's needs, while nothing is lost."""
-        self.of_route = routes.station if survival.loss == "station" else np.arange(len(routes))
+        if survival.loss == "link":
+            self.of_route = np.arange(len(routes)) if routes.links is None else routes.links
+        else:
+            self.of_route = routes.station if routes.far_station is None else np.c_[routes.station, routes.far_station]
 
     def __getitem__(self, lost: int) -> Outage:
         intact = self.intact
-        return Outage(routes=intact.routes, peak=intact.peak, need=intact.need, lost=lost, outage_of=self.of_route)
+        return Outage(
+            routes=intact.routes,
+            strength=intact.strength,
+            need=intact.need,
+            loss=self.loss,
+            lost=lost,
+            outage_of=self.of_route,
+        )
+
+    def touching(self, routes: Ints) -> Ints:
+        """The outages that could harm these routes. A station that only passes key on can fail too."""
+        lost, fibres = self.of_route[routes].ravel(), self.intact.fibres
+        if fibres is not None and self.loss == "station":
+            lost = np.r_[lost, fibres.backbone.a, fibres.backbone.b]
+        return np.unique(lost)
 
 
 def outage_name(network: Network, loss: Loss, outage: int) -> str:

@@ -130,19 +130,23 @@ class Form(ABC):
     def _total_ceiling(self, problem: Problem, count: int) -> float:
         """No station does better than its best route, and a budget buys the best stations for their price."""
         routes, budget = problem.routes, problem.allowances.budget
-        best = group_max(routes.station[routes.usable], self.gains(problem)[routes.usable], routes.station_count)
+        near_part = problem.normal.time_of(routes.usable).part[: len(routes.usable)]
+        gains = self.gains(problem)[routes.usable]
+        best = group_max(
+            routes.station[routes.usable], gains / np.where(near_part > 0, near_part, 1), routes.station_count
+        )
         if budget is None:
             return float(best.sum())
         priced = np.flatnonzero(budget.station)
         order = priced[np.argsort(-best[priced] / budget.station[priced])]
         spent, gained = np.r_[0, budget.station[order].cumsum()], np.r_[0, best[order].cumsum()]
-        for_stations = budget.most - _least_price(problem, budget.link[routes.usable], count)
+        for_stations = budget.most - _least_price(problem, budget.link, count)
         return float(best[budget.station == 0].sum() + np.interp(for_stations, spent, gained))
 
 
 def _least_price(problem: Problem, price: Floats, count: int) -> float:
-    """What `count` demands pay at least, if each takes the cheapest usable routes that it needs."""
-    routes = problem.routes
+    """What `count` demands pay at least, if each takes the cheapest usable routes at these prices of links."""
+    routes, price = problem.routes, problem.route_prices(price)
     demand = routes.demand[routes.usable]
     cheapest = group_top(demand, -price, problem.fewest_links)
     of_demand = group_sum(demand[cheapest], price[cheapest], routes.demand_count)
@@ -216,7 +220,7 @@ class Level(Form):
 
     def condition(self, problem: Problem, level: float) -> Condition:
         """Every served demand has this level."""
-        return Condition(routes=problem.routes, peak=problem.routes.value, need=level * problem.weight)
+        return Condition(routes=problem.routes, strength=problem.routes.value, need=level * problem.weight)
 
     def score(self, problem: Problem, draft: Draft, values: Floats) -> float:
         return float((values / problem.weight)[draft.served].min()) if draft.served.any() else 0.0
@@ -338,9 +342,8 @@ class Cost(Form):
 
     def ceiling(self, problem: Problem, count: int, total: float = math.inf) -> float:
         """Each link pays its part of a full station."""
-        usable = problem.routes.usable
         station_part = problem.station_cost / np.maximum(problem.allowances.terminals, 1)
-        price = problem.link_cost[usable] + station_part[problem.routes.station[usable]]
+        price = problem.link_cost + station_part[problem.sites.link_station]
         return self.rounded(problem, -_least_price(problem, price, count))
 
     def write(self, program: Program) -> None:
@@ -362,11 +365,11 @@ class Cost(Form):
         return np.asarray(np.minimum(bounds, -np.ceil(-bounds / step * (1 - _COST_ERROR)) * step))
 
     def merit(self, problem: Problem, draft: Draft, values: Floats) -> tuple[float, ...]:
-        need = problem.normal.least_shares(problem.routes.opened_by(draft.associated)).sum()
+        need = problem.normal.least_shares(problem.routes.open_to(draft)).sum()
         return self.score(problem, draft, values), -float(need), float(values.sum())
 
     def scale(self, problem: Problem, best: Draft | None, bound: float) -> float:
-        return problem.cost(problem.pure_enough if best is None else best.associated) or 1.0
+        return problem.cost(problem.associable if best is None else best.associated) or 1.0
 
     def unit(self, problem: Problem, scale: float) -> float:
         """A power of two leaves whole costs whole, which engines make use of."""

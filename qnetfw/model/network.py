@@ -26,13 +26,39 @@ class Positions:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Pairs:
+    """Users `a` and `b`, by index, who need a rate between them. `data` holds the table's other columns."""
+
+    a: Ints
+    b: Ints
+    min_rate: Floats
+    min_fidelity: Floats
+    data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        freeze(self, a=np.intp, b=np.intp, min_rate=float, min_fidelity=float)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Backbone:
+    """Fibres between stations `a` and `b`, by index. A `capacity` is for both directions, and may be infinite."""
+
+    a: Ints
+    b: Ints
+    capacity: Floats
+
+    def __post_init__(self) -> None:
+        freeze(self, a=np.intp, b=np.intp, capacity=float)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
     """Stations, users and the list of links that exist. `capacity` is in pairs per second.
 
     `link_station` and `link_user` index `station_ids` and `user_ids`. `distance_m` is NaN where unknown.
     `station_data`, `user_data` and `link_data` hold the tables' other columns by heading. The links of an
     `installed` network are there already, so a plan associates all that it may. `demand_units` are those that the
-    source gives for `min_rate`, if any.
+    source gives for `min_rate`, if any. With `pairs`, only those have demands.
     """
 
     station_ids: Texts
@@ -54,6 +80,9 @@ class Network:
     sight: Sight | None = None
     installed: bool = False
     demand_units: str | None = None
+    pairs: Pairs | None = None
+    backbone: Backbone | None = None
+    user_noun: str = "user"
 
     def __post_init__(self) -> None:
         freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)

@@ -60,7 +60,7 @@ class Draft:
 
     @classmethod
     def of_links(cls, associated: Bools, served: Bools) -> "Draft":
-        """The draft whose rates are still to be found."""
+        """The draft whose rates are still to be found. Where routes are not links, they may not be read."""
         return cls(np.zeros(len(associated)), associated, served)
 
     @property

@@ -8,7 +8,19 @@ import numpy as np
 
 from qnetfw.model import forms
 from qnetfw.model.allowances import Allowances
-from qnetfw.model.arrays import Bools, Floats, Ints, freeze, group_best, group_min, group_sum, group_top, mask_of
+from qnetfw.model.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    freeze,
+    group_best,
+    group_max,
+    group_min,
+    group_sum,
+    group_top,
+    mask_of,
+    ratio,
+)
 from qnetfw.model.climate import Climate, Tier
 from qnetfw.model.conditions import Condition, Outages, Survival
 from qnetfw.model.network import LinkQuality, Network
@@ -17,6 +29,7 @@ from qnetfw.model.routes import Routes
 from qnetfw.model.rows import Constraint
 from qnetfw.model.targets import Targets
 from qnetfw.model.utilities import Curve, Logarithm, Utility
+from qnetfw.model.wiring import Wiring, pure_links
 
 FormName = Literal["sum", "max-min", "log-sum", "concave", "cost"]
 
@@ -76,7 +89,7 @@ class Problem:
     `form` says what to maximise over the served users' values: their sum; the lowest, then the sum; or the sum
     of their logarithms or utilities. The form "cost" minimises the plan's cost instead. With `drop_users`, as
     many users as possible are served in full first, and the others get nothing. The `tiers` are
-    the availability targets in the `climate`.
+    the availability targets in the `climate`. With a `wiring`, the network's users are pairs and its links routes.
     """
 
     network: Network
@@ -91,6 +104,7 @@ class Problem:
     demand_unit: DemandUnit | None = None
     climate: Climate | None = None
     tiers: tuple[Tier, ...] = ()
+    wiring: Wiring | None = None
 
     @cached_property
     def criterion(self) -> forms.Form:
@@ -106,7 +120,7 @@ class Problem:
     @cached_property
     def routes(self) -> Routes:
         """The ways in which the demands can be supplied."""
-        network = self.network
+        network, wiring = self.network, self.wiring
         return Routes(
             station=network.link_station,
             demand=network.link_user,
@@ -115,12 +129,59 @@ class Problem:
             peak=self.peak_supply,
             value=self.peak_value,
             usable=self.usable_links,
+            link_count=self.sites.link_count,
+            links=wiring.links if wiring else None,
+            far_station=wiring.stations[:, 1] if wiring and wiring.fibres else None,
+            fibres=wiring.fibres if wiring else None,
         )
+
+    @property
+    def sites(self) -> Network:
+        """The real stations, users and links."""
+        return self.network if self.wiring is None else self.wiring.network
+
+    @property
+    def link_quality(self) -> LinkQuality:
+        """Of the real links."""
+        return self.quality if self.wiring is None else self.wiring.quality
+
+    @property
+    def link_limits(self) -> Ints:
+        """Of the real users."""
+        return self.limits.max_links if self.wiring is None else self.wiring.max_links
+
+    @property
+    def associable(self) -> Bools:
+        """The real links that have the fidelity that their users need (C2)."""
+        return self.pure_enough if self.wiring is None else self.wiring.pure_enough
+
+    def on_links(self, draft: Draft) -> Draft:
+        """A draft with the real links' rates and the real users, as rules see it."""
+        return draft if self.wiring is None else self.wiring.on_links(draft)
+
+    def route_prices(self, of_link: Floats) -> Floats:
+        """What each usable route pays at least. A user's pairs may all share its links."""
+        if (wiring := self.wiring) is None:
+            return of_link[self.usable_links]
+        sharing = np.bincount(
+            np.r_[wiring.pairs.a[self.servable], wiring.pairs.b[self.servable]], minlength=len(wiring.max_links)
+        )
+        links = wiring.links[self.usable_links]
+        return np.asarray((of_link[links] / sharing[self.sites.link_user[links]]).sum(axis=1))
+
+    def fewest_user_links(self, served: Bools) -> Ints:
+        """No real user has fewer, in a plan that serves these demands."""
+        if (wiring := self.wiring) is None:
+            return self.fewest_links
+        ends, fewest = np.r_[wiring.pairs.a, wiring.pairs.b], np.tile(self.fewest_links * served, 2)
+        return group_max(ends, fewest.astype(float), len(wiring.max_links)).astype(np.intp)
 
     @cached_property
     def normal(self) -> Condition:
         """Normal running."""
-        return Condition(routes=self.routes, peak=self.routes.peak, need=self.network.min_rate)
+        peak, wiring = self.routes.peak, self.wiring
+        strength = peak if wiring is None else wiring.strength(peak)
+        return Condition(routes=self.routes, strength=strength, need=self.network.min_rate)
 
     @cached_property
     def outages(self) -> Outages | None:
@@ -145,7 +206,11 @@ class Problem:
     @cached_property
     def allowances(self) -> Allowances:
         """What the rules let a plan build."""
-        return Allowances(self.network, self.rules, self.candidate_links)
+        if self.wiring is None:
+            return Allowances(self.network, self.rules, self.candidate_links)
+        only_limits = all(rule.only_limits_links for rule in self.rules)
+        candidates = np.unique(self.wiring.links[self.usable_links]) if only_limits else np.flatnonzero(self.associable)
+        return Allowances(self.sites, self.rules, candidates)
 
     @cached_property
     def weight(self) -> Floats:
@@ -162,8 +227,8 @@ class Problem:
 
     @property
     def is_design(self) -> bool:
-        """Whether a link is more than a way to deliver pairs: it costs, falls under a rule, or stands by."""
-        return self.criterion is forms.COST or self.has_conditions or bool(self.rules)
+        """Whether a link is more than a way to deliver pairs: it costs, falls under a rule, stands by or is shared."""
+        return self.criterion is forms.COST or self.has_conditions or bool(self.rules) or self.wiring is not None
 
     @cached_property
     def is_siting(self) -> bool:
@@ -179,12 +244,12 @@ class Problem:
     @cached_property
     def link_cost(self) -> Floats:
         """What each link costs if it is associated."""
-        return np.zeros(self.network.link_count) if self.costs is None else self.costs.link
+        return np.zeros(self.sites.link_count) if self.costs is None else self.costs.link
 
     @cached_property
     def pure_enough(self) -> Bools:
         """Whether each link has the fidelity that its user needs (C2)."""
-        return self.quality.fidelity >= self.network.min_fidelity[self.network.link_user]
+        return pure_links(self.network, self.quality)
 
     @cached_property
     def peak_rate(self) -> Floats:
@@ -243,6 +308,8 @@ class Problem:
         servable = self.reach >= self.network.min_rate * (1 - ROUNDING)
         if self.survive is not None:
             servable &= self.outage_reach >= self.outage_demand * (1 - ROUNDING)
+        if self.survive is not None and self.wiring is not None:
+            servable &= self.wiring.has_second_links(self.peak_supply > 0) | (self.outage_demand == 0)
         return servable if self.targets is None else servable & self.targets.possible_users
 
     @cached_property
@@ -267,7 +334,7 @@ class Problem:
     @cached_property
     def candidate_links(self) -> Ints:
         """Indices of the links that a best plan may associate: the usable ones, and any that a rule may force."""
-        if all(rule.only_limits_links for rule in self.rules):
+        if self.wiring is not None or all(rule.only_limits_links for rule in self.rules):
             return self.usable_links
         return np.flatnonzero(self.pure_enough & self.servable[self.network.link_user])
 
@@ -308,11 +375,15 @@ class Problem:
 
     def station_loads(self, generation_rate: Floats) -> Floats:
         """Pairs per second that each station generates."""
+        if self.wiring is not None and self.wiring.fibres is not None:
+            used = np.flatnonzero(generation_rate)
+            shares = ratio(generation_rate[used], self.network.capacity[self.routes.station[used]])
+            return np.asarray(self.normal.loads(used, shares) * self.network.capacity)
         return group_sum(self.network.link_station, generation_rate, self.network.station_count)
 
     def built(self, associated: Bools) -> Bools:
         """Whether each station has an associated link."""
-        return mask_of(self.network.link_station[associated], self.network.station_count)
+        return mask_of(self.sites.link_station[associated], self.network.station_count)
 
     def cost(self, associated: Bools) -> float:
         """The cost of the built stations and the associated links."""
@@ -320,7 +391,11 @@ class Problem:
 
     def objective(self, generation_rate: Floats, served: Bools, associated: Bools | None = None) -> float:
         """The goal's value. A log-sum leaves out users to whom no link is worth anything."""
-        draft = Draft(generation_rate, generation_rate > 0 if associated is None else associated, served)
+        draft = (
+            self.routes.using(generation_rate, served)
+            if associated is None
+            else Draft(generation_rate, associated, served)
+        )
         return self.criterion.sign * self.criterion.score(self, draft, self.user_values(generation_rate))
 
     def objective_of(self, values: Floats, served: Bools) -> float:

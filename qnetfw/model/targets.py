@@ -6,16 +6,17 @@ the `floor` keeps the targets, and every plan that keeps them holds in the `ceil
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, group_top, mask_of, ratio
 from qnetfw.model.climate import Climate, Tier
-from qnetfw.model.conditions import Condition
+from qnetfw.model.conditions import Condition, peak_from
 from qnetfw.model.plan import ROUNDING
+from qnetfw.model.routes import Routes
 
 if TYPE_CHECKING:
     from qnetfw.model.problem import Problem
@@ -66,15 +67,22 @@ class Targets:
         """Each demand's target."""
         return np.take([*(tier.target for tier in self.tiers), 0.0], self.tier_of)
 
+    @property
+    def routes(self) -> Routes:
+        return self._problem.routes
+
+    def _strength(self, condition: int) -> Floats:
+        return np.asarray((self._sent * self.climate.yields(condition).T).T)
+
     def peak(self, condition: int) -> Floats:
         """What each link supplies in one of the climate's conditions, with its whole station."""
-        return np.asarray(self._sent * self.climate.yields(condition))
+        return peak_from(self._strength(condition))
 
     def weather(self, tier: int, chain: int, place: int) -> Weather:
         """One of a tier's conditions."""
         own = self.tiers[tier]
-        peak, need = self.peak(int(own.chains[chain][place])), self._network.min_rate * own.demands
-        return Weather(routes=self._problem.routes, peak=peak, need=need, tier=tier, chain=chain, place=place)
+        strength, need = self._strength(int(own.chains[chain][place])), self._network.min_rate * own.demands
+        return Weather(routes=self.routes, strength=strength, need=need, tier=tier, chain=chain, place=place)
 
     @cached_property
     def _deciding(self) -> Ints:
@@ -128,7 +136,7 @@ class Targets:
         """Each route at its worst in normal running and in the hours that are left, once the worst are given up."""
         normal, chains = self._problem.normal, self.tiers[-1].chains
         chain_of = {condition: number for number, chain in enumerate(chains) for condition in chain.tolist()}
-        given_up, peak = np.zeros(len(chains), np.intp), normal.peak.copy()
+        given_up, strength = np.zeros(len(chains), np.intp), normal.strength.copy()
         for number, tier in enumerate(self.tiers):
             spent = sum(tier.hours[chain[:count]].sum() for chain, count in zip(chains, given_up, strict=True))
             for condition in self._worst_first.tolist():
@@ -138,8 +146,8 @@ class Targets:
                     given_up[chain], spent = given_up[chain] + 1, spent + tier.hours[condition]
             own = (self.tier_of == number)[normal.routes.demand]
             for kept in [chain[count] for chain, count in zip(chains, given_up, strict=True) if count < len(chain)]:
-                peak[own] = np.minimum(peak, self.peak(int(kept)))[own]
-        return Condition(routes=normal.routes, peak=peak, need=normal.need)
+                strength[own] = np.minimum(strength, self._strength(int(kept)))[own]
+        return replace(normal, strength=strength)
 
     @cached_property
     def ceilings(self) -> tuple[Ceiling, ...]:
@@ -148,21 +156,20 @@ class Targets:
         counts = [int(tier.hours[order].cumsum().searchsorted(tier.allowance, "right")) + 1 for tier in self.tiers]
         ceilings = []
         for count, number in {count: number for number, count in enumerate(counts)}.items():
-            peak = np.zeros(len(normal.peak))
-            for condition in order[:count].tolist():
-                peak = np.maximum(peak, self.peak(condition))
+            strength = reduce(np.maximum, map(self._strength, order[:count].tolist()))
             need = normal.need * self.tiers[number].demands
-            ceilings.append(Ceiling(routes=normal.routes, peak=peak, need=need, tier=number))
+            ceilings.append(Ceiling(routes=normal.routes, strength=strength, need=need, tier=number))
         return tuple(sorted(ceilings, key=lambda ceiling: ceiling.tier))
 
     @cached_property
     def own_ceilings(self) -> Condition:
         """Each demand in the ceiling of its own tier. Every plan meets each of them, but maybe not all together."""
         normal = self._problem.normal
-        peak = normal.peak
+        strength = normal.strength.copy()
         for ceiling in self.ceilings[::-1]:
-            peak = np.where((ceiling.need > 0)[normal.routes.demand], ceiling.peak, peak)
-        return Condition(routes=normal.routes, peak=peak, need=normal.need)
+            own = (ceiling.need > 0)[normal.routes.demand]
+            strength[own] = ceiling.strength[own]
+        return replace(normal, strength=strength)
 
     @property
     def share_one_ceiling(self) -> bool:

@@ -59,6 +59,6 @@ def site_shares(result: xr.Dataset, flags: xr.DataArray) -> xr.DataArray:
 
 
 def user_availability(result: xr.Dataset) -> xr.DataArray | None:
-    """Each user's share of the time served, if a study over a table's rows kept `served`."""
-    served = study_variable(result, "served")
+    """Each user's share of the time served, if a study over a table's rows kept `served`; or each pair's."""
+    served = study_variable(result, "pair_served" if "pair_served" in result else "served")
     return None if served is None or not table_axes(result) else site_shares(result, served)

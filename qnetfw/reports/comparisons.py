@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.reports.aims import axis_keys, objectives
-from qnetfw.results.layout import study_axes
+from qnetfw.results.layout import served_counts, study_axes
 from qnetfw.study.statistics import compare
 
 _SOLVER = "strategy.solver"
@@ -54,7 +54,7 @@ class Comparison:
         for measure in dict.fromkeys(measures.values.ravel().tolist()):
             values, applies = self.result[measure.variable], measures.copy(data=measures.values == measure)
             if measure is _GEOMETRIC_MEAN:  # A ratio of sums of logarithms would depend on the units.
-                served = self.result["served_users"]
+                served = served_counts(self.result)
                 values = np.exp(values.where(applies) / served.where(served > 0))
             statistics = compare(self.result.assign(objective=values), self.axis, self.baseline, "objective")
             yield Judgement(measure, statistics, applies)

@@ -15,7 +15,15 @@ from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.aims import axis_keys
 from qnetfw.reports.availability import run_weights, site_shares, table_axes
 from qnetfw.reports.text import short, short_labels
-from qnetfw.results.layout import in_demand_units, kept_site, study_axes, study_variable
+from qnetfw.results.layout import (
+    demand_noun,
+    in_demand_units,
+    kept_dimensions,
+    kept_site,
+    served_counts,
+    study_axes,
+    study_variable,
+)
 from qnetfw.spec.study import SITE_OF
 from qnetfw.study.statistics import summarize
 
@@ -52,6 +60,7 @@ class Means:
     others: list[str]
     title: str
     mean_title: str
+    noun: str
 
     @property
     def labels(self) -> xr.DataArray:
@@ -78,10 +87,10 @@ class Means:
     def below(self) -> Below:
         """A higher target may be cheaper by serving fewer, so a study over targets shows the users served."""
         if _SERVED in self.statistics:
-            return Below(_SERVED, "users served", is_share=False)
+            return Below(_SERVED, f"{self.noun}s served", is_share=False)
         if self.statistics["all_served_share"].equals(self.statistics["feasible_share"]):
             return Below("feasible_share", "feasible share")
-        return Below("all_served_share", "every user served")
+        return Below("all_served_share", f"every {self.noun} served")
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +159,7 @@ def _lone_presence(result: xr.Dataset, variable: str) -> xr.DataArray | None:
 def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
     """`along` is the axis to run from left to right; without it, the fittest."""
     try:
-        statistics = summarize(result.drop_dims(["station", "user"], errors="ignore"), variable)
+        statistics = summarize(result.drop_dims(kept_dimensions(result)), variable)
     except ValueError:
         names = [str(name) for name, values in result.items() if values.dtype.kind in "fb"]
         mend = f"{did_you_mean(variable, names)} It has: {', '.join(names)}."
@@ -162,7 +171,7 @@ def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
     if not names:
         statistics, names = statistics.expand_dims(study=["all snapshots"]), ["study"]
     if targets := target_axes(result):
-        statistics[_SERVED] = summarize(result, "served_users")["mean"]
+        statistics[_SERVED] = summarize(result, str(served_counts(result).name))["mean"]
     along = along or max(targets or names, key=lambda name: _fitness_as_x(statistics[name]))
     others = [name for name in names if name != along]
     _check_count(statistics, others, f"x {along}", "Choose a longer axis, or select")
@@ -170,7 +179,7 @@ def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
         statistics = statistics.sortby(along)
     title = f"Mean of the plans among {counted(snapshots, 'snapshot')}, with 95% intervals"
     title = title if snapshots > 1 else "One snapshot; a gap means no plan"
-    return Means(statistics, along, others, title, _title(result[variable]))
+    return Means(statistics, along, others, title, _title(result[variable]), demand_noun(result))
 
 
 def distributions(result: xr.Dataset, variable: str) -> Distributions:

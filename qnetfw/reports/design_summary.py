@@ -9,9 +9,10 @@ from qnetfw.errors import counted
 from qnetfw.model.arrays import Bools
 from qnetfw.reports import text
 from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import stored_strategy
+from qnetfw.results.layout import demand_noun, stored_strategy
 
 _DEFAULT_COSTS = {"station": 1, "link": 0}
+_DESIGN_KEYS = "survive", "rules", "availability", "relay"
 
 
 def is_siting(result: xr.Dataset) -> bool:
@@ -31,7 +32,7 @@ def standby_links(result: xr.Dataset) -> Bools:
 def is_design(result: xr.Dataset) -> bool:
     """Whether more is asked of a plan than to meet the demands in normal running."""
     spec = json.loads(result.attrs["spec"])
-    return any(map(spec["strategy"].get, ("survive", "rules", "availability"))) or bool(spec["topology"].get("inherit"))
+    return any(map(spec["strategy"].get, _DESIGN_KEYS)) or bool(spec["topology"].get("inherit"))
 
 
 def design_rows(result: xr.Dataset) -> list[tuple[str, str]]:
@@ -51,8 +52,14 @@ def design_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(("Links", f"{links - standby:,} working, {standby:,} standby"))
     if "users_lost" in result:
         worst, mean = (number(result[f"{name}_users_lost"].item(), 3) for name in ("worst", "mean"))
-        rows.append(("Users lost", f"at most {worst} in a {result['users_lost'].dims[0]}'s outage, {mean} on average"))
+        rows.append(
+            (_lost_heading(result), f"at most {worst} in a {result['users_lost'].dims[0]}'s outage, {mean} on average")
+        )
     return rows
+
+
+def _lost_heading(result: xr.Dataset) -> str:
+    return f"{demand_noun(result).capitalize()}s lost"
 
 
 def outage_lines(result: xr.Dataset, most: int | None) -> list[str]:
@@ -67,4 +74,8 @@ def outage_lines(result: xr.Dataset, most: int | None) -> list[str]:
         ends = zip(result["link_station"].values[shown], result["link_user"].values[shown], strict=True)
         names = [f"{station} to {user}" for station, user in ends]
     rows = [(name, f"{count:,.0f}") for name, count in zip(names, lost[shown], strict=True)]
-    return ["", *text.table(("Outage", "Users lost"), rows, "<>"), *text.more(len(harmful) - len(rows), "outage")]
+    return [
+        "",
+        *text.table(("Outage", _lost_heading(result)), rows, "<>"),
+        *text.more(len(harmful) - len(rows), "outage"),
+    ]

@@ -5,16 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from qnetfw.analysis.availability import BestAlone, best_alone
+from qnetfw.analysis.availability import best_alone
 from qnetfw.analysis.diagnosis import Diagnosis, Reached
 from qnetfw.analysis.findings import Findings
-from qnetfw.errors import counted, figure, listed, printable
+from qnetfw.errors import apart, counted, figure, listed, printable
 from qnetfw.model.arrays import Bools, Ints, Texts, group_top
 from qnetfw.model.network import Network
 from qnetfw.model.plan import ROUNDING
 from qnetfw.model.problem import Problem
-from qnetfw.pipeline import Outcome
-from qnetfw.reports.obstacle_words import hours_named, obstacle_lines, rules_named, share_reached
+from qnetfw.pipeline.outcome import Outcome
+from qnetfw.reports.obstacle_words import obstacle_lines, rules_named, target_missed
+from qnetfw.reports.pair_reasons import crowding_reasons, hopeless_reasons, user_reasons
 from qnetfw.results.plan_dataset import Explanations
 from qnetfw.spec.models import Strategy
 
@@ -27,8 +28,16 @@ def explain(outcome: Outcome, findings: Findings, strategy: Strategy) -> Explana
     notes = [] if findings.outages is None else list(findings.outages.notes)
     if planned and np.isnan(findings.prices).any():
         notes.append("Some stations have no price, as there was no time left to find it.")
+    if problem.wiring is None:
+        of_users, of_pairs = unserved_reasons(problem, ~outcome.served & planned), np.empty(0, object)
+    else:
+        of_pairs = hopeless_reasons(problem)
+        for pair, reason in crowding_reasons(problem, outcome.draft).items() if planned else ():
+            of_pairs[pair] = reason
+        of_users = user_reasons(problem.wiring, of_pairs != "")
     return Explanations(
-        unserved_reasons=unserved_reasons(problem, ~outcome.served & planned),
+        unserved_reasons=of_users,
+        pair_reasons=of_pairs,
         diagnosis=[] if findings.diagnosis is None else _diagnosis_lines(problem, findings.diagnosis, strategy),
         notes=notes,
     )
@@ -55,7 +64,7 @@ def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
     for user in np.flatnonzero(unservable & ~by_weather).tolist():
         reasons[user] = _reason(problem, user, purest_of.get(user), strongest_of.get(user, []))
     for user, best in best_alone(problem, by_weather).items() if by_weather.any() else ():
-        reasons[user] = _target_reason(problem, user, best)
+        reasons[user] = target_missed(problem, user, _best_links(network, best.links.tolist()), best)
     return reasons
 
 
@@ -69,16 +78,6 @@ def _best_links(network: Network, links: list[int]) -> str:
     return f"its best {best} ({'; '.join(_link_named(network, link) for link in links[:4])})"
 
 
-def _target_reason(problem: Problem, user: int, best: BestAlone) -> str:
-    assert problem.targets is not None
-    demand = f"{figure(problem.network.min_rate[user])} {problem.demand_units}"
-    return (
-        f"needs {demand} with an availability of {figure(problem.targets.of_demand[user], 9)}; "
-        f"{_best_links(problem.network, best.links.tolist())} would give {share_reached(best.share)}. "
-        f"It would be out for {hours_named(problem, best.defeated_in)}."
-    )
-
-
 def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int]) -> str:
     network, fidelity = problem.network, problem.quality.fidelity
     demand, needed = network.min_rate[user], network.min_fidelity[user]
@@ -90,7 +89,7 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
     if not strongest:
         return f"needs {figure(demand)} {units}, but its link limit is 0."
     if fidelity[purest] < needed:
-        wanted, given = _apart(needed, fidelity[purest], 3)
+        wanted, given = apart(needed, fidelity[purest], 3)
         return f"needs fidelity {wanted}; its best link ({named(purest)}) gives {given}."
     links = [link for link in strongest if problem.peak_supply[link] > 0] or [purest]
     if problem.survive is not None and problem.reach[user] >= demand * (1 - ROUNDING):
@@ -98,12 +97,12 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
             return "needs a second link to survive an outage, but its link limit is 1."
         if len(links) == 1:
             return f"sees only one station ({named(links[0])}) at its fidelity, so it cannot survive that outage."
-        wanted, given = _apart(problem.outage_demand[user], problem.outage_reach[user], 4)
+        wanted, given = apart(problem.outage_demand[user], problem.outage_reach[user], 4)
         lost = named(max(links, key=lambda link: problem.peak_supply[link]))
         return (
             f"needs {wanted} {units} in an outage; without its best link ({lost}) it can get at most {given} {units}."
         )
-    wanted, given = _apart(demand, problem.reach[user], 4)
+    wanted, given = apart(demand, problem.reach[user], 4)
     if not problem.reach[user] and problem.peak_rate[purest]:
         return (
             f"needs {wanted} {units}; its best link ({named(purest)}) has fidelity {figure(fidelity[purest], 3)}, "
@@ -115,13 +114,6 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
     )
 
 
-def _apart(first: float, second: float, digits: int) -> tuple[str, str]:
-    """Two numbers, with as many digits as tell them apart."""
-    while digits < 17 and figure(first, digits) == figure(second, digits):
-        digits += 1
-    return figure(first, digits), figure(second, digits)
-
-
 def _diagnosis_lines(problem: Problem, diagnosis: Diagnosis, strategy: Strategy) -> list[str]:
     links = diagnosis.contested_links
     stations = np.unique(problem.network.link_station[links])
@@ -131,8 +123,15 @@ def _diagnosis_lines(problem: Problem, diagnosis: Diagnosis, strategy: Strategy)
     lines += [_station_line(problem, station, links) for station in stations[:_STATIONS_SHOWN]]
     if (more := len(stations) - _STATIONS_SHOWN) > 0:
         lines.append(f"  So do {counted(more, 'more station')}; the result's variable runs_out marks them all.")
+    if diagnosis.fullest is not None:
+        left_out = list(crowding_reasons(problem, diagnosis.fullest).items())
+        lines.append("In a plan that serves the most pairs:")
+        lines += [f"  {problem.network.user_ids[pair]} {reason}" for pair, reason in left_out[:_STATIONS_SHOWN]]
+        lines += [f"  So are {counted(len(left_out) - _STATIONS_SHOWN, 'more pair')}."] * (
+            len(left_out) > _STATIONS_SHOWN
+        )
     if (share := diagnosis.demand_share) is not None:
-        percent = _apart(100 * share.value, 100, 4)[0]
+        percent = apart(100 * share.value, 100, 4)[0]
         lines.append(f"Every user could have {_at_least(share)}{percent}% of its demand at once.")
     lines += obstacle_lines(problem, diagnosis.obstacles)
     if diagnosis.served is not None and diagnosis.served.value:

@@ -4,6 +4,7 @@ import decimal
 
 import numpy as np
 
+from qnetfw.analysis.availability import BestAlone
 from qnetfw.analysis.obstacles import FatalOutages, HighTarget, Obstacle, TightRule
 from qnetfw.errors import counted, figure, listed
 from qnetfw.model.arrays import Ints
@@ -41,6 +42,7 @@ def hours_named(problem: Problem, conditions: Ints) -> str:
     """Such as "122 h: fog (80 h); haze (42 h)", with the longest few."""
     assert problem.climate is not None
     hours, name = problem.climate.hours, problem.climate.name
+    conditions = conditions[hours[conditions] > 0]
     longest = conditions[np.argsort(-hours[conditions], kind="stable")][:_CONDITIONS_SHOWN].tolist()
     parts = [f"{name(each)} ({figure(hours[each])} h)" for each in longest]
     if more := len(conditions) - len(longest):
@@ -53,23 +55,38 @@ def share_reached(share: float) -> str:
     return _outwards(share, -1, _SHARE_DIGITS)
 
 
+def target_missed(problem: Problem, demand: int, means: str, best: BestAlone) -> str:
+    """Why a demand cannot keep its target even alone. `means` names its best links or routes."""
+    assert problem.targets is not None
+    return (
+        f"needs {figure(problem.network.min_rate[demand])} {problem.demand_units} with an availability of "
+        f"{figure(problem.targets.of_demand[demand], 9)}; {means} would give {share_reached(best.share)}. "
+        f"It would be out for {hours_named(problem, best.defeated_in)}."
+    )
+
+
 def _target_line(problem: Problem, obstacle: HighTarget) -> str:
     service, most = obstacle.service, share_reached(obstacle.most)
     users = problem.network.user_ids[np.argsort(service.of_user, kind="stable")]
     hit = listed(users[: np.count_nonzero(service.of_user < 1)].tolist())
+    assert problem.targets is not None
+    lowered = (
+        f"it to {most}" if (problem.targets.of_demand > obstacle.most).all() else f"the targets above {most} to that"
+    )
     return (
-        "strategy.availability stands in the way: no plan keeps every user's target. "
-        f"It would do to lower it to {most}{', the most that they can have' * obstacle.highest}. Such a plan cannot "
+        f"strategy.availability stands in the way: no plan keeps every {problem.network.user_noun}'s target. "
+        f"It would do to lower {lowered}{', the most that they can have' * obstacle.highest}. Such a plan cannot "
         f"meet all of {hit} for {hours_named(problem, np.flatnonzero(service.users_out))}."
     )
 
 
 def _outages_line(problem: Problem, obstacle: FatalOutages) -> str:
     assert problem.survive is not None
-    names = [outage_name(problem.network, problem.survive.loss, outage) for outage in obstacle.outages]
-    line = "strategy.survive stands in the way: no plan carries every user through every outage."
+    names = [outage_name(problem.sites, problem.survive.loss, outage) for outage in obstacle.outages]
+    noun = problem.network.user_noun
+    line = f"strategy.survive stands in the way: no plan carries every {noun} through every outage."
     if names:
-        line += f" Those that give each user a second way fail with the loss of {_either(names)}."
+        line += f" Those that give each {noun} a second way fail with the loss of {_either(names)}."
     return f"{line} It would do to remove it."
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import counted, figure
-from qnetfw.model.arrays import Bools, Floats
+from qnetfw.model.arrays import Bools, Floats, Texts
 from qnetfw.reports.colours import BLACK, GREEN, ORANGE, PASSED_OVER, RED
+from qnetfw.reports.demands import demands_of
 from qnetfw.reports.design_summary import is_siting
 from qnetfw.reports.service import has_service
 from qnetfw.reports.text import percent
-from qnetfw.results.layout import rate_units
+from qnetfw.results.layout import has_pairs, rate_units
 from qnetfw.results.plan_dataset import link_ends
 
 NAMED_UP_TO = 40
@@ -52,6 +53,17 @@ class PlanMap:
         segments = np.stack([self.stations[station], self.users[user]], axis=1)
         segments[(station < 0) | (user < 0)] = np.nan
         return segments
+
+    def fibres(self, result: xr.Dataset) -> Floats:
+        """The backbone, by fibre, end and coordinate."""
+        if "fibre_load" not in result:
+            return np.empty((0, 2, 2))
+        return np.stack([self.places(result, "station", result[f"fibre_{end}"].values) for end in "ab"], axis=1)
+
+    def places(self, result: xr.Dataset, site: str, ids: Texts) -> Floats:
+        """The points of the stations or users with these ids. NaN for one that the result lacks."""
+        with_unknown = np.vstack([self.points(site), [np.nan, np.nan]])
+        return np.asarray(with_unknown[result.indexes[site].get_indexer(ids)])
 
     def outlines(self, result: xr.Dataset) -> Floats | None:
         """The footprints' rings, with NaN after each."""
@@ -111,7 +123,9 @@ def site_groups(result: xr.Dataset) -> list[SiteGroup]:
     groups = (
         SiteGroup("user", "user", ~unserved & ~competing, "circle", GREEN, 22),
         SiteGroup("competing user", "user", competing, "circle", ORANGE, 22),
-        SiteGroup("user not served", "user", unserved, "x", RED, 26),
+        SiteGroup(
+            "user with a pair not served" if has_pairs(result) else "user not served", "user", unserved, "x", RED, 26
+        ),
         SiteGroup("candidate not built", "station", passed_over, "triangle", PASSED_OVER, 40),
         SiteGroup("station", "station", ~runs_out & ~passed_over, "triangle", BLACK, 60),
         SiteGroup("station that runs out", "station", runs_out, "triangle", RED, 60),
@@ -125,10 +139,12 @@ def map_title(result: xr.Dataset) -> str:
     if np.isnan(total):
         return title
     has_every_end = all((ends >= 0).all() for ends in link_ends(result))
-    if not (has_every_end and np.isclose(result["delivered_rate"].sum(), total)):
+    demands = demands_of(result)
+    delivered = demands.rate.sum() if has_pairs(result) else result["delivered_rate"].sum()
+    if not (has_every_end and np.isclose(delivered, total)):
         return f"Part of a plan: {counted(result.sizes['station'], 'station')}, {counted(result.sizes['user'], 'user')}"
     title += (
-        f": {figure(total)} {rate_units(result)} to {int(result['served'].sum()):,} of {result.sizes['user']:,} users"
+        f": {figure(total)} {rate_units(result)} to {demands.served.sum():,} of {len(demands.ids):,} {demands.noun}s"
     )
     if is_siting(result):
         title += f"; {counted(int(result['built'].sum()), 'station')}, cost {figure(result['cost'].item(), 6)}"

@@ -9,17 +9,19 @@ from qnetfw.errors import counted, listed, printable
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports import text
+from qnetfw.reports.demands import demands_of
 from qnetfw.reports.design_summary import design_rows, is_design, is_siting, outage_lines, standby_links
+from qnetfw.reports.pair_summary import fibre_lines, pair_lines
 from qnetfw.reports.service import service_lines, service_rows
 from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import in_demand_units, rate_units, stored_strategy
+from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units, stored_strategy
 from qnetfw.results.plan_dataset import link_ends
 
 _REASONS_SHOWN = 200
 
 
 def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
-    """Totals, then the stations and the users. Unless `whole`, long tables are shortened."""
+    """Totals, then the stations, and the users or the pairs. Unless `whole`, long tables are shortened."""
     result = in_demand_units(result)
     status, most = result["status"].item(), None if whole else text.ROWS_SHOWN
     if status not in WITH_PLAN:
@@ -27,7 +29,8 @@ def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
         lines = [headline, *(_reasons(result, whole) if status == "infeasible" else []), *advice]
     else:
         header, *rows = totals(result)
-        lines = [*text.table(header, rows, "<<"), "", *_stations(result, most), "", *_users(result, most)]
+        lines = [*text.table(header, rows, "<<"), "", *_stations(result, most), ""]
+        lines += [*pair_lines(result, most), *fibre_lines(result, most)] if has_pairs(result) else _users(result, most)
         lines += [*outage_lines(result, most), *service_lines(result, whole)]
         if reasons := _reasons(result, whole):
             lines += ["", "Not served:", *reasons]
@@ -49,12 +52,12 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
     """A plan's headline figures, by name."""
     strategy = stored_strategy(result)
     scheme, objective = strategy["connectivity"], strategy["objective"]
-    sizes = ", ".join(counted(result.sizes[name], name) for name in ("station", "user", "link"))
+    sizes, demands = ", ".join(map(counted, _sizes(result).values(), _sizes(result))), demands_of(result)
     proof = "no bound"
     if not np.isnan(result["bound"].item()):
         proof = f"bound {number(result['bound'].item(), 6)}, gap {result['gap'].item():.2g}"
-    count = int(result["served"].sum())
-    served = f"{count:,} of {result.sizes['user']:,}"
+    count = int(demands.served.sum())
+    served = f"{count:,} of {len(demands.ids):,}"
     if (most := result.get("served_bound", count)) > count:
         served += f"; no plan serves more than {int(most):,}"
         if proof != "no bound":
@@ -63,8 +66,9 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
     return [
         ("Status", result["status"].item()),
         ("Network", f"{sizes}; {scheme['kind']}" + (f" = {scheme['k']}" if scheme["kind"] == "k" else "")),
+        *([("Relay", strategy["relay"]["kind"])] if has_pairs(result) else []),
         ("Total rate", f"{number(result['total_rate'].item())} {rate_units(result)}"),
-        ("Users served", served),
+        (f"{demands.noun.capitalize()}s served", served),
         ("Lowest rate", f"{number(result['lowest_user_rate'].item())} {rate_units(result)}"),
         ("Jain's index", number(result["jain_index"].item(), 3)),
         *design_rows(result),
@@ -72,6 +76,10 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
         ("Objective", f"{objective['kind']}: {value} ({proof})"),
         ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s"),
     ]
+
+
+def _sizes(result: xr.Dataset) -> dict[str, int]:
+    return {name: result.sizes[name] for name in ("station", "user", "link", "pair", "fibre") if name in result.sizes}
 
 
 def _stations(result: xr.Dataset, most: int | None) -> list[str]:
@@ -129,24 +137,20 @@ def _best_margins(result: xr.Dataset, user: Ints) -> Floats:
     return margins
 
 
-def _unserved(result: xr.Dataset) -> dict[str, str]:
-    reasons = result["unserved_reason"].values
-    return dict(zip(result["user"].values[reasons != ""].tolist(), reasons[reasons != ""].tolist(), strict=True))
-
-
 def _reasons(result: xr.Dataset, whole: bool) -> list[str]:
     most = None if whole else _REASONS_SHOWN if result["status"].item() == "infeasible" else text.ROWS_SHOWN
-    unserved = list(_unserved(result).items())
+    unserved = list(demands_of(result).unserved.items())
     lines = [printable(f"  {user} {reason}") for user, reason in unserved[:most]]
-    return lines + text.more(len(unserved) - len(lines), "user")
+    return lines + text.more(len(unserved) - len(lines), demand_noun(result))
 
 
 def _infeasible(result: xr.Dataset) -> list[str]:
     headline = "each user could be served alone, but not all together."
     if is_design(result):
         headline = "no plan meets all that the strategy asks."
-    if alone := len(_unserved(result)):
-        headline = f"{alone:,} of {counted(result.sizes['user'], 'user')} cannot be served."
+    demands = demands_of(result)
+    if alone := len(demands.unserved):
+        headline = f"{alone:,} of {counted(len(demands.ids), demands.noun)} cannot be served."
     diagnosis = filter(None, result.attrs["diagnosis"].split("\n"))
     return [f"Infeasible: {headline}", *map(printable, diagnosis)]
 
@@ -157,8 +161,8 @@ def plan_json(result: xr.Dataset) -> dict[str, Any]:
         **{str(name): text.jsonable(values.values) for name, values in result.items() if not values.ndim},
         "solver": result.attrs["solver"],
         "demand_units": result["min_rate"].attrs.get("units"),
-        **{f"{name}s": result.sizes[name] for name in ("station", "user", "link")},
-        "unserved": _unserved(result),
+        **{f"{name}s": size for name, size in _sizes(result).items()},
+        "unserved": demands_of(result).unserved,
         "runs_out": result["station"].values[result["runs_out"].values].tolist(),
         "competing": result["user"].values[result["competing"].values].tolist(),
         "notes": result.attrs["notes"].splitlines(),

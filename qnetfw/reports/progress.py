@@ -28,7 +28,7 @@ def progress_text(watch: Watch) -> str:
     if math.isfinite(gap := problem.gap(objective, plan.bound, served)):
         parts.append(f"gap {max(gap, 0):.2g}")
     if plan.served_bound is not None and plan.served_bound > served.sum():
-        parts.insert(0, f"{served.sum():,} users of at most {plan.served_bound:,}")
+        parts.insert(0, f"{served.sum():,} {problem.network.user_noun}s of at most {plan.served_bound:,}")
     return ", ".join(parts)
 
 

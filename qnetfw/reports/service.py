@@ -9,7 +9,9 @@ import xarray as xr
 
 from qnetfw.model.arrays import Floats, Ints, group_sum
 from qnetfw.reports import text
+from qnetfw.reports.demands import demands_of
 from qnetfw.reports.text import label, number, percent
+from qnetfw.results.layout import demand_noun
 
 _USERS_SHOWN = 10
 _ALWAYS = 1 - 1e-12
@@ -30,7 +32,11 @@ class Downtime:
 
 def has_service(result: xr.Dataset) -> bool:
     """Whether a plan was judged in conditions."""
-    return "users_out" in result and result["users_out"].dims == ("condition",) and "user_availability" in result
+    return (
+        "users_out" in result
+        and result["users_out"].dims == ("condition",)
+        and demands_of(result).availability is not None
+    )
 
 
 def service_rows(result: xr.Dataset) -> list[tuple[str, str]]:
@@ -41,7 +47,8 @@ def service_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     noun = "hours" if _has_hours(result) else "rows"
     share = percent(result["availability"].item(), digits=2)
     words = f"{share}: out for {number(hours[out].sum())} of {number(hours.sum())} {noun}"
-    if "user_target" in result and len(targets := np.unique(result["user_target"].values[result["served"].values])):
+    demands = demands_of(result)
+    if demands.target is not None and len(targets := np.unique(demands.target[demands.served])):
         span = " to ".join(dict.fromkeys(f"{100 * each:.9g}%" for each in targets[[0, -1]]))
         words += f"; {'the target is' if len(targets) == 1 else 'the targets are'} {span}"
     return [("Availability", words)]
@@ -51,12 +58,14 @@ def _has_hours(result: xr.Dataset) -> bool:
     return result["condition"].dtype.kind == "M" or "file" not in result["condition"].attrs
 
 
-def users_hit(result: xr.Dataset) -> tuple[Ints, Floats]:
-    """The served users who are out of service at times, the worst first, and for how long."""
-    share = result["user_availability"].values
-    hit = np.flatnonzero(result["served"].values & (share < _ALWAYS))
+def demands_hit(result: xr.Dataset) -> tuple[Ints, Floats, Floats]:
+    """The served users or pairs who are out of service at times, the worst first; their shares, and their time out."""
+    demands = demands_of(result)
+    share = demands.availability
+    assert share is not None
+    hit = np.flatnonzero(demands.served & (share < _ALWAYS))
     hit = hit[np.argsort(share[hit], kind="stable")]
-    return hit, (1 - share[hit]) * result["duration"].values.sum()
+    return hit, share[hit], (1 - share[hit]) * result["duration"].values.sum()
 
 
 def time_out_heading(result: xr.Dataset) -> str:
@@ -68,12 +77,11 @@ def service_lines(result: xr.Dataset, whole: bool) -> list[str]:
     """The least available users."""
     if not has_service(result):
         return []
-    hit, hours = users_hit(result)
-    shown = hit if whole else hit[:_USERS_SHOWN]
-    shares = [percent(each, digits=2) for each in result["user_availability"].values[shown]]
-    rows = list(zip(result["user"].values[shown], shares, map(number, hours), strict=False))
+    (hit, shares, hours), noun = demands_hit(result), demand_noun(result)
+    ids = result[noun].values[hit if whole else hit[:_USERS_SHOWN]]
+    rows = [(id_, percent(share, digits=2), number(out)) for id_, share, out in zip(ids, shares, hours, strict=False)]
     table = text.table(("Least available", "Served", time_out_heading(result)), rows, "<>>")
-    return ["", *table, *text.more(len(hit) - len(rows), "user")] if rows else []
+    return ["", *table, *text.more(len(hit) - len(rows), noun)] if rows else []
 
 
 def downtimes(result: xr.Dataset) -> list[Downtime]:

@@ -14,7 +14,7 @@ from qnetfw.reports import text
 from qnetfw.reports.availability import availability, table_axes, time_axes, user_availability
 from qnetfw.reports.comparisons import Comparison, Judgement, comparisons, has_own_objective
 from qnetfw.reports.text import label, number, percent
-from qnetfw.results.layout import in_demand_units, rate_units, study_variable
+from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units, served_counts, study_variable
 from qnetfw.study.statistics import summarize
 
 _POINTS_SHOWN = 60
@@ -139,10 +139,14 @@ def further_means(result: xr.Dataset) -> dict[str, str]:
         headings["cost"] = "Mean cost"
     elif has_own_objective(result):
         headings["objective"] = "Mean objective"
-    if (available := study_variable(result, "availability")) is not None and available.notnull().any():
-        headings |= {"served_users": "Users served", str(available.name): "Availability"}
+    available, whom = study_variable(result, "availability"), f"{demand_noun(result).capitalize()}s"
+    has_availability = available is not None and available.notnull().any()
+    if has_availability or has_pairs(result):
+        headings[str(served_counts(result).name)] = f"{whom} served"
+    if available is not None and has_availability:
+        headings[str(available.name)] = "Availability"
     if "mean_users_lost" in result.data_vars and result["mean_users_lost"].notnull().any():
-        headings["mean_users_lost"] = "Users lost in an outage"
+        headings["mean_users_lost"] = f"{whom} lost in an outage"
     return headings
 
 
@@ -159,9 +163,9 @@ def _judgement_lines(comparison: Comparison, judgement: Judgement, most: int | N
             "-" if np.isnan(v["low"]) else f"{percent(v['low'], '+')} to {percent(v['high'], '+')}"
         ),
     }
-    if "served_users" in result and (served := comparison.of("served_users")["gain"]).fillna(0).any():
+    if "served_users" in result and (served := comparison.of(str(served_counts(result).name))["gain"]).fillna(0).any():
         statistics[".served"] = served
-        columns["Users served"] = lambda v: percent(v[".served"], "+")
+        columns[f"{demand_noun(result).capitalize()}s served"] = lambda v: percent(v[".served"], "+")
     if "solve_time" in result and comparison.sets_solver:
         times = comparison.of("solve_time")
         statistics[".time"], statistics[".baseline_time"] = times["mean"], times["baseline_mean"]
@@ -180,17 +184,22 @@ def _least_available_lines(result: xr.Dataset, whole: bool) -> list[str]:
     if (shares := user_availability(result)) is None:
         return []
     axes, hidden = [str(name) for name in shares.dims[:-1]], 0
+    noun = str(shares.dims[-1])
     rows: list[list[str]] = []
     for index in np.ndindex(shares.shape[:-1]):
         own, labels = shares.values[index], [label(shares[axis].values[i]) for axis, i in zip(axes, index, strict=True)]
         lacking = np.argsort(own, kind="stable")[: np.count_nonzero(own < _ALWAYS)]
         shown = lacking if whole else lacking[: _USERS_SHOWN if len(rows) < _POINTS_SHOWN else 0]
-        rows += [[*labels, shares["user"].values[user], percent(own[user])] for user in shown]
+        rows += [[*labels, shares[noun].values[user], percent(own[user])] for user in shown]
         hidden += len(lacking) - len(shown)
     if not rows:
         return []
-    lines = ["", "The least available users:", *text.table([*axes, "User", "Served"], rows, "<" * len(axes) + "<>")]
-    lines += text.more(hidden, "user")
+    lines = [
+        "",
+        f"The least available {noun}s:",
+        *text.table([*axes, noun.capitalize(), "Served"], rows, "<" * len(axes) + "<>"),
+    ]
+    lines += text.more(hidden, noun)
     if planless := int(result["status"].isin(["infeasible", "no-plan"]).sum()):
         lines.append(
             f"No user counts as served in {counted(planless, 'run')} without a plan. To tell them apart there, "
@@ -223,7 +232,7 @@ def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:
         "Share": lambda v: percent(v["all_served_share"]),
         f"Mean rate with a plan ({rate_units(result)})": lambda v: number(v["mean"]),
     }
-    return ["", f"The {noun} in which every user is served:", *_tabulate(statistics, columns, most)]
+    return ["", f"The {noun} in which every {demand_noun(result)} is served:", *_tabulate(statistics, columns, most)]
 
 
 def error_lines(result: xr.Dataset) -> list[str]:

@@ -10,14 +10,15 @@ import xarray as xr
 from qnetfw import limits
 from qnetfw.model.arrays import Ints
 from qnetfw.results.layout import variable
+from qnetfw.spec.study import KEPT_SITES
 from qnetfw.study.keeping import Kept, value_type
 
 
 def kept_variables(
     parts: list[Kept], dims: tuple[str, ...], runs: Ints, units: Mapping[str, str | None]
 ) -> dict[str, xr.Variable] | None:
-    """With `station` and `user`, their ids. `runs` has the run at each place of `dims`. None if they pass the limit."""
-    by_site = {site: [part for part in parts if part.site == site] for site in ("station", "user")}
+    """With each kind of site's ids. `runs` has the run at each place of `dims`. None if they pass the limit."""
+    by_site = {site: [part for part in parts if part.site == site] for site in KEPT_SITES}
     by_site = {site: own for site, own in by_site.items() if own}
     ids = {site: _all_ids(own) for site, own in by_site.items()}
     if runs.size * sum(len(ids[site]) * len(_names(own)) for site, own in by_site.items()) > limits.MAX_KEPT_VALUES:

@@ -11,6 +11,7 @@ from qnetfw import registry
 from qnetfw.components import Component
 from qnetfw.errors import printable
 from qnetfw.model.arrays import jain_index
+from qnetfw.spec.study import KEPT_SITES
 from qnetfw.version import FORMAT_VERSION, __version__
 
 _RATE = "pairs/s"
@@ -74,6 +75,29 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "fade_margin_db": ("further loss at which the link alone just meets its user's demands", "dB"),
     "condition": ("row or case of the conditions", None),
     "users_out": ("served users whose demand is not met", "1"),
+    "served_pairs": ("pairs of users served", "1"),
+    "pair": ("the pair's two users", None),
+    "pair_a": ("the pair's first user", None),
+    "pair_b": ("the pair's second user", None),
+    "pair_min_rate": ("minimum rate between the two users", None),
+    "pair_min_fidelity": ("minimum fidelity between the two users", "1"),
+    "pair_rate": ("what the pair receives, in the demands' unit", None),
+    "pair_value": ("what the pair receives, in the objective's unit", None),
+    "pair_served": ("whether the pair is served in full", None),
+    "pair_target": ("share of the time for which the pair's demand must be met", "1"),
+    "pair_availability": ("share of the time in which the pair is served", "1"),
+    "pair_route": ("the stations of each of the pair's routes", None),
+    "pair_key_seen_by": ("the stations that see the pair's key in normal running", None),
+    "pair_unserved_reason": ("why the pair is not served", None),
+    "pair_present": ("whether the run's network has the pair", None),
+    "route_pair": ("the route's pair", None),
+    "route_stations": ("the route's stations, from user a to user b", None),
+    "route_rate": ("what the route supplies", None),
+    "route_fidelity": ("fidelity between the route's two users", "1"),
+    "fibre_a": ("the fibre's first station", None),
+    "fibre_b": ("the fibre's second station", None),
+    "fibre_capacity": ("key that the fibre can carry, in both directions together", None),
+    "fibre_load": ("key that the fibre carries", None),
     "clearance": ("least height of the beam above a roof or the surface", "m"),
     "outline_east": ("x or longitude of a footprint's corner", None),
     "outline_north": ("y or latitude of a footprint's corner", None),
@@ -127,6 +151,25 @@ def is_study(result: xr.Dataset) -> bool:
     return "snapshot" in result.dims
 
 
+def has_pairs(result: xr.Dataset) -> bool:
+    """Whether pairs have the demands in a plan, or in some run of a study."""
+    if not is_study(result):
+        return "pair_served" in result
+    counts = study_variable(result, "served_pairs")
+    return counts is not None and bool(counts.notnull().any())
+
+
+def served_counts(result: xr.Dataset) -> xr.DataArray:
+    """The demands that each run of a study serves: its pairs, or else its users."""
+    pairs = study_variable(result, "served_pairs")
+    return pairs if pairs is not None and has_pairs(result) else result["served_users"]
+
+
+def demand_noun(result: xr.Dataset) -> str:
+    """Who has the demands."""
+    return "pair" if has_pairs(result) else "user"
+
+
 def in_demand_units(result: xr.Dataset) -> xr.Dataset:
     """For showing a result: where the demands have one unit other than pairs, its delivered rates are in that."""
     supply = study_variable(result, "total_supply")
@@ -135,7 +178,8 @@ def in_demand_units(result: xr.Dataset) -> xr.Dataset:
     rates = {"total_rate": supply} | {
         rate: result[name] for rate, name in _SUPPLIES.items() if name in result.data_vars
     }
-    if not is_study(result) and "user_rate" in rates and len(served := rates["user_rate"].values[result["served"]]):
+    own, flags = ("pair_rate", "pair_served") if has_pairs(result) else ("user_supply", "served")
+    if not is_study(result) and own in result and len(served := result[own].values[result[flags]]):
         rates["lowest_user_rate"] = supply.copy(data=served.min())
         rates["jain_index"] = result["jain_index"].copy(data=jain_index(served))
     return result.assign(rates)
@@ -148,7 +192,7 @@ def rate_units(result: xr.Dataset) -> str:
 
 def lost_dimension(result: xr.Dataset) -> str | None:
     """One that summaries, plots and exports need, and that a selection has emptied or made a scalar."""
-    needed = ("snapshot",) if "snapshot" in result.coords else ("station", "user")
+    needed = ("snapshot",) if "snapshot" in result.coords else ("station", "user", "pair")
     return next((name for name in needed if name in result.coords and not result.sizes.get(name)), None)
 
 
@@ -171,8 +215,13 @@ def study_variable(result: xr.Dataset, name: str) -> xr.DataArray | None:
 
 
 def kept_site(values: xr.DataArray) -> str | None:
-    """For a variable from `study.keep`, whether it is each "station"'s or each "user"'s."""
-    return next((site for site in ("station", "user") if site in values.dims), None)
+    """For a variable from `study.keep`, whether it is each "station"'s, "user"'s or "pair"'s."""
+    return next((site for site in kept_dimensions(values) if site in values.dims), None)
+
+
+def kept_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """Those of a study that are sites. An axis may be called `pair` too, and has `keys` then."""
+    return [site for site in KEPT_SITES if site in data.dims and "keys" not in data[site].attrs]
 
 
 def study_axes(result: xr.Dataset) -> list[str]:

@@ -11,32 +11,36 @@ from qnetfw import limits
 from qnetfw.analysis.findings import Findings
 from qnetfw.analysis.outages import outage_totals
 from qnetfw.analysis.site_values import position_values, station_values, user_values
+from qnetfw.inputs.rate_units import goal_in
 from qnetfw.inputs.stored import column_variables
 from qnetfw.inputs.units import named_units
 from qnetfw.model.arrays import Ints, Texts, mask_of
 from qnetfw.model.network import LinkQuality
 from qnetfw.model.sight import Sight
-from qnetfw.pipeline import Outcome, channel_notes
+from qnetfw.pipeline.outcome import Outcome, channel_notes
 from qnetfw.preflight import Single
 from qnetfw.results.layout import VARIABLES, attributes, variable
+from qnetfw.results.pair_dataset import COORDINATES, pair_variables
 from qnetfw.spec.models import components
 from qnetfw.spec.reading import spec_text
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Explanations:
-    """The texts that a plan's result stores: one for each user, the lines of a diagnosis, and notes."""
+    """The texts that a plan's result stores: one for each user and each pair, the lines of a diagnosis, and notes."""
 
     unserved_reasons: Texts
+    pair_reasons: Texts
     diagnosis: list[str]
     notes: list[str]
 
 
 def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Explanations) -> xr.Dataset:
     """The plan with its network, prices and, if it is infeasible, the diagnosis."""
-    problem, plan, network = outcome.problem, outcome.plan, outcome.problem.network
+    problem, plan, network = outcome.problem, outcome.plan, outcome.problem.sites
+    quality = problem.link_quality
     stations, users = network.station_count, network.user_count
-    rate = np.full(network.link_count, np.nan) if plan.generation_rate is None else plan.generation_rate
+    rate = np.full(network.link_count, np.nan) if plan.generation_rate is None else outcome.on_links.rate
     contested, share = np.empty(0, np.intp), None
     if findings.diagnosis is not None:
         contested, share = findings.diagnosis.contested_links, findings.diagnosis.demand_share
@@ -57,18 +61,19 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         },
         "link": {
             "distance": network.distance_m,
-            "success_probability": problem.quality.success_probability,
-            "fidelity": problem.quality.fidelity,
+            "success_probability": quality.success_probability,
+            "fidelity": quality.fidelity,
             "associated": outcome.associated,
             "generation_rate": rate,
-            "delivered_rate": rate * problem.quality.success_probability,
+            "delivered_rate": rate * quality.success_probability,
             "fade_margin_db": findings.fade_margins,
         },
     }
     if problem.demand_unit is not None:
-        columns["link"]["delivered_supply"] = problem.supplied(columns["link"]["delivered_rate"])
+        worth = goal_in(single.spec.strategy.demand_in, quality).worth
+        columns["link"]["delivered_supply"] = columns["link"]["delivered_rate"] * worth
     columns[()]["availability"] = math.nan if findings.service is None else findings.service.share
-    columns[()]["served_users"] = float(columns[()]["served_users"])
+    columns[()] |= {name: float(columns[()][name]) for name in ("served_users", "served_pairs")}
     columns[()] |= outage_totals(findings.outages)
     if findings.outages is not None:
         columns[findings.outages.loss]["users_lost"] = findings.outages.users_lost
@@ -80,6 +85,8 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         "link_station": variable("link_station", "link", network.station_ids[network.link_station]),
         "link_user": variable("link_user", "link", network.user_ids[network.link_user]),
     }
+    of_pairs = pair_variables(outcome, findings.service, texts.pair_reasons)
+    coords |= {name: of_pairs.pop(name) for name in COORDINATES if name in of_pairs}
     if single.conditions is not None and findings.service is not None:
         rows = single.conditions
         columns["condition"] = {"users_out": findings.service.users_out[rows.setting_of]}
@@ -96,7 +103,8 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     notes = [*single.notes, *outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
     return xr.Dataset(
         {name: variable(name, dim, values, units.get(name)) for dim in columns for name, values in columns[dim].items()}
-        | _details(problem.quality)
+        | _details(quality, bool(of_pairs))
+        | of_pairs
         | column_variables(network),
         coords,
         attributes(spec_text(single.spec, single.files), components(single.spec), notes)
@@ -120,7 +128,7 @@ def _sight_columns(sight: Sight | None) -> dict[Any, dict[str, Any]]:
     return columns
 
 
-def _details(quality: LinkQuality) -> dict[str, xr.Variable]:
+def _details(quality: LinkQuality, has_routes: bool) -> dict[str, xr.Variable]:
     """A channel's details. One whose name is taken gets the prefix `channel_`. Its own fade margins replace ours."""
     variables = {}
     for name, values in quality.details.items():
@@ -130,6 +138,7 @@ def _details(quality: LinkQuality) -> dict[str, xr.Variable]:
             name in VARIABLES.keys() - {"fade_margin_db"}
             or name in ("link", "kind")
             or name.startswith(("link_", "station_", "user_", "channel_"))
+            or (name in ("route", "hop", "fibre") and has_routes)
         )
         variables[f"channel_{name}" if taken else name] = xr.Variable("link", np.array(values, float), attrs)
     return variables

@@ -16,6 +16,7 @@ from qnetfw.preflight import Sweep
 from qnetfw.results.kept_dataset import kept_variables
 from qnetfw.results.layout import attributes, variable
 from qnetfw.spec.reading import spec_text
+from qnetfw.spec.study import KEPT_SITES
 from qnetfw.study.effects import idle_axis_notes
 from qnetfw.study.records import NUMBERS, STATUSES, Batch
 
@@ -26,15 +27,16 @@ _NOT_KEPT = (
 
 
 def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
-    """One dimension for each axis, and `snapshot`. What `study.keep` names has `user` or `station` too."""
+    """One dimension for each axis, and `snapshot`. What `study.keep` names has its site's too."""
     grid, names = sweep.grid, tuple(axis.name for axis in sweep.axes)
     dims, runs = (*names, "snapshot"), grid.runs_of(sweep.point_of)
     distinct = sorted(results.units)
     units: dict[str, str | None] = dict.fromkeys(("objective", "bound"), " or ".join(distinct) or None)
     units |= dict.fromkeys(
-        ("min_rate", "total_supply", "user_supply"), _symbols(each.demand_in for each in grid.strategies)
+        ("min_rate", "total_supply", "user_supply", "pair_min_rate", "pair_rate"),
+        _symbols(each.demand_in for each in grid.strategies),
     )
-    units["user_value"] = _symbols(
+    units["user_value"] = units["pair_value"] = _symbols(
         each.objective.worth for each in grid.strategies if isinstance(each.objective, RateObjective)
     )
     units["station_price"] = f"({units['objective']})/(pairs/s)"
@@ -54,7 +56,7 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
     data = {f"plan_{name}" if name in names else name: values for name, values in data.items()}
     coords = {axis.name: _coordinate(axis, units["min_rate"]) for axis in sweep.axes}
     coords["snapshot"] = variable("snapshot", "snapshot", np.arange(grid.snapshots))
-    coords |= {site: data.pop(site) for site in ("station", "user") if site in data}
+    coords |= {site: data.pop(site) for site in KEPT_SITES if site in data}
     for axis in [axis for axis in sweep.axes if axis.duration_h is not None]:
         name = f"{axis.name}_duration" if "duration" in coords else "duration"
         coords[name] = variable("duration", axis.name, axis.duration_h)

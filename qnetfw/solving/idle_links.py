@@ -11,24 +11,23 @@ from qnetfw.solving.rule_sums import RuleSums
 
 def without_idle_links(problem: Problem, draft: Draft) -> Draft:
     """A checked draft less links without a rate, until each that is left is needed by a rule or in some condition."""
-    needed = draft.rate > 0
+    needed = working = problem.routes.using(draft.rate, draft.served).associated
     while len(candidates := _next_candidates(problem, draft, needed)):
         leaner = _pruned(problem, draft, _allowed_by_rules(problem, draft, candidates))
         gone = draft.associated.sum() > leaner.associated.sum()
-        if gone and not problem.allowances.only_limits:  # A rule may have wanted one link only because of another.
-            needed = draft.rate > 0
-        else:
-            needed = needed | mask_of(candidates, len(needed))
+        start_again = gone and not problem.allowances.only_limits  # A rule may want one link only because of another.
+        needed = working if start_again else needed | mask_of(candidates, len(needed))
         draft = leaner
     return draft
 
 
 def _next_candidates(problem: Problem, draft: Draft, needed: Bools) -> Ints:
     """The costliest and weakest idle links, as many as leave each user the fewest that it can do with."""
-    user = problem.network.link_user
-    spare = np.bincount(user[draft.associated], minlength=len(draft.served)) - problem.fewest_links
+    sites, user = problem.sites, problem.sites.link_user
+    spare = np.bincount(user[draft.associated], minlength=sites.user_count) - problem.fewest_user_links(draft.served)
     idle = np.flatnonzero(draft.associated & ~needed)
-    idle = idle[np.lexsort((problem.routes.peak[idle], -problem.link_cost[idle]))]
+    peak = problem.link_quality.success_probability[idle] * sites.capacity[sites.link_station[idle]]
+    idle = idle[np.lexsort((peak, -problem.link_cost[idle]))]
     return np.sort(idle[group_top(user[idle], -np.arange(len(idle), dtype=float), spare)])
 
 

@@ -142,7 +142,7 @@ class Ledger:
 
     def leanest(self, draft: Draft) -> Draft | None:
         """The draft without the links that it has for nothing, if that passes the check."""
-        problem, working = self.problem, Draft.of_rates(draft.rate, draft.served)
+        problem, working = self.problem, self.problem.routes.using(draft.rate, draft.served)
         if not constraint_faults(problem, working):
             return working
         idle_links_may_help = problem.has_conditions or not problem.allowances.only_limits

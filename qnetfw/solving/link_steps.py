@@ -112,7 +112,7 @@ def finish_cheapest(method: Method, ledger: Ledger, deadline: Deadline) -> None:
     """Give the cheapest plan the links that need the least capacity, and then the rates with the largest total."""
     if (best := ledger.best) is None:
         return
-    if best.count:
+    if best.count and ledger.problem.wiring is None:
         _take_least_need(
             method, ledger, best, Deadline(min(deadline.left * tuning.PART_TIME, tuning.LEAST_NEED_SECONDS))
         )

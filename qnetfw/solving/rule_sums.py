@@ -33,12 +33,12 @@ class RuleSums:
     """It starts from a draft, or else from the empty plan."""
 
     def __init__(self, problem: Problem, start: Draft | None = None) -> None:
-        network = problem.network
+        network = problem.sites
         self.rows = problem.allowances.all_rows
         matrices = {part: getattr(self.rows, part) for part in row_widths(network)}
         self._by_column = {part: matrix.tocsc() for part, matrix in matrices.items() if matrix.nnz}
         self._lower, self._upper = self.rows.lower.tolist(), self.rows.upper.tolist()
-        self._sums = [0.0] * len(self.rows) if start is None else self.rows.activity(start).tolist()
+        self._sums = [0.0] * len(self.rows) if start is None else self.rows.activity(problem.on_links(start)).tolist()
         self._has_positive = np.any([(matrix > 0).sum(axis=1) for matrix in matrices.values()], axis=0)
         self._has_negative = np.any([(matrix < 0).sum(axis=1) for matrix in matrices.values()], axis=0)
         self._station = network.link_station

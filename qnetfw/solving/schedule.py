@@ -4,13 +4,15 @@ Every exact solver follows this one schedule. Steps only offer plans and bounds 
 shares of the time decide how good an answer is, and never whether it is true. docs/solvers.md describes each.
 """
 
+from collections.abc import Sequence
+
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine
 from qnetfw.engines.milp import Engine
-from qnetfw.model.forms import CONCAVE, COST, COUNT, LEVEL, LOG_SUM, SUM, TOTAL
+from qnetfw.model.forms import CONCAVE, COST, COUNT, LEVEL, LOG_SUM, SUM, TOTAL, Form
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Problem
-from qnetfw.solving import link_steps, station_steps, tuning, when
+from qnetfw.solving import link_steps, pair_steps, station_steps, tuning, when
 from qnetfw.solving.heuristics.extra_links import add_paying_links
 from qnetfw.solving.heuristics.packing import pack_more, raise_level
 from qnetfw.solving.heuristics.regions import improve_regions
@@ -105,7 +107,7 @@ _SUM_OF_UTILITIES = (
     *_FAIR_RATES,
 )
 
-SCHEDULE = {
+_OF_USERS = {
     COUNT: _DEMANDS_SERVED,
     COST: _LEAST_COST,
     SUM: _TOTAL_RATE,
@@ -115,12 +117,28 @@ SCHEDULE = {
     CONCAVE: _SUM_OF_UTILITIES,
 }
 
-STRUCTURED = Method(SCHEDULE, highs_engine)
+_PAIRS_PROVEN = (
+    _QUICK_PROOF,
+    Step(pair_steps.rebuild_pairs, BRIEF, when.only_needs_count, repeats=True),
+    Step(pair_steps.improve_neighbourhoods, BRIEF, when.has_regions, repeats=True),
+    Step(link_steps.solve_milp, ALL, when.milp_has_a_chance, repeats=True),
+)
+_PAIRS_SERVED = (Step(pair_steps.connect_greedily, BRIEF, when.always, urgent=True), *_PAIRS_PROVEN)
+_PAIR_RATES = (Step(pair_steps.open_valuable_routes, BRIEF, when.has_plan), *_PAIRS_PROVEN)
+_OF_PAIRS = {COUNT: _PAIRS_SERVED, COST: _PAIRS_PROVEN, TOTAL: _PAIRS_PROVEN}
+
+
+def steps(problem: Problem, aim: Form) -> Sequence[Step]:
+    """The users' LPs and local searches give each demand links of its own, so pairs have a shorter list."""
+    return _OF_USERS[aim] if problem.wiring is None else _OF_PAIRS.get(aim, _PAIR_RATES)
+
+
+STRUCTURED = Method(steps, highs_engine)
 
 
 def engine_method(engine: Engine) -> Method:
     """The method of a solver that is built on a MILP engine."""
-    return Method(SCHEDULE, engine, engine_first=True)
+    return Method(steps, engine, engine_first=True)
 
 
 def solve(problem: Problem, method: Method, gap: float, time_limit_s: float | None) -> Plan:

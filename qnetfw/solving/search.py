@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -44,7 +44,7 @@ class Method:
     A part whose stations have been chosen is solved by a method that no longer `chooses_stations`.
     """
 
-    schedule: Mapping[Form, Sequence[Step]]
+    schedule: Callable[[Problem, Form], Sequence[Step]]
     engine: Engine
     engine_first: bool = False
     chooses_stations: bool = True
@@ -126,7 +126,7 @@ class Search:
             self.round += 1
 
     def _first_round(self, deadline: Deadline) -> None:
-        for step in self.method.schedule[self.aim]:
+        for step in self.method.schedule(self.problem, self.aim):
             if step.applies(self) and (step.urgent or deadline.left):
                 self._take(step, deadline.part(step.share))
                 if self._is_over:
@@ -134,7 +134,7 @@ class Search:
 
     def _later_round(self, deadline: Deadline) -> None:
         """The steps that repeat divide all the time that is left, by their shares."""
-        steps = [step for step in self.method.schedule[self.aim] if step.repeats and step.applies(self)]
+        steps = [step for step in self.method.schedule(self.problem, self.aim) if step.repeats and step.applies(self)]
         shares = [step.share for step in steps]
         for number, step in enumerate(steps):
             if deadline.left and not self._is_over:

@@ -27,6 +27,8 @@ LOCAL_SHARE = 0.25
 """Where more of the demands than this are near a torn one, a local repair is no shortcut."""
 REGION_ROUTES = 800
 """An engine solves a region of this size in about a second. Each round adds as many."""
+PAIR_REGION_USERS = 16
+"""The users whose links a region of pairs may change. Each round adds as many."""
 
 
 def milp_routes(problem: Problem, deadline: Deadline) -> float:
@@ -47,6 +49,8 @@ STATION_PATIENCE = 20
 """Regions without a cheaper set of stations. Most gains on a town come after fewer."""
 TRIAL_PATIENCE = 3
 """The same for one step of a bisection, which needs only a rough answer."""
+PAIR_PATIENCE = 10
+"""Times the root of the number of pairs: rebuildings in a row without a gain."""
 REGION_PATIENCE = 6
 """Regions in a row without a gain."""
 REGION_SECONDS = 2.0

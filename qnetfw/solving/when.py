@@ -9,6 +9,14 @@ from qnetfw.solving.search import Search
 _FAIR_AIMS = LEVEL, LOG_SUM, CONCAVE
 
 
+def always(search: Search) -> bool:
+    return True
+
+
+def only_needs_count(search: Search) -> bool:
+    return not search.aim.needs_rates and (has_plan(search) or search.aim is COUNT)
+
+
 def has_plan(search: Search) -> bool:
     return search.ledger.best is not None
 

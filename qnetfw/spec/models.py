@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from qnetfw import registry
-from qnetfw.components import ROLES, Channel, Component, Feature, Objective, Rule, Scheme, Solver, Topology
+from qnetfw.components import ROLES, Channel, Component, Feature, Objective, Relay, Rule, Scheme, Solver, Topology
 from qnetfw.errors import shown
 from qnetfw.inputs.options import Options, invalid
 from qnetfw.inputs.rate_units import RateUnit
@@ -33,8 +33,9 @@ SLOTS = {
     "objective": ("strategy.objective", "total-rate"),
     "solver": ("strategy.solver", "auto"),
 }
-"""For each role that a spec has one of, its key and its default kind."""
-ROLE_KEYS = {role: SLOTS[role][0] if role in SLOTS else "strategy.rules" for role in ROLES}
+"""For each role that a spec always has one of, its key and its default kind."""
+_OPTIONAL_KEYS = {"rule": "strategy.rules", "relay": "strategy.relay"}
+ROLE_KEYS = {role: _OPTIONAL_KEYS.get(role) or SLOTS[role][0] for role in ROLES}
 """For every role, its key in a spec."""
 
 
@@ -45,6 +46,8 @@ def _component(role: str) -> BeforeValidator:
         table = {"kind": value} if isinstance(value, str) else value
         if not isinstance(table, dict):
             raise invalid(((), f"is {shown(value)}; it must be the name of a {role}, or a table."))
+        if "kind" not in table and role not in SLOTS:
+            raise invalid((("kind",), f"is missing. Name the {role}."))
         kind = table["kind"] if "kind" in table else SLOTS[role][1]
         try:
             entry = registry.find(role, kind if isinstance(kind, str) else shown(kind))
@@ -92,6 +95,8 @@ class Strategy(Options):
     """What a good plan is."""
     solver: Annotated[SerializeAsAny[Solver], _component("solver")] = _default()
     """What finds the plan."""
+    relay: Annotated[SerializeAsAny[Relay], _component("relay")] | None = None
+    """How two users' links become a rate between them. `topology.pairs` needs one."""
     shortfall: Literal["fail", "drop-users"] = "fail"
     """If not every demand can be met: report the network as infeasible, or serve as many users as possible."""
     costs: CostOptions = _default()
@@ -128,12 +133,14 @@ class Strategy(Options):
             needs.add("demand_in")
         if self.availability is not None:
             needs.add("availability")
+        if self.relay is not None:
+            needs.add("pairs")
         return frozenset(needs)
 
     @property
     def components(self) -> tuple[Component, ...]:
         """The components that a run by this strategy uses."""
-        return self.connectivity, self.objective, *self.rules.values(), self.chosen_solver
+        return self.connectivity, self.objective, *self.rules.values(), *filter(None, [self.relay]), self.chosen_solver
 
     @property
     def chosen_solver(self) -> Solver:

@@ -9,9 +9,9 @@ from qnetfw.inputs.axis import Settings
 from qnetfw.inputs.documents import parse_json, parse_toml
 from qnetfw.spec.models import SLOTS
 
-_WITH_KINDS = (*(key for key, _ in SLOTS.values()), "strategy.demand_in", "strategy.objective.worth")
+_WITH_KINDS = (*(key for key, _ in SLOTS.values()), "strategy.relay", "strategy.demand_in", "strategy.objective.worth")
 _SHORT_FOR = dict.fromkeys(_WITH_KINDS, "kind") | {
-    f"topology.{table}": "file" for table in ("stations", "users", "links", "buildings", "surface")
+    f"topology.{table}": "file" for table in ("stations", "users", "links", "pairs", "backbone", "buildings", "surface")
 }
 """Where a bare string is short for a table, and which key of that table it gives."""
 

@@ -8,7 +8,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from qnetfw import registry
-from qnetfw.spec.models import SLOTS, Spec
+from qnetfw.components import ROLES
+from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec
 
 _REFERENCE = "#/$defs/"
 
@@ -32,7 +33,8 @@ def spec_schema() -> dict[str, Any]:
     references, document = models_json_schema([(model, "validation") for model in models], schema_generator=_Lenient)
     definitions = document["$defs"]
     root = definitions.pop(references[Spec, "validation"]["$ref"].removeprefix(_REFERENCE))
-    for role, (key, default) in SLOTS.items():
+    slots: dict[str, tuple[str, str | None]] = {**SLOTS, "relay": (ROLE_KEYS["relay"], None)}
+    for role, (key, default) in slots.items():
         own = [entry for entry in entries if entry.role == role]
         kinds = {"enum": sorted({entry.kind for entry in own})}
         rules = [
@@ -47,11 +49,15 @@ def spec_schema() -> dict[str, Any]:
         ]
         parent, _, name = key.rpartition(".")
         properties = (_resolved(root["properties"][parent], definitions) if parent else root)["properties"]
-        definitions.pop(properties[name]["$ref"].removeprefix(_REFERENCE))
+        definitions.pop(ROLES[role].__name__)
         properties[name] = {
             "description": properties[name]["description"],
             "default": default,
-            "anyOf": [{"type": "string", **kinds}, {"type": "object", "properties": {"kind": kinds}, "allOf": rules}],
+            "anyOf": [
+                {"type": "string", **kinds},
+                {"type": "object", "properties": {"kind": kinds}, "allOf": rules},
+                *[{"type": "null"}] * (default is None),
+            ],
         }
     _describe_rules(_resolved(root["properties"]["strategy"], definitions)["properties"]["rules"], references)
     definitions.pop("Rule")

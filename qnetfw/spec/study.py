@@ -48,10 +48,12 @@ _KEEPABLE = {
     ),
     "station": ("station_load", "built", "capacity", "station_price", "users_lost", "station_need"),
 }
+_OF_PAIRS = "pair_rate", "pair_served", "pair_min_rate", "pair_min_fidelity", "pair_value", "pair_availability"
 SITE_OF = {
     name: site for site, names in _KEEPABLE.items() for name in (*names, *(f"{site}_{each}" for each in _COORDINATES))
-}
-"""The variables that a study can keep, and whether each is a user's or a station's."""
+} | dict.fromkeys(_OF_PAIRS, "pair")
+"""The variables that a study can keep, and whether each is a user's, a station's or a pair's."""
+KEPT_SITES = "station", "user", "pair"
 
 
 def _keepable(name: str) -> str:
@@ -72,4 +74,4 @@ class Study(Options):
     axes: dict[str, Annotated[ValuesAxis | CasesAxis | FileAxis, either(_axis_type)]] = Field(default_factory=dict)
     """The axes by name. Each becomes a dimension of the result."""
     keep: list[_KeptName] = Field(default_factory=list)
-    """The [user and station variables](studies.md#each-user-and-station) to store for each run."""
+    """The [user, station and pair variables](studies.md#each-user-and-station) to store for each run."""

@@ -1,4 +1,4 @@
-"""The station and user variables that `study.keep` stores for each run."""
+"""The station, user and pair variables that `study.keep` stores for each run."""
 
 import io
 import json
@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from qnetfw.analysis.availability import Service
 from qnetfw.analysis.outages import OutageReport
-from qnetfw.analysis.site_values import Values, position_values, station_values, user_values
+from qnetfw.analysis.site_values import Values, pair_values, position_values, station_values, user_values
+from qnetfw.model.arrays import Texts
 from qnetfw.model.network import Network
-from qnetfw.pipeline import Outcome
-from qnetfw.spec.study import SITE_OF
+from qnetfw.model.wiring import pair_ids
+from qnetfw.pipeline.outcome import Outcome
+from qnetfw.spec.study import KEPT_SITES, SITE_OF
 
-_FLAGS = ("served", "built")
+_FLAGS = ("served", "built", "pair_served")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +40,16 @@ def value_type(name: str) -> type:
     return np.bool_ if name in _FLAGS else np.float64
 
 
+def site_ids(network: Network, site: str) -> Texts:
+    """Those of one of `KEPT_SITES`."""
+    return pair_ids(network) if site == "pair" else np.asarray(getattr(network, f"{site}_ids"))
+
+
 def keep_run(run: int, names: Sequence[str], network: Network, values: Values) -> list[Kept]:
     """The named variables of one run. A coordinate that its sites lack is NaN."""
     kept = []
-    for site, ids in (("station", network.station_ids), ("user", network.user_ids)):
-        if own := [name for name in names if SITE_OF[name] == site]:
+    for site in KEPT_SITES:
+        if (own := [name for name in names if SITE_OF[name] == site]) and len(ids := site_ids(network, site)):
             rows = np.zeros(1, [("run", np.int64), *((name, value_type(name), (len(ids),)) for name in own)])
             rows["run"] = run
             for name in own:
@@ -53,10 +60,11 @@ def keep_run(run: int, names: Sequence[str], network: Network, values: Values) -
 
 def keepable_values(outcome: Outcome, outages: OutageReport | None, service: Service | None) -> Values:
     """All but the prices, which take time."""
-    network = outcome.problem.network
+    network = outcome.problem.sites
     return {
         **station_values(outcome),
         **user_values(outcome, service),
+        **pair_values(outcome, service),
         **position_values("station", network.station_positions),
         **position_values("user", network.user_positions),
         "built": outcome.problem.built(outcome.associated),

@@ -8,11 +8,19 @@ from numpy.typing import NDArray
 from qnetfw.analysis.availability import Service
 from qnetfw.analysis.outages import OutageReport, outage_totals
 from qnetfw.model.arrays import Ints
-from qnetfw.pipeline import Outcome
+from qnetfw.pipeline.outcome import Outcome
 from qnetfw.study.keeping import Kept
 
 STATUSES = ("error", "optimal", "feasible", "infeasible", "no-plan")
-_YIELDING = ("served_bound", "cost", "worst_users_lost", "mean_users_lost", "total_supply", "availability")
+_YIELDING = (
+    "served_bound",
+    "cost",
+    "worst_users_lost",
+    "mean_users_lost",
+    "total_supply",
+    "availability",
+    "served_pairs",
+)
 """An axis may have one of these names, and the variable is then `plan_cost`, and so on."""
 NUMBERS = (
     *("total_rate", "objective", "bound", "gap", "solve_time"),

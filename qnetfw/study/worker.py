@@ -8,13 +8,16 @@ from typing import Any
 
 import cloudpickle
 
-from qnetfw import pipeline, registry
+from qnetfw import registry
 from qnetfw.analysis.findings import analysis_deadline, plan_service
 from qnetfw.analysis.outages import requested_outages
 from qnetfw.analysis.prices import plan_prices
 from qnetfw.errors import PluginError, PluginWarning, SpecError
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
+from qnetfw.pipeline.medium import Medium, draw_network
+from qnetfw.pipeline.outcome import Outcome, channel_notes, solve_problem
+from qnetfw.pipeline.posing import pose_problem
 from qnetfw.study.grid import Grid
 from qnetfw.study.keeping import keep_run, keepable_values, merged
 from qnetfw.study.records import Batch, failed_records, record
@@ -44,9 +47,9 @@ class Runner:
                 if "station_price" in keep:
                     deadline = analysis_deadline(outcome, getattr(strategy.chosen_solver, "time_limit_s", None))
                     values["station_price"] = plan_prices(outcome, channel, strategy, deadline)
-                kept = keep_run(int(runs[i]), keep, outcome.problem.network, values)
+                kept = keep_run(int(runs[i]), keep, outcome.problem.sites, values)
                 batch.add_notes(outcome.notes if outages is None else (*outcome.notes, *outages.notes))
-                batch.add_notes(pipeline.channel_notes(channel, outcome))
+                batch.add_notes(channel_notes(channel, outcome))
                 batch.units.add(outcome.problem.objective_units)
                 batch.records[i] = record(outcome, outages, service)
                 batch.kept += kept
@@ -56,15 +59,13 @@ class Runner:
         batch.seconds = time.perf_counter() - start
         return batch
 
-    def _outcome(self, snapshot: int, network: int, channel: int, strategy: int) -> pipeline.Outcome:
+    def _outcome(self, snapshot: int, network: int, channel: int, strategy: int) -> Outcome:
         grid = self._grid
         seed, topology = grid.networks[network]
-        drawn = self._shared((network, snapshot), pipeline.draw_network, topology, seed, snapshot, self._files)
-        quality = self._shared((network, snapshot, channel), pipeline.evaluate_links, grid.channels[channel], drawn)
+        drawn = self._shared((network, snapshot), draw_network, topology, seed, snapshot, self._files)
+        medium = self._shared((network, snapshot, channel), Medium, grid.channels[channel], drawn, grid.conditions)
         chosen = grid.strategies[strategy]
-        weather = grid.conditions, grid.channels[channel], drawn, chosen.demand_in
-        climate = self._shared((network, snapshot, channel, chosen.demand_in), pipeline.climate_of, *weather)
-        return pipeline.solve_problem(chosen.chosen_solver, pipeline.pose_problem(chosen, drawn, quality, climate))
+        return solve_problem(chosen.chosen_solver, pose_problem(chosen, medium))
 
     def _shared(self, key: tuple[object, ...], step: Any, *arguments: Any) -> Any:
         last = self._last.get(step.__name__)

@@ -6,20 +6,26 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from itertools import islice, product
+from itertools import combinations, islice, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
-from qnetfw import pipeline
+from qnetfw.channels.photon import Photon
 from qnetfw.checks.plans import allowed_gap
-from qnetfw.components import Channel, ExactSolver, Feature, Objective, Rule, Scheme, Solver, Topology
+from qnetfw.components import Channel, ExactSolver, Feature, Objective, Relay, Rule, Scheme, Solver, Topology
 from qnetfw.errors import PluginError
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.rate_units import RateUnit
+from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.problem import FormName, Problem
+from qnetfw.pipeline.medium import draw_network, evaluate_links
+from qnetfw.pipeline.outcome import Outcome, solve_problem
+from qnetfw.pipeline.pairing import join
+from qnetfw.pipeline.posing import apply_rule, define_goal, limit_links
 from qnetfw.testing.brute_force import Optimum, brute_force
 from qnetfw.testing.sample_designs import random_contract, random_design
 from qnetfw.testing.samples import line_network, solver_problems, table_problem, with_form
@@ -36,7 +42,7 @@ def check_topology(topology: Topology, folder: str | os.PathLike[str] = ".") -> 
     """Networks are sound, and depend only on the seed and the snapshot. Files are read from `folder`."""
     _require_instance(topology)
     with _case("snapshots 0, 1 and 0 again"):
-        first, _, again = (pipeline.draw_network(topology, 1, i, Files(Path(folder))) for i in (0, 1, 0))
+        first, _, again = (draw_network(topology, 1, i, Files(Path(folder))) for i in (0, 1, 0))
         _require(_same(first, again), "the same snapshot gave two networks. Draw only from snapshot.rng.")
 
 
@@ -49,7 +55,7 @@ def check_channel(channel: Channel, network: Network | None = None) -> None:
         samples = {"the given network": network}
     for name, sample in samples.items():
         with _case(name), warnings.catch_warnings(action="error", category=RuntimeWarning):
-            first, again = (pipeline.evaluate_links(each, sample) for each in (channel, channel.model_copy()))
+            first, again = (evaluate_links(each, sample) for each in (channel, channel.model_copy()))
             _require(_same(first, again), "two calls gave different results. A channel must be deterministic.")
 
 
@@ -58,7 +64,7 @@ def check_scheme(scheme: Scheme, network: Network | None = None) -> None:
     _require_instance(scheme)
     sample = network or line_network(_DISTANCES_M)
     with _case("link limits"):
-        first, again = (pipeline.limit_links(scheme, sample) for _ in range(2))
+        first, again = (limit_links(scheme, sample) for _ in range(2))
         _require(_same(first, again), "two calls gave different results.")
 
 
@@ -69,7 +75,7 @@ def check_objective(objective: Objective, network: Network | None = None) -> Non
     steps = np.linspace(0, 1, sample.link_count)
     quality = LinkQuality(success_probability=steps[::-1], fidelity=steps)
     with _case("fidelities from 0 to 1"), warnings.catch_warnings(action="error", category=RuntimeWarning):
-        first, again = (pipeline.define_goal(objective, sample, quality) for _ in range(2))
+        first, again = (define_goal(objective, sample, quality) for _ in range(2))
         _require(_same(first, again), "two calls gave different results.")
 
 
@@ -81,8 +87,30 @@ def check_rule(rule: Rule, problem: Problem | None = None) -> None:
     _require_instance(rule)
     sample = problem or table_problem(5e6, 2e3, np.linspace(0.1, 0.9, 12).reshape(3, 4), 2)
     with _case("its rows"), warnings.catch_warnings(action="error", category=RuntimeWarning):
-        first, again = (pipeline.apply_rule(rule.kind, rule, sample) for _ in range(2))
+        first, again = (apply_rule(rule.kind, rule, sample) for _ in range(2))
         _require(_same(first, again), "two calls gave different results.")
+
+
+def check_relay(relay: Relay, channel: Channel | None = None, demand_in: RateUnit = "bbm92") -> None:
+    """Shapes, ranges and determinism, with no numerical warning, on links of 0 m to 100 km under `photon`.
+
+    A route must be the same from either end, and whatever other routes there are.
+    """
+    _require_instance(relay)
+    channel, network = channel or Photon(), line_network(_DISTANCES_M)
+    quality, links = evaluate_links(channel, network), np.array(list(combinations(range(network.link_count), 2)))
+
+    def joined(links: Ints) -> Floats:
+        routes = join(relay, demand_in, channel, network, quality, links, np.full(len(links), 0.8))
+        return np.column_stack([routes.success_probability, routes.fidelity * (routes.success_probability > 0)])
+
+    with _case("links of 0 m to 100 km"), warnings.catch_warnings(action="error", category=RuntimeWarning):
+        first = joined(links)
+        _require(_same(first, joined(links)), "two calls gave different results.")
+        _require(np.allclose(first, joined(links[:, ::-1]), _SLACK, 0), "a route differs when its ends are swapped.")
+        _require(np.allclose(first[1::3], joined(links[1::3]), _SLACK, 0), "a route depends on the other routes.")
+    with _case("no routes"):
+        joined(links[:0])
 
 
 def check_solver(solver: Solver) -> None:
@@ -94,13 +122,13 @@ def check_solver(solver: Solver) -> None:
     for form, feature in [each for each in _VARIANTS if {each[0], each[1] or each[0]} <= solver.supports]:
         for number, (name, problem, optimum) in enumerate(_solved_problems(form, feature)):
             with _case(f"{name} ({', '.join(filter(None, (form, feature)))})"):
-                outcome = pipeline.solve_problem(solver, problem)
+                outcome = solve_problem(solver, problem)
                 _require(number or outcome.served.any(), "it finds no plan even here.")
                 judge(solver, outcome, optimum)
     for make, seed in [(make, seed) for make, count in _DESIGNS.items() for seed in range(count)]:
         if _features(design := make(seed)) <= solver.supports:
             with _case(f"{make.__name__.removeprefix('random_')} {seed} ({', '.join(sorted(_features(design)))})"):
-                judge(solver, pipeline.solve_problem(solver, design), _design_optimum(make, seed))
+                judge(solver, solve_problem(solver, design), _design_optimum(make, seed))
 
 
 def _features(problem: Problem) -> set[str]:
@@ -125,7 +153,7 @@ def _solved_problems(form: FormName, feature: Feature | None) -> list[tuple[str,
     return solved
 
 
-def judge(solver: Solver, outcome: pipeline.Outcome, optimum: Optimum | None) -> None:
+def judge(solver: Solver, outcome: Outcome, optimum: Optimum | None) -> None:
     """Hold a checked outcome against the known optimum."""
     problem, plan, exact = outcome.problem, outcome.plan, isinstance(solver, ExactSolver)
     if optimum is None:

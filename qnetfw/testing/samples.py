@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from qnetfw.model.network import LinkQuality, Network, Positions
 from qnetfw.model.problem import FormName, Goal, LinkLimits, Problem
-from qnetfw.topologies.random import numbered_ids
+from qnetfw.topologies.sites import numbered_ids
 
 
 def line_network(distances_m: ArrayLike) -> Network:

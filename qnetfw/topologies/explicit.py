@@ -24,6 +24,7 @@ from qnetfw.model.arrays import Floats, Ints
 from qnetfw.plugin import Network, Options, Snapshot, SpecError, Topology
 from qnetfw.topologies import doubts, quantities, sites
 from qnetfw.topologies.landscape import Landscape, raised, sunken_notes, survey
+from qnetfw.topologies.pairs import PairsSource, read_backbone, read_pairs, with_pairs
 from qnetfw.topologies.quantities import Capacity, Length, MinFidelity, MinRate, draw
 from qnetfw.topologies.sightlines import with_clear_links, with_surveyed_links
 from qnetfw.topologies.sites import Sites
@@ -52,7 +53,11 @@ class Explicit(Topology):
     users: TableSource
     """Rows of `id`, a position, `min_rate` and `min_fidelity`."""
     links: TableSource | None = None
-    """Rows of `station`, `user`, `distance_m`, `success_probability` and `fidelity`. Only these pairs exist."""
+    """Rows of `station`, `user`, `distance_m`, `success_probability` and `fidelity`. Only these links exist."""
+    pairs: PairsSource | None = None
+    """Rows of `a`, `b`, `min_rate` and `min_fidelity`, or a count to draw. Only these pairs of users have demands."""
+    backbone: TableSource | None = None
+    """Rows of `a`, `b` and `capacity`: fibres between stations, which carry key under the relay `trusted`."""
     max_distance_m: Length | None = None
     """Longer links do not exist."""
     buildings: Annotated[BuildingsFile | None, _file_table(BuildingsFile)] = None
@@ -66,19 +71,22 @@ class Explicit(Topology):
     capacity: Capacity | None = None
     """For stations without one. If none has one, the default is the paper's range."""
     min_rate: MinRate | None = None
-    """For users without one. If none has one, the default is the paper's range."""
+    """For users or pairs without one. If none has one, the default is the paper's range."""
     min_fidelity: MinFidelity | None = None
-    """For users without one. If none has one, the default is the paper's range."""
+    """For users and pairs without one. If none has one, the default is the paper's range."""
 
     def build(self, snapshot: Snapshot) -> Network:
         # Holding self in the cache keeps its id from being reused.
         _, network = snapshot.files.cached(id(self), lambda: (self, self._read(snapshot.files)))
+        defaults = {
+            name: span if getattr(self, name) is None else getattr(self, name) for name, span in _PAPER_RANGES.items()
+        }
         filled = {}
-        for name, default in _PAPER_RANGES.items():
-            given, quantity = getattr(network, name), getattr(self, name)
-            drawn = draw(default if quantity is None else quantity, len(given), snapshot.rng)
-            filled[name] = np.where(np.isnan(given), drawn, given)
-        return replace(network, **filled)  # type: ignore[arg-type]
+        for name, quantity in defaults.items():
+            given = getattr(network, name)
+            filled[name] = np.where(np.isnan(given), draw(quantity, len(given), snapshot.rng), given)
+        network = replace(network, **filled)  # type: ignore[arg-type]
+        return with_pairs(network, self.pairs, (defaults["min_rate"], defaults["min_fidelity"]), snapshot.rng)
 
     def _read(self, files: Files) -> Network:
         """The network, with NaN for the capacities and demands that are still to be filled in."""
@@ -88,11 +96,14 @@ class Explicit(Topology):
         ends = {
             name: sites.read_sites(tables[name], name[0], problems) for name in ("stations", "users") if name in tables
         }
-        given = {
-            name: self._given(tables[owner], name, problems, notes)
-            for name, owner in (("capacity", "stations"), ("min_rate", "users"), ("min_fidelity", "users"))
-            if owner in tables
-        }
+        pairs = backbone = None
+        if "users" in ends and not isinstance(self.pairs, int | None):
+            found = read_pairs(self.pairs, ends["users"].ids, tables["users"], files, problems, notes)
+            if found is not None:
+                pairs, tables["pairs"] = found
+        if "stations" in ends and self.backbone is not None:
+            backbone = read_backbone(self.backbone, ends["stations"].ids, tables["stations"], files, problems, notes)
+        self._check_defaults(tables, problems, notes)
         doubts.check_degrees(list(ends.values()), problems, notes)
         if len(ends) < 2 or (self.links is not None and "links" not in tables):
             raise SpecError(problems)
@@ -117,10 +128,10 @@ class Explicit(Topology):
             station, user, distance_m = self._all_links(stations, users, problems)
         network = Network(
             station_ids=stations.ids,
-            capacity=given["capacity"],
+            capacity=stations.table.numbers("capacity"),
             user_ids=users.ids,
-            min_rate=given["min_rate"],
-            min_fidelity=given["min_fidelity"],
+            min_rate=users.table.numbers("min_rate"),
+            min_fidelity=users.table.numbers("min_fidelity"),
             link_station=station,
             link_user=user,
             distance_m=distance_m,
@@ -132,7 +143,9 @@ class Explicit(Topology):
             station_data=OtherColumns(stations.table),
             user_data=OtherColumns(users.table),
             link_data=link_data,
-            demand_units=sites.demand_units(users.table),
+            demand_units=sites.demand_units(tables.get("pairs", users.table)),
+            pairs=pairs,
+            backbone=backbone,
         )
         if landscape is None:
             return network
@@ -177,16 +190,29 @@ class Explicit(Topology):
                     problems += error.problems
         return tables
 
-    def _given(self, table: Table, name: str, problems: list[str], notes: list[str]) -> Floats:
-        empty, span = table.empty(name), _PAPER_RANGES[name]
-        if getattr(self, name) is None and empty.all():
-            notes.append(f"No {name} was given, so it is drawn from the paper's range, {span.low:g} to {span.high:g}.")
-        elif getattr(self, name) is None:
-            fault = f"{name} is missing.{table.skipping_mend} Fill it in, or set topology.{name}."
-            problems += table.flag_alike(empty, fault)
-        elif not empty.any():
-            notes.append(f"topology.{name} has no effect, since every row of {table.place} has its own.")
-        return table.columns.get(name, np.full(len(table), np.nan))
+    def _check_defaults(self, tables: dict[str, Table], problems: list[str], notes: list[str]) -> None:
+        """Each row must get each of its values: from its table, or else from the topology's key."""
+        owners = {"capacity": ["stations"], "min_rate": ["users"], "min_fidelity": ["users", "pairs"]}
+        if self.pairs is not None:
+            owners["min_rate"] = ["pairs"]
+            if "users" in tables and not tables["users"].empty("min_rate").all():
+                notes.append(f"{tables['users'].place}: min_rate has no effect, since only the pairs have demands.")
+        for name, names in owners.items():
+            own, span = [tables[each] for each in names if each in tables], _PAPER_RANGES[name]
+            drawn = f"so it is drawn from the paper's range, {span.low:g} to {span.high:g}."
+            for_random_pairs = "pairs" in names and isinstance(self.pairs, int)
+            if getattr(self, name) is not None:
+                if own and not (for_random_pairs or any(table.empty(name).any() for table in own)):
+                    places = " and ".join(table.place for table in own)
+                    notes.append(f"topology.{name} has no effect, since every row of {places} has its own.")
+                continue
+            notes += [f"No {name} was given for the pairs, {drawn}"] * for_random_pairs
+            for table in own:
+                if table.empty(name).all():
+                    notes.append(f"No {name} was given{' for the pairs' * (table is tables.get('pairs'))}, {drawn}")
+                else:
+                    fault = f"{name} is missing.{table.skipping_mend} Fill it in, or set topology.{name}."
+                    problems += table.flag_alike(table.empty(name), fault)
 
     def _all_links(self, stations: Sites, users: Sites, problems: list[str]) -> tuple[Ints, Ints, Floats]:
         _require_positions(stations, users, "Give x_m and y_m, or latitude and longitude; or list the links.", problems)
@@ -197,8 +223,8 @@ class Explicit(Topology):
         self, links: Table, stations: Sites, users: Sites, problems: list[str], notes: list[str]
     ) -> tuple[Ints, Ints, Ints, Floats]:
         """The rows that are links, and their stations, users and lengths."""
-        station = sites.link_ends(links, "station", stations, problems)
-        user = sites.link_ends(links, "user", users, problems)
+        station = sites.link_ends(links, "station", stations.ids, stations.table, problems)
+        user = sites.link_ends(links, "user", users.ids, users.table, problems)
         known = (station >= 0) & (user >= 0)
         first = sites.first_occurrences(station * len(users.ids) + user)
         problems += links.flag(
@@ -207,7 +233,7 @@ class Explicit(Topology):
         )
         if problems:
             raise SpecError(problems)
-        distance_m = links.columns.get("distance_m", np.full(len(links), np.nan)).copy()
+        distance_m = links.numbers("distance_m").copy()
         absent = np.flatnonzero(known & np.isnan(distance_m) & stations.placed[station] & users.placed[user])
         if len(absent) and stations.positions and users.positions:
             distance_m[absent] = distances(stations.positions, users.positions, station[absent], user[absent])

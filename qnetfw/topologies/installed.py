@@ -33,9 +33,9 @@ class Installed(Topology):
     down: Annotated[list[str] | str, either(lambda value: list[str] if isinstance(value, list) else str)] = Field(
         default_factory=list
     )
-    """The ids of the stations that are out of service, or one id."""
+    """The ids of the stations that are out of service with their fibres, or one id."""
     users: Literal["all", "served"] = "all"
-    """Whether to keep the users whom the plan did not serve, and who so have no link."""
+    """Whether to keep the users, or the pairs, whom the plan did not serve."""
     inherit: bool = False
     """Takes the stored run's channel and strategy too, but not its `availability`, and keeps its links associated."""
 
@@ -50,19 +50,25 @@ class Installed(Topology):
 
     def _read(self, files: Files) -> Network:
         # Here, so that other runs need not load xarray.
-        from qnetfw.inputs.stored import stored_columns, stored_positions
+        from qnetfw.inputs.stored import stored_backbone, stored_columns, stored_pairs, stored_positions
 
         plan = self.stored(files)
-        up = ~np.isin(plan["link_station"].values, self._down(plan["station"].values.tolist()))
-        plan = plan.isel(link=up, user=plan["served"].values | (self.users == "all"))
-        notes = []
-        if unserved := int((~plan["served"]).sum()):
-            notes.append(
-                f"{self.file} leaves {counted(unserved, 'user')} without a link. "
-                'To count only the others, set topology.users = "served".'
+        down, served = self._down(plan["station"].values.tolist()), _served(plan)
+        kept = {"link": ~plan["link_station"].isin(down), served.dims[0]: served | (self.users == "all")}
+        if "fibre" in plan.dims:
+            kept["fibre"] = ~plan["fibre_a"].isin(down) & ~plan["fibre_b"].isin(down)
+        plan, notes = plan.isel({dimension: flags.values for dimension, flags in kept.items()}), []
+        if unserved := int((~_served(plan)).sum()):
+            left = (
+                f"{counted(unserved, 'pair')} unserved"
+                if "pair" in plan.dims
+                else f"{counted(unserved, 'user')} without a link"
             )
+            notes.append(f'{self.file} leaves {left}. To count only the others, set topology.users = "served".')
         station, user = (plan.indexes[end].get_indexer(plan[f"link_{end}"].values) for end in ("station", "user"))
-        if (station < 0).any() or (user < 0).any():
+        pairs, backbone = stored_pairs(plan), stored_backbone(plan)
+        ends = station, user, *(end for table in (pairs, backbone) if table for end in (table.a, table.b))
+        if (np.concatenate(ends) < 0).any():
             raise SpecError(f"topology.file ({self.file}): has links to sites that it lacks. Name a whole result.")
         return Network(
             station_ids=plan["station"].values,
@@ -84,6 +90,8 @@ class Installed(Topology):
             sight=_sight(plan),
             installed=self.inherit,
             demand_units=plan["min_rate"].attrs.get("units"),
+            pairs=pairs,
+            backbone=backbone,
         )
 
     def _open(self, files: Files) -> "xr.Dataset":
@@ -99,7 +107,7 @@ class Installed(Topology):
             raise SpecError(
                 f"{place}: is not a whole plan; it lacks {listed(missing)} as solved. Solve its spec again."
             )
-        if (status := result["status"].item()) not in WITH_PLAN or not result["served"].any():
+        if (status := result["status"].item()) not in WITH_PLAN or not _served(result).any():
             raise SpecError(
                 f"{place}: holds no plan that serves a user; its status is {status}. Name a result that has one; "
                 "qnetfw show says what this one lacks."
@@ -115,6 +123,11 @@ class Installed(Topology):
                 for name in unknown
             )
         return down
+
+
+def _served(plan: "xr.Dataset") -> "xr.DataArray":
+    """Of the pairs, or else of the users."""
+    return plan["pair_served" if "pair" in plan.dims else "served"]
 
 
 def _lacking(result: "xr.Dataset") -> list[str]:

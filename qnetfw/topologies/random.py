@@ -1,17 +1,21 @@
 """The paper's random networks."""
 
-from functools import lru_cache
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from qnetfw.geography.distances import links_within
+from qnetfw.inputs.files import Files
+from qnetfw.inputs.tables.options import TableSource
 from qnetfw.limits import MAX_SITES, check_link_count
-from qnetfw.model.arrays import Floats, Texts
+from qnetfw.model.arrays import Floats
 from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
 from qnetfw.topologies import quantities
+from qnetfw.topologies.pairs import PairsSource, read_backbone, read_pairs, with_pairs
 from qnetfw.topologies.quantities import Capacity, MinFidelity, MinRate, draw
+from qnetfw.topologies.sites import demand_units, numbered_ids
 
 _Count = Annotated[int, Field(ge=1, le=MAX_SITES)]
 
@@ -19,14 +23,6 @@ _BATCH = 512
 _EMPTY_BATCHES = 8
 """Stations are redrawn if this many batches in a row find no place for a first user."""
 _STATION_DRAWS = 2000
-
-
-@lru_cache(maxsize=4)
-def numbered_ids(prefix: str, count: int) -> Texts:
-    """Such as u0, u1, u2."""
-    ids = np.array([f"{prefix}{number}" for number in range(count)], object)
-    ids.setflags(write=False)
-    return ids
 
 
 class Random(Topology):
@@ -50,9 +46,30 @@ class Random(Topology):
     """What a user needs each second, in the unit of `strategy.demand_in`."""
     min_fidelity: MinFidelity = quantities.MinFidelityRange()
     """The lowest fidelity that a user accepts."""
+    pairs: PairsSource | None = None
+    """Rows of `a`, `b`, `min_rate` and `min_fidelity`, or a count to draw. Only these pairs of users have demands."""
+    backbone: TableSource | None = None
+    """Rows of `a`, `b` and `capacity`: fibres between stations, which carry key under the relay `trusted`."""
 
     def build(self, snapshot: Snapshot) -> Network:
-        rng, span = snapshot.rng, self.distance_m
+        network = self._with_tables(self._drawn(snapshot.rng), snapshot.files)
+        return with_pairs(network, self.pairs, (self.min_rate, self.min_fidelity), snapshot.rng)
+
+    def _with_tables(self, network: Network, files: Files) -> Network:
+        problems: list[str] = []
+        notes: list[str] = []
+        if self.backbone is not None:
+            backbone = read_backbone(self.backbone, network.station_ids, None, files, problems, notes)
+            network = replace(network, backbone=backbone)
+        is_table = not isinstance(self.pairs, int | None)
+        if is_table and (found := read_pairs(self.pairs, network.user_ids, None, files, problems, notes)):
+            network = replace(network, pairs=found[0], demand_units=demand_units(found[1]))
+        if problems:
+            raise SpecError(problems)
+        return replace(network, notes=tuple(notes)) if notes else network
+
+    def _drawn(self, rng: np.random.Generator) -> Network:
+        span = self.distance_m
         stations = users = None
         mend = "Use fewer sites, or the clipped placement in a larger square."
         if self.placement != "clipped":

@@ -2,19 +2,26 @@
 
 import unicodedata
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from qnetfw import limits
-from qnetfw.errors import did_you_mean, shown
+from qnetfw.errors import did_you_mean, listed, shown
 from qnetfw.inputs.tables.columns import Column, spelt_columns
 from qnetfw.inputs.tables.positions import GEOGRAPHIC, PLANAR, POSITION_COLUMNS
 from qnetfw.inputs.tables.table import Table
 from qnetfw.inputs.units import DEMAND, counted_in
 from qnetfw.model.arrays import Bools, Ints, Texts
 from qnetfw.plugin import Positions
-from qnetfw.topologies.random import numbered_ids
+
+
+@lru_cache(maxsize=4)
+def numbered_ids(prefix: str, count: int) -> Texts:
+    """Such as u0, u1, u2."""
+    ids = np.array([f"{prefix}{number}" for number in range(count)], object)
+    ids.setflags(write=False)
+    return ids
 
 
 def _site_columns(site: str, *others: Column) -> tuple[Column, ...]:
@@ -36,11 +43,11 @@ def _site_columns(site: str, *others: Column) -> tuple[Column, ...]:
 STATION_COLUMNS = _site_columns(
     "station", Column("capacity", ("capacity_pairs_s",), low=0, high=limits.MAX_RATE, unit="pairs/s")
 )
-USER_COLUMNS = _site_columns(
-    "user",
+DEMAND_COLUMNS = (
     Column("min_rate", ("minimum_rate", "min_rate_pairs_s"), low=0, high=limits.MAX_RATE, unit=DEMAND),
     Column("min_fidelity", ("minimum_fidelity", "min_fideli"), low=0, high=1, unit="share"),
 )
+USER_COLUMNS = _site_columns("user", *DEMAND_COLUMNS)
 LINK_COLUMNS = (
     Column("station", ("station_id",), text=True),
     Column("user", ("user_id",), text=True),
@@ -96,7 +103,7 @@ def read_sites(table: Table, prefix: str, problems: list[str]) -> Sites:
             f"{pair[int(lacks[1][i])]} is missing; a position needs both {pair[0]} and {pair[1]}.{table.skipping_mend}"
         ),
     )
-    columns = {name: table.columns.get(name, np.full(len(table), np.nan)) for name in pair}
+    columns = {name: table.numbers(name) for name in pair}
     if not (level := table.empty("height_m")).all():
         columns["height_m"] = np.where(level, 0.0, table.columns["height_m"])
     return Sites(table, ids, pair, ~(lacks[0] & lacks[1]), Positions(**columns))
@@ -130,23 +137,25 @@ def _indices(ids: Texts, named: Texts) -> Ints:
     return np.where(first < len(ids), first, -1)
 
 
-def link_ends(links: Table, name: str, sites: Sites, problems: list[str]) -> Ints:
-    """The index of the site that each link names in the column `name`; −1 if it is unknown or was left out."""
+def link_ends(links: Table, name: str, ids: Texts, source: Table | None, problems: list[str]) -> Ints:
+    """The index of the site that each row names in the column `name`; −1 if it is unknown or was left out."""
     if name not in links.columns:
         problems += [f"{links.place}: has no column {name}."] if len(links) else []
         return np.full(len(links), -1)
+    noun = name if name in ("station", "user") else "id"
     named = links.columns[name].astype(object)
-    index = _indices(sites.ids, named)
+    index = _indices(ids, named)
     if (unknown := index < 0).any():  # Some systems store an accent apart from its letter.
         composed = np.vectorize(partial(unicodedata.normalize, "NFC"), [object])
-        index[unknown] = _indices(composed(sites.ids), composed(named[unknown]))
-    left_out = _indices(sites.table.left_out.get("id", np.empty(0)).astype(object), named) >= 0
+        index[unknown] = _indices(composed(ids), composed(named[unknown]))
+    skipped = np.empty(0) if source is None else source.left_out.get("id", np.empty(0))
+    left_out = _indices(skipped.astype(object), named) >= 0
+    mend = (
+        f" The ids are {listed(ids[:100].tolist(), 3)}." if source is None else f" It must be an id in {source.place}."
+    )
     problems += links.flag(named == "", lambda _: f"{name} is missing.{links.skipping_mend}")
     problems += links.flag(
         (index < 0) & (named != "") & ~left_out,
-        lambda i: (
-            f"unknown {name} {shown(named[i])}."
-            + (did_you_mean(named[i], sites.ids[:5000]) or f" It must be an id in {sites.table.place}.")
-        ),
+        lambda i: f"unknown {noun} {shown(named[i])}." + (did_you_mean(named[i], ids[:5000]) or mend),
     )
     return index

@@ -12,7 +12,7 @@ from qnetfw.errors import counted, quoted
 from qnetfw.inputs.formats.sheet import HeightZero
 from qnetfw.inputs.tables.columns import Found
 from qnetfw.inputs.tables.numbers import Cells
-from qnetfw.model.arrays import Bools, Ints
+from qnetfw.model.arrays import Bools, Floats, Ints
 
 ROWS_SHOWN = 10
 _COLUMNS_TRIED = 8
@@ -85,6 +85,10 @@ class Table:
     def flag_alike(self, rows: Bools, fault: str) -> list[str]:
         """Like `flag`, with the same words for each row."""
         return self.flag(rows, lambda _: fault)
+
+    def numbers(self, name: str) -> Floats:
+        """A numeric column, or NaN if the table lacks it."""
+        return self.columns.get(name, np.full(len(self), np.nan))
 
     def empty(self, name: str) -> Bools:
         """The rows that have no value for a numeric column."""

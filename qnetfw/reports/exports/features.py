@@ -1,5 +1,6 @@
 """A plan's sites and links as features of a map, for GeoJSON and KML alike."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Feature:
-    """A station, a user or a link. `places` has its point or its two ends, and is empty if one is unknown."""
+    """A station, a user, a link or a fibre. `places` has its point or its two ends, and is empty if one is unknown."""
 
     kind: str
     places: tuple[Place, ...]
@@ -31,7 +32,7 @@ class Feature:
 
 
 def map_features(result: xr.Dataset, all_links: bool, form: str) -> list[Feature]:
-    """Every site, and the links that the plan uses, or all."""
+    """Every site and fibre, and the links that the plan uses, or all."""
     if is_study(result) or "station_latitude" not in result or "user_latitude" not in result:
         raise SpecError(
             f"{form} needs a plan whose sites have latitude and longitude, and this result has none. Export it as CSV.",
@@ -43,7 +44,14 @@ def map_features(result: xr.Dataset, all_links: bool, form: str) -> list[Feature
     for station, user, row in zip(*link_ends(chosen), table(chosen, "links").to_dict("records"), strict=True):
         ends = (*stations[station].places, *users[user].places) if min(station, user) >= 0 else ()
         links.append(Feature("link", ends if len(ends) == 2 else (), _plain(row)))
-    return [*stations, *users, *links]
+    return [*stations, *users, *links, *_fibres(result, stations)]
+
+
+def _fibres(result: xr.Dataset, stations: list[Feature]) -> Iterator[Feature]:
+    places = {each.properties["id"]: each.places for each in stations}
+    for row in table(result, "fibres").to_dict("records") if "fibre" in result.dims else ():
+        ends = (*places.get(row["a"], ()), *places.get(row["b"], ()))
+        yield Feature("fibre", ends if len(ends) == 2 else (), _plain(row))
 
 
 def _sites(result: xr.Dataset, site: str) -> list[Feature]:

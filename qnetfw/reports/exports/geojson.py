@@ -27,7 +27,7 @@ def write_geojson(result: xr.Dataset, path: Path, all_links: bool) -> None:
 def _geometry(feature: Feature) -> dict[str, Any] | None:
     if not feature.places:
         return None
-    if feature.kind != "link":
+    if len(feature.places) == 1:
         return {"type": "Point", "coordinates": feature.places[0][:2]}
     lines = _cut_at_antimeridian(*feature.places)
     if len(lines) == 1:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import printable
-from qnetfw.reports.colours import BLUE, GREEN, GREY, RED
+from qnetfw.reports.colours import BLUE, FIBRE, GREEN, GREY, RED
 from qnetfw.reports.design_summary import is_siting
 from qnetfw.reports.exports.features import Feature, map_features
 from qnetfw.results.writing import replacing
@@ -34,7 +34,9 @@ class _Folder:
 _STATIONS, _CANDIDATES = _Folder("Stations", "#ffffff"), _Folder("Candidates not built", GREY)
 _USERS, _UNSERVED = _Folder("Users", GREEN), _Folder("Users not served", RED)
 _LINKS, _STANDBY, _UNUSED = _Folder("Links", BLUE), _Folder("Standby links", GREY), _Folder("Unused links", "#cccccc")
-_FOLDERS = (_STATIONS, _CANDIDATES, _USERS, _UNSERVED, _LINKS, _STANDBY, _UNUSED)
+_FIBRES = _Folder("Fibres", FIBRE)
+_FOLDERS = (_STATIONS, _CANDIDATES, _USERS, _UNSERVED, _LINKS, _STANDBY, _UNUSED, _FIBRES)
+_NAMES = {"station": ("id",), "user": ("id",), "link": ("station", "user"), "fibre": ("a", "b")}
 
 
 def likely_zero(result: xr.Dataset) -> str:
@@ -69,6 +71,8 @@ def _folder_of(feature: Feature, siting: bool) -> _Folder:
         return _CANDIDATES if siting and not facts["built"] else _STATIONS
     if feature.kind == "user":
         return _USERS if facts["served"] else _UNSERVED
+    if feature.kind == "fibre":
+        return _FIBRES
     if not facts["associated"]:
         return _UNUSED
     return _LINKS if facts["generation_rate"] else _STANDBY
@@ -97,7 +101,7 @@ def _add_style(document: Element, name: str, colour: str) -> None:
 def _add_placemark(folder: Element, feature: Feature, style: str, mode: str) -> None:
     """KML prescribes the order of the children."""
     facts, is_link = feature.properties, feature.kind == "link"
-    placemark = _add(folder, "Placemark", name=f"{facts['station']} to {facts['user']}" if is_link else facts["id"])
+    placemark = _add(folder, "Placemark", name=" to ".join(str(facts[key]) for key in _NAMES[feature.kind]))
     if is_link and facts["station_elevation_deg"] is not None:
         _add_view_along(placemark, feature, mode)
     SubElement(placemark, "styleUrl").text = f"#{style}"
@@ -106,7 +110,7 @@ def _add_placemark(folder: Element, feature: Feature, style: str, mode: str) -> 
         if value is not None and value != "":
             _add(data, "Data", value=value).set("name", _text(name))
     coordinates = " ".join(",".join(map(_decimal, place)) for place in feature.places)
-    if coordinates and is_link:
+    if len(feature.places) == 2:
         _add(placemark, "LineString", altitudeMode=mode, coordinates=coordinates)
     elif coordinates:
         _add(placemark, "Point", extrude=1, altitudeMode=mode, coordinates=coordinates)

@@ -38,7 +38,7 @@ def _every_outage(problem: Problem) -> tuple[Failure, ...]:
     if problem.outages is None:
         return ()
     links = problem.usable_links
-    outages = np.unique(problem.outages.of_route[links])
+    outages = problem.outages.touching(links)
     if (size := len(outages) * len(links)) > limits.MAX_OUTAGE_COLUMNS:
         raise SpecError(
             f"strategy.survive: a copy of the rates for each outage makes {size:,} columns; the limit for an exported "

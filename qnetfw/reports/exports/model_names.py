@@ -13,7 +13,9 @@ from qnetfw.model.problem import Problem
 from qnetfw.model.targets import Ceiling, Weather
 from qnetfw.solving.milp.rule_rows import CARRY_BLOCK, RULE_BLOCK
 
-_LINK_BLOCKS = ("share", "carried", "associated", "needs_association", "needs_station")
+_LINK_BLOCKS = ("associated", "needs_station")
+_ROUTE_BLOCKS = ("share", "carried", "needs_association", "needs_service", "covering_", "standby_")
+_USER_BLOCKS = ("link_limit", "user_")
 _STATION_BLOCKS = ("capacity", "built", "station_in_use")
 _SINGLE_BLOCKS = ("lowest", "served_count", "given_up", "after_worse", "hours_given_up")
 _LONGEST_NAME = 90
@@ -22,12 +24,17 @@ _LONGEST_NAME = 90
 
 def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
     """A distinct name for each entry of a builder's blocks, such as `share(s1,u2)`."""
-    network = problem.network
+    network, wiring = problem.sites, problem.wiring
     stations, users = (_distinct(map(_plain, ids)) for ids in (network.station_ids, network.user_ids))
+    demands = users if wiring is None else _joined(users, wiring.pairs.a, wiring.pairs.b)
+    fibres = [] if network.backbone is None else _joined(stations, network.backbone.a, network.backbone.b)
 
     def link_names(links: Ints) -> list[str]:
         ends = zip(network.link_station[links].tolist(), network.link_user[links].tolist(), strict=True)
         return [f"{stations[station]},{users[user]}" for station, user in ends]
+
+    def route_names(routes: Ints) -> list[str]:
+        return list(map(",".join, zip(*map(link_names, problem.routes.links_of(routes).T), strict=True)))
 
     def labelled(block: str, of: Ints) -> list[str]:
         if block.startswith((RULE_BLOCK, CARRY_BLOCK)):
@@ -45,11 +52,21 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
             return [f"{kind}({_weather_name(problem, which)})_{name}" for name in labelled(job, of)]
         if block.startswith(_LINK_BLOCKS):
             return [f"{block}({ends})" for ends in link_names(of)]
+        if block.startswith(_ROUTE_BLOCKS):
+            return [f"{block}({ends})" for ends in route_names(of)]
         if block in _SINGLE_BLOCKS:
             return [block]
-        return [f"{block}({(stations if block in _STATION_BLOCKS else users)[i]})" for i in of.tolist()]
+        if block in ("key_arrives", "flow", "flow_back"):
+            places = stations if block == "key_arrives" else fibres
+            return [f"{block}({stations[i // len(places)]},{places[i % len(places)]})" for i in of.tolist()]
+        subjects = {"fibre": fibres, **dict.fromkeys(_STATION_BLOCKS, stations)}.get(block, demands)
+        return [f"{block}({(users if block.startswith(_USER_BLOCKS) else subjects)[i]})" for i in of.tolist()]
 
     return _distinct(name[:_LONGEST_NAME] for block, of in blocks for name in labelled(block, of))
+
+
+def _joined(names: list[str], first: Ints, second: Ints) -> list[str]:
+    return [f"{names[a]},{names[b]}" for a, b in zip(first.tolist(), second.tolist(), strict=True)]
 
 
 def _weather_name(problem: Problem, which: str) -> str:

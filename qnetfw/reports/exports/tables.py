@@ -12,18 +12,19 @@ from qnetfw.geography.bearings import bearings
 from qnetfw.inputs.stored import stored_positions
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.network import Positions
-from qnetfw.results.layout import is_study
+from qnetfw.results.layout import is_study, kept_dimensions
 from qnetfw.results.plan_dataset import link_ends
 from qnetfw.results.writing import replacing
 
 _SITES = ("station", "user")
+_PLAN_ROWS = (*_SITES, "link", "pair", "route", "fibre", "condition")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def table_names(result: xr.Dataset) -> list[str]:
-    """A plan has stations, users, links and any conditions. A study has runs, and the sites that it kept."""
-    sites = [f"{site}s" for site in _SITES if site in result.dims]
-    return ["runs", *sites] if is_study(result) else [*sites, "links", *["conditions"] * ("condition" in result.dims)]
+    """A plan has stations, users and links, and may have more. A study has runs, and the sites that it kept."""
+    rows = ["run", *kept_dimensions(result)] if is_study(result) else [row for row in _PLAN_ROWS if row in result.dims]
+    return [f"{row}s" for row in rows]
 
 
 def table(result: xr.Dataset, name: str) -> pd.DataFrame:
@@ -35,15 +36,19 @@ def table(result: xr.Dataset, name: str) -> pd.DataFrame:
     if site == "link":
         ends = {end: result[f"link_{end}"].values for end in _SITES}
         return pd.DataFrame(ends | columns | _pointing(result))
-    if site == "condition":
-        columns = {"duration": result["duration"].values} | columns
-    return pd.DataFrame({site: result[site].values, **{k.removeprefix(f"{site}_"): v for k, v in columns.items()}})
+    labels = {str(key): values.values for key, values in result.coords.items() if values.dims == (site,)}
+    if site == "route":
+        labels["stations"] = np.array(
+            [" > ".join(filter(None, row)) for row in result["route_stations"].values], object
+        )
+    columns = dict(sorted(labels.items(), key=lambda label: label[0] != site)) | columns
+    return pd.DataFrame({key.removeprefix(f"{site}_"): values for key, values in columns.items()})
 
 
 def _study_table(result: xr.Dataset, row: str) -> pd.DataFrame:
     dims = result["status"].dims
     if row == "run":
-        return result.drop_dims(_SITES, errors="ignore").to_dataframe(dim_order=dims).reset_index()
+        return result.drop_dims(kept_dimensions(result)).to_dataframe(dim_order=dims).reset_index()
     kept = result[["status", *(name for name, values in result.items() if row in values.dims)]]
     frame = kept.to_dataframe(dim_order=(*dims, row)).reset_index()
     return frame[frame.pop(f"{row}_present")] if f"{row}_present" in kept.data_vars else frame

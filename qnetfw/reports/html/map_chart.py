@@ -8,11 +8,12 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from qnetfw.model.arrays import Floats
-from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, GREY, ORANGE
+from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, FIBRE, GREY, ORANGE
 from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.html.parts import Chart, chart, plain
 from qnetfw.reports.plan_map import NAMED_UP_TO, PlanMap, site_groups
 from qnetfw.reports.text import short
+from qnetfw.results.layout import has_pairs
 
 _SYMBOLS = {"circle": "circle", "x": "x", "triangle": "triangle-up"}
 _PIXELS_PER_POINT = 1.9
@@ -26,7 +27,8 @@ def map_chart(used: xr.Dataset, where: PlanMap) -> Chart:
     """`used` is a plan with only its associated links. The last trace marks what the reader has chosen."""
     ring = {"symbol": "circle-open", "size": 18, "color": ORANGE, "line": {"width": 3}}
     chosen = go.Scatter(x=[], y=[], mode="markers", marker=ring, name="chosen", hoverinfo="skip", showlegend=False)
-    figure = go.Figure([*_scenery(used, where), *_links(used, where), *_sites(used, where), chosen])
+    traces = [*_scenery(used, where), *_links(used, where), *_pair_lines(used, where), *_sites(used, where)]
+    figure = go.Figure([*traces, chosen])
     legend = {"orientation": "h", "y": 1, "yanchor": "bottom", "itemsizing": "constant"}
     figure.update_layout(height=_HEIGHT, dragmode="pan", hovermode="closest", legend=legend, **_axes(where))
     return chart("Map", figure)
@@ -64,10 +66,21 @@ def _links(used: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:
     ):
         if links.any():
             segments = where.segments(used, links)
-            with_gaps = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-            yield _lines(with_gaps, name=name, line=line, opacity=0.6, legendgroup=name)
+            yield _lines(_with_gaps(segments), name=name, line=line, opacity=0.6, legendgroup=name)
             unseen = {"marker": {"size": 2, "opacity": 0}, "showlegend": False, "legendgroup": name}
             yield _rows("links", np.flatnonzero(links), segments.mean(axis=1), name=f"{name} middles", **unseen)
+
+
+def _pair_lines(result: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:
+    """The backbone, and a trace in which the page draws the chosen pair's routes."""
+    if len(fibres := where.fibres(result)):
+        yield _lines(_with_gaps(fibres), name="fibre", line={"color": FIBRE, "width": 2})
+    if has_pairs(result):
+        yield _lines(np.empty((0, 2)), name="route", line={"color": ORANGE, "width": 5}, showlegend=False)
+
+
+def _with_gaps(segments: Floats) -> Floats:
+    return np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
 
 
 def _sites(result: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:

@@ -115,6 +115,26 @@ function outageControls() {
   return [element("label", {}, ["What an outage costs: ", choice]), element("div", { id: "outage-cost" })];
 }
 
+/** Draw a pair's routes, and say where they run. Without a pair, clear them. */
+function showRoute(index) {
+  const [plot, route] = [mapPlot(), page.routes[index]];
+  const points = (route?.lines ?? []).flatMap((line) => [...line, [null, null]]);
+  const line = { x: [points.map((point) => point[0])], y: [points.map((point) => point[1])] };
+  Plotly.restyle(plot, line, [plot.data.findIndex((trace) => trace.name === "route")]);
+  mark(route?.ends ?? []);
+  document.getElementById("pair").value = index;
+  const sentences = route?.sentences ?? [];
+  document.getElementById("pair-route").replaceChildren(...sentences.map((text) => element("p", {}, [text])));
+}
+
+function routeControls() {
+  const options = page.routes.map((route, index) => element("option", { value: index }, [route.name]));
+  const none = element("option", { value: "" }, ["Choose a pair, here or in its table"]);
+  const choice = element("select", { id: "pair" }, [none, ...options]);
+  choice.onchange = () => showRoute(choice.value);
+  return [element("label", {}, ["The route of: ", choice]), element("div", { id: "pair-route" })];
+}
+
 function wireMap() {
   const plot = mapPlot();
   plot.on("plotly_hover", showDetails);
@@ -123,16 +143,15 @@ function wireMap() {
     const [station] = point.data.meta === "stations" ? [point.customdata] : sitesOver(point, "station");
     if (station !== undefined) chooseSite("station", station);
   });
-  if (page.outages.length) {
-    const [choice, cost] = outageControls();
-    plot.before(choice, cost);
-  }
+  if (page.routes.length) plot.before(...routeControls());
+  if (page.outages.length) plot.before(...outageControls());
 }
 
 function showOnMap(table, row) {
   const index = table.places ? table.places[row] : row;
   if (index < 0) return;
-  chooseSite(table.site, index);
+  if (table.site === "pair") showRoute(index);
+  else chooseSite(table.site, index);
   document.getElementById("map").scrollIntoView();
 }
 

@@ -63,6 +63,16 @@ class Outage:
     users: list[int]
 
 
+@dataclass(frozen=True)
+class Route:
+    """What to say and to draw when a pair is chosen: the `ends` to mark, and a line of points for each route."""
+
+    name: str
+    sentences: list[str]
+    ends: list[list[float]]
+    lines: list[list[list[float]]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Page:
     """All that a report shows, from top to bottom."""
@@ -77,6 +87,7 @@ class Page:
     points: dict[str, list[list[float]]] = field(default_factory=dict)
     """Each station's and each user's place on the map."""
     outages: list[Outage] = field(default_factory=list)
+    routes: list[Route] = field(default_factory=list)
 
 
 def column(heading: str, values: Any, form: str = "number") -> Column:

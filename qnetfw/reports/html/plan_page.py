@@ -1,27 +1,31 @@
 """A plan's page: its figures, map, outages and tables."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import counted, listed, printable
 from qnetfw.model.plan import WITH_PLAN
+from qnetfw.reports.demands import demands_of
 from qnetfw.reports.design_summary import is_siting
 from qnetfw.reports.exports.tables import table
 from qnetfw.reports.html.charts import downtime_chart
 from qnetfw.reports.html.map_chart import map_chart
+from qnetfw.reports.html.pair_routes import pair_routes
 from qnetfw.reports.html.parts import Column, Outage, Page, Panel, Table, column
 from qnetfw.reports.plan_map import map_title, plan_map
 from qnetfw.reports.plan_summary import totals, why_no_plan
-from qnetfw.reports.service import downtimes, has_service, time_out_heading, users_hit
+from qnetfw.reports.service import demands_hit, downtimes, has_service, time_out_heading
 from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import in_demand_units, rate_units
+from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units
 from qnetfw.results.plan_dataset import link_ends
 
 _POSITIONS = ("x_m", "y_m", "latitude", "longitude")
 _FORMS = dict.fromkeys(_POSITIONS, "exact") | dict.fromkeys(("need", "target", "availability"), "share")
-_COPIES = {"supply": "rate", "value": "supply"}
-"""A column that may only repeat another."""
+_COPIES = {"supply": ["rate"], "value": ["supply", "rate"]}
+"""A column that may only repeat the first of some others that is there."""
 _ONLY_IF_SET = ("runs_out", "competing", "unserved_reason")
 _UNITS_IN_NAMES = {"_m": "m", "_db": "dB", "_deg": "°"}
 _OWN_UNITS = {"latitude": "°", "longitude": "°", "price": "objective per pair/s"}
@@ -36,6 +40,7 @@ def plan_page(result: xr.Dataset) -> Page:
     tables = [
         _unserved(result),
         *([_users_hit(result)] if has_service(result) else []),
+        *_pair_tables(result),
         Table("stations", "Stations", _columns(result, "station", _stations(used)), "station"),
         Table("users", "Users", _columns(result, "user", table(result, "users")), "user"),
         Table("links", "Links in use", _columns(result, "link", links), "user", link_ends(used)[1].tolist()),
@@ -49,6 +54,7 @@ def plan_page(result: xr.Dataset) -> Page:
         tables=[each for each in tables if each.columns and each.columns[0].values],
         points={site: where.points(site).tolist() for site in ("station", "user")},
         outages=_outages(shown.isel(link=result["associated"].values)) if has_plan and "users_lost" in result else [],
+        routes=pair_routes(shown, where) if has_pairs(result) else [],
     )
 
 
@@ -59,17 +65,26 @@ def _stations(used: xr.Dataset) -> pd.DataFrame:
 
 
 def _unserved(result: xr.Dataset) -> Table:
-    rows = np.flatnonzero(result["unserved_reason"].values != "")
-    frame = table(result.isel(user=rows), "users")[["user", "min_rate", "unserved_reason"]]
-    return Table("unserved", "Users not served", _columns(result, "user", frame), "user", rows.tolist())
+    noun, rows = demand_noun(result), np.flatnonzero(demands_of(result).reasons != "")
+    frame = table(result.isel({noun: rows}), f"{noun}s")[[noun, "min_rate", "unserved_reason"]]
+    return Table("unserved", f"{noun.capitalize()}s not served", _columns(result, noun, frame), noun, rows.tolist())
+
+
+def _pair_tables(result: xr.Dataset) -> Iterator[Table]:
+    if has_pairs(result):
+        yield Table("pairs", "Pairs", _columns(result, "pair", table(result, "pairs").drop(columns=["a", "b"])), "pair")
+    if "fibre" in result.dims:
+        yield Table("fibres", "Fibres", _columns(result, "fibre", table(result, "fibres")))
 
 
 def _users_hit(result: xr.Dataset) -> Table:
-    hit, hours = users_hit(result)
-    shares = {"Available": "user_availability"} | ({"Target": "user_target"} if "user_target" in result else {})
-    columns = [column("User", result["user"].values[hit]), column(time_out_heading(result), hours)]
-    columns += [column(heading, result[name].values[hit], "share") for heading, name in shares.items()]
-    return Table("out", "Users out of service at times", columns, "user", hit.tolist())
+    (hit, shares, hours), demands = demands_hit(result), demands_of(result)
+    title = demands.noun.capitalize()
+    columns = [column(title, demands.ids[hit]), column(time_out_heading(result), hours)]
+    columns.append(column("Available", shares, "share"))
+    if demands.target is not None:
+        columns.append(column("Target", demands.target[hit], "share"))
+    return Table("out", f"{title}s out of service at times", columns, demands.noun, hit.tolist())
 
 
 def _downtime_panels(result: xr.Dataset) -> list[Panel]:
@@ -83,11 +98,16 @@ def _downtime_panels(result: xr.Dataset) -> list[Panel]:
 def _columns(result: xr.Dataset, site: str, frame: pd.DataFrame) -> list[Column]:
     """Positions come last, and columns with nothing to say are left out."""
     names = [name for name in frame if frame[name].notna().any() and (name not in _ONLY_IF_SET or any(frame[name]))]
-    names = [name for name in names if name not in _COPIES or not frame[name].equals(frame.get(_COPIES[name]))]
+    names = [name for name in names if not _is_copy(frame, name)]
     return [
         column(_heading(result, site, name), frame[name].to_numpy(), _FORMS.get(name, "number"))
         for name in sorted(names, key=_POSITIONS.__contains__)
     ]
+
+
+def _is_copy(frame: pd.DataFrame, name: str) -> bool:
+    original = next((each for each in _COPIES.get(name, ()) if each in frame), None)
+    return original is not None and bool(frame[name].equals(frame[original]))
 
 
 def _heading(result: xr.Dataset, site: str, name: str) -> str:
@@ -110,22 +130,20 @@ def _outages(used: xr.Dataset) -> list[Outage]:
     lost = lost if by_station else lost[known]
     rates, user_ids = used["delivered_rate"].values[known], used["user"].values
     is_only_link = np.bincount(user)[user] == 1
-    served, total = int(used["served"].sum()), used["total_rate"].item()
+    noun, served, total = demand_noun(used), int(demands_of(used).served.sum()), used["total_rate"].item()
     ranked = []
     for index, links in pd.Series(station).groupby(station).indices.items():
         name, rate = used["station"].values[index], rates[links].sum()
         cost = int(lost[index] if by_station else lost[links].max())
         if by_station:
-            first = f"Losing {name} costs {cost:,} of {counted(served, 'served user')}, with the rates planned anew."
+            first = f"Losing {name} costs {cost:,} of {counted(served, f'served {noun}')}, with the rates planned anew."
         else:
             harmful = user_ids[user[links[lost[links] > 0]]]
-            first = f"Losing one link of {name} costs at most {counted(cost, 'user')}, with the rates planned anew."
-            first += f" The links whose loss costs a user go to {listed(harmful, _IDS_LISTED)}." if cost else ""
+            first = f"Losing one link of {name} costs at most {counted(cost, noun)}, with the rates planned anew."
+            first += f" The links whose loss costs a {noun} go to {listed(harmful, _IDS_LISTED)}." if cost else ""
         share = f", {percent(rate / total)} of the total," if total else ""
-        sentences = [
-            first,
-            f"It delivers {number(rate)} {rate_units(used)}{share} and has {counted(len(links), 'user')}.",
-        ]
+        delivers = "" if has_pairs(used) else f"delivers {number(rate)} {rate_units(used)}{share} and "
+        sentences = [first, f"It {delivers}has {counted(len(links), 'user')}."]
         if len(stranded := user_ids[user[links[is_only_link[links]]]]):
             sentences.append(f"With no other station: {listed(stranded, _IDS_LISTED)}.")
         title = printable(f"{name} ({cost:,} lost)")

@@ -14,8 +14,18 @@ from qnetfw.results.layout import in_demand_units, kept_site, rate_units, study_
 from qnetfw.study.statistics import summarize
 
 _ALSO_DRAWN = (
-    *("total_rate", "objective", "served_users", "lowest_user_rate", "jain_index", "cost", "mean_users_lost"),
+    *(
+        "total_rate",
+        "objective",
+        "served_users",
+        "served_pairs",
+        "lowest_user_rate",
+        "jain_index",
+        "cost",
+        "mean_users_lost",
+    ),
     *("availability", "solve_time", "user_supply", "user_availability", "user_rate", "served", "station_load"),
+    *("pair_rate", "pair_availability", "pair_served"),
 )
 _ALL_VARIABLES_UP_TO_POINTS = 20_000
 _MOST_ROWS = 100_000
@@ -69,7 +79,7 @@ def _users(result: xr.Dataset) -> list[Table]:
     frame = shares.to_series().dropna().sort_values(kind="stable")
     shown = frame.iloc[:_MOST_ROWS]
     columns = [column(str(name), shown.index.get_level_values(name), "exact") for name in shown.index.names]
-    title = _title("Users, the least available first", len(frame))
+    title = _title(f"{str(shares.dims[-1]).capitalize()}s, the least available first", len(frame))
     return [Table("users", title, [*columns, column("Served", shown.to_numpy(), "share")])]
 
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qnetfw.errors import figure as spelt
 from qnetfw.model.arrays import Floats
-from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, GREY
+from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, FIBRE, GREY
 from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.pictures.style import ink
 from qnetfw.reports.plan_map import NAMED_UP_TO, PlanMap, map_title, plan_map, site_groups
@@ -34,6 +34,7 @@ def draw_map(result: xr.Dataset, axes: Axes) -> None:
     _draw_frame(where, axes)
     _draw_scenery(result, where, axes)
     handles = [*_draw_sites(result, where, axes), *_draw_links(result, where, axes)]
+    handles += _draw_fibres(result, where, axes)
     _name_sites(result, where, axes)
     axes.margins(0.07)
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.07)}
@@ -105,6 +106,14 @@ def _draw_links(result: xr.Dataset, where: PlanMap, axes: Axes) -> list[Artist]:
         axes.add_collection(LineCollection(list(where.segments(result, standby)), rasterized=raster, **style))
         handles.append(Line2D([], [], **style))
     return handles
+
+
+def _draw_fibres(result: xr.Dataset, where: PlanMap, axes: Axes) -> list[Artist]:
+    if not len(fibres := where.fibres(result)):
+        return []
+    style: dict[str, Any] = {"lw": 1.5, "color": FIBRE, "label": "fibre"}
+    axes.add_collection(LineCollection(list(fibres), zorder=1, **style))
+    return [Line2D([], [], **style)]
 
 
 def _name_sites(result: xr.Dataset, where: PlanMap, axes: Axes) -> None:

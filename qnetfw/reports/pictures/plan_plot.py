@@ -8,6 +8,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from qnetfw.model.arrays import Floats
 from qnetfw.reports.colours import BLUE, GREEN, GREY, ORANGE, RED
+from qnetfw.reports.demands import demands_of
 from qnetfw.reports.pictures.map_plot import draw_map
 from qnetfw.reports.plan_map import NAMED_UP_TO
 from qnetfw.reports.service import Downtime, downtimes, time_out_heading
@@ -59,8 +60,9 @@ def _draw_loads(result: xr.Dataset, axes: Axes) -> None:
 
 
 def _draw_rates(result: xr.Dataset, axes: Axes) -> None:
-    rate, demand = result["user_rate"].values, result["min_rate"].values
-    order, named = _ranked(result, "user", np.where(np.isnan(rate), demand, rate), axes)
+    demands = demands_of(result)
+    rate, demand = demands.rate, demands.need
+    order, named = _ranked(result, demands.noun, np.where(np.isnan(rate), demand, rate), axes)
     places = np.linspace(0, len(rate) - 1, len(order))
     for values, name, marker, colour in ((demand, "demand", "_", GREY), (rate, "received", "o", GREEN)):
         shown = np.where(values[order] > 0, values[order], np.nan)
@@ -72,7 +74,7 @@ def _draw_rates(result: xr.Dataset, axes: Axes) -> None:
     else:
         axes.set_ylim(0, 1.1 * positive.max(initial=0) or None)
     axes.yaxis.set_major_formatter(EngFormatter())
-    axes.set(title="User rates", ylabel=f"rate ({rate_units(result)})")
+    axes.set(title=f"{demands.noun.capitalize()} rates", ylabel=f"rate ({rate_units(result)})")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
 
 

@@ -39,7 +39,7 @@ def with_spare_links(problem: Problem, draft: Draft) -> Draft:
 def spend_spare(problem: Problem, draft: Draft) -> Draft:
     """Spend each station's spare capacity as the objective would. No rate falls."""
     routes, form, draft = problem.routes, problem.criterion, with_spare_links(problem, draft)
-    candidates = routes.opened_by(draft.associated)
+    candidates = routes.open_to(draft)
     candidates = candidates[routes.value[candidates] > 0]
     spare = np.maximum(routes.capacity - problem.station_loads(draft.rate), 0)
     rate = draft.rate.copy()

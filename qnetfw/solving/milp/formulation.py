@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnetfw.checks.sharing import Sharing
+from qnetfw.checks.traffic import add_flows
 from qnetfw.engines.milp import Milp, MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_sum, mask_of, ratio
 from qnetfw.model.climate import Tier
@@ -21,6 +22,7 @@ from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
 from qnetfw.model.rows import NOBODY, Constraint
 from qnetfw.model.targets import Weather
+from qnetfw.model.wiring import Wiring
 from qnetfw.solving.milp.rule_rows import Carries, Terms, add_rule_rows
 from qnetfw.solving.milp.shares import Shares
 
@@ -47,6 +49,8 @@ class Stage:
     """The least level of a served demand."""
     routes: Ints | None = None
     """The routes to choose from, if not all."""
+    held: Draft | None = None
+    """Links and served demands that every solution must have."""
     tangents: tuple[Floats, ...] = ()
     """Each has a value for every demand, at which a tangent bounds its utility. 0 stands for none."""
     excluded: tuple[Draft, ...] = ()
@@ -123,10 +127,11 @@ class Program(MilpBuilder):
 
     def _add_condition(self, condition: Condition, shares: Shares, demands: Bools) -> ConditionRows:
         """Σ y ≤ 1, or b, for each station; and these demands get their need if served."""
-        routes = self.problem.routes
-        stations, station = distinct(routes.station[shares.route], routes.station_count)
+        time = condition.time_of(shares.route)
+        stations, station = distinct(time.station, self.problem.routes.station_count)
         rows = self.rows(f"{condition.name}capacity", stations, upper=self._built is None)
-        self.add(rows[station], shares.columns, shares.size)
+        self.add(rows[station], shares.columns[time.place], shares.size[time.place] * time.part)
+        add_flows(self, condition, shares.route, shares.columns, shares.size)
         if self._built is not None:
             self.add(rows, self._built[stations], -1)
         return ConditionRows(stations, rows, self._add_needs(f"{condition.name}demand", condition, shares, demands))
@@ -145,9 +150,16 @@ class Program(MilpBuilder):
 
     def _rate_terms(self, rule: Constraint) -> Terms:
         routes, shares = self.problem.routes, self.shares
-        entries = rule.generation_rate[:, shares.route].tocoo()
+        entries = self._by_route(rule.generation_rate, shares.route).tocoo()
         per_column = shares.size * routes.capacity[routes.station[shares.route]]
         return Terms.of(entries.row, shares.columns[entries.col], entries.data * per_column[entries.col], whole=False)
+
+    def _by_route(self, by_link: Any, routes: Ints) -> Any:
+        """Coefficients of the links' rates as those of some routes' rates."""
+        if (wiring := self.problem.wiring) is None:
+            return by_link[:, routes]
+        links, sent = wiring.links[routes], wiring.sent_per_rate(routes)
+        return by_link[:, links[:, 0]].multiply(sent[:, 0]) + by_link[:, links[:, 1]].multiply(sent[:, 1])
 
     def _finished(self) -> Milp:
         self.stage.form.write(self)
@@ -162,14 +174,16 @@ class RateModel(Program):
     """The bound of a share, or of the level, must not bind: it would take the price that belongs to a station."""
 
     def __init__(self, problem: Problem, stage: Stage, association: Draft) -> None:
-        routes, served = problem.routes.opened_by(association.associated), association.served
+        routes, served = problem.routes.open_to(association), association.served
         # A rule may ask for a rate on a link that delivers nothing.
         may_carry = problem.pure_enough[routes] if problem.rules else problem.peak_rate[routes] > 0
         super().__init__(problem, stage, routes[may_carry], served)
         self.served = self.columns("served", np.arange(len(served)), served, served)
         self._add_normal_running(only_needs=False)
         for rule in [rule for rule in problem.rules if rule.generation_rate.nnz]:
-            taken = rule.activity(Draft.of_links(association.associated, served))
+            taken = rule.activity(
+                problem.on_links(Draft(np.zeros(len(problem.routes)), association.associated, served))
+            )
             terms = self._rate_terms(rule)
             unlimited = np.where(mask_of(terms.row, len(rule)), 0, np.inf)
             add_rule_rows(self, rule.name, terms, rule.lower - taken - unlimited, rule.upper - taken + unlimited)
@@ -182,13 +196,19 @@ class Formulation(Program):
     def __init__(self, problem: Problem, stage: Stage) -> None:
         routes = problem.candidate_links if stage.routes is None else stage.routes
         super().__init__(problem, stage, routes, np.ones(problem.routes.demand_count, np.bool_))
-        self._links, self._user = routes, problem.network.link_user[routes]
+        self._links, self._demand = self._choice_of_links(), problem.routes.demand[routes]
+        self._user = problem.sites.link_user[self._links]
         self._carries: list[Carries] = []
         self._given_up: dict[Weather, Ints] = {}
         self._add_decisions()
         only_needs = problem.is_design and not stage.form.needs_rates and not problem.allowances.on_rates
         self._add_normal_running(only_needs)
-        self._add_association("", self.shares, self._carries_all_or_nothing() & only_needs)
+        if only_needs:
+            self._add_carrying(problem.normal, self.shares, self._carries_all_or_nothing())
+        else:
+            self._add_association("", self.shares.route, self.shares.columns)
+        if problem.wiring is not None:
+            self._add_pairs(problem.wiring, only_needs)
         self._add_link_limits()
         self._add_served_count()
         for association in stage.excluded:
@@ -212,9 +232,11 @@ class Formulation(Program):
     def draft(self, values: Floats) -> Draft:
         """A solution's links and demands, with the engine's own rates."""
         served = values[self.served] > 0.5
-        chosen = (values[self._associated] > 0.5) & served[self._user]
-        associated = mask_of(self._links[chosen], self.problem.network.link_count)
-        return Draft(self.shares.rates(self.problem.routes, values) * associated, associated, served)
+        chosen, routes = values[self._associated] > 0.5, self.problem.routes
+        if self.problem.wiring is None:
+            chosen &= served[self._user]
+        links = Draft.of_links(mask_of(self._links[chosen], routes.link_count), served)
+        return replace(links, rate=self.shares.rates(routes, values) * mask_of(routes.open_to(links), len(routes)))
 
     def start(self, plan: Draft) -> Floats:
         """The integer columns of a known plan."""
@@ -224,7 +246,7 @@ class Formulation(Program):
         if self._built is not None:
             values[self._built] = self.problem.built(plan.associated)
         for weather, column in self._given_up.items():
-            values[column] = Sharing(weather, np.flatnonzero(plan.associated)).lightest(plan.served) is None
+            values[column] = Sharing(weather, self.problem.routes.open_to(plan)).lightest(plan.served) is None
         for carries in self._carries:
             spare = milp.row_upper[carries.rows] - milp.matrix[carries.rows] @ values
             values[carries.columns] = np.floor(spare).clip(milp.lower[carries.columns], milp.upper[carries.columns])
@@ -262,18 +284,30 @@ class Formulation(Program):
         self.add(rows, self.served[demands], -at_zero[demands])
         self.add(rows, self.amounts[demands], -rise[demands])
 
+    def _choice_of_links(self) -> Ints:
+        """The routes' links. A rule may ask for one that no pair has a use for."""
+        problem, held = self.problem, self.stage.held
+        if problem.wiring is None:
+            return self.routes
+        if self.stage.routes is None:
+            return problem.allowances.candidates
+        return np.union1d(problem.wiring.links[self.routes], np.flatnonzero([] if held is None else held.associated))
+
     def _add_decisions(self) -> None:
-        problem, must_serve = self.problem, not self.problem.drop_users
+        problem, must_serve, held = self.problem, not self.problem.drop_users, self.stage.held
         everyone = np.arange(problem.routes.demand_count)
-        self.served = self.columns("served", everyone, must_serve, problem.servable | must_serve, integer=True)
-        self._associated = self.columns("associated", self._links, 0, 1, integer=True)
+        least_served = must_serve if held is None else held.served | must_serve
+        self.served = self.columns("served", everyone, least_served, problem.servable | must_serve, integer=True)
+        least_links = 0 if held is None else held.associated[self._links]
+        self._associated = self.columns("associated", self._links, least_links, 1, integer=True)
+        self._user_served = self.served
         if problem.is_siting:
             self._built = self.columns("built", np.arange(problem.routes.station_count), 0, 1, integer=True)
 
     def _carries_all_or_nothing(self) -> Bools:
         """If only needs matter, y = x loses nothing for a demand's one link, or at a station that cannot fill up."""
         problem, routes, shares = self.problem, self.problem.routes, self.shares
-        if not problem.is_design:
+        if problem.wiring is not None:
             return np.zeros(len(shares.route), np.bool_)
         station = routes.station[shares.route]
         most_load = np.minimum(
@@ -283,18 +317,55 @@ class Formulation(Program):
         only_link = problem.limits.max_links[routes.demand[shares.route]] == 1
         return np.asarray(only_link | (most_load[station] <= 1) & problem.allowances.only_limits)
 
-    def _add_association(self, name: str, shares: Shares, equal: Bools | bool = False) -> None:
-        """y ≤ x, or y = x."""
-        rows = self.rows(f"{name}needs_association", shares.route, np.where(equal, 0, -np.inf), 0)
-        self.add(rows, shares.columns, 1)
-        self.add(rows, self._associated[self._links.searchsorted(shares.route)], -1)
+    def _add_association(
+        self, name: str, routes: Ints, columns: Ints, together: Bools | bool = False, equal: Bools | bool = False
+    ) -> None:
+        """y ≤ x, or y = x, for each link of a route. A demand's columns that count `together` share a link's row."""
+        every = self.problem.routes
+        for links in every.links_of(routes).T:
+            group = np.where(together, every.demand[routes] * every.link_count + links, -1 - np.arange(len(links)))
+            first, row = (np.arange(len(links)),) * 2 if every.links is None else np.unique(group, True, True)[1:]
+            rows = self.rows(f"{name}needs_association", routes[first], np.where(equal, 0, -np.inf), 0)
+            self.add(rows[row], columns, 1)
+            self.add(rows, self._associated[self._links.searchsorted(links[first])], -1)
+
+    def _add_carrying(self, condition: Condition, shares: Shares, equal: Bools | bool = False) -> None:
+        """For columns that stand for a need: a link carries no more than the whole of that."""
+        equal = equal if self.problem.wiring is None else False
+        self._add_association(condition.name, shares.route, shares.columns, shares.size < 1, equal)
+
+    def _opened(self, name: str, together: Bools | bool) -> Ints:
+        """A column for each route, which is 0 unless its links are associated."""
+        if self.problem.wiring is None:
+            return self._associated
+        columns = self.columns(f"{name}_route", self.routes, 0, 1)
+        self._add_association(f"{name}_", self.routes, columns, together)
+        return columns
+
+    def _add_pairs(self, wiring: Wiring, only_needs: bool) -> None:
+        """A pair that is not served has no rate. For a rule, a user is served if all its pairs are."""
+        if not only_needs:
+            rows = self.rows("needs_service", self.shares.route, upper=0)
+            self.add(rows, self.shares.columns, 1)
+            self.add(rows, self.served[wiring.pair[self.shares.route]], -1)
+        if self.problem.allowances.all_rows.served.nnz:
+            users, ends = np.arange(len(wiring.max_links)), np.r_[wiring.pairs.a, wiring.pairs.b]
+            self._user_served, of_pair = self.columns("user_served", users, 0, 1), np.tile(self.served, 2)
+            each = self.rows("user_has_pair", ends, upper=0)
+            self.add(each, self._user_served[ends], 1)
+            self.add(each, of_pair, -1)
+            every = self.rows("user_has_all", users, lower=1 - np.bincount(ends, minlength=len(users)))
+            self.add(every, self._user_served, 1)
+            self.add(every[ends], of_pair, -1)
 
     def _add_link_limits(self) -> None:
-        """C4: Σ x ≤ k·z for each user."""
-        rows = self.rows("link_limit", np.arange(len(self.served)), upper=0)
+        """C4: Σ x ≤ k·z for each user, or just k where pairs have the demands."""
+        limits, are_demands = self.problem.link_limits, self.problem.wiring is None
+        most = np.minimum(limits, np.bincount(self._user, minlength=len(limits)))
+        rows = self.rows("link_limit", np.arange(len(limits)), upper=0 if are_demands else most)
         self.add(rows[self._user], self._associated, 1)
-        most = np.minimum(self.problem.limits.max_links, np.bincount(self._user, minlength=len(rows)))
-        self.add(rows, self.served, -most)
+        if are_demands:
+            self.add(rows, self.served, -most)
 
     def _add_served_count(self) -> None:
         """Σ z is the count that an earlier stage reached."""
@@ -316,7 +387,7 @@ class Formulation(Program):
 
     def _add_building(self, built: Ints) -> None:
         """A station is built if it has a link: x ≤ b. Where a rule could gain from building, also b ≤ Σ x."""
-        station = self.problem.network.link_station[self._links]
+        station = self.problem.sites.link_station[self._links]
         rows = self.rows("needs_station", self._links, upper=0)
         self.add(rows, self._associated, 1)
         self.add(rows, built[station], -1)
@@ -329,7 +400,8 @@ class Formulation(Program):
         """A served demand's links could carry its need. Without this, a tiny x would do in the LP."""
         normal = self.problem.normal
         rows = self._demand_rows("covered", normal.need > 0, lower=0)
-        self.add(rows[self._user], self._associated, np.minimum(normal.covers(self.routes), 1))
+        covers = np.minimum(normal.covers(self.routes), 1)
+        self.add(rows[self._demand], self._opened("covering", covers == 1), covers)
         self.add(rows, self.served, -1)
 
     def _add_rule(self, rule: Constraint) -> None:
@@ -343,13 +415,13 @@ class Formulation(Program):
             terms += Terms.of(rows, self._built[rule.station[rows]], -upper[rows], whole=True)
             terms += _whole_terms(rule.built, self._built)
             upper = np.where(mask_of(rows, len(rule)), 0, upper)
-        terms += _whole_terms(rule.served, self.served)
+        terms += _whole_terms(rule.served, self._user_served)
         self._carries += add_rule_rows(self, rule.name, terms, rule.lower, upper)
 
     def _add_standby(self, outages: Outages) -> None:
-        """A served demand has two links that could each carry it in an outage, or else at least three links."""
+        """A served demand has two routes with no link in common that could each carry it alone, or else three."""
         rows = self._demand_rows("standby", outages.intact.need > 0, lower=0)
-        self.add(rows[self._user], self._associated, standby_weights(self.problem, outages, self.routes))
+        self.add(rows[self._demand], self._opened("standby", True), standby_weights(self.problem, outages, self.routes))
         self.add(rows, self.served, -2)
 
     def _add_failure(self, failure: Failure) -> ConditionRows:
@@ -357,7 +429,7 @@ class Formulation(Program):
         condition, demands = failure.condition, mask_of(failure.demands, len(self.served))
         routes = self.routes[demands[self.problem.routes.demand[self.routes]] & (condition.covers(self.routes) > 0)]
         shares = Shares.up_to_need(self, condition, routes)
-        self._add_association(condition.name, shares)
+        self._add_carrying(condition, shares)
         return self._add_condition(condition, shares, demands)
 
     def _add_giving_up(self, tier: Tier, need_rows: dict[Weather, Ints]) -> None:
@@ -382,6 +454,8 @@ class Formulation(Program):
 def standby_weights(problem: Problem, outages: Outages, routes: Ints) -> Floats:
     """What each route counts for, if a demand's must add up to 2."""
     covers = outages.intact.covers(routes)
+    if problem.routes.fibres is not None:  # Several weak routes can share the one link that is left.
+        return (covers > 0).astype(float)
     in_threes = (problem.limits.max_links[problem.routes.demand[routes]] > 2) & (covers > 0)
     return np.where(covers >= 1 - ROUNDING, 1, _PARTIAL_STANDBY * in_threes)
 

@@ -106,12 +106,14 @@ _REFINEMENTS: dict[Callable[[_Round], Stage | None], float] = {
 """In the order in which they are asked, each with how often it may be used."""
 
 
-def prove(ledger: Ledger, aim: Form, engine: Engine, deadline: Deadline, routes: Ints | None = None) -> Stage:
+def prove(
+    ledger: Ledger, aim: Form, engine: Engine, deadline: Deadline, routes: Ints | None = None, held: Draft | None = None
+) -> Stage:
     """Search until the aim is settled, the time is up, or no refinement helps. Returns the last stage.
 
-    Giving `routes` leaves plans out, and so calls for a narrowed ledger.
+    Giving `routes` or a `held` part of a plan leaves plans out, and so calls for a narrowed ledger.
     """
-    stage = replace(first_stage(ledger, aim), routes=routes)
+    stage = replace(first_stage(ledger, aim), routes=routes, held=held)
     uses: Counter[object] = Counter()
     while not ledger.settled(aim) and deadline.left:
         found = _run(ledger, stage, engine, deadline)
@@ -200,4 +202,5 @@ def _bound(ledger: Ledger, model: Formulation, result: MilpResult) -> float:
 
 def _engine_plan(model: Formulation, values: Floats) -> Draft:
     """With an engine's own rates, for when there is no time for the rate LP."""
-    return spend_spare(model.problem, within_capacities(model.problem, model.draft(values)))
+    problem, draft = model.problem, within_capacities(model.problem, model.draft(values))
+    return draft if problem.routes.fibres else spend_spare(problem, draft)

@@ -82,7 +82,7 @@ def objective_lp(problem: Problem, association: Draft, deadline: Deadline) -> Ra
         return RateLp(problem, association, Stage(form=form), deadline)
     if form is LEVEL:
         routes = problem.routes
-        opened = routes.opened_by(association.associated)
+        opened = routes.open_to(association)
         reach = group_sum(routes.demand[opened], routes.value[opened], routes.demand_count)
         if highest_level := LEVEL.score(problem, association, reach):
             return _level_lp(problem, association, highest_level, deadline)
@@ -107,7 +107,7 @@ def _level_lp(problem: Problem, association: Draft, scale: float, deadline: Dead
 def total_lp(problem: Problem, association: Draft, deadline: Deadline, floor: float = 0, form: Form = TOTAL) -> RateLp:
     """The LP of the highest total that leaves every served demand the floor."""
     routes = problem.routes
-    opened = routes.opened_by(association.associated)
+    opened = routes.open_to(association)
     ceiling = float(group_max(routes.station[opened], form.gains(problem)[opened], routes.station_count).sum())
     return RateLp(problem, association, Stage(form=form, scale=ceiling or 1.0, floor=floor), deadline)
 
@@ -130,7 +130,7 @@ def _is_hopeless(problem: Problem, refused: Draft | None) -> bool:
     assert refused is not None
     for rule in problem.rules:
         with_rates = abs(rule.generation_rate) @ refused.associated > 0
-        if rule.excess(refused)[~with_rates].any():
+        if rule.excess(problem.on_links(refused))[~with_rates].any():
             return True
     return not normal_faults(problem, refused)
 

@@ -76,8 +76,9 @@ class Market(RouteLp):
         demand, value = routes.demand[usable], routes.value[usable]
         # A demand buys value at its lowest price, and at least what its need is worth.
         for_money = np.where(value > 0, ratio(self._station_price[routes.station[usable]], value), np.inf)
-        least_worth = group_min(demand, value / routes.peak[usable], self._demands)
-        least_value = problem.normal.need * np.where(self._utility.reach > 0, least_worth, 0)
+        supplying = routes.peak[usable] > 0
+        least_worth = group_min(demand[supplying], value[supplying] / routes.peak[usable][supplying], self._demands)
+        least_value = problem.normal.need * np.where(np.isfinite(least_worth), least_worth, 0)
         surplus = self._utility.surplus(group_min(demand, for_money, self._demands), least_value, self._utility.reach)
         surplus[self.served] = np.minimum(surplus, self._surplus)[self.served]
         return self._supplies + float(largest(surplus[problem.servable], count).sum())

@@ -1,0 +1,52 @@
+"""How a plan's pairs are routed, station by station, and what each fibre carries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnetfw.checks.traffic import carry
+from qnetfw.model.arrays import Floats
+from qnetfw.model.fibres import Fibres
+from qnetfw.model.plan import Draft
+from qnetfw.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Way:
+    """A route through some `stations`, from its pair's user a to b. One that stands by has a `supply` of 0."""
+
+    route: int
+    pair: int
+    stations: list[int]
+    supply: float
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """The ways, by pair and the fullest first; and the load on each fibre of the backbone."""
+
+    ways: list[Way]
+    loads: Floats
+
+
+def find_routing(problem: Problem, draft: Draft) -> Routing:
+    """Of a checked plan. A route's key may be split over several paths."""
+    assert problem.wiring is not None
+    routes, backbone, fibres = problem.routes.open_to(draft), problem.sites.backbone, problem.routes.fibres
+    routes = routes[(draft.rate[routes] > 0) | problem.has_conditions]
+    shares = problem.routes.shares(draft, routes)
+    traffic = carry(problem.normal, routes, shares, wanted=True)
+    assert traffic is not None
+    ways = []
+    for route, supply in zip(routes.tolist(), (shares * problem.normal.peak[routes]).tolist(), strict=True):
+        near, far = problem.wiring.stations[route].tolist()
+        paths = traffic.paths[near, far] if supply and near != far else [(_fewest_hops(fibres, near, far), 1.0)]
+        ways += [Way(route, int(problem.wiring.pair[route]), path, supply * share) for path, share in paths]
+    loads = traffic.loads if fibres is not None else np.zeros(0 if backbone is None else len(backbone.a))
+    return Routing(sorted(ways, key=lambda way: (way.pair, -way.supply)), loads)
+
+
+def _fewest_hops(fibres: Fibres | None, near: int, far: int) -> list[int]:
+    if fibres is None or near == far:
+        return [near]
+    return fibres.path(fibres.distances(np.ones(len(fibres.working)), np.array([near]))[1][0], far)

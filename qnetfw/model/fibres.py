@@ -1,0 +1,72 @@
+"""The backbone as a graph: which stations it joins, and its shortest paths."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from qnetfw.model.arrays import Bools, Floats, Ints
+from qnetfw.model.network import Backbone
+
+
+@dataclass(frozen=True, eq=False)
+class Fibres:
+    """A backbone among so many `stations`, of which one may be `lost`. A fibre keeps its index when it is out."""
+
+    backbone: Backbone
+    stations: int
+    lost: int | None = None
+
+    def without(self, station: int) -> "Fibres":
+        """A station that fails takes its fibres with it."""
+        return replace(self, lost=station)
+
+    @cached_property
+    def working(self) -> Bools:
+        """Whether each fibre can carry anything."""
+        backbone = self.backbone
+        return np.asarray((backbone.capacity > 0) & (backbone.a != self.lost) & (backbone.b != self.lost))
+
+    @cached_property
+    def may_fill(self) -> bool:
+        """Whether any has a capacity that could bind."""
+        return bool(np.isfinite(self.backbone.capacity[self.working]).any())
+
+    @cached_property
+    def component(self) -> Ints:
+        """Stations have the same number if fibres join them."""
+        from scipy.sparse.csgraph import connected_components
+
+        return np.asarray(connected_components(self._graph(self.working.astype(float)), directed=False)[1], np.intp)
+
+    def distances(self, lengths: Floats, sources: Ints) -> tuple[Floats, Ints]:
+        """From each source to every station, over the fibres with a length above 0; and the station before it."""
+        from scipy.sparse.csgraph import dijkstra
+
+        distance, before = dijkstra(self._graph(lengths * self.working), False, sources, return_predecessors=True)
+        return distance, before
+
+    def path(self, before: Ints, target: int) -> list[int]:
+        """The stations from a source to the target, given the source's row from `distances`."""
+        stations = [target]
+        while (previous := int(before[stations[-1]])) >= 0:
+            stations.append(previous)
+        return stations[::-1]
+
+    def along(self, path: list[int]) -> list[int]:
+        """The fibres between a path's stations."""
+        return [self._between[ends] for ends in pairwise(path)]
+
+    @cached_property
+    def _between(self) -> dict[tuple[int, int], int]:
+        ends = list(zip(self.backbone.a.tolist(), self.backbone.b.tolist(), strict=True))
+        return {each: fibre for fibre, both in enumerate(ends) for each in (both, both[::-1])}
+
+    def _graph(self, lengths: Floats) -> Any:
+        from scipy.sparse import csr_array
+
+        kept, backbone = lengths > 0, self.backbone
+        ends = backbone.a[kept].astype(np.int32), backbone.b[kept].astype(np.int32)
+        return csr_array((lengths[kept], ends), (self.stations, self.stations))

@@ -1,0 +1,91 @@
+"""The routes between a network's pairs, and what a relay makes of them."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qnetfw import limits
+from qnetfw.checks import records
+from qnetfw.components import Channel, Junctions, Relay
+from qnetfw.errors import SpecError
+from qnetfw.inputs.rate_units import RateUnit, goal_in
+from qnetfw.model.arrays import Floats, Ints
+from qnetfw.model.fibres import Fibres
+from qnetfw.model.network import Backbone, LinkQuality, Network
+from qnetfw.model.wiring import RouteQuality, Wiring, find_routes, pure_links
+from qnetfw.objectives.rates import RateObjective
+from qnetfw.pipeline.calls import checked
+from qnetfw.pipeline.medium import Medium
+from qnetfw.spec.models import Strategy
+
+_NO_BACKBONE = Backbone(a=np.empty(0, np.intp), b=np.empty(0, np.intp), capacity=np.empty(0))
+_FEWER_ROUTES = "Each two links that could join a pair count as one. Give fewer pairs, or a lower max_distance_m."
+
+
+def check_relay_fits(strategy: Strategy, network: Network) -> None:
+    """Refuse pairs without a relay, a relay without pairs, and an objective that counts what is not passed on."""
+    relay, objective = strategy.relay, strategy.objective
+    if relay is None and network.pairs is not None:
+        raise SpecError('strategy.relay: is missing, and pairs need one. Set it to "trusted", "direct" or "swap".')
+    if relay is not None and network.pairs is None:
+        raise SpecError("strategy.relay: joins pairs of users, and there are none. Add topology.pairs, or remove it.")
+    passes_key = relay is not None and relay.uses_backbone
+    if passes_key and isinstance(objective, RateObjective) and objective.worth != strategy.demand_in:
+        raise SpecError(
+            "strategy.objective.worth: stations pass on only the key of strategy.demand_in, so the objective must "
+            "count that. Remove worth."
+        )
+
+
+def wire(relay: Relay, unit: RateUnit, medium: Medium, max_links: Ints) -> Wiring:
+    """Every route over links that a plan may associate."""
+    network = medium.network
+    assert network.pairs is not None
+    fibres = Fibres(network.backbone or _NO_BACKBONE, network.station_count) if relay.uses_backbone else None
+    allowed = pure_links(network, medium.quality) & (max_links > 0)[network.link_user]
+    pair, links = find_routes(network, allowed, fibres, partial(limits.check_link_count, mend=_FEWER_ROUTES))
+    return Wiring(
+        network=network,
+        quality=medium.quality,
+        max_links=max_links,
+        pair=pair,
+        links=links,
+        route_quality=join(
+            relay, unit, medium.channel, network, medium.quality, links, network.pairs.min_fidelity[pair]
+        ),
+        fibres=fibres,
+    )
+
+
+def rewire(wiring: Wiring, strategy: Strategy, channel: Channel, network: Network, quality: LinkQuality) -> Wiring:
+    """The same routes, where the links have another quality or the stations another capacity."""
+    assert strategy.relay is not None
+    needed = wiring.pairs.min_fidelity[wiring.pair]
+    routes = join(strategy.relay, strategy.demand_in, channel, network, quality, wiring.links, needed)
+    return replace(wiring, network=network, quality=quality, route_quality=routes)
+
+
+def join(
+    relay: Relay, unit: RateUnit, channel: Channel, network: Network, quality: LinkQuality, links: Ints, needed: Floats
+) -> RouteQuality:
+    """The relay's quality of the routes with these two links each, whose pairs need these fidelities."""
+    counted = goal_in(unit, quality)
+    junctions = Junctions(
+        network=network,
+        channel=channel,
+        quality=quality,
+        first=links[:, 0],
+        second=links[:, 1],
+        min_fidelity=needed,
+        supply=network.capacity[network.link_station] * quality.success_probability * counted.worth,
+        units=counted.units,
+    )
+    return checked(relay, lambda: relay.join(junctions), RouteQuality, records.route_faults, len(links))
+
+
+def route_yields(wiring: Wiring, strategy: Strategy, medium: Medium) -> Floats:
+    """What each route supplies in a medium, for each pair that its station sends."""
+    changed = rewire(wiring, strategy, medium.channel, medium.network, medium.quality)
+    quality = changed.usable_quality
+    return changed.strength(quality.success_probability * goal_in(strategy.demand_in, quality).worth)

@@ -1,0 +1,166 @@
+"""The problem that a strategy poses on a network."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qnetfw.checks import records
+from qnetfw.components import Feature, Objective, Rule, Scheme
+from qnetfw.errors import PluginError, SpecError
+from qnetfw.inputs.amounts import amounts
+from qnetfw.inputs.rate_units import goal_in
+from qnetfw.model.arrays import Floats
+from qnetfw.model.climate import Climate, tiers_of
+from qnetfw.model.conditions import Survival
+from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.problem import Costs, DemandUnit, Goal, LinkLimits, Problem
+from qnetfw.model.rows import Constraint, Rows
+from qnetfw.model.wiring import Wiring
+from qnetfw.pipeline.calls import called, checked, refuse
+from qnetfw.pipeline.medium import Medium
+from qnetfw.pipeline.pairing import check_relay_fits, rewire, route_yields, wire
+from qnetfw.spec.models import Strategy, form_fault
+
+
+def pose_problem(strategy: Strategy, medium: Medium) -> Problem:
+    """Rules are always about the real links and users, even where pairs have the demands."""
+    network, survive = medium.network, strategy.survive
+    check_relay_fits(strategy, network)
+    problem = Problem(
+        network=network,
+        quality=medium.quality,
+        limits=limit_links(strategy.connectivity, network),
+        goal=Goal(worth=np.ones(network.link_count)),
+        form=strategy.objective.form,
+        drop_users=strategy.shortfall == "drop-users",
+        costs=read_costs(strategy, network),
+        survive=None if survive is None else Survival(loss=survive.loss, share=survive.share),
+    )
+    if strategy.relay is None:
+        problem = of_sites = _with_demands(problem, strategy, medium.link_climate(strategy.demand_in))
+    else:
+        of_sites = replace(problem, form="sum", demand_unit=_demand_unit(strategy, medium.quality))
+        wiring = wire(strategy.relay, strategy.demand_in, medium, problem.limits.max_links)
+        climate = medium.climate(len(wiring.pair), partial(route_yields, wiring, strategy))
+        problem = _with_demands(_on_routes(problem, wiring), strategy, climate)
+    if problem.goal.weight is not None:
+        _require(strategy, "weights")
+    rules = tuple(apply_rule(name, rule, of_sites) for name, rule in strategy.rules.items())
+    if network.installed:
+        _require(strategy, "rules", ", which topology.inherit needs to keep the links")
+        rules += (_installed_links(of_sites),)
+    return replace(problem, rules=rules) if rules else problem
+
+
+def pose_again(problem: Problem, strategy: Strategy, medium: Medium) -> Problem:
+    """The same links and routes in another medium, in normal running."""
+    if problem.wiring is None:
+        changed = replace(problem, network=medium.network, quality=medium.quality)
+    else:
+        changed = _on_routes(problem, rewire(problem.wiring, strategy, medium.channel, medium.network, medium.quality))
+    return _with_demands(changed, strategy, None)
+
+
+def _on_routes(problem: Problem, wiring: Wiring) -> Problem:
+    network, limits = wiring.route_network(), LinkLimits(max_links=wiring.most_routes)
+    return replace(problem, network=network, quality=wiring.usable_quality, limits=limits, wiring=wiring)
+
+
+def _with_demands(problem: Problem, strategy: Strategy, climate: Climate | None) -> Problem:
+    """What the demands count in, what they are worth, and their targets."""
+    return replace(
+        problem,
+        goal=define_goal(strategy.objective, problem.network, problem.quality),
+        demand_unit=_demand_unit(strategy, problem.quality),
+        climate=climate,
+        tiers=() if climate is None else tiers_of(climate, read_targets(strategy, problem.network)),
+    )
+
+
+def limit_links(scheme: Scheme, network: Network) -> LinkLimits:
+    """The scheme's link limits."""
+    return checked(scheme, lambda: scheme.limit(network), LinkLimits, records.limits_faults, network)
+
+
+def define_goal(objective: Objective, network: Network, quality: LinkQuality) -> Goal:
+    """The objective's goal."""
+    if fault := form_fault(objective):
+        raise SpecError(f"strategy.objective: {fault}")
+    goal = called(objective, lambda: objective.define(network, quality), Goal)
+    refuse(objective, called(objective, lambda: records.goal_faults(network, quality, objective.form, goal), list))
+    return goal
+
+
+def _require(strategy: Strategy, feature: Feature, reason: str = "") -> None:
+    if fault := strategy.unsupported(strategy.needs | {feature}, reason):
+        raise SpecError(f"strategy.solver: {fault}")
+
+
+def _demand_unit(strategy: Strategy, quality: LinkQuality) -> DemandUnit | None:
+    """None stands for pairs."""
+    if strategy.demand_in == "pairs":
+        return None
+    goal = goal_in(strategy.demand_in, quality)
+    return DemandUnit(goal.worth, goal.units)
+
+
+def read_targets(strategy: Strategy, network: Network) -> Floats:
+    """Each demand's availability target, and 0 for none."""
+    targets = amounts(strategy.availability or 0.0, network, "user", "strategy.availability")
+    if (targets > 1).any():
+        raise SpecError(
+            f"strategy.availability: is {targets.max():g} for {network.user_ids[targets.argmax()]}; it must be a share "
+            "of the time, from 0 to 1. For 99%, write 0.99."
+        )
+    return targets
+
+
+def _installed_links(problem: Problem) -> Constraint:
+    """x ≥ z: a served user keeps each of its links that is pure enough. With pairs, every user does."""
+    from scipy.sparse import eye_array
+
+    network, links = problem.network, np.flatnonzero(problem.pure_enough)
+    own_link = eye_array(network.link_count, format="csr")[links]
+    if network.pairs is not None:
+        return Constraint.of("topology.inherit", Rows(associated=own_link, lower=1), network)
+    its_user = eye_array(network.user_count, format="csr")[network.link_user[links]]
+    return Constraint.of("topology.inherit", Rows(associated=own_link, served=-its_user, lower=0), network)
+
+
+def apply_rule(name: str, rule: Rule, problem: Problem) -> Constraint:
+    """The rule's rows. Its complaints about its options are placed under its name."""
+    try:
+        rows = checked(rule, lambda: rule.constrain(problem), Rows, records.rows_faults, problem.network)
+    except SpecError as error:
+        raise SpecError(_placed(text, f"strategy.rules.{name}") for text in error.problems) from None
+    except PluginError as error:
+        raise PluginError(f"strategy.rules.{name}: {error}") from error.__cause__
+    return Constraint.of(name, rows, problem.network)
+
+
+def _placed(text: str, table: str) -> str:
+    return text if text.startswith(("strategy.", "topology.", "channel.")) else f"{table}.{text}"
+
+
+def read_costs(strategy: Strategy, network: Network) -> Costs:
+    """The cost of each station and link."""
+    costs, problems = {}, []
+    for site in ("station", "link"):
+        try:
+            costs[site] = amounts(getattr(strategy.costs, site), network, site, f"strategy.costs.{site}")
+        except SpecError as error:
+            problems += error.problems
+    if problems:
+        raise SpecError(problems)
+    return Costs(**costs)
+
+
+def check_scheme_fits(strategy: Strategy, network: Network) -> None:
+    """Refuse a scheme that does not fit the network, or leaves no user the second link that `survive` needs."""
+    limits = limit_links(strategy.connectivity, network)
+    if strategy.survive is not None and limits.max_links.max() < 2:
+        raise SpecError(
+            f"strategy.survive: a user needs a second link to survive an outage, and {strategy.connectivity.kind} "
+            'allows only one here. Set strategy.connectivity = "dc".'
+        )
