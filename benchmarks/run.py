@@ -14,6 +14,7 @@ from designs import city_terminals, downtown_siting
 from first_release import million, paper_beside_first
 from make_city import write_city
 from measuring import PAPER, ROOT, missed, paper_specs, problem_of, report, timed, whole_command
+from pairs import centre_pairs, town_pairs
 from readers import readers
 from sight import photon, sight
 from siting import downtown_budgets, equal_costs, large_town, priorities, set_cover, town, two_links
@@ -149,9 +150,8 @@ if __name__ == "__main__":
     easy_parts = channel, photon, sight, readers, paper, heuristic, study, workers, cities, paper_beside_first, million
     hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
     siting_parts = town, large_town, equal_costs, downtown_budgets, two_links, set_cover, priorities
-    parts = {
-        part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts, contract, town_contract, installed)
-    }
+    key_parts = contract, town_contract, installed, centre_pairs, town_pairs
+    parts = {part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts, *key_parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)

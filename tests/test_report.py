@@ -152,3 +152,22 @@ def test_a_plan_shows_when_it_is_out_of_service_and_whom_that_hits(report, chrom
         assert bars == pytest.approx(np.bincount(periods[out], minlength=count))
     worst = result["user_availability"].idxmin().item()
     assert chromium.texts("#out td")[:2] == [worst, f"{out.sum()}"]
+
+
+def test_choosing_a_pair_draws_its_route_and_says_who_sees_its_key(report, chromium):
+    stations = [
+        {"id": name, "x_m": 700 * i, "y_m": y} for i, (name, y) in enumerate([("w", 1), (HOSTILE, 2), ("e", 3)])
+    ]
+    topology = {
+        "kind": "explicit",
+        "stations": stations,
+        "users": [{"id": "a", "x_m": 0, "y_m": -200}, {"id": "b", "x_m": 1400, "y_m": -300}],
+        "pairs": [{"a": "a", "b": "b", "min_rate": 100}],
+        "backbone": [{"a": "w", "b": HOSTILE}, {"a": HOSTILE, "b": "e"}],
+        "max_distance_m": 400,
+        "min_fidelity": 0.85,
+    }
+    report({"channel": "photon", "topology": topology, "strategy": {"relay": "trusted", "demand_in": "bbm92"}})
+    chromium.find("#pairs tbody tr").click()
+    assert f"These stations see its key: w, {HOSTILE}, e." in chromium.wait(lambda: chromium.find("#pair-route").text)
+    assert dict(drawn(chromium, "map"))["route"] == [-200, 1, 2, 3, -300, None]

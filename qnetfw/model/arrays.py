@@ -37,7 +37,7 @@ def group_sum(group: Ints, values: Floats, groups: int) -> Floats:
 
 def group_max(group: Ints, values: Floats, groups: int, empty: float = 0.0) -> Floats:
     """The largest of each group's values, and at least `empty`."""
-    largest = np.full(groups, empty)
+    largest = np.full(groups, empty, float)
     np.maximum.at(largest, group, values)
     return largest
 

@@ -160,7 +160,8 @@ def check_scheme_fits(strategy: Strategy, network: Network) -> None:
     """Refuse a scheme that does not fit the network, or leaves no user the second link that `survive` needs."""
     limits = limit_links(strategy.connectivity, network)
     if strategy.survive is not None and limits.max_links.max() < 2:
+        mend = 'Set strategy.connectivity = "dc".' if network.station_count > 1 else "Add a second station."
         raise SpecError(
             f"strategy.survive: a user needs a second link to survive an outage, and {strategy.connectivity.kind} "
-            'allows only one here. Set strategy.connectivity = "dc".'
+            f"allows only one here. {mend}"
         )

@@ -1,0 +1,165 @@
+"""Pairs of users: a city centre beside the textbook model, and a town beside a greedy plan."""
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+import pandas as pd
+from make_town import write_town
+from measuring import problem_of, report, timed, whole_command
+from scipy.sparse.csgraph import dijkstra
+from weather import CENTRE, KEY, write_centre
+
+import qnetfw
+from qnetfw.plugin import Problem, goal_in
+
+TABLES = {"topology.pairs": "pairs.csv", "topology.backbone": "backbone.csv"}
+
+
+def write_backbone(folder: Path, count: int, capacity: float, rng: np.random.Generator) -> None:
+    """A ring through some of the candidates, in the order of their bearings from the middle."""
+    ring = pd.read_csv(folder / "stations.csv").sample(count, random_state=rng)
+    east, north = (ring[name] - ring[name].mean() for name in ("longitude", "latitude"))
+    ids = ring["id"].to_numpy()[np.argsort(np.arctan2(north, east))]
+    pd.DataFrame({"a": ids, "b": np.roll(ids, 1), "capacity": capacity}).to_csv(folder / "backbone.csv", index=False)
+
+
+def write_customers(folder: Path, rng: np.random.Generator) -> None:
+    """57 pairs among 70 users: four head offices with 44 branches between them, and 13 pairs of other sites."""
+    users = rng.choice(pd.read_csv(folder / "users.csv")["id"], 70, replace=False)
+    ends = {"a": np.r_[np.resize(users[:4], 44), users[48:61]], "b": np.r_[users[4:48], users[57:70]]}
+    pd.DataFrame(ends | {"min_rate": rng.choice([1000, 2000, 5000], 57)}).to_csv(folder / "pairs.csv", index=False)
+
+
+def textbook(problem: Problem, count: int) -> highspy.Highs:
+    """Binaries for links, stations and pairs, and a flow for each pair. It is told how many pairs to serve."""
+    sites, wiring, highs = problem.sites, problem.wiring, highspy.Highs()
+    assert wiring is not None
+    highs.silent()
+    links = np.flatnonzero(wiring.pure_enough).tolist()
+    x = {link: highs.addBinary(problem.link_cost[link]) for link in links}
+    built = [highs.addBinary(cost) for cost in problem.station_cost]
+    served = [highs.addBinary() for _ in wiring.pairs.a]
+    highs.addConstr(highs.qsum(served) >= count)
+    time: dict[int, list[Any]] = defaultdict(list)
+    (_pass_key if wiring.fibres else _send_photons)(highs, problem, x, served, time)
+    for station, is_built in enumerate(built):
+        own = [x[link] for link in links if sites.link_station[link] == station]
+        highs.addConstr(highs.qsum(own) <= problem.rules[0].upper[station] * is_built)
+        highs.addConstr(highs.qsum(time[station]) <= is_built)
+        for each in own:
+            highs.addConstr(each <= is_built)
+    for user, most in enumerate(wiring.max_links):
+        highs.addConstr(highs.qsum(x[link] for link in links if sites.link_user[link] == user) <= most)
+    return highs
+
+
+def _send_photons(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time: Any) -> None:
+    assert problem.wiring is not None
+    parts = defaultdict(list)
+    for route in np.flatnonzero(problem.peak_supply).tolist():
+        pair, part = problem.wiring.pair[route], highs.addVariable(0, 1)
+        parts[pair].append(part)
+        time[problem.routes.station[route]].append(part * (problem.network.min_rate[pair] / problem.peak_supply[route]))
+        for link in problem.wiring.links[route]:
+            highs.addConstr(part <= x[link])
+    for pair, is_served in enumerate(served):
+        highs.addConstr(highs.qsum(parts[pair]) >= is_served)
+
+
+def _link_keys(problem: Problem) -> np.ndarray:
+    sites, quality = problem.sites, problem.link_quality
+    return sites.capacity[sites.link_station] * quality.success_probability * goal_in("bbm92", quality).worth
+
+
+def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time: Any) -> None:
+    sites, key = problem.sites, _link_keys(problem)
+    assert sites.pairs is not None and sites.backbone is not None
+    carried: list[list[Any]] = [[] for _ in sites.backbone.a]
+    for a, b, need, is_served in zip(sites.pairs.a, sites.pairs.b, sites.pairs.min_rate, served, strict=True):
+        balance = defaultdict(list)
+        for user, sign in ((a, 1), (b, -1)):
+            parts = {link: highs.addVariable(0, 1) for link in x if sites.link_user[link] == user and key[link]}
+            highs.addConstr(highs.qsum(parts.values()) == is_served)
+            for link, part in parts.items():
+                highs.addConstr(part <= x[link])
+                time[sites.link_station[link]].append(part * (need / key[link]))
+                balance[sites.link_station[link]].append(sign * part)
+        for fibre, ends in enumerate(zip(sites.backbone.a, sites.backbone.b, strict=True)):
+            for start, end in (ends, ends[::-1]):
+                flow = highs.addVariable(0, 1)
+                balance[start].append(-1 * flow)
+                balance[end].append(flow)
+                carried[fibre].append(flow * (need / sites.backbone.capacity[fibre]))
+        for terms in balance.values():
+            highs.addConstr(highs.qsum(terms) == 0)
+    for terms in carried:
+        highs.addConstr(highs.qsum(terms) <= 1)
+
+
+def centre_pairs(folder: Path, seed: int) -> None:
+    """The textbook model's time leaves out its building. It is stopped after 30 times ours, and at least a minute."""
+    spec, rng = write_centre(folder, seed), np.random.default_rng(seed)
+    write_customers(folder, rng)
+    write_backbone(folder, 12, 20e3, rng)
+    for relay in ("direct", "trusted"):
+        settings = KEY | CENTRE | TABLES | {"strategy.relay": relay}
+        result = qnetfw.solve(spec, settings, progress=False)
+        count, cost, ours = (result[name].item() for name in ("served_pairs", "objective", "solve_time"))
+        highs = textbook(problem_of(spec, 0, **settings), int(count))
+        highs.setOptionValue("mip_rel_gap", 1e-6)
+        highs.setOptionValue("time_limit", max(30 * ours, 60))
+        theirs, their_cost = timed(highs.run)[1], highs.getObjectiveValue()
+        proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        agree = result["status"] == "optimal" and (math.isclose(cost, their_cost) if proven else cost <= their_cost)
+        words = f"{count:.0f} pairs for {cost:,.0f} in {ours:.2f} s; the baseline {their_cost:,.0f} in {theirs:.1f} s"
+        report(f"centre, {relay}", f"{words}{', unproven' * (not proven)}", bool(agree) and theirs >= 3 * ours)
+
+
+def greedy_count(problem: Problem) -> int:
+    """Each pair in turn takes the route that fits with the fewest new links, and then the least time."""
+    sites, wiring, key = problem.sites, problem.wiring, _link_keys(problem)
+    assert wiring is not None and sites.backbone is not None
+    room = np.zeros((sites.station_count,) * 2)
+    room[sites.backbone.a, sites.backbone.b] = room[sites.backbone.b, sites.backbone.a] = sites.backbone.capacity
+    have, places, terminals = np.zeros(sites.link_count, bool), wiring.max_links.copy(), problem.rules[0].upper.copy()
+    time, count = np.ones(sites.station_count), 0
+    for pair, need in enumerate(wiring.pairs.min_rate):
+        options = wiring.links[(wiring.pair == pair) & (problem.peak_supply > 0)]
+        for links in options[np.lexsort(((need / key[options]).sum(axis=1), (~have[options]).sum(axis=1)))]:
+            new, (near, far) = links[~have[links]], sites.link_station[links]
+            spent = np.bincount([near, far], need / key[links], len(time))
+            taken = np.bincount(sites.link_station[new], minlength=len(time))
+            if (spent > time).any() or (taken > terminals).any() or (places[sites.link_user[new]] < 1).any():
+                continue
+            path, before = [far], dijkstra(room >= need, indices=near, return_predecessors=True)[1]
+            while before[path[-1]] >= 0:
+                path.append(before[path[-1]])
+            if path[-1] == near:
+                for ends in pairwise(path):
+                    room[ends, ends[::-1]] -= need
+                have[links], time, terminals, count = True, time - spent, terminals - taken, count + 1
+                places[sites.link_user[new]] -= 1
+                break
+    return count
+
+
+def town_pairs(folder: Path, seed: int) -> None:
+    """1,000 random pairs and a ring of 30 stations; and for the memory, ten times the pairs."""
+    write_town(600, 300, folder, seed)
+    write_backbone(folder, 30, 200e3, np.random.default_rng(seed))
+    for pairs in (1000, 10_000):
+        settings = KEY | TABLES | {"topology.pairs": pairs, "strategy.relay": "trusted"}
+        settings["strategy.solver.time_limit_s"] = 100
+        options = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+        seconds, memory = whole_command(folder / "town.toml", folder / "town.nc", *options)
+        result = qnetfw.load_result(folder / "town.nc")
+        count, most, cost, bound = (result[name].item() for name in ("served_pairs", "served_bound", "cost", "bound"))
+        greedy = greedy_count(problem_of(folder / "town.toml", 0, **settings))
+        words = f"{count:,.0f} of at most {most:,.0f} for {cost:,.0f}, bound {bound:,.0f}; greedy {greedy:,}"
+        met = count >= greedy and memory < pairs / 500 and (seconds < 120 or pairs > 1000)
+        report(f"town, {pairs:,} pairs", f"{words}; whole command {seconds:.0f} s, {memory:.2f} GB", met)
