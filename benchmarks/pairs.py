@@ -53,7 +53,7 @@ def textbook(problem: Problem, count: int) -> highspy.Highs:
         highs.addConstr(highs.qsum(time[station]) <= is_built)
         for each in own:
             highs.addConstr(each <= is_built)
-    for user, most in enumerate(wiring.max_links):
+    for user, most in enumerate(wiring.max_links.tolist()):
         highs.addConstr(highs.qsum(x[link] for link in links if sites.link_user[link] == user) <= most)
     return highs
 

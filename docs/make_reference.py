@@ -8,9 +8,9 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from qnetfw import limits, registry
-from qnetfw.inputs.buildings import BuildingsFile
-from qnetfw.inputs.heights import BuildingColumns
-from qnetfw.inputs.rasters import SurfaceFile
+from qnetfw.inputs.maps.buildings import BuildingsFile
+from qnetfw.inputs.maps.heights import BuildingColumns
+from qnetfw.inputs.maps.rasters import SurfaceFile
 from qnetfw.inputs.rate_units import Bbm92
 from qnetfw.inputs.tables.angle_parts import PART_COLUMNS
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile

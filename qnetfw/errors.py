@@ -6,13 +6,51 @@ import re
 from collections.abc import Iterable, Sequence
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_PLACED = re.compile(r"(?P<key>[^:(]+?)(?: \((?P<where>.+?)\))?: (?P<cause>.*)", re.S)
+
+
+class Fault(str):
+    """One problem of an input. It reads "key (where): cause", and `where` may name a file and a row.
+
+    `lacks` is a key of the spec that would mend it.
+    """
+
+    key: str
+    cause: str
+    where: str
+    lacks: str | None
+
+    def __new__(cls, key: str, cause: str, where: str = "", lacks: str | None = None) -> "Fault":
+        place = f"{key} ({where})" if where else key
+        fault = super().__new__(cls, f"{place}: {cause}" if place else cause)
+        fault.key, fault.cause, fault.where, fault.lacks = key, cause, where, lacks
+        return fault
+
+    def __getnewargs__(self) -> tuple[str, str, str, str | None]:  # type: ignore[override]
+        return self.key, self.cause, self.where, self.lacks
+
+    @classmethod
+    def of(cls, problem: str) -> "Fault":
+        """A component may give its problem as one text, which starts with its place."""
+        if isinstance(problem, Fault):
+            return problem
+        parts = _PLACED.fullmatch(problem)
+        return cls("", problem) if parts is None else cls(parts["key"], parts["cause"], parts["where"] or "")
+
+    def is_under(self, *keys: str) -> bool:
+        """Whether its key is one of these, or lies in such a table."""
+        return f"{self.key}.".startswith(tuple(f"{key}." for key in keys))
+
+    def within(self, table: str) -> "Fault":
+        """The same, for a key that was named without its table."""
+        return Fault(f"{table}.{self.key}" if self.key else table, self.cause, self.where, self.lacks)
 
 
 class SpecError(ValueError):
-    """Bad input. Each entry of `problems` reads "place: cause and mend"."""
+    """Bad input. Each entry of `problems` reads "place: cause and mend", and has its `key` and `cause` as fields."""
 
     def __init__(self, problems: str | Iterable[str], source: str = "The input") -> None:
-        self.problems = [problems] if isinstance(problems, str) else list(dict.fromkeys(problems))
+        self.problems = list(map(Fault.of, [problems] if isinstance(problems, str) else dict.fromkeys(problems)))
         self.source = source
         super().__init__(self.problems, source)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from qnetfw import limits
 from qnetfw.components import Channel, Topology
-from qnetfw.errors import PluginError, SpecError, listed, shown
+from qnetfw.errors import Fault, PluginError, SpecError, listed, shown
 from qnetfw.inputs.axis import Axis, Settings
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.weather.daylight import mean_place
@@ -98,17 +98,19 @@ class _Checks:
     def __init__(self, spec: Spec, files: Files, problems: list[str]) -> None:
         self._spec, self.files, self._problems = spec, files, problems
         parts = "topology", "channel", "conditions", "strategy"
-        self._faulty = {part for part in parts for problem in problems if problem.startswith(part)}
+        self._faulty = {part for part in parts for problem in problems if Fault.of(problem).is_under(part)}
         self._sun_place: Place | None = None
 
     @contextlib.contextmanager
-    def _collecting(self, about: tuple[str, ...] = ("",)) -> Iterator[None]:
+    def _collecting(self, about: tuple[str, ...] | None = None) -> Iterator[None]:
+        """Keep the problems that are raised; or only those `about` some keys."""
         try:
             yield
         except SpecError as error:
             # A row's missing value is no problem of its own if the key that fills it in was faulty.
-            filled = tuple(f"set {problem.partition(':')[0]}." for problem in self._problems)
-            self._problems += [p for p in error.problems if p.startswith(about) and not p.endswith(filled)]
+            known = {Fault.of(problem).key for problem in self._problems}
+            new = [each for each in error.problems if each.lacks not in known]
+            self._problems += [each for each in new if about is None or each.is_under(*about)]
 
     def _locate(self, network: Network | None = None) -> Place | None:
         """Where daylight is reckoned: by default, at the first network of the spec itself."""
@@ -126,8 +128,8 @@ class _Checks:
 
     def single(self, snapshot: int) -> Single | None:
         spec = self._spec
-        tables = ("topology.stations", "topology.users", "topology.links")
-        with self._collecting(tables if "topology" in self._faulty else ("",)):
+        tables = tuple(f"topology.{name}" for name in ("stations", "users", "links", "pairs", "backbone"))
+        with self._collecting(tables if "topology" in self._faulty else None):
             network = draw_network(spec.topology, spec.seed, snapshot, self.files)
             conditions = self._conditions(network)
             self._check_conditions(conditions, [spec.channel], [spec.strategy])
@@ -186,13 +188,13 @@ class _Checks:
 
     def _check_fit(self, network: Network, channels: list[Channel], strategies: list[Strategy]) -> None:
         for channel in {type(each): each for each in channels}.values():
-            with self._collecting(() if self._faulty & {"topology", "channel"} else ("",)):
+            with self._collecting(() if self._faulty & {"topology", "channel"} else None):
                 check_needs(channel, network)
         checks = [check_scheme_fits, read_costs, _check_targets]
         if not self._faulty & {"topology", "strategy"}:
             checks.append(check_relay_fits)
         for strategy, check in product(strategies, checks):
-            with self._collecting(() if "topology" in self._faulty else ("",)):
+            with self._collecting(() if "topology" in self._faulty else None):
                 check(strategy, network)
         # Rules and an objective's options can name columns that the network lacks, and a relay can refuse a channel.
         with_options = [

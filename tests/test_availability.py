@@ -3,22 +3,24 @@
 import copy
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pytest
 from astral import Observer
 from astral.sun import elevation
-from helpers import force_large_steps, problems, references, solve_problem, write_json
+from helpers import force_large_steps, measured, problems, references, solve_problem, write_json
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import qnetfw
 from qnetfw import registry
 from qnetfw.analysis.findings import plan_service
+from qnetfw.channels.measured import Measured
 from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.physics.sun import sun_elevation_deg
 from qnetfw.pipeline.outcome import checked_outcome
-from qnetfw.plugin import Plan
+from qnetfw.plugin import Plan, register
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge
 from qnetfw.testing.sample_designs import random_contract
@@ -334,3 +336,38 @@ def test_the_exported_model_has_the_targets(cli):
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(20)
     assert "weather(0.99,murk)_given_up" in Path("a.lp").read_text()
+
+
+def in_weather(spec, **hours):
+    """Cases in which one station's links are dim: its name, or "clear", with its hours."""
+
+    @register
+    class Dark(Measured):
+        kind: Literal["dark"] = "dark"
+        at: str = "clear"
+
+        def evaluate(self, network):
+            quality, lit = super().evaluate(network), network.station_ids[network.link_station] != self.at
+            return replace(quality, success_probability=quality.success_probability * np.where(lit, 1, 0.45))
+
+    cases = {name: {"hours": each, "channel.at": name} for name, each in hours.items()}
+    return spec | {"channel": "dark", "conditions": {"cases": cases}}
+
+
+def test_the_best_link_is_the_one_that_is_out_least():
+    links = {("often", "u"): 0.999, ("seldom", "u"): 0.5}
+    spec = measured({"often": 100, "seldom": 100}, {"u": 45}, links, connectivity="sc", availability=0.99)
+    reason = qnetfw.solve(in_weather(spec, clear=50, often=45, seldom=5, never=0))["unserved_reason"].item()
+    assert "its best link (seldom) would give 0.95. It would be out for 5 h: seldom (5 h)." in reason
+
+
+def test_the_advice_on_targets_that_differ_by_user_caps_them():
+    links = dict.fromkeys([("s", "x"), ("s", "y"), ("s", "z")], 1.0)
+    spec = measured({"s": 100}, dict.fromkeys("xyz", 30), links, availability={"column": "sla"})
+    for row, target in zip(spec["topology"]["users"], (0.99, 0.99, 0.5), strict=True):
+        row["sla"] = target
+    spec = in_weather(spec, clear=95, s=5)
+    assert "lower the targets above 0.95 to that" in qnetfw.solve(spec).attrs["diagnosis"]
+    for row in spec["topology"]["users"]:
+        row["sla"] = min(row["sla"], 0.95)
+    assert qnetfw.solve(spec)["status"] == "optimal"

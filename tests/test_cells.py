@@ -9,7 +9,7 @@ from helpers import problems
 from mends import mended, said
 
 import qnetfw
-from qnetfw.inputs.heading_units import split_heading
+from qnetfw.inputs.units import split_heading
 
 PLANAR = [{"id": "roof", "x_m": 0, "y_m": 0}]
 GEOGRAPHIC = [{"id": "roof", "latitude": 50.0, "longitude": 8.0}]

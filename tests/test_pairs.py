@@ -13,11 +13,12 @@ from pair_oracle import optimum, random_spec
 
 import qnetfw
 from qnetfw.channels.photon import Photon
-from qnetfw.plugin import Relay, RouteQuality, register
+from qnetfw.plugin import Relay, RouteQuality, Rows, Rule, register
 from qnetfw.relays import Direct, Swap, Trusted
 from qnetfw.testing import check_relay
 
 SOLVERS = ("auto", "highs", "mip", "scip")
+WEATHER = ("clear", 80, 20), ("haze", 15, 1), ("fog", 5, 0.1)
 
 
 def network(links, pairs, backbone=None, **strategy):
@@ -303,3 +304,26 @@ def test_the_shipped_study_compares_the_schemes_under_each_relay():
     study = qnetfw.solve(ROOT / "specs" / "pairs-gain.toml", settings, workers=1)
     assert (study["status"] == "optimal").all()
     assert (qnetfw.compare(study, "scheme", "sc")["gain"] > 0).values.ravel().tolist() == [True] * 3
+
+
+@pytest.mark.parametrize("relay", ["trusted", "swap"])
+def test_a_rule_can_ask_for_a_link_that_no_pair_uses(relay):
+    @register
+    class Either(Rule):
+        kind: Literal["either"] = "either"
+
+        def constrain(self, problem):
+            return Rows(associated=np.array([[0, 0, 1, 1, 0]]), lower=1)
+
+    links = {"s a": 100, "s b": 100, "s c": 100, "t a": 900, "t b": 900}
+    free = qnetfw.solve(spec := network(links, {"a b": 100}, relay=relay, connectivity="sc"))
+    ruled = qnetfw.solve(spec, {"strategy.rules.either": {}})
+    assert (ruled["status"], ruled["associated"].values.tolist()) == ("optimal", [True, True, True, False, False])
+    assert ruled["objective"].item() == pytest.approx(free["objective"].item())
+
+
+def test_an_impossible_target_gives_what_all_of_a_pairs_links_could():
+    spec = network({"s a": 400, "s b": 400, "t a": 400, "t b": 400}, {"a b": 6e4}, availability=0.99)
+    cases = {name: {"hours": hours, "channel.visibility_km": km} for name, hours, km in WEATHER}
+    reason = qnetfw.solve(spec | {"conditions": {"cases": cases}})["pair_unserved_reason"].item()
+    assert "its best 2 routes (s; t) would give 0.95." in reason

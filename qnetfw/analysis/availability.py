@@ -7,7 +7,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from qnetfw.checks.sharing import Sharing
-from qnetfw.model.arrays import Bools, Floats, Ints, group_top, ratio
+from qnetfw.model.arrays import Bools, Floats, Ints, group_top, mask_of, ratio
 from qnetfw.model.conditions import Condition, peak_from
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
@@ -80,11 +80,10 @@ class BestAlone:
 
 
 def best_alone(problem: Problem, users: Bools) -> dict[int, BestAlone]:
-    """For each of these users, of its most promising links. Routes over fibres share links, so each stands alone."""
+    """For each of these users, of its most promising links."""
     assert problem.climate is not None
     network, climate = problem.network, problem.climate
     enough, most = network.min_rate * (1 - ROUNDING), problem.limits.max_links
-    most = most if problem.routes.fibres is None else np.minimum(most, 1)
 
     def peaks(links: Ints) -> Iterator[Floats]:
         capacity = network.capacity[network.link_station[links]]
@@ -93,6 +92,9 @@ def best_alone(problem: Problem, users: Bools) -> dict[int, BestAlone]:
     links = np.flatnonzero(users[network.link_user] & problem.pure_enough)
     parts = (ratio(peak, enough[network.link_user[links]]).clip(max=1) for peak in peaks(links))
     promise = sum(hours * ((part == 1) + part * _PARTLY) for hours, part in zip(climate.hours, parts, strict=True))
+    if problem.routes.fibres is not None:
+        ranked = links[np.argsort(-np.asarray(promise), kind="stable")]
+        return {pair: _best_over_fibres(problem, pair, ranked) for pair in np.flatnonzero(users).tolist()}
     links = links[group_top(network.link_user[links], np.asarray(promise), most + _RUNNERS_UP * (most > 1))]
     table, best = np.array(list(peaks(links))), {}
     for user in np.flatnonzero(users).tolist():
@@ -104,3 +106,17 @@ def best_alone(problem: Problem, users: Bools) -> dict[int, BestAlone]:
             links[chosen], float(climate.hours @ ~short / climate.hours.sum()), np.flatnonzero(short)
         )
     return best
+
+
+def _best_over_fibres(problem: Problem, pair: int, ranked: Ints) -> BestAlone:
+    """A pair's routes share links and fibres. So it takes the first that its link limits allow."""
+    sites, routes = problem.sites, problem.routes
+    associated, served = np.zeros(sites.link_count, np.bool_), np.arange(routes.demand_count) == pair
+    for links in routes.links_of(ranked[routes.demand[ranked] == pair]):
+        more = associated | mask_of(links, len(associated))
+        if (np.bincount(sites.link_user[more], minlength=sites.user_count) <= problem.link_limits).all():
+            associated = more
+    draft = Draft.of_links(associated, served)
+    service = judge_service(problem, draft)
+    assert service is not None
+    return BestAlone(routes.open_to(draft), service.share, np.flatnonzero(service.users_out))

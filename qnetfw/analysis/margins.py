@@ -61,7 +61,8 @@ def _margins_of_pairs(outcome: Outcome, channel: Channel, strategy: Strategy) ->
         quality = fade_links(channel, network, np.repeat(further_db, 2) * fading)
         faded = rewire(copies, strategy, channel, network, quality)
         demands, quality = faded.route_network(), faded.usable_quality
-        return _peaks(demands, quality, strategy) >= demands.min_rate[demands.link_user]
+        enough = _peaks(demands, quality, strategy) >= demands.min_rate[demands.link_user]
+        return enough & (quality.success_probability > 0)
 
     margins, links = _bisected(meets, len(tried)), wiring.links[routes].ravel()
     works = outcome.draft.rate[tried] > 0

@@ -46,10 +46,10 @@ def command(json_output: bool = False) -> Iterator[Reply]:
             yield reply
     except ClusterLost as error:
         print(printable(f"Error: {error.problems[0]}"), file=sys.stderr)
-        reply.status, problems = FAULT, error.problems
+        reply.status, problems = FAULT, list[str](error.problems)
     except SpecError as error:
         print(error, file=sys.stderr)
-        reply.status, problems = BAD_INPUT, error.problems
+        reply.status, problems = BAD_INPUT, list(error.problems)
     except KeyboardInterrupt:
         print(f"Interrupted. {reply.text}".strip(), file=sys.stderr)
         reply.status, problems = INTERRUPTED, ["Interrupted."]

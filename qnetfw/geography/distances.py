@@ -48,6 +48,13 @@ def links_within(stations: Positions, users: Positions, limit_m: float | None, m
     return station[near], user[near], length[near]
 
 
+def nearest_stations(stations: Positions, users: Positions, user: Ints) -> Ints:
+    """For each of these users, the station that is nearest on the ground."""
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(_points(stations)).query(_points(users)[user])[1], np.intp)
+
+
 def _near_pairs(stations: Floats, users: Floats, radius_m: float, mend: str) -> Ints:
     from scipy.spatial import KDTree
 

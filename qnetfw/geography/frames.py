@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import importlib
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +14,18 @@ from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.network import Positions
 
 WGS84 = "EPSG:4326"
-CRS_MEND = 'Give its code, as in crs = "EPSG:3067".'
+CRS_EXAMPLE = 'crs = "EPSG:3067"'
+CRS_MEND = f"Give its code, as in {CRS_EXAMPLE}."
 
 _CODE = re.compile(
     r"(?i)(?:(?:urn:ogc:def:crs:|https?://www\.opengis\.net/def/crs/)?(EPSG|ESRI)[:/ ]\s*(?:[\d.]*[:/])?)?(\d{3,6})"
 )
 _REFERS_TO_FILES = re.compile(r"(?i)PARAMETERFILE|grids|\binit\s*=|\bfile\s*=")
 _NEARBY_DEG = 5.0
+_MODERN_RADIUS_M = 6_378_137.0
+"""Datums on such an ellipsoid are centred like WGS84, to a few metres."""
+_CLOSE_SHIFT_M = 5.0
+_MOST_STRETCH = 0.01
 _CRS84 = re.compile(r"(?i)[\w:/.]*CRS:?84")
 
 
@@ -65,10 +72,66 @@ def is_far_outside(crs: Any, degrees: Floats) -> Bools:
 
 def transformed(points: Floats, source: Any, target: Any) -> Floats:
     """Rows of east and north in another system. Points that it cannot hold become infinite."""
+    with _offline(source, target) as transformer:
+        return np.column_stack(transformer.transform(points[:, 0].copy(), points[:, 1].copy())).reshape(-1, 2)
+
+
+@contextlib.contextmanager
+def _offline(source: Any, target: Any) -> Iterator[Any]:
+    """A transformer that asks no server for grids, even under PROJ_NETWORK=ON."""
     from pyproj import Transformer
 
-    transformer = Transformer.from_crs(source, target, always_xy=True)
-    return np.column_stack(transformer.transform(points[:, 0].copy(), points[:, 1].copy())).reshape(-1, 2)
+    network: Any = importlib.import_module("pyproj.network")
+    was_enabled = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield Transformer.from_crs(source, target, always_xy=True)
+    finally:
+        network.set_network_enabled(was_enabled)
+
+
+def datum_notes(place: str, crs: Any, degrees: Floats) -> list[str]:
+    """A note if PROJ knows no good way from a system's datum to WGS84 at these longitudes and latitudes."""
+    if not len(degrees):
+        return []
+    with _offline(WGS84, crs) as transformer:
+        transformer.transform(*degrees[0])
+        operation = transformer if transformer.operations else transformer.get_last_used_operation()
+    subject = f"{place}: its datum, {crs.geodetic_crs.datum.name},"
+    mend = 'Give crs as a PROJ definition with the shift in "+towgs84=...", or export it in WGS84.'
+    if "ballpark" in operation.description.casefold() and crs.ellipsoid.semi_major_metre != _MODERN_RADIUS_M:
+        return [f"{subject} has no known shift to WGS84 here, so positions may be off by hundreds of metres. {mend}"]
+    if operation.accuracy > _CLOSE_SHIFT_M:
+        return [f"{subject} is shifted to WGS84 only to within {operation.accuracy:g} m. {mend}"]
+    return []
+
+
+def unit_notes(place: str, crs: Any, mend: Callable[[float], str]) -> list[str]:
+    """A note on heights without a unit, in a system that is not in metres. `mend` spells the factor's key."""
+    if crs is None or not crs.is_projected or (axis := crs.axis_info[0]).unit_conversion_factor == 1:
+        return []
+    setting = mend(axis.unit_conversion_factor)
+    return [f"{place}: its heights were read as metres. If they are in {axis.unit_name} like x and y, set {setting}."]
+
+
+def planar_misfit(crs: Any, sites: Floats) -> str | None:
+    """Why sites with x_m and y_m cannot share a file's system, if its units are not the ground's metres."""
+    from pyproj import Geod
+
+    axis, mend = crs.axis_info[0], "Give the sites latitude and longitude"
+    if crs.is_geographic or axis.unit_conversion_factor != 1:
+        return f"is in units of {axis.unit_name}, but the sites have x_m and y_m. {mend}."
+    if not crs.is_projected:
+        return None
+    east, north = transformed(sites.mean(axis=0) + np.array([[0, 0], [1, 0], [0, 1]]), crs, WGS84).T
+    metres = np.array(Geod(ellps="WGS84").inv(east[[0, 0]], north[[0, 0]], east[1:], north[1:])[2])
+    if not (abs(metres - 1) > _MOST_STRETCH).any():
+        return None
+    code = ":".join(crs.to_authority() or ("...",))
+    return (
+        f"is in {crs.name}, whose unit is {metres[abs(metres - 1).argmax()]:.3g} m on the ground here, but the sites' "
+        f'x and y were taken as metres. {mend}; or in their files, set crs = "{code}".'
+    )
 
 
 def coordinates(positions: Positions) -> Floats:
@@ -99,6 +162,10 @@ class Frame:
     def give(self, points: Floats, target: Any = WGS84) -> Floats:
         """Points of this plane, in another system: by default that of the sites."""
         return points if self.crs is None else transformed(points, self.crs, target)
+
+    def datum_notes(self, place: str, crs: Any) -> list[str]:
+        """On a file in this system. Planar sites share its datum."""
+        return [] if self.crs is None else datum_notes(place, crs, self.give(np.zeros((1, 2))))
 
     def spelt(self, points: Floats) -> list[str]:
         """Points of this plane, as a message names them."""

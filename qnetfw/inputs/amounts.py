@@ -9,7 +9,7 @@ from pydantic import Field
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, shown
 from qnetfw.inputs.options import Options, either
-from qnetfw.inputs.tables.other_columns import OtherColumns
+from qnetfw.inputs.tables.table import OtherColumns
 from qnetfw.limits import MAX_RATE
 from qnetfw.model.arrays import Floats
 from qnetfw.model.network import Network

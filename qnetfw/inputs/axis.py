@@ -1,12 +1,13 @@
 """Labels that each set some keys of a spec: one dimension of a study, or the conditions of a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.model.arrays import Floats, Ints
+from qnetfw.model.arrays import Bools, Floats, Ints
 
 Settings = list[tuple[str, Any]]
 """Dotted keys and their values."""
@@ -28,11 +29,17 @@ class Axis:
     notes: tuple[str, ...] = ()
     duration_h: Floats | None = None
     """For an axis of times, how long each point lasts."""
+    caveats: tuple[Callable[[Bools], list[str]], ...] = ()
+    """Each gives notes that depend on the labels at which every demand is served."""
 
     @property
     def hours(self) -> Floats:
         """How long each label lasts. Without times, they count alike."""
         return np.ones(len(self.labels)) if self.duration_h is None else self.duration_h
+
+    def notes_on(self, all_served: Bools) -> list[str]:
+        """What a result rests on, given the labels at which it serves every demand."""
+        return [note for caveat in self.caveats for note in caveat(all_served)]
 
     @property
     def keys(self) -> list[str]:

@@ -6,7 +6,7 @@ import io
 import threading
 from collections.abc import Callable, Hashable, Iterator, Set
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, did_you_mean
@@ -52,15 +52,21 @@ def _missing_file_mend(path: Path) -> str:
         return ""
 
 
+class NamedColumn(NamedTuple):
+    """A `heading` that the spec names in `{ column = ... }`, and the key of a `table` in which it may stand."""
+
+    table: str
+    heading: str
+
+
 class Files:
     """Reads files relative to the spec's folder.
 
     Each is read once and kept, so the hash in the result is that of the bytes that were used, and
-    workers need no shared file system. `named_columns` are those that the spec names in `{ column = ... }`,
-    which inline rows may then have as keys.
+    workers need no shared file system. Inline rows may have the `named_columns` as keys.
     """
 
-    def __init__(self, folder: Path, named_columns: Set[str] = frozenset()) -> None:
+    def __init__(self, folder: Path, named_columns: Set[NamedColumn] = frozenset()) -> None:
         self.named_columns = named_columns
         self._folder = folder
         self._contents: dict[str, bytes] = {}

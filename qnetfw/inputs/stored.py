@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError
-from qnetfw.inputs.tables.other_columns import OtherColumns
+from qnetfw.inputs.tables.table import OtherColumns
 from qnetfw.model.network import Backbone, Network, Pairs, Positions
 from qnetfw.version import FORMAT_VERSION
 

@@ -83,6 +83,8 @@ class Network:
     pairs: Pairs | None = None
     backbone: Backbone | None = None
     user_noun: str = "user"
+    unlinked: Mapping[int, str] = field(default_factory=dict)
+    """Why some users have no link, by their indices."""
 
     def __post_init__(self) -> None:
         freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)

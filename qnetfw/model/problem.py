@@ -334,7 +334,7 @@ class Problem:
     @cached_property
     def candidate_links(self) -> Ints:
         """Indices of the links that a best plan may associate: the usable ones, and any that a rule may force."""
-        if self.wiring is not None or all(rule.only_limits_links for rule in self.rules):
+        if all(rule.only_limits_links for rule in self.rules):
             return self.usable_links
         return np.flatnonzero(self.pure_enough & self.servable[self.network.link_user])
 

@@ -1,7 +1,6 @@
 """What a topology found out about lines of sight, for the result and its map."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from qnetfw.model.arrays import Floats
 
@@ -17,13 +16,12 @@ class Relief:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sight:
-    """Each link's clearance; for users who see no station, why; and what a map should show.
+    """Each link's clearance; and what a map should show.
 
     `outlines` holds the footprints' closed rings in the sites' coordinates, with a row of NaN after each.
     Outer rings run anticlockwise, and holes clockwise.
     """
 
     clearance_m: Floats
-    blocked_users: Mapping[int, str] = field(default_factory=dict)
     outlines: Floats | None = None
     relief: Relief | None = None

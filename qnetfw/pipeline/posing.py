@@ -9,6 +9,7 @@ from qnetfw.checks import records
 from qnetfw.components import Feature, Objective, Rule, Scheme
 from qnetfw.errors import PluginError, SpecError
 from qnetfw.inputs.amounts import amounts
+from qnetfw.inputs.axis import SWEPT
 from qnetfw.inputs.rate_units import goal_in
 from qnetfw.model.arrays import Floats
 from qnetfw.model.climate import Climate, tiers_of
@@ -133,14 +134,11 @@ def apply_rule(name: str, rule: Rule, problem: Problem) -> Constraint:
     try:
         rows = checked(rule, lambda: rule.constrain(problem), Rows, records.rows_faults, problem.network)
     except SpecError as error:
-        raise SpecError(_placed(text, f"strategy.rules.{name}") for text in error.problems) from None
+        own = f"strategy.rules.{name}"
+        raise SpecError(each if each.is_under(*SWEPT) else each.within(own) for each in error.problems) from None
     except PluginError as error:
         raise PluginError(f"strategy.rules.{name}: {error}") from error.__cause__
     return Constraint.of(name, rows, problem.network)
-
-
-def _placed(text: str, table: str) -> str:
-    return text if text.startswith(("strategy.", "topology.", "channel.")) else f"{table}.{text}"
 
 
 def read_costs(strategy: Strategy, network: Network) -> Costs:

@@ -82,8 +82,8 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
     network, fidelity = problem.network, problem.quality.fidelity
     demand, needed = network.min_rate[user], network.min_fidelity[user]
     named, units = partial(_link_named, network), problem.demand_units
-    if network.sight is not None and user in network.sight.blocked_users:
-        return network.sight.blocked_users[user]
+    if user in network.unlinked:
+        return network.unlinked[user]
     if purest is None:
         return f"needs {figure(demand)} {units}, but has no link to any station."
     if not strongest:

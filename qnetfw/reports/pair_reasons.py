@@ -37,8 +37,8 @@ def _user_faults(wiring: Wiring) -> dict[int, str]:
     for user in np.flatnonzero((purest < network.min_fidelity) | (wiring.max_links == 0)).tolist():
         wanted, given = apart(network.min_fidelity[user], purest[user], 3)
         fault = f"needs fidelity {wanted}; its best link gives {given}."
-        if network.sight is not None and user in network.sight.blocked_users:
-            fault = network.sight.blocked_users[user]
+        if user in network.unlinked:
+            fault = network.unlinked[user]
         elif purest[user] < 0:
             fault = "has no link to any station."
         elif not wiring.max_links[user]:
@@ -99,7 +99,7 @@ def _crowding_named(problem: Problem, crowding: Crowding | None) -> str:
     limits = [rules_named(problem)] if problem.rules else []
     limits += ["the outages to survive"] * (problem.survive is not None) + ["the targets"] * bool(problem.tiers)
     return (
-        f"it does not fit beside the others, given {listed(limits)}" if limits else "the search found no room in time"
+        f"the capacities leave no room for it, given {listed(limits)}" if limits else "the search found no room in time"
     )
 
 

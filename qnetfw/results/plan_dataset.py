@@ -87,8 +87,10 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     }
     of_pairs = pair_variables(outcome, findings.service, texts.pair_reasons)
     coords |= {name: of_pairs.pop(name) for name in COORDINATES if name in of_pairs}
+    notes = [*single.notes, *outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
     if single.conditions is not None and findings.service is not None:
         rows = single.conditions
+        notes += rows.notes_on(findings.service.users_out[rows.setting_of] == 0)
         columns["condition"] = {"users_out": findings.service.users_out[rows.setting_of]}
         coords["condition"] = variable("condition", "condition", rows.labels)
         coords["condition"].attrs |= rows.attrs
@@ -100,7 +102,6 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     units |= dict.fromkeys(("min_rate", "total_supply", "user_supply", "delivered_supply"), problem.demand_units)
     units["user_value"] = problem.goal.units
     units["station_price"] = f"({problem.objective_units})/(pairs/s)"
-    notes = [*single.notes, *outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
     return xr.Dataset(
         {name: variable(name, dim, values, units.get(name)) for dim in columns for name, values in columns[dim].items()}
         | _details(quality, bool(of_pairs))

@@ -61,6 +61,9 @@ def study_dataset(sweep: Sweep, results: Batch) -> xr.Dataset:
         name = f"{axis.name}_duration" if "duration" in coords else "duration"
         coords[name] = variable("duration", axis.name, axis.duration_h)
     notes = [*sweep.notes, *idle_axis_notes(sweep.axes, results.records, runs), *sorted(results.notes)]
+    for number, axis in enumerate(sweep.axes):
+        served = np.moveaxis(results.records["all_served"][runs], number, 0).reshape(len(axis.labels), -1)
+        notes += [*axis.notes_on(served.max(axis=1)), *axis.notes_on(served.min(axis=1))]
     if kept is None:
         notes.append(_NOT_KEPT)
     attrs = attributes(spec_text(sweep.spec, sweep.files), grid.components(), notes)

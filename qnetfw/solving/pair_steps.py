@@ -1,5 +1,8 @@
 """The steps that find plans for pairs: greedily, by tearing down and connecting again, and by a MILP on a few users."""
 
+from bisect import bisect_left
+from dataclasses import replace
+
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
@@ -15,7 +18,9 @@ from qnetfw.solving.milp.rates import offer_best_rates
 from qnetfw.solving.rule_sums import RuleSums
 from qnetfw.solving.search import Search
 
-_FIRST_TASTES = Taste(), Taste(thrift=1), Taste(lightness=30, foresight=0), Taste(thrift=10, foresight=1)
+_LIGHT = Taste(lightness=300, sharing=0)
+_FIRST_TASTES = Taste(), _LIGHT, Taste(thrift=1), Taste(lightness=30), Taste(thrift=10, foresight=1)
+_RESERVES = 0.5, 0.25, 0.7
 _TORN_USERS, _TORN_PAIRS = 6, 12
 _WAITING_TRIED = 25
 _ROUTES_OPENED = 2
@@ -33,6 +38,21 @@ def connect_greedily(search: Search, deadline: Deadline) -> None:
         if ledger.best is not None and (ledger.settled(COUNT) or not deadline.left):
             return
     ledger.offer(Connections(problem, 0).draft())
+
+
+def share_standby_room(search: Search, deadline: Deadline) -> None:
+    """No outage calls on every standby. So keep only a part of their room, and then drop the last pairs to join."""
+    ledger, problem = search.ledger, search.problem
+    for reserve in _RESERVES:
+        if not deadline.left or ledger.settled(COUNT):
+            return
+        plan = Connections(problem, search.round, reserve)
+        plan.connect(np.flatnonzero(problem.servable & ~plan.served), replace(_LIGHT, noise=0.5 * search.round))
+        drafts = [plan.draft()]
+        for pair in list(plan.claims)[ledger.count + 1 :][::-1]:
+            plan.drop(pair)
+            drafts.append(plan.draft())
+        bisect_left(drafts, True, key=lambda draft: not deadline.left or ledger.offer(draft))
 
 
 def _asked_for(problem: Problem) -> Bools:
@@ -69,7 +89,8 @@ def rebuild_pairs(search: Search, deadline: Deadline) -> None:
         waiting = problem.servable & ~plan.served
         anywhere = mask_of(rng.permutation(np.flatnonzero(waiting))[:_WAITING_TRIED], len(waiting))
         thrift = rng.choice([1, 4, 20]) if minds_cost and (search.aim is COST or rng.random() < 0.5) else 0
-        taste = Taste(thrift, rng.choice([0.1, 3, 30]), rng.choice([0, 0.3, 1]), noise=rng.choice([0.1, 0.5, 2]))
+        lightness, foresight, noise = rng.choice([0.1, 3, 30, 300]), rng.choice([0, 0.3, 1]), rng.choice([0.1, 0.5, 2])
+        taste = Taste(thrift, lightness, foresight, noise, sharing=float(lightness < 100))
         joined = plan.connect(np.flatnonzero(waiting & (users[pairs.a] | users[pairs.b] | anywhere)), taste)
         failures = 0 if merit() > before else failures + 1
         if merit() < before:

@@ -123,7 +123,11 @@ _PAIRS_PROVEN = (
     Step(pair_steps.improve_neighbourhoods, BRIEF, when.has_regions, repeats=True),
     Step(link_steps.solve_milp, ALL, when.milp_has_a_chance, repeats=True),
 )
-_PAIRS_SERVED = (Step(pair_steps.connect_greedily, BRIEF, when.always, urgent=True), *_PAIRS_PROVEN)
+_PAIRS_SERVED = (
+    Step(pair_steps.connect_greedily, BRIEF, when.always, urgent=True),
+    Step(pair_steps.share_standby_room, FAIR, when.large_with_outages, repeats=True),
+    *_PAIRS_PROVEN,
+)
 _PAIR_RATES = (Step(pair_steps.open_valuable_routes, BRIEF, when.has_plan), *_PAIRS_PROVEN)
 _OF_PAIRS = {COUNT: _PAIRS_SERVED, COST: _PAIRS_PROVEN, TOTAL: _PAIRS_PROVEN}
 

@@ -13,6 +13,10 @@ def always(search: Search) -> bool:
     return True
 
 
+def large_with_outages(search: Search) -> bool:
+    return search.problem.survive is not None and has_plan(search) and not milp_comes_first(search)
+
+
 def only_needs_count(search: Search) -> bool:
     return not search.aim.needs_rates and (has_plan(search) or search.aim is COUNT)
 

@@ -20,7 +20,8 @@ _PART = re.compile(r'"([^"]+)"|([^."]+)')
 
 def parse_settings(texts: Iterable[str]) -> tuple[Settings, list[str]]:
     """KEY=VALUE texts, and their problems. A value is TOML or JSON if it parses as one, and otherwise bare text."""
-    settings, problems = [], []
+    settings: Settings = []
+    problems: list[str] = []
     for text in texts:
         key, equals, value = (part.strip() for part in text.partition("="))
         try:

@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from qnetfw import limits
-from qnetfw.errors import SpecError, counted
+from qnetfw.errors import Fault, SpecError, counted
 from qnetfw.inputs.axis import Settings
 from qnetfw.inputs.documents import parse_json, parse_toml, plain
-from qnetfw.inputs.files import Files, read_bytes
+from qnetfw.inputs.files import Files, NamedColumn, read_bytes
 from qnetfw.inputs.options import Location
 from qnetfw.inputs.text import decode
 from qnetfw.spec.inheriting import with_inherited
@@ -21,6 +21,15 @@ from qnetfw.spec.overrides import overridden
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Spec
 
+_EVERY_TABLE = "stations", "users", "links", "pairs"
+_TABLES_OF = {
+    "costs.link": ("links",),
+    "costs.station": ("stations",),
+    "rules.terminals": ("stations",),
+    "objective.weight": ("users", "pairs"),
+    "strategy.availability": ("users", "pairs"),
+}
+"""Where the built-in options look for a column. A plugin's may look in any table."""
 _LARGE_TABLE_ROWS = 1000
 
 
@@ -48,21 +57,22 @@ def read_spec(source: Source, settings: Settings) -> tuple[Spec, Files, list[str
             return with_origin(Spec.model_validate(data), folder, name), files, problems
         except ValidationError as error:
             # Later errors stem from the removals, but for a solver's support, which is checked last.
-            problems += [text for text in messages(error) if attempt == 0 or " does not support " in text]
+            problems += [each for each in messages(error) if attempt == 0 or each.key == "strategy.solver"]
             for item in error.errors():
                 _remove(data, item["loc"])
     raise SpecError(problems, name)
 
 
-def _named_columns(node: Any, key: str = "") -> Iterator[str]:
-    """The text of every key `column`, also where an axis sets it."""
-    if isinstance(node, str) and key.rpartition(".")[2] == "column":
-        yield node
+def _named_columns(node: Any, key: str = "") -> Iterator[NamedColumn]:
+    """The text of every key `column`, also where an axis sets it. A weather record's own columns do not count."""
+    if isinstance(node, str) and key.endswith(".column") and ".columns." not in key:
+        tables = next((own for option, own in _TABLES_OF.items() if f"{option}." in key), _EVERY_TABLE)
+        yield from (NamedColumn(f"topology.{table}", node) for table in tables)
     elif isinstance(node, list):
         yield from (name for item in node for name in _named_columns(item, key))
     elif isinstance(node, dict):
         for name, value in node.items():
-            yield from _named_columns(value, str(node.get("key")) if name == "values" else name)
+            yield from _named_columns(value, f"{key}.{node.get('key') if name == 'values' else name}")
 
 
 def validate(data: dict[str, Any]) -> Spec:
@@ -73,11 +83,11 @@ def validate(data: dict[str, Any]) -> Spec:
         raise SpecError(messages(error)) from None
 
 
-def messages(error: ValidationError) -> list[str]:
-    """One "place: cause" for each of pydantic's errors."""
-    found = [f"{'.'.join(map(str, item['loc'])) or 'spec'}: {item['msg']}" for item in error.errors()]
+def messages(error: ValidationError) -> list[Fault]:
+    """One for each of pydantic's errors."""
+    found = [Fault(".".join(map(str, item["loc"])) or "spec", item["msg"]) for item in error.errors()]
     if len(found) > limits.MAX_PROBLEMS:
-        found[limits.MAX_PROBLEMS :] = [f"and {counted(len(found) - limits.MAX_PROBLEMS, 'more problem')}."]
+        found[limits.MAX_PROBLEMS :] = [Fault("", f"and {counted(len(found) - limits.MAX_PROBLEMS, 'more problem')}.")]
     return found
 
 

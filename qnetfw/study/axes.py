@@ -51,7 +51,7 @@ def _key_problems(key: str) -> list[str]:
     try:
         first = key_parts(key)[0]
     except SpecError as error:
-        return error.problems
+        return list(error.problems)
     mend = did_you_mean(first, SWEPT) or " Write the whole key, as in channel.visibility_km."
     rule = f"an axis can set only seed, and keys of topology, channel and strategy.{mend}"
     return [] if first in SWEPT else [f"{key}: {rule}"]

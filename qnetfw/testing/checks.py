@@ -98,11 +98,15 @@ def check_relay(relay: Relay, channel: Channel | None = None, demand_in: RateUni
     """
     _require_instance(relay)
     channel, network = channel or Photon(), line_network(_DISTANCES_M)
+    if relay.uses_backbone:
+        at_second = np.arange(network.link_count) % 2
+        network = dataclasses.replace(network, link_station=at_second, capacity=np.array([5e6, 2e6]))
     quality, links = evaluate_links(channel, network), np.array(list(combinations(range(network.link_count), 2)))
 
     def joined(links: Ints) -> Floats:
         routes = join(relay, demand_in, channel, network, quality, links, np.full(len(links), 0.8))
-        return np.column_stack([routes.success_probability, routes.fidelity * (routes.success_probability > 0)])
+        peak = routes.success_probability * network.capacity[network.link_station[links[:, 0]]]
+        return np.column_stack([peak, routes.fidelity * (peak > 0)])
 
     with _case("links of 0 m to 100 km"), warnings.catch_warnings(action="error", category=RuntimeWarning):
         first = joined(links)

@@ -4,8 +4,6 @@ import numpy as np
 
 from qnetfw.errors import counted
 from qnetfw.geography.frames import coordinates
-from qnetfw.inputs.formats.sheet import HeightZero
-from qnetfw.inputs.tables.columns import simplified
 from qnetfw.inputs.tables.positions import PLANAR
 from qnetfw.inputs.tables.table import Table
 from qnetfw.model.arrays import Floats
@@ -91,6 +89,11 @@ def height_notes(stations: Sites, users: Sites) -> list[str]:
         for end in (stations, users)
         if (level := end.table.empty("height_m")).any() and not level.all()
     ]
+    notes += [
+        f"{end.table.place}: some heights are above the sea, and others above the ground."
+        for end in (stations, users)
+        if end.table.height_zero == "the sea" and end.table.has("above the ground").any()
+    ]
     for high, low in ((stations.table, users.table), (users.table, stations.table)):
         heights, others = _heights(high), _heights(low)
         if heights.any() and not len(others):
@@ -112,7 +115,7 @@ def altitude_notes(ends: tuple[Sites, Sites], above_roofs: Floats) -> list[str]:
     """Buildings without a surface stand at 0 m, so sites with heights above the sea would look over them all."""
     notes = []
     for end, above in zip(ends, np.split(above_roofs, [len(ends[0].table)]), strict=True):
-        if _heights(end.table).any() and (_zero(end.table) == "the sea" or above.min() > _HEIGHT_GAP_M):
+        if _heights(end.table).any() and (end.table.height_zero == "the sea" or above.min() > _HEIGHT_GAP_M):
             ignoring = end.table.mend('columns = { height_m = "" }')
             notes.append(
                 f"{end.table.place}: its heights look to be above the sea, but without a surface the buildings stand "
@@ -127,13 +130,5 @@ def _heights(table: Table) -> Floats:
 
 
 def _zeros_differ(high: Table, low: Table) -> bool:
-    by_name = _zero(high) == "the sea" != _zero(low) and _heights(high).any()
+    by_name = high.height_zero == "the sea" != low.height_zero and _heights(high).any()
     return bool(by_name or _heights(high).min() > _heights(low).max() + _HEIGHT_GAP_M)
-
-
-def _zero(table: Table) -> HeightZero | None:
-    """What the format or the heading says."""
-    heading = simplified(table.found["height_m"].heading)
-    if heading.startswith(("alt", "elev")) or heading.endswith(("asl", "msl")):
-        return "the ground" if heading.endswith("agl") else "the sea"
-    return table.height_zero if heading == "heightm" else None

@@ -9,18 +9,17 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from qnetfw import limits
-from qnetfw.errors import counted, listed
-from qnetfw.geography.distances import distances, links_within
-from qnetfw.inputs.buildings import BuildingsFile
+from qnetfw.errors import counted, figure, listed
+from qnetfw.geography.distances import distances, links_within, nearest_stations
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.rasters import SurfaceFile
+from qnetfw.inputs.maps.buildings import BuildingsFile
+from qnetfw.inputs.maps.rasters import SurfaceFile
 from qnetfw.inputs.tables.options import TableSource
-from qnetfw.inputs.tables.other_columns import OtherColumns
 from qnetfw.inputs.tables.positions import GEOGRAPHIC, PLANAR
 from qnetfw.inputs.tables.reading import Layout, read_table
-from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.tables.table import OtherColumns, Table
 from qnetfw.limits import MAX_LENGTH_M
-from qnetfw.model.arrays import Floats, Ints
+from qnetfw.model.arrays import Floats, Ints, group_best, mask_of
 from qnetfw.plugin import Network, Options, Snapshot, SpecError, Topology
 from qnetfw.topologies import doubts, quantities, sites
 from qnetfw.topologies.landscape import Landscape, raised, sunken_notes, survey
@@ -146,6 +145,7 @@ class Explicit(Topology):
             demand_units=sites.demand_units(tables.get("pairs", users.table)),
             pairs=pairs,
             backbone=backbone,
+            unlinked=self._out_of_range(tables.get("links"), stations, users, user),
         )
         if landscape is None:
             return network
@@ -212,7 +212,25 @@ class Explicit(Topology):
                     notes.append(f"No {name} was given{' for the pairs' * (table is tables.get('pairs'))}, {drawn}")
                 else:
                     fault = f"{name} is missing.{table.skipping_mend} Fill it in, or set topology.{name}."
-                    problems += table.flag_alike(table.empty(name), fault)
+                    problems += table.flag_alike(table.empty(name), fault, lacks=f"topology.{name}")
+
+    def _out_of_range(self, links: Table | None, stations: Sites, users: Sites, linked: Ints) -> dict[int, str]:
+        """The reason of each user whom `max_distance_m` leaves without a link."""
+        alone = np.flatnonzero(~mask_of(linked, len(users.ids)))
+        if self.max_distance_m is None or not len(alone):
+            return {}
+        if links is None:
+            assert stations.positions is not None and users.positions is not None
+            station, user = nearest_stations(stations.positions, users.positions, alone), alone
+            distance_m = distances(stations.positions, users.positions, station, user)
+        else:
+            _, station, user, distance_m = self._every_listed_link(links, stations, users, [])
+        nearest = group_best(user, -distance_m, len(users.ids))
+        return {
+            int(user[link]): f"has no station in range: the nearest, {stations.ids[station[link]]}, is "
+            f"{figure(distance_m[link])} m away, and topology.max_distance_m is {figure(self.max_distance_m)}."
+            for link in nearest[np.isin(user[nearest], alone)].tolist()
+        }
 
     def _all_links(self, stations: Sites, users: Sites, problems: list[str]) -> tuple[Ints, Ints, Floats]:
         _require_positions(stations, users, "Give x_m and y_m, or latitude and longitude; or list the links.", problems)
@@ -222,9 +240,26 @@ class Explicit(Topology):
     def _listed_links(
         self, links: Table, stations: Sites, users: Sites, problems: list[str], notes: list[str]
     ) -> tuple[Ints, Ints, Ints, Floats]:
-        """The rows that are links, and their stations, users and lengths."""
+        """The rows that are links within range, and their stations, users and lengths."""
+        rows, station, user, distance_m = self._every_listed_link(links, stations, users, problems)
+        if orphans := len(links) - len(rows):
+            notes.append(f"{links.place}: left out {counted(orphans, 'link')} of the sites that were left out.")
+        if self.max_distance_m is None:
+            return rows, station, user, distance_m
+        mend = "has no distance_m to hold against max_distance_m. Give it, or positions for both ends."
+        if problems := links.flag_alike(mask_of(rows[np.isnan(distance_m)], len(links)), mend):
+            raise SpecError(problems)
+        if not (near := distance_m <= self.max_distance_m).all():
+            notes.append(f"{links.place}: max_distance_m leaves out {counted(int((~near).sum()), 'link')}.")
+        return rows[near], station[near], user[near], distance_m[near]
+
+    def _every_listed_link(
+        self, links: Table, stations: Sites, users: Sites, problems: list[str]
+    ) -> tuple[Ints, Ints, Ints, Floats]:
         station = sites.link_ends(links, "station", stations.ids, stations.table, problems)
         user = sites.link_ends(links, "user", users.ids, users.table, problems)
+        if links.file is not None and not len(links) and not links.problems:
+            problems.append(links.fault("has no rows; it needs at least one."))
         known = (station >= 0) & (user >= 0)
         first = sites.first_occurrences(station * len(users.ids) + user)
         problems += links.flag(
@@ -238,15 +273,6 @@ class Explicit(Topology):
         if len(absent) and stations.positions and users.positions:
             distance_m[absent] = distances(stations.positions, users.positions, station[absent], user[absent])
         rows = np.flatnonzero(known)
-        if orphans := len(links) - len(rows):
-            notes.append(f"{links.place}: left out {counted(orphans, 'link')} of the sites that were left out.")
-        if self.max_distance_m is not None:
-            mend = "has no distance_m to hold against max_distance_m. Give it, or positions for both ends."
-            if problems := links.flag(known & np.isnan(distance_m), lambda _: mend):
-                raise SpecError(problems)
-            rows = np.flatnonzero(known & (distance_m <= self.max_distance_m))
-            if dropped := len(links) - orphans - len(rows):
-                notes.append(f"{links.place}: max_distance_m leaves out {counted(dropped, 'link')}.")
         return rows, station[rows], user[rows], distance_m[rows]
 
 
@@ -256,7 +282,7 @@ def _require_positions(stations: Sites, users: Sites, mend: str, problems: list[
         if end.placed.any():
             problems += end.table.flag_alike(~end.placed, f"has no position. {mend}{end.table.skipping_mend}")
         elif len(end.table):
-            problems.append(f"{end.table.place}: has no positions. {mend}{_naming_mend(end.table)}")
+            problems.append(end.table.fault(f"has no positions. {mend}{_naming_mend(end.table)}"))
     if problems or stations.positions is None or users.positions is None:
         raise SpecError(problems)
 

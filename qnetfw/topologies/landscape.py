@@ -8,14 +8,19 @@ from qnetfw.errors import SpecError, counted, listed
 from qnetfw.geography.beams import Beams, Obstacles, highest_tops
 from qnetfw.geography.frames import Frame, coordinates
 from qnetfw.geography.surface import Surface
-from qnetfw.inputs.buildings import Buildings, BuildingsFile, read_buildings
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.rasters import SurfaceFile, read_surface
+from qnetfw.inputs.maps.buildings import Buildings, BuildingsFile, read_buildings
+from qnetfw.inputs.maps.rasters import SurfaceFile, read_surface
 from qnetfw.model.arrays import Bools, Floats, Ints
 from qnetfw.topologies.sites import Sites
 
 ROUNDING_M = 1e-9
 """A beam that misses its clearance by this much keeps it."""
+_SAME_ROOF_M = 0.5
+_NO_GROUND = (
+    "topology.buildings: some roofs are altitudes above the sea, but without a surface the ground is at 0 m. Add "
+    "topology.surface, or give every site its altitude."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +84,31 @@ def survey(
         from qnetfw.geography.footprints import Footprints  # Here, so that other runs need not load shapely.
 
         ground = 0.0 if surface is None else _ground(surface, buildings, centres, points)
-        obstacles.append(Footprints(buildings.polygons, ground + buildings.height_m))
-    top, _ = highest_tops(obstacles, points)
-    stated = np.concatenate([end.table.columns.get("height_m", np.full(len(end.table), np.nan)) for end in ends])
+        obstacles.append(Footprints(buildings.polygons, np.where(buildings.on_ground, ground, 0) + buildings.height_m))
+        if surface is None and not buildings.on_ground.all():
+            notes.append(_NO_GROUND)
+    top, building = highest_tops(obstacles, points)
+    stated, is_footprint = _stated_heights(ends, surface, points)
     if problems := _flag(
         ends, np.isnan(stated) & (top == np.inf), "is in a building that stands on a cell without data."
     ):
         raise SpecError(problems)
-    height = np.where(np.isnan(stated), np.where(top == -np.inf, 0, top) + mast_m, stated)
+    base = np.where(top == -np.inf, 0, top)
+    # A footprint's height is that of its roof, unless it is above a roof that the buildings give.
+    on_roof = is_footprint & ((building < 0) | (stated <= top + _SAME_ROOF_M))
+    base[on_roof] = np.fmax(base, stated)[on_roof]
+    height = np.where(np.isnan(stated) | on_roof, base + mast_m, stated)
     stations, users = np.split(np.column_stack([points, height]), [len(ends[0].table)])
     return Landscape(frame, buildings, surface, obstacles, stations, users, clearance_m, notes)
+
+
+def _stated_heights(ends: tuple[Sites, Sites], surface: Surface | None, points: Floats) -> tuple[Floats, Bools]:
+    """From the surface's zero, and NaN for none; and which sites are footprints, whose heights are above the ground."""
+    tables = [end.table for end in ends]
+    stated = np.concatenate([table.numbers("height_m") for table in tables])
+    is_footprint = np.concatenate([table.has("a footprint") for table in tables])
+    relative = np.concatenate([table.has("above the ground") for table in tables])
+    return stated if surface is None else stated + np.where(relative, surface.tops(points)[0], 0), is_footprint
 
 
 def raised(sites: Sites, placed: Floats) -> Sites:

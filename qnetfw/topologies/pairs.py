@@ -12,9 +12,8 @@ from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import either
 from qnetfw.inputs.tables.columns import Column
 from qnetfw.inputs.tables.options import TableSource
-from qnetfw.inputs.tables.other_columns import OtherColumns
 from qnetfw.inputs.tables.reading import Layout, read_table
-from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.tables.table import OtherColumns, Table
 from qnetfw.inputs.units import DEMAND
 from qnetfw.model.arrays import Ints, Texts
 from qnetfw.plugin import Backbone, Network, Pairs, SpecError
@@ -44,7 +43,7 @@ def read_pairs(
         return None
     table, rows, a, b = found
     if not len(rows) and not problems:
-        problems.append(f"{table.place}: has no rows; it needs at least one.")
+        problems.append(table.fault("has no rows; it needs at least one."))
     given = {name: table.numbers(name)[rows] for name in ("min_rate", "min_fidelity")}
     return Pairs(a=a, b=b, **given, data=OtherColumns(table, rows)), table
 

@@ -33,7 +33,8 @@ def with_clear_links(network: Network, landscape: Landscape, range_m: float | No
         link_user=user[clear],
         distance_m=network.distance_m[clear],
         notes=(*network.notes, note),
-        sight=replace(_sight(landscape, clearance[clear]), blocked_users=reasons),
+        sight=_sight(landscape, clearance[clear]),
+        unlinked={**network.unlinked, **reasons},
     )
 
 

@@ -71,7 +71,7 @@ class Sites:
 def read_sites(table: Table, prefix: str, problems: list[str]) -> Sites:
     """Ids and positions. A row without an id is numbered from 0, after `prefix`."""
     if not len(table) and not table.problems:
-        problems.append(f"{table.place}: has no rows; it needs at least one.")
+        problems.append(table.fault("has no rows; it needs at least one."))
     given = table.columns.get("id", np.full(len(table), ""))
     ids = given.astype(object)
     if (blank := given == "").any():
@@ -137,10 +137,18 @@ def _indices(ids: Texts, named: Texts) -> Ints:
     return np.where(first < len(ids), first, -1)
 
 
+def _naming_mend(table: Table, name: str) -> str:
+    if table.file is None or not table.others:
+        return ""
+    return (
+        f" Name it, as in {table.mend(spelt_columns(name, '...'))}. The others are: {listed(list(table.others), 20)}."
+    )
+
+
 def link_ends(links: Table, name: str, ids: Texts, source: Table | None, problems: list[str]) -> Ints:
     """The index of the site that each row names in the column `name`; −1 if it is unknown or was left out."""
     if name not in links.columns:
-        problems += [f"{links.place}: has no column {name}."] if len(links) else []
+        problems += [links.fault(f"has no column {name}.{_naming_mend(links, name)}")] if len(links) else []
         return np.full(len(links), -1)
     noun = name if name in ("station", "user") else "id"
     named = links.columns[name].astype(object)
@@ -148,8 +156,8 @@ def link_ends(links: Table, name: str, ids: Texts, source: Table | None, problem
     if (unknown := index < 0).any():  # Some systems store an accent apart from its letter.
         composed = np.vectorize(partial(unicodedata.normalize, "NFC"), [object])
         index[unknown] = _indices(composed(ids), composed(named[unknown]))
-    skipped = np.empty(0) if source is None else source.left_out.get("id", np.empty(0))
-    left_out = _indices(skipped.astype(object), named) >= 0
+    skipped = [] if source is None else [*source.left_out.get("id", ()), *source.ruled_out]
+    left_out = _indices(np.array(skipped, object), named) >= 0
     mend = (
         f" The ids are {listed(ids[:100].tolist(), 3)}." if source is None else f" It must be an id in {source.place}."
     )

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qnetfw.errors import listed, shown
-from qnetfw.inputs.formats.sheet import STORED
+from qnetfw.inputs.tables.cells import Cells, is_missing
 from qnetfw.inputs.tables.columns import Column, Found, simplified, spelt_columns
-from qnetfw.inputs.tables.numbers import Cells, is_missing
+from qnetfw.inputs.tables.sheet import STORED
 from qnetfw.inputs.tables.table import Table
 
 _STEMS = {

@@ -9,12 +9,11 @@ from numpy.dtypes import StringDType
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, counted, listed, shown
-from qnetfw.inputs.formats.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED, RecordSheet, Row
-from qnetfw.inputs.tables.cleaning import is_among
+from qnetfw.inputs.tables.cells import Cells, is_among
 from qnetfw.inputs.tables.columns import absence, positions_of
 from qnetfw.inputs.tables.headers import Body
-from qnetfw.inputs.tables.numbers import Cells
 from qnetfw.inputs.tables.options import TableFile, Value
+from qnetfw.inputs.tables.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED, RecordSheet, Row
 from qnetfw.inputs.tables.table import Table
 from qnetfw.model.arrays import Bools, Ints
 
@@ -29,6 +28,8 @@ class Collected:
     cells: dict[int, Cells]
     row_numbers: Ints
     short: Bools
+    ruled_out: dict[int, Cells]
+    """The cells of the rows that `where` rules out."""
 
 
 def collect(body: Body, positions: list[int], file: TableFile, table: Table, max_rows: int) -> Collected:
@@ -39,21 +40,26 @@ def collect(body: Body, positions: list[int], file: TableFile, table: Table, max
     selection = _Selection(body, file, table)
     batches: list[Cells] = [np.empty((0, len(positions)), StringDType())]
     numbers, short = [np.empty(0, np.intp)], [np.empty(0, bool)]
-    count = 0
+    count, ruled_out = 0, batches[:]
     for cells, row_numbers, is_short in _batches(body, selection.positions, file, table):
         kept = selection.kept(cells) | is_short
         batches.append(np.strings.strip(cells[:, positions][kept]))
+        if file.where and "id" in body.found:
+            ruled_out.append(np.strings.strip(cells[:, positions][~kept]))
         numbers.append(row_numbers[kept])
         short.append(is_short[kept])
         if (count := count + len(numbers[-1])) > max_rows:
             raise _too_many(table, max_rows)
     selection.report()
-    columns = {position: np.concatenate([batch[:, i] for batch in batches]) for i, position in enumerate(positions)}
-    return Collected(columns, np.concatenate(numbers), np.concatenate(short))
+
+    def columns(parts: list[Cells]) -> dict[int, Cells]:
+        return {position: np.concatenate([part[:, i] for part in parts]) for i, position in enumerate(positions)}
+
+    return Collected(columns(batches), np.concatenate(numbers), np.concatenate(short), columns(ruled_out))
 
 
 def _too_many(table: Table, most: int) -> SpecError:
-    return SpecError(f"{table.place}: has more rows than the limit of {most:,}.")
+    return SpecError(table.fault(f"has more rows than the limit of {most:,}."))
 
 
 def _batches(body: Body, selecting: list[int], file: TableFile, table: Table) -> Iterator[tuple[Cells, Ints, Bools]]:
@@ -73,7 +79,7 @@ def _batches(body: Body, selecting: list[int], file: TableFile, table: Table) ->
         try:
             yield np.array(rows, StringDType()), numbers, short
         except UnicodeError:
-            raise SpecError(f"{table.place}: holds a character that is not text.") from None
+            raise SpecError(table.fault("holds a character that is not text.")) from None
 
 
 def _slipped(rows: list[Row], needed: int, width: int) -> Bools:
@@ -101,7 +107,7 @@ class _Selection:
         self._wanted: dict[int, list[Value]] = {}
         for heading, values in file.where.items():
             if not (positions := positions_of(heading, body.headings)):
-                raise SpecError(f"{table.place}: where: {absence(heading, body.headings)}")
+                raise SpecError(table.fault(f"where: {absence(heading, body.headings)}"))
             self._wanted[positions[0]] = values if isinstance(values, list) else [values]
         self._headings = body.headings
         self._every_row_counts = isinstance(body.sheet, RecordSheet)  # A feature without a name is still one.
@@ -127,7 +133,7 @@ class _Selection:
             column = np.strings.lstrip(np.strings.strip(cells[:, position]), STORED)
             if (np.strings.startswith(column, UNCOMPUTED) & kept).any():
                 heading = shown(self._headings[position].strip())
-                raise SpecError(f"{self._table.place}: where: the column {heading} has {NEVER_COMPUTED}")
+                raise SpecError(self._table.fault(f"where: the column {heading} has {NEVER_COMPUTED}"))
             if len(self._seen[position]) <= _VALUES_SHOWN:
                 self._seen[position] |= dict.fromkeys(column[kept].tolist())
             kept &= is_among(column, values)
@@ -144,6 +150,6 @@ class _Selection:
                 for position, seen in self._seen.items()
                 if seen
             ]
-            raise SpecError(f"{self._table.place}: where keeps no row. {'; '.join(present)}.")
+            raise SpecError(self._table.fault(f"where keeps no row. {'; '.join(present)}."))
         if self._wanted:
             self._table.note(f"where keeps {self._kept:,} of {counted(self._filled, 'row')}.")

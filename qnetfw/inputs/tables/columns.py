@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qnetfw.errors import did_you_mean, listed, nearest, quoted, shown, unknown_key
-from qnetfw.inputs.heading_units import split_heading
 from qnetfw.inputs.tables.options import ColumnSource
-from qnetfw.inputs.units import Unit
+from qnetfw.inputs.units import Unit, split_heading
 
 _CLOSE_ENOUGH = 0.75
 _FOUND_IN_ANY_UNIT = ("height_m", "distance_m")
@@ -55,6 +54,8 @@ class Found:
     heading: str = ""
     source: ColumnSource = field(default_factory=ColumnSource)
     unit: Unit | None = None
+    is_declared: bool = False
+    """The format itself gives the unit, and not a heading that anyone may have typed."""
 
     @property
     def scale(self) -> float:
@@ -69,7 +70,12 @@ class Found:
 
 def spelt_columns(name: str, source: Any) -> str:
     """A mend that gives one field its column, in TOML."""
-    return f"columns = {_toml({name: source})}"
+    return spelt_sources({name: source})
+
+
+def spelt_sources(sources: dict[str, Any]) -> str:
+    """The same for several fields."""
+    return f"columns = {_toml(sources)}"
 
 
 def _toml(value: Any) -> str:
@@ -117,6 +123,12 @@ class Matcher:
             for column in columns
             if headings.get(column.name) != "" and not isinstance(self.named.get(column.name), int)
         }
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        """Those that the spec names, or else the fields' names."""
+        named = tuple(each for each in self.named.values() if each and isinstance(each, str))
+        return named or tuple(name for column in self.columns for name in (column.name, *column.aliases))
 
     def score(self, row: Sequence[str]) -> int:
         """How many of the expected columns this row names, which tells the header from a title."""

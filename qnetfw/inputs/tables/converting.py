@@ -7,14 +7,13 @@ from functools import partial
 import numpy as np
 
 from qnetfw.errors import quoted, shown
-from qnetfw.inputs.formats.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED
-from qnetfw.inputs.heading_units import doubtful_unit
+from qnetfw.geography.frames import CRS_EXAMPLE
 from qnetfw.inputs.tables.angles import read_angle
-from qnetfw.inputs.tables.cleaning import each_distinct
+from qnetfw.inputs.tables.cells import Cells, Numbers, each_distinct, point_is_assumed, read_numbers
 from qnetfw.inputs.tables.columns import Found
-from qnetfw.inputs.tables.numbers import Cells, Numbers, point_is_assumed, read_numbers
+from qnetfw.inputs.tables.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import DEMAND, spelt_unit
+from qnetfw.inputs.units import DEMAND, doubtful_unit, is_factor, spelt_unit
 from qnetfw.model.arrays import Floats
 
 _LONGEST_TEXT = 250
@@ -22,6 +21,8 @@ _WITH_UNIT = re.compile(r"([+-]?(?:\d+|0?\.\d+|\d+\.(?:\d{1,2}|\d{4,})))\s*([^\d
 """Not 1.200 m or 1,200 m, which can be read two ways."""
 _FLAGGED = re.compile(r"([^\d.,+-]{0,2}?)\s*[+-]?\d*[.,]?\d+\s*([^\d.,]{0,2})")
 _MISSING_MARK = re.compile(r"-?([89])\1+([.,]\d+)?|-9\d{2,}|-\d([.,]0+)?|-?3276[78]")
+_SAYS_SOMETHING = re.compile(r"\d|[^\W\d]{2}")
+_UNKNOWN = re.compile(r"(?i)\W*(nan?|n\W[ad]|nd|mm|x+|null|none|miss\w*|unk\w*|no ?data|tb[cd]|#.*|[+-]?inf\w*)\W*")
 _SAME_SCALE = 0.01
 _DEGREES = ("°N", "°E")
 _AMOUNTS = ("mm/h", "pairs/s", DEMAND)
@@ -102,6 +103,8 @@ def _fill_numbers(table: Table, name: str, texts: Cells, numbers: Numbers) -> No
         *table.flag(outside, out_of_range, kinds=texts),
     ]
     table.unreadable[name] |= unread | outside
+    if unread.any():
+        table.unread[name] = np.where(unread, texts, "")
     table.columns[name] = np.where(table.unreadable[name], np.nan, values)
 
 
@@ -116,7 +119,11 @@ def _scale(table: Table, found: Found, values: Floats) -> float:
     subject = f"the column {shown(found.heading)} is in {unit.spelt}"
     if found.source.states_scale:
         if not math.isclose(scale, unit.factor, rel_tol=_SAME_SCALE):
-            table.note(f"{subject}, for which scale would be {unit.factor:.9g}; but it is {scale:.9g}.")
+            misfit = f"{subject}, for which scale would be {unit.factor:.9g}; but it is {scale:.9g}."
+            if found.is_declared and is_factor(scale, found.column.unit):
+                table.problems.append(table.fault(f"{misfit} Remove scale."))
+            else:
+                table.note(misfit)
         return scale
     are_shares = found.column.unit == "share" and not (values > 1).any()
     are_signed = unit.factor < 0 and (values < 0).any()
@@ -156,6 +163,9 @@ def _text_mend(table: Table, found: Found, text: str) -> str:
         entry = found.entry(strip=found.source.strip + flags)
         return f" If {flags} is a flag, and no unit or factor, set {table.mend(entry)}."
     mend = f" If it means unknown, set {missing_mend(table, text)}."
+    if _SAYS_SOMETHING.search(text) and not _UNKNOWN.fullmatch(text):
+        entry = table.mend(found.entry(replace=found.source.replace | {text: "..."}))
+        return f" Give the number that it stands for, as in {entry}. Only if it says nothing, list it in missing."
     if found.column.unit in _AMOUNTS:
         return f"{mend} If it means none, set {table.mend(found.entry(replace=found.source.replace | {text: 0}))}."
     return f"{mend} If it stands for a number, give that in the column's replace."
@@ -166,6 +176,8 @@ def _range_mend(table: Table, name: str, text: str) -> str:
         return f" If it means unknown, set {missing_mend(table, text)}."
     pair = [table.found.get(each) for each in ("longitude", "latitude")]
     if table.file is not None and table.found[name] in pair and re.match(r"-?\d{4}", text):
+        if table.row_word == "feature":
+            return f" If the file is in a map's system, give its code, as in {table.mend(CRS_EXAMPLE)}."
         east, north = (quoted(each.heading if each else "...") for each in pair)
         mend = table.mend(f"columns = {{ x_m = {east}, y_m = {north} }}")
         return f" If these are a map's x and y, set {mend}, and give its system by crs."

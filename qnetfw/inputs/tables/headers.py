@@ -4,20 +4,21 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice, pairwise
+from itertools import chain, groupby, islice, pairwise, takewhile
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, quoted, shown
-from qnetfw.inputs.formats.sheet import STORED, Row, Sheet
-from qnetfw.inputs.heading_units import stated_unit
-from qnetfw.inputs.tables.columns import Found, Matcher
+from qnetfw.inputs.tables.columns import Found, Matcher, spelt_sources
 from qnetfw.inputs.tables.options import TableFile
+from qnetfw.inputs.tables.sheet import STORED, Row, Sheet
 from qnetfw.inputs.tables.table import Table
+from qnetfw.inputs.units import stated_unit
 
 _NUMERIC = re.compile(rf"\s*{STORED}?[+-]?[.,]?\d[\d.,:/TZeE+ -]*")
 """A number or a time."""
 _FRACTION_OF_UNIT = re.compile(r"\s*(0[.,]0*1|1/10+) *[^\W\d].*")
 _COMMA_NUMBER = re.compile(r"[+-]?\d*(,\d+)?")
 _UNIT_ROWS = 3
+_ROWS_AT_ONCE = 1000
 _SURE_SCORE = 2
 """A row that names so many of the expected columns is a header, and no title."""
 _UNNAMED_ORDER = "\t;|, "
@@ -66,11 +67,14 @@ def find_body(sheets: list[Sheet], file: TableFile, matcher: Matcher, table: Tab
     chosen = _delimiter(candidates, file) if sheets and sheets[0].delimiter else _sheet(candidates, table)
     sheet, start = chosen.sheet, file.skip_rows
     if not any(map(_filled, chosen.top)):
-        raise SpecError(f"{table.place}: the file holds no rows{' below skip_rows' if start else ''}.")
+        raise SpecError(table.fault(f"the file holds no rows{' below skip_rows' if start else ''}."))
     if sheet.headings is not None:
         if start or file.header is False:
             table.note("header and skip_rows have no effect, since this format names its columns.")
-        return Body(sheet, sheet.headings, _fields(sheet.headings, matcher, table), sheet.rows(0), 1, 0)
+        found = {
+            name: _with_declared_unit(each, sheet) for name, each in _fields(sheet.headings, matcher, table).items()
+        }
+        return Body(sheet, sheet.headings, found, sheet.rows(0), 1, 0)
     if file.header is False:
         width = chosen.usual_width[0] if sheet.delimiter else max(map(len, chosen.top))
         numbers = [str(number) for number in range(1, width + 1)]
@@ -82,7 +86,46 @@ def find_body(sheets: list[Sheet], file: TableFile, matcher: Matcher, table: Tab
     headings = next(rows)
     body = Body(sheet, headings, _fields(headings, matcher, table), rows, start + 2, start)
     _check_rows_above(chosen, body, matcher, table)
-    return _below_units(body, file, table)
+    body = _below_units(body, file, table)
+    return replace(body, rows=chain.from_iterable(_first_table(body, matcher, table)))
+
+
+def _with_declared_unit(found: Found, sheet: Sheet) -> Found:
+    unit = stated_unit(sheet.units.get(found.heading, ""), found.column.unit)
+    return found if unit is None else replace(found, unit=unit, is_declared=True)
+
+
+def _first_table(body: Body, matcher: Matcher, table: Table) -> Iterator[list[Row]]:
+    """The rows, some at a time, up to an empty one below which another table's header stands."""
+    number = body.first_row
+    for is_filled, rows in groupby(body.rows, any):
+        batches = _in_batches(rows)
+        some = next(batches)
+        tops = some[:_UNIT_ROWS] if is_filled and number > body.first_row else []
+        for place, header in [(place, row) for place, row in enumerate(tops) if _is_other_header(row, body)][:1]:
+            second = f"row {number + place} starts a second table, with {listed([each for each in header if each], 4)}"
+            if matcher.score(header) >= matcher.score(body.headings):
+                mend = (
+                    f"Put all rows under one header; or, for the second, set {table.mend(f'skip_rows = {number - 1}')}"
+                )
+                raise SpecError(table.fault(f"{second}. {mend}."))
+            table.note(f"{second}. It was not read.")
+            return
+        for batch in chain([some], batches):
+            yield batch
+            number += len(batch)
+
+
+def _in_batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
+    while batch := list(islice(rows, _ROWS_AT_ONCE)):
+        yield batch
+
+
+def _is_other_header(row: Row, body: Body) -> bool:
+    """A row of words that shares a heading with the table's own, but has others where its fields stand."""
+    cells, own = [cell.strip() for cell in row], [heading.strip() for heading in body.headings]
+    repeats = all(cells[each.position : each.position + 1] == [own[each.position]] for each in body.found.values())
+    return not repeats and bool(set(cells) & set(own) - {""}) and not any(map(_NUMERIC.fullmatch, cells))
 
 
 def _filled(row: Row) -> int:
@@ -123,14 +166,12 @@ def _splits_numbers(candidate: _Candidate) -> bool:
 
 def _sheet(candidates: list[_Candidate], table: Table) -> _Candidate:
     if not candidates:
-        raise SpecError(f"{table.place}: the file holds no rows.")
+        raise SpecError(table.fault("the file holds no rows."))
     best = max(candidates, key=lambda each: (each.score, bool(each.top)))
     rivals = [each.sheet.name for each in candidates if each.top and each.score >= min(_SURE_SCORE, best.score)]
     if len(rivals) > 1:
         mend = table.mend(f"sheet = {quoted(best.sheet.name)}")
-        raise SpecError(
-            f"{table.place}: several sheets could hold this table: {listed(rivals)}. Name one, as in {mend}."
-        )
+        raise SpecError(table.fault(f"several sheets could hold this table: {listed(rivals)}. Name one, as in {mend}."))
     return best
 
 
@@ -138,7 +179,11 @@ def _fields(headings: Row, matcher: Matcher, table: Table) -> dict[str, Found]:
     found, problems = matcher.match(headings)
     if not found and not problems:
         expected = [column.name for column in matcher.columns]
-        mend = did_you_mean(headings[0], expected) or ' Name them with columns = { id = "...", ... }.'
+        ends = [column.name for column in takewhile(lambda column: column.text, matcher.columns)]
+        example = 'columns = { id = "...", ... }'
+        if 1 < len(ends) <= len(headings):
+            example = table.mend(spelt_sources(dict(zip(ends, map(str.strip, headings), strict=False))))
+        mend = did_you_mean(headings[0], expected) * (len(ends) < 2) or f" Name them with {example}."
         problems = [f"no row is a header with any of {listed(expected)}; found {listed(headings)}.{mend}"]
     if problems:
         raise SpecError(f"{table.place}: {problem}" for problem in problems)
@@ -148,7 +193,7 @@ def _fields(headings: Row, matcher: Matcher, table: Table) -> dict[str, Found]:
 def _refuse_data_as_header(chosen: _Candidate, matcher: Matcher, table: Table) -> None:
     """A row of data would be lost as a header, and so would all the rows above it."""
     if chosen.top[0][:1] == ["LOCATION"] and any(row[:1] == ["DATA PERIODS"] for row in chosen.top):
-        raise SpecError(f"{table.place}: {_EPW_MEND}")
+        raise SpecError(table.fault(f"{_EPW_MEND}"))
     header = chosen.header
     numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in header]
     positions = [each.position for each in matcher.match(header)[0].values() if not each.column.text]

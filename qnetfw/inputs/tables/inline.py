@@ -9,9 +9,9 @@ from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
 from qnetfw.errors import shown, unknown_key
+from qnetfw.inputs.tables.cells import Cells
 from qnetfw.inputs.tables.columns import Column, Found
 from qnetfw.inputs.tables.converting import convert
-from qnetfw.inputs.tables.numbers import Cells
 from qnetfw.inputs.tables.options import Rows
 from qnetfw.inputs.tables.table import ROWS_SHOWN, Table
 

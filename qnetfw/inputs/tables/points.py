@@ -9,8 +9,8 @@ import numpy as np
 
 from qnetfw.geography.polygons import inner_points
 from qnetfw.inputs.tables.angles import read_angle
-from qnetfw.inputs.tables.numbers import Cells, is_missing
-from qnetfw.model.arrays import Bools, Floats
+from qnetfw.inputs.tables.cells import Cells, is_missing
+from qnetfw.model.arrays import Bools, Floats, Texts, mask_of
 
 Order = Literal["east first", "north first"]
 
@@ -32,6 +32,7 @@ class Points:
     assumed: Order | None
     """The order that some pairs were read in, if nothing settled it."""
     crs: str | None
+    in_polygon: Bools
 
 
 def read_points(cells: Cells, order: Order | None) -> Points:
@@ -40,15 +41,17 @@ def read_points(cells: Cells, order: Order | None) -> Points:
     is_shape = np.array([bool(text[:1] == "{" or _WKT.match(text) or _WKB.fullmatch(text)) for text in texts], bool)
     is_pair = ~is_shape & ~is_missing(cells)
     coordinates, unread = np.full((len(texts), 3), np.nan), np.zeros(len(texts), bool)
-    coordinates[is_shape], unread[is_shape], crs = _shapes(cells[is_shape].tolist())
+    in_polygon, crs = unread.copy(), None
+    if is_shape.any():
+        shapes, crs = read_geometries(cells[is_shape].tolist())
+        coordinates[is_shape], unread[is_shape], in_polygon[is_shape] = _points_of(shapes)
     coordinates[is_pair], assumed = _pairs(cells[is_pair].tolist(), order)
     unread |= is_pair & np.isnan(coordinates[:, 0])
-    return Points(coordinates, unread, assumed, crs)
+    return Points(coordinates, unread, assumed, crs, in_polygon)
 
 
-def _shapes(texts: list[str]) -> tuple[Floats, Bools, str | None]:
-    if not texts:
-        return np.empty((0, 3)), np.empty(0, bool), None
+def read_geometries(texts: list[str]) -> tuple[Texts, str | None]:
+    """Shapely's, and the system that they name. None for a text that is none, and for all if their systems differ."""
     import shapely
 
     shapes = np.empty(len(texts), object)
@@ -62,15 +65,23 @@ def _shapes(texts: list[str]) -> tuple[Floats, Bools, str | None]:
         shapes[is_json] = shapely.from_geojson(given[is_json], on_invalid="ignore")
         shapes[is_wkb] = shapely.from_wkb(given[is_wkb], on_invalid="ignore")
     codes = {int(match[1]) for match in wkt if match and match[1]} | set(shapely.get_srid(shapes).tolist()) - {0, -1}
+    shapes[:] = shapes if len(codes) < 2 else None
+    return shapes, f"EPSG:{min(codes)}" if codes else None
+
+
+def _points_of(shapes: Texts) -> tuple[Floats, Bools, Bools]:
+    """Where each stands, whether it is unreadable, and whether it is a polygon."""
+    import shapely
+
     parts, owner = shapely.get_parts(shapes, return_index=True)
     is_point = (shapely.get_type_id(parts) == shapely.GeometryType.POINT) & ~shapely.is_empty(parts)
     is_area = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
-    coordinates = np.full((len(texts), 3), np.nan)
+    coordinates = np.full((len(shapes), 3), np.nan)
     coordinates[owner[is_point]] = shapely.get_coordinates(parts[is_point], include_z=True)
     areas, inner = inner_points(parts[is_area], owner[is_area])
     coordinates[areas, :2] = inner
-    unread = shapely.is_missing(shapes) | (np.bincount(owner[is_point], minlength=len(texts)) > 1) | (len(codes) > 1)
-    return coordinates, unread, f"EPSG:{min(codes)}" if codes else None
+    unread = shapely.is_missing(shapes) | (np.bincount(owner[is_point], minlength=len(shapes)) > 1)
+    return coordinates, unread, mask_of(areas, len(shapes))
 
 
 def _pairs(texts: list[str], order: Order | None) -> tuple[Floats, Order | None]:

@@ -1,6 +1,7 @@
 """The columns of a position, and the steps that take any of its forms to one pair of them."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +10,11 @@ from numpy.dtypes import StringDType
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, counted, quoted, shown
-from qnetfw.geography.frames import CRS_MEND, WGS84, is_far_outside, named_crs, transformed
-from qnetfw.inputs.formats.sheet import STORED
+from qnetfw.geography.frames import CRS_MEND, WGS84, datum_notes, is_far_outside, named_crs, transformed
+from qnetfw.inputs.tables.cells import Cells
 from qnetfw.inputs.tables.columns import Column, Found, simplified, spelt_columns
-from qnetfw.inputs.tables.numbers import Cells
 from qnetfw.inputs.tables.points import Order, Points, read_points
+from qnetfw.inputs.tables.sheet import STORED
 from qnetfw.inputs.tables.table import Table
 from qnetfw.inputs.units import Unit
 from qnetfw.model.arrays import Floats
@@ -28,10 +29,10 @@ POSITION_COLUMNS = (
     Column("longitude", ("lon", "lng", "long", "longitude_deg", "lon_deg"), low=-180, high=180, unit="°E"),
     Column("height_m", ("height", "altitude", "altitude_m", "alt"), low=-_FAR, high=_FAR, unit="m"),
 )
-_SHAPES = ("wkt", "geometry", "the_geom", "geom", "shape", "geo_shape")
+SHAPE_HEADINGS = ("wkt", "geometry", "the_geom", "geom", "shape", "geo_shape")
 _PAIRS = ("coordinates", "coords", "point", "geolocation", "gps", "location")
 ONE_CELL_COLUMNS = (
-    Column("position", (*_SHAPES, *_PAIRS), text=True),
+    Column("position", (*SHAPE_HEADINGS, *_PAIRS), text=True),
     Column("lat_lon", ("lat_lng", "lat_long", "latitude_longitude", "geo_point", "geo_point_2d"), text=True),
     Column("lon_lat", ("lng_lat", "long_lat", "longitude_latitude"), text=True),
 )
@@ -39,6 +40,8 @@ ONE_CELL_COLUMNS = (
 
 _BY_NAME = {column.name: column for column in POSITION_COLUMNS}
 _ORDERS: dict[str, Order | None] = {"lat_lon": "north first", "lon_lat": "east first", "position": None}
+_ABOVE_GROUND = re.compile("agl$|above(the)?ground")
+_ABOVE_SEA = re.compile("^alt|^elev|[am]sl$|above(mean|the)?sea")
 _METRE = Unit("m", 1)
 _SAME_UNIT = 1e-4
 """The survey foot and the international one differ by less."""
@@ -78,6 +81,7 @@ def _fill_pair(table: Table, cells: dict[str, Cells], points: Points, found: Fou
     for name in (*PLANAR, *GEOGRAPHIC):
         cells.pop(name, None)
         table.found.pop(name, None)
+    table.traits["a footprint"] = table.row_numbers[points.in_polygon]
     has_heights = "height_m" not in cells and np.isfinite(points.coordinates[:, 2]).any()
     if has_heights:
         table.height_zero = "the sea"
@@ -150,6 +154,7 @@ def to_degrees(table: Table, crs: str) -> None:
         ),
     ]
     _note_doubts(table, system, given[whole], degrees)
+    table.notes += datum_notes(table.place, system, degrees[whole & ~lost])
     for name, values in zip(GEOGRAPHIC[::-1], degrees.T, strict=True):
         table.columns[name], table.unreadable[name] = values, unreadable | lost | (lacks[0] != lacks[1])
 
@@ -172,5 +177,19 @@ def _note_doubts(table: Table, system: Any, given: Floats, degrees: Floats) -> N
 
 def _system(crs: str, table: Table) -> Any:
     if (system := named_crs(crs)) is None:
-        raise SpecError(f"{table.place}: its crs, {shown(crs)}, is no known system of map coordinates. {CRS_MEND}")
+        raise SpecError(table.fault(f"its crs, {shown(crs)}, is no known system of map coordinates. {CRS_MEND}"))
     return system
+
+
+def settle_height_zero(table: Table) -> None:
+    """The heading says what heights are measured from, or else the format. A polygon's height is its building's."""
+    if (found := table.found.get("height_m")) is None:
+        return
+    heading = simplified(found.heading)
+    if _ABOVE_GROUND.search(heading):
+        table.height_zero, table.traits["above the ground"] = "the ground", table.row_numbers
+    elif _ABOVE_SEA.search(heading):
+        table.height_zero, table.traits["above the ground"] = "the sea", np.empty(0, np.intp)
+    elif table.height_zero is None or heading not in ("heightm", "z"):
+        table.height_zero = None
+        table.traits["above the ground"] = table.row_numbers[table.has("a footprint") & ~table.has("above the sea")]

@@ -11,20 +11,20 @@ from numpy.typing import NDArray
 
 from qnetfw.errors import counted, listed
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.formats.layer import Layer
-from qnetfw.inputs.formats.layer_sheet import layer_sheet
-from qnetfw.inputs.formats.opening import open_file
-from qnetfw.inputs.formats.sheet import STORED, UNCOMPUTED
+from qnetfw.inputs.maps.layer import Layer
+from qnetfw.inputs.opening import unpack
 from qnetfw.inputs.tables import positions
 from qnetfw.inputs.tables.angle_parts import PART_COLUMNS, join_angle_parts
-from qnetfw.inputs.tables.cleaning import as_number, cleaned, marks_of, with_same_numbers
+from qnetfw.inputs.tables.cells import Cells, as_number, cleaned, is_missing, marks_of, with_same_numbers
 from qnetfw.inputs.tables.collecting import Collected, collect
-from qnetfw.inputs.tables.columns import Column, Found, Matcher
+from qnetfw.inputs.tables.columns import Column, Found, Matcher, positions_of
 from qnetfw.inputs.tables.converting import convert, numbers_of
+from qnetfw.inputs.tables.formats import read_content
 from qnetfw.inputs.tables.headers import Body, find_body
 from qnetfw.inputs.tables.inline import inline_table
-from qnetfw.inputs.tables.numbers import Cells, is_missing
-from qnetfw.inputs.tables.options import Rows, TableFile
+from qnetfw.inputs.tables.layer_sheet import layer_sheet
+from qnetfw.inputs.tables.options import ColumnSource, Rows, TableFile
+from qnetfw.inputs.tables.sheet import STORED, UNCOMPUTED
 from qnetfw.inputs.tables.table import Table
 from qnetfw.model.arrays import Bools
 
@@ -45,7 +45,7 @@ class Layout:
 def read_table(source: str | Rows | TableFile, layout: Layout, files: Files) -> Table:
     """Raises `SpecError` only if there are no rows to look at; other problems are in the table."""
     if isinstance(source, list):
-        return inline_table(source, layout.columns, layout.key, files.named_columns)
+        return inline_table(source, layout.columns, layout.key, {each.heading for each in files.named_columns})
     return files.cached((repr(source), _stated_scales(source), layout), _Reader(source, layout, files).read)
 
 
@@ -64,19 +64,26 @@ class _Reader:
     def read(self) -> Table:
         file, table = self._file, self._new_table()
         body = self._open(table)
-        collected = collect(body, self._positions(body), file, table, self._layout.max_rows)
+        named = self._named_others(body)
+        collected = collect(body, sorted({*self._positions(body), *named.values()}), file, table, self._layout.max_rows)
         table.row_numbers, table.found = collected.row_numbers, self._filled_fields(body, collected)
         table.height_zero, delimiter = body.sheet.height_zero, body.sheet.delimiter
+        table.traits = {trait: np.array(rows, np.intp) for trait, rows in body.sheet.traits.items()}
+        if "id" in table.found:
+            table.ruled_out = np.strings.lstrip(collected.ruled_out[table.found["id"].position], STORED)
         cells = self._cleaned(table, collected, delimiter)
         crs = file.crs or body.sheet.crs
         if self._has_positions:
             join_angle_parts(table, cells, body.headings)
             crs = positions.split_one_cell(table, cells, crs)
             positions.in_units_of(crs, table)
+            positions.settle_height_zero(table)
         for remark in self._matcher.near_misses(body.headings, table.found, self._layout.columns):
             table.note(remark)
         if file.gaps == "skip":
-            cells = self._without_gaps(table, cells, collected.short)
+            marks = marks_of(ColumnSource(), file.missing)
+            others = {heading: cleaned(collected.cells[position], marks, "") for heading, position in named.items()}
+            cells = self._without_gaps(table, cells, others, collected.short)
         convert(table, cells, delimiter, file.decimal)
         if self._has_positions and crs is not None:
             positions.to_degrees(table, crs)
@@ -91,9 +98,9 @@ class _Reader:
 
     def _open(self, table: Table) -> Body:
         file = self._file
-        opened = open_file(file.file, table.key, self._files, file.sheet, file.encoding)
-        table.notes += opened.notes
-        held = opened.held
+        content, form = unpack(file.file, table.key, self._files, file.sheet, file.encoding, self._matcher.headings)
+        held = read_content(content, form)
+        table.notes += content.notes
         body = find_body(
             [layer_sheet(held, file.crs, table.place)] if isinstance(held, Layer) else held, file, self._matcher, table
         )
@@ -101,6 +108,13 @@ class _Reader:
         if body.sheet.note:
             table.note(body.sheet.note)
         return body
+
+    def _named_others(self, body: Body) -> dict[str, int]:
+        """The other columns that the spec names, if a row without a value in one is to be left out."""
+        fields = {each.position for each in body.found.values()}
+        named = [each.heading for each in self._files.named_columns if each.table == self._layout.key]
+        found = {name: positions_of(name, body.headings) for name in sorted(named) if self._file.gaps == "skip"}
+        return {name: places[0] for name, places in found.items() if len(places) == 1 and places[0] not in fields}
 
     def _positions(self, body: Body) -> list[int]:
         """The fields' columns, and those that would take the place of empty ones."""
@@ -133,16 +147,20 @@ class _Reader:
                 cells[name] = with_same_numbers(cells[name], given[name], numbers.values, marks[name])
         return cells
 
-    def _without_gaps(self, table: Table, cells: dict[str, Cells], short: Bools) -> dict[str, Cells]:
+    def _without_gaps(
+        self, table: Table, cells: dict[str, Cells], others: dict[str, Cells], short: Bools
+    ) -> dict[str, Cells]:
         empty = {
             name: cells[name] == "" if table.found[name].column.text else is_missing(cells[name])
             for name in cells
             if name in self._layout.needed
         }
-        lacking = {name: rows for name, rows in empty.items() if rows.any() and not rows.all()}
-        gap = np.logical_or.reduce([short, *lacking.values()])
+        needed = [(table.found[name].column.called, rows) for name, rows in empty.items()]
+        needed += [(heading, is_missing(column)) for heading, column in others.items()]
+        lacking = [(name, rows) for name, rows in needed if rows.any() and not rows.all()]
+        gap = np.logical_or.reduce([short, *(rows for _, rows in lacking)])
         if gap.any():
-            names = list(dict.fromkeys(table.found[name].column.called for name in lacking)) or ["cells"]
+            names = list(dict.fromkeys(name for name, _ in lacking)) or ["cells"]
             table.note(
                 f"left out {gap.sum():,} of {counted(len(gap), 'row')}, for lack of {' or '.join(names)}: "
                 f"{table.row_word} {listed(table.row_numbers[gap].tolist(), 5)}."

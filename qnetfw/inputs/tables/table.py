@@ -1,6 +1,6 @@
 """A table that has been read. Every problem names its file and row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.errors import counted, quoted
-from qnetfw.inputs.formats.sheet import HeightZero
+from qnetfw.errors import Fault, counted, quoted
+from qnetfw.inputs.tables.cells import Cells
 from qnetfw.inputs.tables.columns import Found
-from qnetfw.inputs.tables.numbers import Cells
+from qnetfw.inputs.tables.sheet import HeightZero, RowTrait
 from qnetfw.model.arrays import Bools, Floats, Ints
 
 ROWS_SHOWN = 10
@@ -36,6 +36,13 @@ class Table:
     found: dict[str, Found] = field(default_factory=dict)
     """Where in the file each column stands."""
     height_zero: HeightZero | None = None
+    """What the file says that height_m is measured from."""
+    traits: dict[RowTrait, Ints] = field(default_factory=dict)
+    """The numbers of the rows that have each."""
+    unread: dict[str, Cells] = field(default_factory=dict)
+    """The texts of each numeric column that has some which are no numbers."""
+    ruled_out: Cells = field(default_factory=lambda: np.empty(0, object))
+    """The ids of the rows that `where` has left out."""
     left_out: dict[str, Cells] = field(default_factory=dict)
     """The cells of the rows that `gaps = "skip"` has left out."""
     problems: list[str] = field(default_factory=list)
@@ -53,7 +60,14 @@ class Table:
 
     def row_place(self, index: int) -> str:
         """One row, as a message names it."""
-        return f"{self.key} ({self.file + ', ' if self.file else ''}{self.row_word} {self.row_numbers[index]})"
+        return f"{self.key} ({self._where(index)})"
+
+    def _where(self, index: int) -> str:
+        return f"{self.file + ', ' if self.file else ''}{self.row_word} {self.row_numbers[index]}"
+
+    def fault(self, cause: str, lacks: str | None = None) -> Fault:
+        """A problem of the whole table."""
+        return Fault(self.key, cause, self.file or "", lacks)
 
     def note(self, text: str) -> None:
         """Add a note on the whole table."""
@@ -71,20 +85,28 @@ class Table:
         skip = self.mend('gaps = "skip"')
         return f" To leave such rows out, set {skip}." if self.file else ""
 
-    def flag(self, rows: Bools, describe: Callable[[int], str], kinds: Cells | None = None) -> list[str]:
+    def flag(
+        self, rows: Bools, describe: Callable[[int], str], kinds: Cells | None = None, lacks: str | None = None
+    ) -> list[str]:
         """A problem for each of the first few marked rows, and a count of the rest. Of `kinds`, one each is shown."""
         import pandas as pd
 
         where = np.flatnonzero(rows)
         firsts = where if kinds is None else where[~pd.Series(kinds[where].astype(object)).duplicated().to_numpy()]
-        problems = [f"{self.row_place(i)}: {describe(i)}" for i in firsts[:ROWS_SHOWN].tolist()]
+        problems: list[str] = [
+            Fault(self.key, describe(i), self._where(i), lacks) for i in firsts[:ROWS_SHOWN].tolist()
+        ]
         if len(where) > len(problems):
-            problems.append(f"{self.place}: the same in {counted(len(where) - len(problems), 'more row')}.")
+            problems.append(self.fault(f"the same in {counted(len(where) - len(problems), 'more row')}.", lacks))
         return problems
 
-    def flag_alike(self, rows: Bools, fault: str) -> list[str]:
+    def flag_alike(self, rows: Bools, fault: str, lacks: str | None = None) -> list[str]:
         """Like `flag`, with the same words for each row."""
-        return self.flag(rows, lambda _: fault)
+        return self.flag(rows, lambda _: fault, lacks=lacks)
+
+    def has(self, trait: RowTrait) -> Bools:
+        """Which rows have it."""
+        return np.isin(self.row_numbers, self.traits.get(trait, ()))
 
     def numbers(self, name: str) -> Floats:
         """A numeric column, or NaN if the table lacks it."""
@@ -100,3 +122,30 @@ class Table:
     def first_others(self) -> Iterator[tuple[str, NDArray[Any]]]:
         """The first few other columns of a file, among which a message may look for a mend."""
         return ((heading, read()) for heading, read in islice(self.others.items(), _COLUMNS_TRIED if self.file else 0))
+
+
+class OtherColumns(Mapping[str, NDArray[Any]]):
+    """By heading: floats with NaN where a cell is empty, or else text. Each is read when it is first asked for."""
+
+    def __init__(self, table: Table, rows: Ints | None = None) -> None:
+        self._table = table
+        self._rows = np.arange(len(table)) if rows is None else rows
+        self.used: dict[str, NDArray[Any]] = {}
+        """The columns that have been asked for."""
+
+    def __getitem__(self, heading: str) -> NDArray[Any]:
+        if heading not in self.used:
+            values = self._table.others[heading]()[self._rows]
+            values.setflags(write=False)
+            self.used[heading] = values
+        return self.used[heading]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table.others)
+
+    def __len__(self) -> int:
+        return len(self._table.others)
+
+    def place(self, index: int) -> str:
+        """The row of a site or link, as a message names it."""
+        return self._table.row_place(self._rows[index])

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError, figure, shown
-from qnetfw.inputs.tables.numbers import Cells
+from qnetfw.inputs.tables.cells import Cells
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.weather.durations import Durations, durations
+from qnetfw.inputs.weather.durations import Durations, as_one_year, durations
 from qnetfw.inputs.weather.times import ABOUT_TIME, format_mend, in_utc, look_dated, read_times, times_beside
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
@@ -57,7 +57,8 @@ def _time_labels(table: Table, texts: list[str], left_out: list[str], form: str 
         fault = f'is no time in {zone}, whose clocks skip it. For standard time all year, set one like "UTC-05:00".'
         if problems := table.flag(np.isnat(times), lambda row: f"{shown(texts[row])} {fault}"):
             raise SpecError(problems)
-    lasting = durations(times, others[~np.isnat(others)])
+    joined = as_one_year(times)
+    lasting = durations(times, others[~np.isnat(others)]) if joined is None else durations(joined)
     attrs = {"time_zone": "UTC"} if stamps.in_utc or zone is not None else {}
     return Labels(times, attrs, (*notes, *_unknown_notes(table, lasting)), lasting)
 

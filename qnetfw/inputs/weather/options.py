@@ -1,6 +1,6 @@
 """What a spec says about a table whose rows set keys."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -14,6 +14,8 @@ class AxisColumn(ColumnSource):
 
     column: Heading
     """Its heading in the file, or its number from 1."""
+    sum: Literal["none", "before", "after", "running"] | None = None
+    """For [amounts of rain](weather.md#rain): the time in which each fell. "none" is for a rate."""
 
 
 def _column_table(value: Any) -> Any:

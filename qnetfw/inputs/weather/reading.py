@@ -5,23 +5,27 @@ from typing import Any
 import numpy as np
 
 from qnetfw import limits
-from qnetfw.errors import SpecError, shown
+from qnetfw.errors import Fault, SpecError
 from qnetfw.inputs.axis import Axis, flattened
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.tables.cells import Cells
 from qnetfw.inputs.tables.columns import Column
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.reading import Layout, read_table
 from qnetfw.inputs.tables.table import Table
 from qnetfw.inputs.units import named_units
+from qnetfw.inputs.weather.archives import Archive, archive_of
 from qnetfw.inputs.weather.daylight import Locate, sunlit_rows
+from qnetfw.inputs.weather.doubts import station_notes, weather_notes, weather_problems
 from qnetfw.inputs.weather.labels import Labels, table_labels
-from qnetfw.inputs.weather.mixed_stations import station_notes
 from qnetfw.inputs.weather.options import FileAxis
-from qnetfw.inputs.weather.plausibility import weather_notes, weather_problems
+from qnetfw.inputs.weather.rain import RAIN, Summing, rain_rates, rate_notes
+from qnetfw.inputs.weather.sensor_limits import VISIBILITY, bounds_in, visibility_limits
 
 _SHARES = ("min_fidelity", "responsivity", "efficiency", "share")
-_HOURLY = 0.01
-"""A usual step within this many hours of one is hourly."""
+_COUNTED_TWICE = (
+    "a measured visibility includes the rain that was falling, so giving both counts it twice. Give only one."
+)
 
 
 def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Locate) -> Axis:
@@ -29,6 +33,13 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
     if not axis.columns and axis.label is None:
         raise SpecError(f"{place}.daylight: needs each row's time. Set {place}.label to their column.")
     table = _read(axis, place, files, set())
+    archive = archive_of([*table.others, *(each.heading for each in table.found.values())])
+    if archive.missing and table.unread:
+        axis = axis.model_copy(update={"missing": list(dict.fromkeys([*axis.missing, *archive.missing]))})
+        table = _read(axis, place, files, set())
+    unread = table.unread
+    if (axis_with_bounds := _with_bounds(axis, unread)) is not axis:
+        axis, table = axis_with_bounds, _read(axis_with_bounds, place, files, set())
     if worded := {key for key in axis.columns if _holds_words(table, key)}:
         table = _read(axis, place, files, worded)
     problems = list(table.problems) + ([] if len(table) else [f"{table.place}: has no rows; it needs at least one."])
@@ -36,7 +47,7 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
         empty = table.columns[key] == "" if key in worded else table.empty(key)
         fault = f"{table.found[key].column.called} is missing"
         if len(table) and empty.all():
-            problems.append(f"{table.place}: {fault} in every row.")
+            problems.append(table.fault(f"{fault} in every row."))
         else:
             problems += table.flag_alike(empty, f"{fault}.{table.skipping_mend}")
         problems += weather_problems(table, key)
@@ -48,7 +59,9 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
         problems += error.problems
     if problems:
         raise SpecError(problems)
-    columns = [[_whole_if_so(value) for value in table.columns[key].tolist()] for key in axis.columns]
+    values = {key: _as_rates(place, key, axis, archive, table, labels) for key in axis.columns}
+    columns = [[_whole_if_so(value) for value in each.tolist()] for each in values.values()]
+    sensor = visibility_limits(table, unread.get(VISIBILITY)) if VISIBILITY in axis.columns else []
     sunlit = sunlit_rows(place, axis, labels, locate) if axis.daylight else np.zeros(len(table), np.bool_)
     by_day = dict(flattened(axis.daylight))
     first_row: dict[tuple[Any, ...], int] = {}
@@ -61,9 +74,35 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
         [list(each.items()) for each in settings],
         [table.row_place(row) for row in first_row.values()],
         labels.attrs | {"file": axis.file},
-        (*table.notes, *labels.notes, *_notes(axis, table, labels)),
+        (*table.notes, *labels.notes, *_notes(axis, archive, table, labels)),
         None if labels.durations is None else labels.durations.hours,
+        tuple(each.notes for each in sensor),
     )
+
+
+def _with_bounds(axis: FileAxis, unread: dict[str, Cells]) -> FileAxis:
+    """A reading such as "less than 0.1" counts as its number."""
+    bounds = {key: bounds_in(unread[key]) for key in (VISIBILITY, RAIN) if key in unread}
+    changed = {
+        key: axis.columns[key].model_copy(update={"replace": axis.columns[key].replace | found})
+        for key, found in bounds.items()
+        if found
+    }
+    return axis.model_copy(update={"columns": axis.columns | changed}) if changed else axis
+
+
+def _summing(key: str, axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> Summing | None:
+    is_running = key == RAIN and table.found[key].heading in archive.running and labels.durations is not None
+    return axis.columns[key].sum or ("running" if is_running else None)
+
+
+def _as_rates(place: str, key: str, axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> Cells:
+    """A column's values. Amounts of rain become rates."""
+    if (summing := _summing(key, axis, archive, table, labels)) is None or summing == "none":
+        return table.columns[key]
+    if key != RAIN or labels.durations is None:
+        raise SpecError(Fault(f"{place}.columns.{key}.sum", f"is for {RAIN}, in a record whose label gives times."))
+    return rain_rates(table.columns[key], summing, labels.values, labels.durations)
 
 
 def _read(axis: FileAxis, place: str, files: Files, worded: set[str]) -> Table:
@@ -107,7 +146,7 @@ def _whole_if_so(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
-def _notes(axis: FileAxis, table: Table, labels: Labels) -> list[str]:
+def _notes(axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> list[str]:
     notes = [note for key in axis.columns for note in weather_notes(table, key)]
     if labels.durations or any(key.startswith("channel.") for key in axis.columns):
         notes += station_notes(table, labels.values if labels.durations else None)
@@ -117,12 +156,14 @@ def _notes(axis: FileAxis, table: Table, labels: Labels) -> list[str]:
         notes.append(f"{table.place}: time_zone has no effect without a label of times.")
     if axis.place and not axis.daylight:
         notes.append(f"{table.place}: place has no effect without daylight.")
-    rain = table.found.get("channel.rain_mm_per_h")
-    if rain and rain.unit and rain.unit.is_rain_depth and not rain.source.states_scale and labels.durations:
-        step = labels.durations.usual_step
-        if abs(step - 1) > _HOURLY:
-            notes.append(
-                f"{table.place}: {shown(rain.heading)} was taken as the rain of one hour, but rows are {step:.4g} h "
-                f"apart. If it is the rain of one row, set {rain.entry(scale=rain.unit.factor / step)}."
-            )
+    if RAIN not in axis.columns:
+        return notes
+    if _summing(RAIN, axis, archive, table, labels) is None:
+        notes += rate_notes(table, labels.durations)
+    elif axis.columns[RAIN].sum is None:
+        notes.append(
+            f"{table.place}: {table.found[RAIN].heading} sums each hour's rain so far, and was turned into rates."
+        )
+    if VISIBILITY in axis.columns and table.columns[RAIN].any():
+        notes.append(f"{table.place}: {_COUNTED_TWICE}")
     return notes

@@ -1,7 +1,9 @@
 """A column of timestamps as times, without guessing the order of a date or the meaning of a zone."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError, quoted, shown
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.weather.time_formats import DATE_ORDERS, formats_like
 from qnetfw.inputs.weather.time_zones import ZONED, named_zone, offset_minutes, starts_if_periods
 from qnetfw.model.arrays import Bools
 
@@ -34,6 +35,16 @@ _UNIX_MILLISECONDS_FROM = 1e11
 _YEARS = 1678, 2261
 """Those that a time in nanoseconds can hold."""
 _CLEARLY_STEADIER = 10
+
+DATE_ORDERS = ("Ymd", "ymd", "dmY", "mdY", "dmy", "mdy", "ybd", "dby")
+
+_DATE_MARKS = ("-", "/", ".", " ")
+_UNMARKED_DATE = "%Y%m%d"
+_CLOCKS = ("%H", "%H%M", "%H%M%S", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H %M", "%H %M %S")
+_HALF_DAY_CLOCKS = tuple(f"{clock}{gap}%p" for clock in ("%I", "%I:%M", "%I:%M:%S") for gap in (" ", ""))
+_JOINTS = (" ", "T", ", ", "_", ":")
+_VALUE = re.compile(r"\d+|[A-Za-z]{2,}")
+_CODE = re.compile("%.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,3 +220,21 @@ def _travel(year: Any, month: Any, day: Any) -> float:
 def _open_order(table: Table, texts: list[str], row: int, question: str) -> SpecError:
     mend = format_mend(table, texts, row) or "time_format"
     return SpecError(f"{table.row_place(row)}: {shown(texts[row])} leaves open {question}. Set {mend}.")
+
+
+def formats_like(text: str, order: str) -> Iterator[str]:
+    """The formats with this order of the date that have the same marks as the text, the simplest first."""
+    marks = _VALUE.sub("", re.sub(" +", " ", text))
+    return (each for each in _formats(order) if _CODE.sub("", each) == marks)
+
+
+def _formats(order: str) -> Iterator[str]:
+    dates = [mark.join(f"%{letter}" for letter in order) for mark in _DATE_MARKS]
+    if order == "Ymd":
+        dates.append(_UNMARKED_DATE)
+        yield from (_UNMARKED_DATE + clock for clock in ("", *_CLOCKS) if " " not in clock)
+    yield from dates
+    for clock, date, joint in product(_CLOCKS + _HALF_DAY_CLOCKS, dates, _JOINTS):
+        yield date + joint + clock
+        if ":" in clock:
+            yield clock + joint + date

@@ -3,11 +3,13 @@
 Pairs share their users' links. So the next route to take is the one whose missing links open the most for the least.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, group_best, mask_of, ratio
+from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_min, mask_of, ratio
+from qnetfw.model.fibres import Fibres
 from qnetfw.model.plan import ROUNDING, Draft
 from qnetfw.model.problem import Problem
 from qnetfw.solving.rule_sums import RuleSums
@@ -15,7 +17,7 @@ from qnetfw.solving.rule_sums import RuleSums
 _FULL = 1 + ROUNDING
 _ROUTES_AT_ONCE = 30_000
 """Each step looks at all the routes in play, so a larger network is connected a part at a time."""
-_STANDBYS_TRIED = 6
+_WORKING_TRIED, _STANDBYS_TRIED = 3, 3
 _LEAST_PRICE = 1e-3
 
 
@@ -31,6 +33,8 @@ class Taste:
     lightness: float = 1.0
     foresight: float = 0.3
     noise: float = 0.0
+    sharing: float = 1.0
+    """How much those gains count at all. Where fibres are scarce, they mislead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +48,18 @@ class Claim:
 
 
 class Connections:
-    """Each served pair has a working claim and, under `survive`, one that stands by. Both keep their room for good."""
+    """Each served pair has a working claim and, under `survive`, one that stands by. Both keep their room for good.
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    A standby keeps the part `reserve` of what it needs. Below 1, the plan may fail in an outage.
+    """
+
+    def __init__(self, problem: Problem, seed: int, reserve: float = 1.0) -> None:
         assert problem.wiring is not None
         self._problem, self._rng, routes = problem, np.random.default_rng(seed), problem.routes
         self._links, self._stations, self._pair = problem.wiring.links, problem.wiring.stations, routes.demand
         self._user, self._station = problem.sites.link_user, problem.sites.link_station
         self._time, self._need = _time_for_need(problem), problem.normal.need
+        self._standby_share = 0.0 if problem.survive is None else problem.survive.share * reserve
         self._sums, self._fibres = RuleSums(problem), routes.fibres
         self._candidates = routes.usable[(self._time[routes.usable] <= _FULL).all(axis=1)]
         self._candidates = self._candidates[~problem.allowances.forbidden[self._links[self._candidates]].any(axis=1)]
@@ -61,6 +69,8 @@ class Connections:
         self._room, self._links_at = np.full(routes.station_count, _FULL), np.zeros(routes.station_count, np.intp)
         self._fibre_room = np.empty(0) if self._fibres is None else self._fibres.backbone.capacity * _FULL
         self._burden = self._time.sum(axis=1) + self._fibre_shares()
+        if problem.survive is not None:
+            self._burden += self._standby_share * self._standby_burdens()[self._pair]
         self.claims: dict[int, tuple[Claim, ...]] = dict.fromkeys(np.flatnonzero(self._need == 0).tolist(), ())
         self.cost = 0.0
         for link in problem.allowances.required.tolist():
@@ -114,7 +124,7 @@ class Connections:
         return np.concatenate([self._candidates[:0], *spans])
 
     def _connect(self, routes: Ints, taste: Taste) -> list[int]:
-        joined, waiting = [], ~self.served
+        joined, waiting, failures = [], ~self.served, Counter[int]()
         links, place = np.unique(self._links[routes], return_inverse=True)
         place = place.reshape(-1, 2)
         sharing = [np.unique(self._pair[routes] * len(links) + each) % max(len(links), 1) for each in place.T]
@@ -125,19 +135,22 @@ class Connections:
             live = waiting[self._pair[routes]] & addable[place[:, 0]] & addable[place[:, 1]]
             routes, place = routes[live], place[live]
             lacking = missing[place[:, 0]] * 1 + missing[place[:, 1]]
-            chosen = np.flatnonzero(lacking == 0)
+            chosen = np.flatnonzero((lacking == 0) & (taste.lightness * self._burden[routes] < 1))
             if len(chosen):
                 chosen = chosen[np.argsort(self._burden[routes[chosen]], kind="stable")]
             elif len(routes):
                 opens = np.bincount(place[lacking == 1].ravel(), minlength=len(links))
-                gain = (np.maximum(opens - 1, 0) + prospect) * missing
+                gain = taste.sharing * (np.maximum(opens - 1, 0) + prospect) * missing
                 price = self._prices(links, taste) * luck * missing
                 weight = price[place[:, 0]] + price[place[:, 1]] + taste.lightness * self._burden[routes]
                 chosen = ((1 + gain[place[:, 0]] + gain[place[:, 1]]) / weight).argmax(keepdims=True)
             for route in routes[chosen].tolist():
-                if waiting[pair := int(self._pair[route])] and self._try(route):
+                if waiting[pair := int(self._pair[route])] and self._try(route, taste.lightness):
                     waiting[pair] = False
                     joined.append(pair)
+                elif self._problem.survive is not None:
+                    failures[pair] += 1
+                    waiting[pair] &= failures[pair] < _WORKING_TRIED
             untried = self._may_fit(routes) if len(chosen) == 1 and waiting[pair] else np.ones(len(routes), np.bool_)
             untried[chosen] = False
             routes, place = routes[untried], place[untried]
@@ -168,9 +181,9 @@ class Connections:
         usual = float(np.median(problem.link_cost[links] + part) or cost.max() or 1)
         return np.asarray(1 + taste.thrift * cost / usual)
 
-    def _try(self, route: int) -> bool:
+    def _try(self, route: int, lightness: float = 1.0) -> bool:
         """Serve a route's pair by it, and under `survive` by the best other route that shares nothing with it."""
-        pair, survive = int(self._pair[route]), self._problem.survive
+        pair, survive, share = int(self._pair[route]), self._problem.survive, self._standby_share
         if (working := self._claim(route, self._time[route], self._need[pair], [])) is None:
             return False
         self.put(pair, (working,))
@@ -178,15 +191,16 @@ class Connections:
             return True
         others = self._routes_of(np.array([pair]))
         links = self._links[others]
-        others = others[self._addable(links).all(axis=1) & (links != self._links[route]).all(axis=1)]
+        avoided = working.path if survive.loss == "station" else []
+        apart = (links != self._links[route]) & ~np.isin(self._stations[others], avoided)
+        others = others[(self._addable(links) & apart).all(axis=1)]
         links = self._links[others]
         unbuilt = (self._links_at[self._station[links]] == 0) / 2
-        order = np.argsort((((self._uses[links] == 0) + unbuilt).sum(axis=1)) + self._burden[others], kind="stable")
-        avoided = working.path if survive.loss == "station" else []
-        for other in others[order[:_STANDBYS_TRIED]].tolist():
-            if (
-                standby := self._claim(other, self._time[other] * survive.share, working.key * survive.share, avoided)
-            ) is not None:
+        burden = self._time[others].sum(axis=1) + self._detours(others, working.key * share, avoided)
+        weight = ((self._uses[links] == 0) + unbuilt).sum(axis=1) + lightness * burden
+        for other in others[np.argsort(weight, kind="stable")[:_STANDBYS_TRIED]].tolist():
+            standby = self._claim(other, self._time[other] * share, working.key * share, avoided)
+            if standby is not None:
                 self.put(pair, (*self.drop(pair), standby))
                 return True
         self.drop(pair)
@@ -212,11 +226,29 @@ class Connections:
     def _path(self, near: int, far: int, key: float, avoided: list[int]) -> list[int] | None:
         """Over the fibres with room, of which the emptier count as shorter."""
         assert self._fibres is not None
-        backbone = self._fibres.backbone
-        allowed = (self._fibre_room >= key) & ~np.isin(backbone.a, avoided) & ~np.isin(backbone.b, avoided)
-        lengths = np.where(allowed, _LEAST_PRICE + key / np.maximum(self._fibre_room, key), 0)
-        distance, before = self._fibres.distances(lengths, np.array([near]))
+        distance, before = self._fibres.distances(self._lengths(self._fibres, key, avoided), np.array([near]))
         return self._fibres.path(before[0], far) if np.isfinite(distance[0, far]) else None
+
+    def _detours(self, routes: Ints, key: float, avoided: list[int]) -> Floats | float:
+        """The length of each route's `_path`."""
+        if self._fibres is None or not len(routes):
+            return 0.0
+        sources, row = np.unique(self._stations[routes, 0], return_inverse=True)
+        distance, _ = self._fibres.distances(self._lengths(self._fibres, key, avoided), sources)
+        return np.asarray(distance[row, self._stations[routes, 1]])
+
+    def _lengths(self, fibres: Fibres, key: float, avoided: list[int]) -> Floats:
+        shut = mask_of(np.array(avoided, np.intp), fibres.stations)
+        allowed = (self._fibre_room >= key) & ~shut[fibres.backbone.a] & ~shut[fibres.backbone.b]
+        return np.where(allowed, _LEAST_PRICE + key / np.maximum(self._fibre_room, key), 0)
+
+    def _standby_burdens(self) -> Floats:
+        """For each pair, that of the lightest route which shares no link with its very lightest."""
+        routes, pairs = self._candidates, len(self._need)
+        lightest, links = routes[group_best(self._pair[routes], -self._burden[routes], pairs)], np.zeros((pairs, 2))
+        links[self._pair[lightest]] = self._links[lightest]
+        apart = routes[(self._links[routes] != links[self._pair[routes]]).all(axis=1)]
+        return np.nan_to_num(group_min(self._pair[apart], self._burden[apart], pairs), posinf=1)
 
     def _fibre_shares(self) -> Floats | float:
         """For each route, the shares of the fibres on its lightest path that its need takes, summed."""

@@ -289,7 +289,7 @@ class Formulation(Program):
         problem, held = self.problem, self.stage.held
         if problem.wiring is None:
             return self.routes
-        if self.stage.routes is None:
+        if held is None and not problem.allowances.only_limits:
             return problem.allowances.candidates
         return np.union1d(problem.wiring.links[self.routes], np.flatnonzero([] if held is None else held.associated))
 

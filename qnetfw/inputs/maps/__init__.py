@@ -1,0 +1,1 @@
+"""Maps as they are published: features, footprints with their heights, and rasters."""

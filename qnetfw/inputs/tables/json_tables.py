@@ -1,0 +1,92 @@
+"""JSON: a list of objects, a list of rows, or an object of columns; at the top or inside other objects."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from qnetfw.inputs.content import Content
+from qnetfw.inputs.documents import parse_json
+from qnetfw.inputs.maps.gdal import esri_areas
+from qnetfw.inputs.maps.layer import Layer, geojson_layer
+from qnetfw.inputs.maps.overpass import overpass_areas
+from qnetfw.inputs.tables.sheet import RecordSheet, Sheet, ValueSheet
+
+_DEEPEST_TABLE = 4
+_RECORD_SEPARATOR = "\x1e"
+"""It starts each line of a GeoJSON text sequence (RFC 8142)."""
+_JSON_LINES = re.compile(r"\s*+\{[^\n]*+(?<=[}\r ])\n\s*+\{")
+_LINE_BREAKS = re.compile(r"(?<=\})\s*\n\s*(?=\{)")
+_WRAPPERS = {"attributes", "properties", "fields", "tags", "geometry", "location", "position", "coordinates", "center"}
+"""The keys of such an inner object count as the row's own. Those of any other are named `outer.inner`."""
+
+
+def read_json(content: Content) -> list[Sheet] | Layer:
+    """A map's layer, or else each table in the document, named by its keys."""
+    document = _document(content)
+    if (
+        layer := geojson_layer(document) or esri_areas(content, document) or overpass_areas(content, document)
+    ) is not None:
+        return layer
+    if isinstance(document, dict) and document.get("type") == "Topology":
+        raise content.error("is TopoJSON, which qnetfw does not read. Export it as GeoJSON.")
+    sheets = {sheet.name: sheet for sheet in _tables(document, ())}
+    if not sheets:
+        raise content.error("holds neither GeoJSON features nor a list of rows.")
+    match document:
+        case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)}}:
+            for sheet in sheets.values():
+                sheet.crs = str(code)
+    return [sheets[name] for name in content.wanted(list(sheets), "table")]
+
+
+def _document(content: Content) -> Any:
+    """One value or, if each line has its own, the list of those."""
+    text = content.text().replace(_RECORD_SEPARATOR, "")
+    if _JSON_LINES.match(text):
+        text = "[" + _LINE_BREAKS.sub(lambda breaks: f",{breaks[0]}", text.strip()) + "]"
+    return parse_json(text, content.place)
+
+
+def _with_units(sheets: Iterable[Sheet], units: Any) -> Iterator[Sheet]:
+    """An object beside a table may give the unit of each of its columns, as Open-Meteo's `hourly_units` does."""
+    for sheet in sheets:
+        if isinstance(units, dict):
+            sheet.units = {heading: unit for heading, unit in units.items() if isinstance(unit, str)} | dict(
+                sheet.units
+            )
+        yield sheet
+
+
+def _tables(node: Any, keys: tuple[str, ...]) -> Iterator[Sheet]:
+    name = ".".join(keys)
+    if isinstance(node, list) and node:
+        if all(isinstance(item, dict) for item in node):
+            yield RecordSheet(name, [_flattened(item) for item in node], "item")
+        elif all(isinstance(item, list) for item in node):
+            yield ValueSheet(name, node)
+    elif isinstance(node, dict) and _is_columns(node):
+        yield ValueSheet(name, list(zip(*node.values(), strict=True)), list(node))
+    elif isinstance(node, dict) and len(keys) < _DEEPEST_TABLE:
+        for key, value in node.items():
+            if not (key == "fields" and "features" in node):  # Esri's description of the columns.
+                yield from _with_units(_tables(value, (*keys, key)), node.get(f"{key}_units", node.get("units")))
+
+
+def _is_columns(node: dict[str, Any]) -> bool:
+    columns = node.values()
+    if not all(isinstance(column, list) and column and not isinstance(column[0], dict | list) for column in columns):
+        return False
+    return len(set(map(len, columns))) == 1
+
+
+def _flattened(item: dict[str, Any]) -> dict[str, Any]:
+    """The keys of Esri's geometry come first, since the document's system is theirs."""
+    record = {}
+    for key, value in sorted(item.items(), key=lambda each: each[0] != "geometry"):
+        if not isinstance(value, dict) or ("type" in value and "coordinates" in value):
+            record[key] = value
+            continue
+        for inner, cell in value.items():
+            free = key.casefold() in _WRAPPERS and inner not in item and inner not in record
+            record[inner if free else f"{key}.{inner}"] = cell
+    return record
