@@ -6,6 +6,7 @@ import tomllib
 import qnetfw
 
 _KEYS = "file|sheet|encoding|decimal|skip_rows|header|where|missing|gaps|crs|columns|time_format|channel"
+_KEYS += "|columns.height_m|scale"
 _START = re.compile(rf"\b({_KEYS}) = ")
 
 
@@ -19,7 +20,7 @@ def mends(message):
                 keys = tomllib.loads(message[start.start() : end])
             except tomllib.TOMLDecodeError:
                 continue
-            if not message[end : end + 1].isdigit():
+            if not re.match(r"\.?\d", message[end:]):
                 found += [] if "file" in keys else [keys]
                 position = end
                 break
@@ -38,6 +39,6 @@ def mended(table, message, *keys, choice=0):
 def said(spec):
     """What a spec's refusal says, or else its result's notes."""
     try:
-        return qnetfw.solve(spec).attrs["notes"]
+        return qnetfw.solve(spec, workers=1).attrs["notes"]
     except qnetfw.SpecError as error:
         return str(error)

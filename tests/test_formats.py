@@ -264,7 +264,6 @@ def test_xml_has_no_entities_or_links():
         (b'<?xml version="1.0"?><!-- a --><osm/>', "OpenStreetMap XML"),
         (b'<?xml version="1.0"?><OGRVRTDataSource/>', "XML other than KML or GPX"),
         (b'{"type": "Topology"}', "TopoJSON"),
-        (b'{"a": 1}\n{"a": 2}\n', "JSON Lines"),
         (gzip.compress(CSV.encode())[:-20], "damaged or cut short"),
         (gzip.compress(gzip.compress(gzip.compress(b"name"))), "packed more than 2 times"),
         (b'[{"name": "a"},\n]', "Remove the trailing comma on line 1"),

@@ -121,6 +121,34 @@ def test_routes_fibres_and_who_sees_the_key():
     assert result["delivered_supply"].values == pytest.approx(result["user_supply"].values)
 
 
+def test_an_outsiders_relay_works_with_outages_and_a_target():
+    @register
+    class Buffered(Relay):
+        """A station with many memories fills them link by link, and each swap adds noise."""
+
+        kind: Literal["buffered"] = "buffered"
+
+        def join(self, junctions):
+            links = np.c_[junctions.first, junctions.second]
+            chance, werner = (
+                junctions.quality.success_probability[links],
+                (4 * junctions.quality.fidelity[links] - 1) / 3,
+            )
+            time = (chance[:, ::-1] + 1e-300) / (chance + 1e-300).sum(axis=1, keepdims=True)
+            fidelity = (3 * 0.99 * werner.prod(axis=1) + 1) / 4
+            return RouteQuality(success_probability=chance[:, 0] * time[:, 0], fidelity=fidelity, link_time=time)
+
+    links = {f"{station} {user}": metres for station, metres in (("s", 100), ("t", 200), ("r", 900)) for user in "ab"}
+    costs = {"link": {"column": "distance_m"}}
+    spec = network(
+        links, {"a b": 2e4}, relay="buffered", objective="min-cost", costs=costs, survive={}, availability=0.95
+    )
+    cases = {name: {"hours": hours, "channel.visibility_km": km} for name, hours, km in WEATHER}
+    result = qnetfw.solve(spec | {"conditions": {"cases": cases}})
+    assert (result["status"], result["cost"], result["pair_route"]) == ("optimal", 602, "s; t")
+    assert result["availability"] >= 0.95
+
+
 def test_a_station_that_only_passes_key_on_can_fail():
     result = qnetfw.solve(ring(), {"report.outages": "station"})
     assert result["users_lost"].to_series().to_dict() == {"s": 2, "t": 1, "p": 1, "q": 1}

@@ -120,7 +120,7 @@ def planar_misfit(crs: Any, sites: Floats) -> str | None:
 
     axis, mend = crs.axis_info[0], "Give the sites latitude and longitude"
     if crs.is_geographic or axis.unit_conversion_factor != 1:
-        return f"is in units of {axis.unit_name}, but the sites have x_m and y_m. {mend}."
+        return f"is in {axis.unit_name}, but the sites have x_m and y_m. {mend}."
     if not crs.is_projected:
         return None
     east, north = transformed(sites.mean(axis=0) + np.array([[0, 0], [1, 0], [0, 1]]), crs, WGS84).T

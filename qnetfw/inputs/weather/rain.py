@@ -50,7 +50,8 @@ def _since_last_report(sums: Floats, reports: Times) -> tuple[Floats, Floats]:
 def rate_notes(table: Table, lasting: Durations | None) -> list[str]:
     """On a column that was taken as rates, if nothing says that it holds any."""
     rain = table.found[RAIN]
-    if not table.columns[RAIN].any() or (rain.unit is not None and not rain.unit.is_rain_depth):
+    is_settled = rain.source.states_scale and rain.scale != _MM_PER_INCH
+    if is_settled or (rain.unit is not None and not rain.unit.is_rain_depth):
         return []
     subject, mends = f"{table.place}: {shown(rain.heading)} was taken as the rain of one hour", []
     step = 1.0 if lasting is None else lasting.usual_step

@@ -156,7 +156,7 @@ def _notes(axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> li
         notes.append(f"{table.place}: time_zone has no effect without a label of times.")
     if axis.place and not axis.daylight:
         notes.append(f"{table.place}: place has no effect without daylight.")
-    if RAIN not in axis.columns:
+    if RAIN not in axis.columns or not table.columns[RAIN].any():
         return notes
     if _summing(RAIN, axis, archive, table, labels) is None:
         notes += rate_notes(table, labels.durations)
@@ -164,6 +164,6 @@ def _notes(axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> li
         notes.append(
             f"{table.place}: {table.found[RAIN].heading} sums each hour's rain so far, and was turned into rates."
         )
-    if VISIBILITY in axis.columns and table.columns[RAIN].any():
+    if VISIBILITY in axis.columns:
         notes.append(f"{table.place}: {_COUNTED_TWICE}")
     return notes
