@@ -58,7 +58,7 @@ class Single:
 
     def problem(self) -> Problem:
         """What the solver receives."""
-        return pose_problem(self.spec.strategy, Medium(self.spec.channel, self.network, self.conditions))
+        return pose_problem(self.spec.strategy, Medium(self.spec.channel, self.network, self.conditions), self.files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,13 +200,13 @@ class _Checks:
         with_options = [
             each
             for each in strategies
-            if each.rules or each.relay or network.installed or each.objective.model_fields_set != {"kind"}
+            if each.needs & {"rules", "pairs"} or network.installed or each.objective.model_fields_set != {"kind"}
         ]
         if not self._problems and with_options:
             medium = Medium(channels[0], network)
             for strategy in with_options:
                 with self._collecting():
-                    pose_problem(strategy, medium)
+                    pose_problem(strategy, medium, self.files)
 
 
 def _check_targets(strategy: Strategy, network: Network) -> None:

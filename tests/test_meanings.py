@@ -22,6 +22,7 @@ from qnetfw.reports.availability import availability
 
 RING = [[8.0009, 49.9999], [8.0011, 49.9999], [8.0011, 50.0001], [8.0009, 50.0001], [8.0009, 49.9999]]
 WKT = f"POLYGON (({', '.join(f'{x} {y}' for x, y in RING)}))"
+PODIUM = [[8.0005, 49.9995], [8.0015, 49.9995], [8.0015, 50.0005], [8.0005, 50.0005]]
 RAIN, VISIBILITY = "channel.rain_mm_per_h", "channel.visibility_km"
 
 
@@ -68,7 +69,7 @@ def following(spec, table, about):
         ("raster-scaled-mark", "spec", [300.1], {}),
         ("footprint-formats", "spec", [143.4], {"clearance": 3.5}),
         ("links-to-filtered", "spec", [200], {}),
-        ("unknown-cost", "spec", None, {"cost": 8}),
+        ("unknown-cost", "spec", [np.nan], {"cost": 8}),
         ("rain-period", "spec", 0.95, {}),
         ("rain-period", "right", 0.95, {}),
         ("open-meteo-feet", "right", 0.5, {}),
@@ -84,7 +85,7 @@ def test_the_right_answer_at_once_and_no_file_is_touched(name, spec, right, vari
     spec = folder(name, spec)
     before = {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in Path().iterdir()}
     result = solved(spec)
-    assert right is None or answer(result) == right
+    assert answer(result) == pytest.approx(right, nan_ok=True)
     for variable, value in variables.items():
         assert result[variable].values == pytest.approx(value, abs=0.01)
     assert {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in Path().iterdir()} == before
@@ -220,6 +221,10 @@ def test_amounts_of_rain_become_rates(summing, rates):
     assert settings(record(hourly(0, 6, 3, 0, step="3h"), RAIN, sum=summing), RAIN) == rates
 
 
+def test_a_period_in_the_scale_is_not_counted_twice():
+    assert settings(record(hourly(0, 6, 3, 0, step="3h"), RAIN, sum="before", scale=1 / 3), RAIN) == [2, 1, 0, 0]
+
+
 def test_a_running_sum_starts_anew_after_each_routine_report():
     rows = zip(("00:51", "01:21", "01:51", "02:06", "02:51", "05:51"), (0, 2, 3, 1, 1, 7), strict=True)
     text = "time,v\n" + "".join(f"2020-01-01 {clock},{amount}\n" for clock, amount in rows)
@@ -268,6 +273,10 @@ ESRI = {
         ("b.json", footprint(**{"height": 6.5, "roof:levels": 4, "layer": "-1"})),
         ("b.json", [footprint(height=6.5), footprint(height=50, location="underground")]),
         ("b.json", [footprint(), footprint(height=6.5, building_id="7")]),
+        ("b.json", [footprint(height=6.5, underground="N"), footprint(height=50, building="no")]),
+        ("b.json", footprint(height=6.5, building="apartments", parking="underground")),
+        ("b.json", [footprint(height=6.5), footprint(PODIUM, height=2, building_id="another")]),
+        ("b.csv", f'WKT,height\n,ft\n"{WKT}",21.325\n'),
         ("b.json", [footprint(height=6.5), footprint(**{"building:part": "yes"})]),
         (
             "b.json",
@@ -301,8 +310,10 @@ def test_each_height_has_its_own_zero_over_a_surface():
     marks = [mark.format("Point", mode, "<coordinates>8.00005,50.00005,40</coordinates>") for mode in modes]
     Path("roof.kml").write_text(f"<kml>{''.join(marks)}</kml>")
     assert solved(spec, {"topology.mast_m": 2})["station_height_m"].values.tolist() == [40, 55, 17]
-    Path("s.csv").write_text("lon,lat,Height (m AGL)\n8.00005,50.00005,20\n")
-    assert solved(spec, {"topology.stations": "s.csv"})["station_height_m"].item() == 35
+    for heading in ("Height AGL (m)", "height\n,,m AGL", "Height (m AGL)"):
+        Path("s.csv").write_text(f"lon,lat,{heading}\n8.00005,50.00005,20\n")
+        table = {"file": "s.csv", "columns": {"height_m": 3}}
+        assert solved(spec, {"topology.stations": table})["station_height_m"].item() == 35
     corners = " ".join(f"{x},{y},33" for x, y in RING)
     ring = f"<outerBoundaryIs><LinearRing><coordinates>{corners}</coordinates></LinearRing></outerBoundaryIs>"
     Path("b.kml").write_text(f"<kml>{mark.format('Polygon', 'absolute', ring)}</kml>")

@@ -12,6 +12,7 @@ from qnetfw.analysis.prices import plan_prices
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
 from qnetfw.model.plan import Draft
+from qnetfw.model.sight import Survey
 from qnetfw.pipeline.outcome import Outcome
 from qnetfw.spec.models import Spec
 
@@ -29,6 +30,7 @@ class Findings:
     service: Service | None = None
     diagnosis: Diagnosis | None = None
     outages: OutageReport | None = None
+    survey: Survey | None = None
 
 
 def analysis_deadline(outcome: Outcome, time_limit_s: float | None) -> Deadline:
@@ -46,9 +48,9 @@ def analyse(outcome: Outcome, spec: Spec, deadline: Deadline) -> Findings:
     if outcome.plan.status == "infeasible":
         diagnosis = diagnose(outcome.problem, Deadline(min(deadline.left, _LONGEST_DIAGNOSIS_S)))
     margins = fade_margins(outcome, spec.channel, spec.strategy)
-    return Findings(
-        prices, margins, plan_service(outcome), diagnosis, requested_outages(outcome, spec.report, spec.strategy)
-    )
+    outages, sight = requested_outages(outcome, spec.report, spec.strategy), outcome.problem.sites.sight
+    survey = sight.survey(outcome.associated) if sight and sight.survey and outcome.associated.any() else None
+    return Findings(prices, margins, plan_service(outcome), diagnosis, outages, survey)
 
 
 def no_findings(outcome: Outcome) -> Findings:

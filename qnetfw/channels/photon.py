@@ -156,12 +156,16 @@ class Photon(Channel):
         )
 
     def _loss_db(self, distance_m: Floats) -> Floats:
+        return np.asarray(np.minimum(sum(self.losses_db(distance_m).values()), _DARKNESS_DB))
+
+    def losses_db(self, distance_m: Floats) -> dict[str, Floats | float]:
+        """By cause: the beam that misses the aperture, the air, and the optics."""
         air = air_attenuation_db_per_km(
             self.attenuation_db_per_km, self.visibility_km, self.rain_mm_per_h, self.wavelength_nm
         )
         air_db = min(air, _DENSEST_DB_PER_KM) * (distance_m / 1e3).clip(_SHORTEST_KM, 1 / _SHORTEST_KM)
         spreading_db = -10 * np.log10(np.maximum(self.telescopes.collected(distance_m), np.finfo(float).tiny))
-        return np.asarray(np.minimum(spreading_db + air_db + self.optics_loss_db, _DARKNESS_DB))
+        return {"beam": spreading_db, "air": air_db, "optics": self.optics_loss_db}
 
     def _sky_counts(self) -> float:
         photons = sky_photons_per_s(

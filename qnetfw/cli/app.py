@@ -44,7 +44,7 @@ app = typer.Typer(
 )
 
 for _command in (
-    *(solving.solve, solving.check, solving.show),
+    *(solving.solve, solving.check, solving.show, solving.diff),
     *(outputs.plot, outputs.export),
     *(authoring.init, authoring.schema, authoring.plugins),
 ):

@@ -60,7 +60,9 @@ def export(
     output: Annotated[Path, typer.Option("--output", "-o", help="Ends in .csv, .geojson, .kml, .lp or .mps.")],
     table: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="CSV: only one table, such as links. Default: all, as OUTPUT-NAME.csv."),
+        typer.Option(
+            metavar="NAME", help="CSV: one table, such as links, materials or budgets. Default: OUTPUT-NAME.csv."
+        ),
     ] = None,
     all_links: Annotated[bool, typer.Option("--all-links", help="GeoJSON and KML: the unused links too.")] = False,
     heights: Annotated[
@@ -104,12 +106,14 @@ def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot
 
 
 def _export_tables(source: Path, output: Path, table: str | None) -> list[Path]:
-    from qnetfw.reports.exports.tables import table_names, write_csv
+    from qnetfw.reports.exports.tables import PAPERS, table_names, write_csv
+    from qnetfw.results.layout import is_study
     from qnetfw.results.store import whole_result
 
     result = whole_result(source)
     names = table_names(result)
-    _refuse(table and table not in names, f"--table: is {table}; this result has {', '.join(names)}.")
+    known = [*names, *(() if is_study(result) else PAPERS)]
+    _refuse(table and table not in known, f"--table: is {table}; this result has {', '.join(known)}.")
     paths = {name: output if name == "runs" else output.with_stem(f"{output.stem}-{name}") for name in names}
     paths = {table: output} if table else paths
     _check_outputs(list(paths.values()), source)

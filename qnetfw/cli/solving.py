@@ -129,6 +129,28 @@ def show(
         reply.text = _summary(whole_result(result), result, json_output, whole)
 
 
+def diff(
+    first: Annotated[Path, typer.Argument(metavar="BEFORE", help="A plan's result.", show_default=False)],
+    second: Annotated[Path, typer.Argument(metavar="AFTER", help="Another plan's result.", show_default=False)],
+    json_output: Json = False,
+    whole: Annotated[bool, typer.Option("--all", help="List every id.")] = False,
+) -> None:
+    """Say what is added, removed and changed from one plan to another: in hardware, service and cost."""
+    with console.command(json_output) as reply:
+        from qnetfw.reports.differences import difference_json, difference_lines
+        from qnetfw.results.layout import is_study
+        from qnetfw.results.store import whole_result
+
+        before, after = whole_result(first), whole_result(second)
+        if studies := [path for path, result in ((first, before), (second, after)) if is_study(result)]:
+            mend = "holds a study, not a plan. Solve one of its runs with --snapshot, and name that."
+            raise SpecError([f"{path}: {mend}" for path in studies], "The command")
+        if json_output:
+            reply.text = console.as_json(difference_json(before, after))
+        else:
+            reply.text = "\n".join(difference_lines(before, after, (first.name, second.name), whole))
+
+
 def _summary(result: "xr.Dataset", path: Path, json_output: bool, whole: bool) -> str:
     from qnetfw.reports.plan_summary import plan_json, plan_lines
     from qnetfw.reports.study_summary import study_json, study_lines

@@ -5,7 +5,7 @@ point of its sag, or where it crosses the top's edge. Only those contacts need b
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -95,7 +95,23 @@ def highest_tops(obstacles: Sequence[Obstacles], points: Floats) -> tuple[Floats
     return tops[highest], buildings[highest]
 
 
-def _contacts(obstacles: Sequence[Obstacles], beams: Beams, wanted: Bools) -> Iterator[Contacts]:
+def _contacts(obstacles: Sequence[Obstacles], beams: Beams, wanted: Bools, added: Floats | None) -> Iterator[Contacts]:
+    """Each building is higher by what is `added` to it, but for the two that a beam's own ends stand on."""
+    if added is None:
+        yield from _plain_contacts(obstacles, beams, wanted)
+        return
+    added = np.append(added, 0)  # For the ground.
+    first, second = (highest_tops(obstacles, sites[:, :2])[1] for sites in (beams.stations, beams.users))
+    for each in _plain_contacts(obstacles, beams, wanted):
+        yield replace(each, top=each.top + np.where(_is_own(each, beams, first, second), 0, added[each.building]))
+
+
+def _is_own(contacts: Contacts, beams: Beams, under_station: Ints, under_user: Ints) -> Bools:
+    beam, building = contacts.beam, contacts.building
+    return np.asarray((building == under_station[beams.station[beam]]) | (building == under_user[beams.user[beam]]))
+
+
+def _plain_contacts(obstacles: Sequence[Obstacles], beams: Beams, wanted: Bools) -> Iterator[Contacts]:
     every = np.arange(len(wanted))
     for sites, site, along in ((beams.stations, beams.station, 0.0), (beams.users, beams.user, 1.0)):
         top, building = highest_tops(obstacles, sites[:, :2])
@@ -109,14 +125,29 @@ def _contacts(obstacles: Sequence[Obstacles], beams: Beams, wanted: Bools) -> It
         yield Contacts(*batch, *highest_tops(obstacles, beams.point(*batch)))
 
 
-def clearances(obstacles: Sequence[Obstacles], beams: Beams, least: float = -np.inf) -> Floats:
+def clearances(
+    obstacles: Sequence[Obstacles], beams: Beams, least: float = -np.inf, added: Floats | None = None
+) -> Floats:
     """Each beam's least height above a top. One that falls below `least` is not followed to its lowest value."""
     clearance, wanted = np.full(len(beams.user), np.inf), np.ones(len(beams.user), np.bool_)
-    for contacts in _contacts(obstacles, beams, wanted):
+    for contacts in _contacts(obstacles, beams, wanted, added):
         above = beams.height(contacts.beam, contacts.along) - contacts.top
         np.minimum.at(clearance, contacts.beam, above)
         wanted[contacts.beam[above < least]] = False
     return clearance
+
+
+def closest_of(obstacles: Sequence[Obstacles], beams: Beams, chosen: Bools) -> tuple[Floats, Ints]:
+    """Each beam's least height above a chosen building that neither end stands on; and that one, or `GROUND`."""
+    least, building = np.full(len(beams.user), np.inf), np.full(len(beams.user), GROUND)
+    first, second = (highest_tops(obstacles, sites[:, :2])[1] for sites in (beams.stations, beams.users))
+    for each in _plain_contacts(obstacles, beams, np.ones(len(least), np.bool_)):
+        counts = np.append(chosen, False)[each.building] & ~_is_own(each, beams, first, second)
+        beam, over = each.beam[counts], each.building[counts]
+        above = beams.height(beam, each.along[counts]) - each.top[counts]
+        np.minimum.at(least, beam, above)
+        building[beam[above == least[beam]]] = over[above == least[beam]]
+    return least, building
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,13 +160,13 @@ class Lifts:
     building: Ints
 
 
-def lifts(obstacles: Sequence[Obstacles], beams: Beams, least: float) -> Lifts:
+def lifts(obstacles: Sequence[Obstacles], beams: Beams, least: float, added: Floats | None = None) -> Lifts:
     """What it takes for each beam to clear every top by `least`. A lift moves a beam's trough, which may need more."""
-    found = _lifts_at_contacts(obstacles, beams, least)
+    found = _lifts_at_contacts(obstacles, beams, least, added)
     beam = np.flatnonzero(np.isfinite(found.lift))
     for _ in range(_MOST_LIFTS):
         beam = beam[beams.raised(beam, found.lift[beam]).troughs()[0]]
-        more = _lifts_at_contacts(obstacles, beams.raised(beam, found.lift[beam]), least)
+        more = _lifts_at_contacts(obstacles, beams.raised(beam, found.lift[beam]), least, added)
         found.lift[beam] += more.lift
         short = more.lift > _LIFT_PRECISION_M
         for name in _CONTACT_FIELDS:
@@ -145,11 +176,11 @@ def lifts(obstacles: Sequence[Obstacles], beams: Beams, least: float) -> Lifts:
     return found
 
 
-def _lifts_at_contacts(obstacles: Sequence[Obstacles], beams: Beams, least: float) -> Lifts:
+def _lifts_at_contacts(obstacles: Sequence[Obstacles], beams: Beams, least: float, added: Floats | None) -> Lifts:
     """Raising a user by Δ raises its beam by t·Δ."""
     count = len(beams.user)
     found = Lifts(np.zeros(count), np.zeros(count), np.zeros(count), np.full(count, GROUND))
-    for contacts in _contacts(obstacles, beams, np.ones(count, np.bool_)):
+    for contacts in _contacts(obstacles, beams, np.ones(count, np.bool_), added):
         lacking = contacts.top + least - beams.height(contacts.beam, contacts.along)
         low = np.flatnonzero(lacking > 0)
         with np.errstate(divide="ignore"):

@@ -179,8 +179,9 @@ def spelt_unit(text: str, own: str | None) -> Unit | None:
 
 
 def is_factor(scale: float, own: str | None) -> bool:
-    """Whether a scale converts some known unit to a field's `own`."""
-    return any(math.isclose(scale, factor, rel_tol=0.01) for factor in _FACTORS.get(own or "", {}).values())
+    """Whether a scale converts some known unit to a field's `own`; for rain, some amount to mm."""
+    factors = _RAIN_DEPTHS if own == "mm/h" else _FACTORS.get(own or "", {})
+    return any(math.isclose(scale, factor, rel_tol=0.01) for factor in factors.values())
 
 
 def unit_key(text: str) -> str:
@@ -244,6 +245,7 @@ def _last_words(heading: str, own: str | None) -> tuple[str, Unit | None]:
     if unit is None or unit_key(name[end:]) or _AFTER_NUMBER.search(before) or _NO_UNITS.search(name):
         return heading, None
     is_measurement = unit.spelt[0].isdigit() and not unit.spelt.startswith("0")
+    is_measurement |= before[-1:].isdigit() and len(unit.spelt) == 1  # As in wind10m.
     if is_measurement or (unit.factor < 0 and _BOTH_WAYS.search(before)) or not (before or len(unit.spelt) > 1):
         return heading, None
     return before + bare[len(name) :], unit

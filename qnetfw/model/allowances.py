@@ -99,9 +99,17 @@ class Allowances:
     @cached_property
     def required(self) -> Ints:
         """The links that a row of their own asks for, whoever is served."""
+        return self._asked_for(self.all_rows.associated)
+
+    @cached_property
+    def required_stations(self) -> Ints:
+        """The stations that a row of their own asks for, and those of the required links."""
+        return np.union1d(self._asked_for(self.all_rows.built), self._network.link_station[self.required])
+
+    def _asked_for(self, matrix: Any) -> Ints:
         rows = self.all_rows
-        others = sum(np.diff(matrix.indptr) for matrix in (rows.generation_rate, rows.built, rows.served))
-        entries = rows.associated[(np.diff(rows.associated.indptr) == 1) & (others == 0) & (rows.lower > 0)].tocoo()
+        terms = sum(np.diff(each.indptr) for each in (rows.associated, rows.generation_rate, rows.built, rows.served))
+        entries = matrix[(terms == 1) & (rows.lower > 0)].tocoo()
         return np.unique(entries.col[entries.data > 0]).astype(np.intp)
 
     def _upper_limits(self) -> Iterator[tuple[Constraint, Ints]]:

@@ -103,6 +103,13 @@ class Network:
     def link_count(self) -> int:
         return len(self.link_user)
 
+    def links_between(self, station: Ints, user: Ints) -> Ints:
+        """The index of the link between each station and user, or −1 where there is none."""
+        codes, wanted = self.link_station * self.user_count + self.link_user, station * self.user_count + user
+        order = np.argsort(codes)
+        nearest = np.append(order, -1)[codes[order].searchsorted(wanted)]
+        return np.where(np.append(codes, -1)[nearest] == wanted, nearest, -1)
+
     def link_name(self, link: int) -> str:
         """Such as "s3 to u7"."""
         return f"{self.station_ids[self.link_station[link]]} to {self.user_ids[self.link_user[link]]}"

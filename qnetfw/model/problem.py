@@ -74,6 +74,15 @@ class Costs:
         freeze(self, station=float, link=float)
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Existing:
+    """The real stations and links that an earlier phase has built, and notes on those that cannot be kept."""
+
+    stations: Bools
+    links: Bools
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class DemandUnit:
     """What each link's delivered pairs supply, where demands are not in pairs."""
@@ -105,6 +114,7 @@ class Problem:
     climate: Climate | None = None
     tiers: tuple[Tier, ...] = ()
     wiring: Wiring | None = None
+    existing: Existing | None = None
 
     @cached_property
     def criterion(self) -> forms.Form:

@@ -1,8 +1,9 @@
 """What a topology found out about lines of sight, for the result and its map."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from qnetfw.model.arrays import Floats
+from qnetfw.model.arrays import Bools, Floats, Texts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -12,6 +13,16 @@ class Relief:
     east: Floats
     north: Floats
     height_m: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What some links owe to assumed heights. For the other links, it has NaN, no name and False."""
+
+    clearance_m: Floats
+    """The least above a building of an assumed height, other than those that the link's ends stand on."""
+    building: Texts
+    ends_on_one: Bools
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,3 +36,5 @@ class Sight:
     clearance_m: Floats
     outlines: Floats | None = None
     relief: Relief | None = None
+    survey: Callable[[Bools], Survey] | None = None
+    """Of the chosen links, if any heights are assumed."""

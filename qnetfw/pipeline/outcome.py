@@ -81,6 +81,7 @@ class Outcome:
         given = *self.problem.sites.notes, *self.problem.link_quality.notes, *self.plan.notes
         return (
             *given,
+            *(() if self.problem.existing is None else self.problem.existing.notes),
             *self._unit_notes(),
             *self._backbone_notes(),
             *self._worthless_notes(),

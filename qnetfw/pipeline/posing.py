@@ -10,6 +10,7 @@ from qnetfw.components import Feature, Objective, Rule, Scheme
 from qnetfw.errors import PluginError, SpecError
 from qnetfw.inputs.amounts import amounts
 from qnetfw.inputs.axis import SWEPT
+from qnetfw.inputs.files import Files
 from qnetfw.inputs.rate_units import goal_in
 from qnetfw.model.arrays import Floats
 from qnetfw.model.climate import Climate, tiers_of
@@ -18,13 +19,15 @@ from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.problem import Costs, DemandUnit, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.model.wiring import Wiring
+from qnetfw.pipeline import phases
 from qnetfw.pipeline.calls import called, checked, refuse
 from qnetfw.pipeline.medium import Medium
 from qnetfw.pipeline.pairing import check_relay_fits, rewire, route_yields, wire
+from qnetfw.rules.choices import Require
 from qnetfw.spec.models import Strategy, form_fault
 
 
-def pose_problem(strategy: Strategy, medium: Medium) -> Problem:
+def pose_problem(strategy: Strategy, medium: Medium, files: Files) -> Problem:
     """Rules are always about the real links and users, even where pairs have the demands."""
     network, survive = medium.network, strategy.survive
     check_relay_fits(strategy, network)
@@ -47,11 +50,25 @@ def pose_problem(strategy: Strategy, medium: Medium) -> Problem:
         problem = _with_demands(_on_routes(problem, wiring), strategy, climate)
     if problem.goal.weight is not None:
         _require(strategy, "weights")
-    rules = tuple(apply_rule(name, rule, of_sites) for name, rule in strategy.rules.items())
-    if network.installed:
+    if strategy.existing is not None:
+        problem = phases.with_existing(problem, strategy.existing, files)
+        of_sites = replace(of_sites, costs=problem.costs)
+    return _with_rules(problem, strategy, of_sites)
+
+
+def _with_rules(problem: Problem, strategy: Strategy, of_sites: Problem) -> Problem:
+    rules = [apply_rule(name, rule, of_sites) for name, rule in strategy.rules.items()]
+    asking = [rows for rows in rules if isinstance(strategy.rules[rows.name], Require)]
+    if problem.existing is not None:
+        rules.append(phases.kept_links(phases.KEY, problem, problem.existing.links))
+        asking.append(rules[-1])
+    if problem.sites.installed:
         _require(strategy, "rules", ", which topology.inherit needs to keep the links")
-        rules += (_installed_links(of_sites),)
-    return replace(problem, rules=rules) if rules else problem
+        rules.append(_installed_links(of_sites))
+    problem = replace(problem, rules=tuple(rules)) if rules else problem
+    if asking:
+        phases.check_conflicts(problem, asking)
+    return problem
 
 
 def pose_again(problem: Problem, strategy: Strategy, medium: Medium) -> Problem:
@@ -124,7 +141,7 @@ def _installed_links(problem: Problem) -> Constraint:
     network, links = problem.network, np.flatnonzero(problem.pure_enough)
     own_link = eye_array(network.link_count, format="csr")[links]
     if network.pairs is not None:
-        return Constraint.of("topology.inherit", Rows(associated=own_link, lower=1), network)
+        return phases.kept_links("topology.inherit", problem, problem.pure_enough)
     its_user = eye_array(network.user_count, format="csr")[network.link_user[links]]
     return Constraint.of("topology.inherit", Rows(associated=own_link, served=-its_user, lower=0), network)
 

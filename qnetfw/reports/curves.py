@@ -14,7 +14,9 @@ from qnetfw.model.arrays import Floats
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.aims import axis_keys
 from qnetfw.reports.availability import run_weights, site_shares, table_axes
-from qnetfw.reports.text import short, short_labels
+from qnetfw.reports.design_summary import is_cheapest
+from qnetfw.reports.measures import plan_costs, service_varies, unproven_gaps, varies
+from qnetfw.reports.text import percent, short, short_labels
 from qnetfw.results.layout import (
     demand_noun,
     in_demand_units,
@@ -31,7 +33,7 @@ MOST_CURVES = 48
 MARKED_UP_TO = 40
 """A curve through more points has no marks."""
 _MOST_STEPS = 2000
-_SERVED = "mean_served_users"
+_BELOW = ".below"
 _ORDERED = "iufM"
 _LOG_FROM_RATIO = 100
 
@@ -60,7 +62,7 @@ class Means:
     others: list[str]
     title: str
     mean_title: str
-    noun: str
+    below: Below
 
     @property
     def labels(self) -> xr.DataArray:
@@ -82,15 +84,6 @@ class Means:
     def along_title(self) -> str:
         units = self.labels.attrs.get("units") or self.labels.attrs.get("time_zone")
         return short(self.along, 60) + (f" ({units})" if units else "")
-
-    @property
-    def below(self) -> Below:
-        """A higher target may be cheaper by serving fewer, so a study over targets shows the users served."""
-        if _SERVED in self.statistics:
-            return Below(_SERVED, f"{self.noun}s served", is_share=False)
-        if self.statistics["all_served_share"].equals(self.statistics["feasible_share"]):
-            return Below("feasible_share", "feasible share")
-        return Below("all_served_share", f"every {self.noun} served")
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +124,12 @@ def target_axes(result: xr.Dataset) -> list[str]:
 
 
 def default_variable(result: xr.Dataset) -> str:
-    """The cost, where a study asks what availability costs; otherwise all that is delivered, in the demands' unit."""
-    if target_axes(result) and "cost units" in result["objective"].attrs.get("units", ""):
-        return str(getattr(study_variable(result, "cost"), "name", "objective"))
+    """What the study asks: the least cost, or how many a budget serves, or else all that is delivered."""
+    if (costs := plan_costs(result)) is not None:
+        if is_cheapest(result) and (target_axes(result) or varies(costs)):
+            return str(costs.name)
+        if service_varies(result):
+            return str(served_counts(result).name)
     supply = study_variable(result, "total_supply")
     return "total_rate" if supply is None or in_demand_units(result) is result else str(supply.name)
 
@@ -170,8 +166,7 @@ def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
         raise ChoiceError(f"x: there is no axis {along}.{did_you_mean(along, names)} The axes: {listed(names)}.")
     if not names:
         statistics, names = statistics.expand_dims(study=["all snapshots"]), ["study"]
-    if targets := target_axes(result):
-        statistics[_SERVED] = summarize(result, str(served_counts(result).name))["mean"]
+    targets, below = target_axes(result), _below(result, statistics, variable)
     along = along or max(targets or names, key=lambda name: _fitness_as_x(statistics[name]))
     others = [name for name in names if name != along]
     _check_count(statistics, others, f"x {along}", "Choose a longer axis, or select")
@@ -179,7 +174,23 @@ def means(result: xr.Dataset, along: str | None, variable: str) -> Means:
         statistics = statistics.sortby(along)
     title = f"Mean of the plans among {counted(snapshots, 'snapshot')}, with 95% intervals"
     title = title if snapshots > 1 else "One snapshot; a gap means no plan"
-    return Means(statistics, along, others, title, _title(result[variable]), demand_noun(result))
+    if (gaps := unproven_gaps(result)) is not None:
+        title += f"; {int(gaps.count()):,} unproven, within {percent(gaps.max().item())}"
+    return Means(statistics, along, others, title, _title(result[variable]), below)
+
+
+def _below(result: xr.Dataset, statistics: xr.Dataset, variable: str) -> Below:
+    """Cost and service each explain the other: a plan may be cheaper by serving fewer. It adds to the `statistics`."""
+    noun, costs = demand_noun(result), plan_costs(result)
+    if target_axes(result) or (costs is not None and service_varies(result)):
+        values, title = served_counts(result), f"{noun}s served"
+        if costs is not None and variable == values.name:
+            values, title = costs, "cost"
+        statistics[_BELOW] = summarize(result, str(values.name))["mean"]
+        return Below(_BELOW, title, is_share=False)
+    if statistics["all_served_share"].equals(statistics["feasible_share"]):
+        return Below("feasible_share", "feasible share")
+    return Below("all_served_share", f"every {noun} served")
 
 
 def distributions(result: xr.Dataset, variable: str) -> Distributions:

@@ -11,8 +11,8 @@ from qnetfw.reports import text
 from qnetfw.reports.text import number, percent
 from qnetfw.results.layout import demand_noun, stored_strategy
 
-_DEFAULT_COSTS = {"station": 1, "link": 0}
-_DESIGN_KEYS = "survive", "rules", "availability", "relay"
+DEFAULT_COSTS = {"station": 1, "link": 0}
+_DESIGN_KEYS = "survive", "rules", "availability", "relay", "existing"
 
 
 def is_siting(result: xr.Dataset) -> bool:
@@ -21,7 +21,12 @@ def is_siting(result: xr.Dataset) -> bool:
         return False
     strategy = stored_strategy(result)
     has_budget = any(rule["kind"] == "budget" for rule in strategy["rules"].values())
-    return has_budget or strategy["costs"] != _DEFAULT_COSTS or result["objective"].attrs["units"] == "cost units"
+    return has_budget or "link_existing" in result or strategy["costs"] != DEFAULT_COSTS or is_cheapest(result)
+
+
+def is_cheapest(result: xr.Dataset) -> bool:
+    """Whether a plan, or some run of a study, was asked for the least cost."""
+    return "cost units" in result["objective"].attrs.get("units", "")
 
 
 def standby_links(result: xr.Dataset) -> Bools:
@@ -42,6 +47,12 @@ def design_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     if is_siting(result):
         stations = f"{int(result['built'].sum()):,} of {counted(result.sizes['station'], 'station')}"
         rows += [("Built", f"{stations}, {counted(links, 'link')}"), ("Cost", number(result["cost"].item(), 9))]
+    if "link_existing" in result:
+        new = (
+            (result["built"] & ~result["station_existing"]).sum(),
+            (result["associated"] & ~result["link_existing"]).sum(),
+        )
+        rows.append(("New", f"{counted(int(new[0]), 'station')}, {counted(int(new[1]), 'link')}"))
     if rules := strategy.get("rules"):
         rows.append(("Rules", ", ".join(rules)))
     if survive := strategy.get("survive"):

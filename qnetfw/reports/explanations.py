@@ -16,6 +16,7 @@ from qnetfw.model.problem import Problem
 from qnetfw.pipeline.outcome import Outcome
 from qnetfw.reports.obstacle_words import obstacle_lines, rules_named, target_missed
 from qnetfw.reports.pair_reasons import crowding_reasons, hopeless_reasons, user_reasons
+from qnetfw.reports.surveying import survey_note
 from qnetfw.results.plan_dataset import Explanations
 from qnetfw.spec.models import Strategy
 
@@ -26,6 +27,7 @@ def explain(outcome: Outcome, findings: Findings, strategy: Strategy) -> Explana
     """The texts of a plan's result."""
     problem, planned = outcome.problem, outcome.plan.generation_rate is not None
     notes = [] if findings.outages is None else list(findings.outages.notes)
+    notes += [] if findings.survey is None else survey_note(findings.survey)
     if planned and np.isnan(findings.prices).any():
         notes.append("Some stations have no price, as there was no time left to find it.")
     if problem.wiring is None:

@@ -8,12 +8,13 @@ import xarray as xr
 
 from qnetfw.errors import counted, figure
 from qnetfw.model.arrays import Bools, Floats, Texts
-from qnetfw.reports.colours import BLACK, GREEN, ORANGE, PASSED_OVER, RED
+from qnetfw.model.plan import WITH_PLAN
+from qnetfw.reports.colours import BLACK, GREEN, GREY, ORANGE, PASSED_OVER, RED
 from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import is_siting
+from qnetfw.reports.design_summary import is_cheapest, is_siting
 from qnetfw.reports.service import has_service
 from qnetfw.reports.text import percent
-from qnetfw.results.layout import has_pairs, rate_units
+from qnetfw.results.layout import has_pairs, rate_units, stored_topology
 from qnetfw.results.plan_dataset import link_ends
 
 NAMED_UP_TO = 40
@@ -88,6 +89,7 @@ class SiteGroup:
     colour: str
     area: float
     """In square points, at full size."""
+    is_named: bool
 
 
 def plan_map(result: xr.Dataset) -> PlanMap:
@@ -116,25 +118,51 @@ def plan_map(result: xr.Dataset) -> PlanMap:
 
 
 def site_groups(result: xr.Dataset) -> list[SiteGroup]:
-    """Those that have members, in the order of drawing."""
-    unserved = result["unserved_reason"].values != ""
-    runs_out, competing = result["runs_out"].values, result["competing"].values
-    passed_over = ~result["built"].values if is_siting(result) else np.zeros_like(runs_out)
+    """Those that have members, in the order of drawing. An installed network has no candidates."""
+    unserved, runs_out, competing = (
+        result["unserved_reason"].values != "",
+        result["runs_out"].values,
+        result["competing"].values,
+    )
+    down, topology = np.isin(result["station"].values, stations_down(result)), stored_topology(result)
+    is_installed, has_plan = topology["kind"] == "plan", result["status"].item() in WITH_PLAN
+    idle = np.zeros_like(down)
+    if is_installed:
+        idle = ~np.isin(result["station"].values, result["link_station"].values)
+    elif is_siting(result):
+        idle = ~result["built"].values
+    standing, few_users = ~idle & ~down, len(unserved) <= NAMED_UP_TO
+    few_stations, lacking = standing.sum() <= NAMED_UP_TO, "user with a pair" if has_pairs(result) else "user"
+    usual = ("user", GREEN) if has_plan else ("user, without a plan", GREY)
     groups = (
-        SiteGroup("user", "user", ~unserved & ~competing, "circle", GREEN, 22),
-        SiteGroup("competing user", "user", competing, "circle", ORANGE, 22),
+        SiteGroup(usual[0], "user", ~unserved & ~competing, "circle", usual[1], 22, few_users),
+        SiteGroup("competing user", "user", competing, "circle", ORANGE, 22, few_users),
+        SiteGroup(f"{lacking} not served", "user", unserved, "x", RED, 26, few_users),
         SiteGroup(
-            "user with a pair not served" if has_pairs(result) else "user not served", "user", unserved, "x", RED, 26
+            "candidate not built",
+            "station",
+            idle & (not is_installed),
+            "triangle",
+            PASSED_OVER,
+            40,
+            len(idle) <= NAMED_UP_TO,
         ),
-        SiteGroup("candidate not built", "station", passed_over, "triangle", PASSED_OVER, 40),
-        SiteGroup("station", "station", ~runs_out & ~passed_over, "triangle", BLACK, 60),
-        SiteGroup("station that runs out", "station", runs_out, "triangle", RED, 60),
+        SiteGroup("station", "station", standing & ~runs_out, "triangle", BLACK, 60, few_stations),
+        SiteGroup("station that runs out", "station", runs_out, "triangle", RED, 60, few_stations),
+        SiteGroup("station that is down", "station", down, "x", BLACK, 90, down.sum() <= NAMED_UP_TO),
     )
     return [group for group in groups if group.members.any()]
 
 
+def stations_down(result: xr.Dataset) -> list[str]:
+    """Those that an installed network has out of service."""
+    topology = stored_topology(result)
+    down = topology.get("down", []) if topology["kind"] == "plan" else []
+    return [down] if isinstance(down, str) else list(down)
+
+
 def map_title(result: xr.Dataset) -> str:
-    """The status, what is delivered, and what is built. A selection from a plan is called so."""
+    """The status, and then what the plan was asked for. A selection from a plan is called so."""
     title, total = str(result["status"].item()).capitalize(), result["total_rate"].item()
     if np.isnan(total):
         return title
@@ -143,11 +171,15 @@ def map_title(result: xr.Dataset) -> str:
     delivered = demands.rate.sum() if has_pairs(result) else result["delivered_rate"].sum()
     if not (has_every_end and np.isclose(delivered, total)):
         return f"Part of a plan: {counted(result.sizes['station'], 'station')}, {counted(result.sizes['user'], 'user')}"
-    title += (
-        f": {figure(total)} {rate_units(result)} to {demands.served.sum():,} of {len(demands.ids):,} {demands.noun}s"
-    )
-    if is_siting(result):
-        title += f"; {counted(int(result['built'].sum()), 'station')}, cost {figure(result['cost'].item(), 6)}"
+    whom = f"{demands.served.sum():,} of {len(demands.ids):,} {demands.noun}s"
+    if is_cheapest(result):
+        title += (
+            f": cost {figure(result['cost'].item(), 6)} for {whom}; {counted(int(result['built'].sum()), 'station')}"
+        )
+    else:
+        title += f": {figure(total)} {rate_units(result)} to {whom}"
+        if is_siting(result):
+            title += f"; {counted(int(result['built'].sum()), 'station')}, cost {figure(result['cost'].item(), 6)}"
     if has_service(result):
         title += f"; up {percent(result['availability'].item(), digits=2)}"
     return title

@@ -10,7 +10,7 @@ from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports import text
 from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import design_rows, is_design, is_siting, outage_lines, standby_links
+from qnetfw.reports.design_summary import design_rows, is_cheapest, is_design, is_siting, outage_lines, standby_links
 from qnetfw.reports.pair_summary import fibre_lines, pair_lines
 from qnetfw.reports.service import service_lines, service_rows
 from qnetfw.reports.text import number, percent
@@ -52,7 +52,7 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
     """A plan's headline figures, by name."""
     strategy = stored_strategy(result)
     scheme, objective = strategy["connectivity"], strategy["objective"]
-    sizes, demands = ", ".join(map(counted, _sizes(result).values(), _sizes(result))), demands_of(result)
+    sizes, demands = ", ".join(counted(size, name) for name, size in _sizes(result).items()), demands_of(result)
     proof = "no bound"
     if not np.isnan(result["bound"].item()):
         proof = f"bound {number(result['bound'].item(), 6)}, gap {result['gap'].item():.2g}"
@@ -96,7 +96,7 @@ def _stations(result: xr.Dataset, most: int | None) -> list[str]:
         "Used": map(percent, used.values.round(3)),
         **({"Needed": map(percent, own["station_need"].values.round(3))} if "station_need" in own else {}),
         "Users": map(str, links[shown]),
-        "Price": map(number, own["station_price"].values),
+        **({} if is_cheapest(result) else {"Price": map(number, own["station_price"].values)}),
     }
     rows = list(zip(*columns.values(), strict=True))
     lines = text.table(list(columns), rows, "<".ljust(len(columns), ">"))

@@ -12,9 +12,10 @@ import xarray as xr
 from qnetfw.errors import counted, printable
 from qnetfw.reports import text
 from qnetfw.reports.availability import availability, table_axes, time_axes, user_availability
-from qnetfw.reports.comparisons import Comparison, Judgement, comparisons, has_own_objective
+from qnetfw.reports.comparisons import Comparison, Judgement, comparisons
+from qnetfw.reports.measures import further_measures
 from qnetfw.reports.text import label, number, percent
-from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units, served_counts, study_variable
+from qnetfw.results.layout import demand_noun, in_demand_units, rate_units, served_counts
 from qnetfw.study.statistics import summarize
 
 _POINTS_SHOWN = 60
@@ -46,6 +47,7 @@ def finding_lines(result: xr.Dataset) -> list[str]:
     """The availability, the comparisons and the failures, for a page that has its own tables of points and users."""
     result = in_demand_units(result)
     lines = _availability_lines(result, _POINTS_SHOWN)
+    lines += [] if user_availability(result) is None else _planless_warning(result)
     for comparison in [] if table_axes(result) else comparisons(result):
         lines += _comparison_lines(comparison, _POINTS_SHOWN)
     return [*lines, "", *error_lines(result)]
@@ -65,12 +67,14 @@ def study_json(result: xr.Dataset) -> dict[str, Any]:
         return [{k: text.jsonable(v) for k, v in (labels | values).items()} for labels, values in _points(statistics)]
 
     statuses, users = _statuses(result), user_availability(result)
+    further = {each.heading.lower().replace(" ", "_"): each.values for each in further_measures(result)}
+    further = {name: values for name, values in further.items() if name not in result.dims}
     return {
         "snapshots": result.sizes["snapshot"],
         "runs": result["status"].size,
         "errors": statuses.get("error", 0),
         "statuses": statuses,
-        "points": listing(summarize(result)),
+        "points": listing(summarize(result).assign(further)),
         "comparisons": [
             {"axis": each.axis, "baseline": text.jsonable(each.baseline), "points": listing(each.of("total_rate"))}
             | {name: listing(each.of(name)) for name in ("objective", "solve_time") if name in result}
@@ -121,33 +125,14 @@ def _point_lines(result: xr.Dataset, most: int | None) -> list[str]:
         f"Mean rate ({rate_units(result)})": lambda v: number(v["mean"]),
         "95% interval": lambda v: "-" if np.isnan(v["low"]) else f"{number(v['low'])} to {number(v['high'])}",
     }
-    for name, heading in further_means(result).items():
-        statistics[name] = summarize(result, name)["mean"]
-        spelt = partial(percent, digits=2) if name.endswith("availability") else number
-        columns[heading] = partial(lambda spelt, name, v: spelt(v[name]), spelt, name)
+    for each in further_measures(result):
+        statistics[f".{each.heading}"], spelt = each.values, partial(percent, digits=2) if each.is_share else number
+        columns[each.heading] = partial(lambda spelt, name, v: spelt(v[name]), spelt, f".{each.heading}")
     if statistics["all_served_share"].equals(statistics["feasible_share"]):
         del columns["All served"]
     if result.sizes["snapshot"] == 1:
         del columns["Plans"], columns["95% interval"]
     return ["", *_tabulate(statistics, columns, most)]
-
-
-def further_means(result: xr.Dataset) -> dict[str, str]:
-    """The headings of the means that only some studies are about."""
-    headings = {}
-    if "cost" in result.data_vars and "cost units" in result["objective"].attrs.get("units", ""):
-        headings["cost"] = "Mean cost"
-    elif has_own_objective(result):
-        headings["objective"] = "Mean objective"
-    available, whom = study_variable(result, "availability"), f"{demand_noun(result).capitalize()}s"
-    has_availability = available is not None and available.notnull().any()
-    if has_availability or has_pairs(result):
-        headings[str(served_counts(result).name)] = f"{whom} served"
-    if available is not None and has_availability:
-        headings[str(available.name)] = "Availability"
-    if "mean_users_lost" in result.data_vars and result["mean_users_lost"].notnull().any():
-        headings["mean_users_lost"] = f"{whom} lost in an outage"
-    return headings
 
 
 def _comparison_lines(comparison: Comparison, most: int | None) -> list[str]:
@@ -199,13 +184,14 @@ def _least_available_lines(result: xr.Dataset, whole: bool) -> list[str]:
         f"The least available {noun}s:",
         *text.table([*axes, noun.capitalize(), "Served"], rows, "<" * len(axes) + "<>"),
     ]
-    lines += text.more(hidden, noun)
-    if planless := int(result["status"].isin(["infeasible", "no-plan"]).sum()):
-        lines.append(
-            f"No user counts as served in {counted(planless, 'run')} without a plan. To tell them apart there, "
-            'set strategy.shortfall = "drop-users".'
-        )
-    return lines
+    return lines + text.more(hidden, noun) + _planless_warning(result)
+
+
+def _planless_warning(result: xr.Dataset) -> list[str]:
+    if not (planless := int(result["status"].isin(["infeasible", "no-plan"]).sum())):
+        return []
+    mend = 'To tell them apart there, set strategy.shortfall = "drop-users".'
+    return [f"No user counts as served in {counted(planless, 'run')} without a plan. {mend}"]
 
 
 def _availability_lines(result: xr.Dataset, most: int | None) -> list[str]:

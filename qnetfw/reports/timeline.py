@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qnetfw.reports.availability import hours_of, run_weights, table_axes, time_axes
+from qnetfw.reports.text import label
 
 _MOST_PERIODS = 3000
 _FEWEST_PERIODS = 3
@@ -29,6 +30,21 @@ class Timeline:
     others: list[str]
     labels: NDArray[Any] | None
     """If the periods count rows, and not time: the label of each one's first row."""
+    zone: str
+    """That of the times, as a label says it."""
+
+    @property
+    def title(self) -> str:
+        return self.axis if self.labels is not None else f"{self.axis} ({self.zone})"
+
+    @property
+    def names(self) -> list[str]:
+        """Of the periods."""
+        if self.labels is not None:
+            return list(map(label, self.labels))
+        if self.name in _CALENDAR:
+            return [f"{start} ({self.zone})" for start in self.starts.astype(f"M8[{_CALENDAR[self.name]}]")]
+        return [f"{label(start)} ({self.zone})" for start in self.starts]
 
 
 def timelines(result: xr.Dataset) -> list[Timeline]:
@@ -68,4 +84,5 @@ def _timeline(result: xr.Dataset, axis: str, name: str, starts: NDArray[Any], en
     shares = summed(weights * result["all_served"]) / np.where(whole > 0, whole, np.nan)
     labelled = xr.DataArray(shares, {each: result[each].values for each in others}, (*others, axis))
     labels = None if starts.dtype.kind == "M" else result[axis].values[first]
-    return Timeline(name, axis, distinct, ends[first], labelled, others, labels)
+    zone = result[axis].attrs.get("time_zone", "as in the file")
+    return Timeline(name, axis, distinct, ends[first], labelled, others, labels, zone)

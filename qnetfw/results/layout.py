@@ -99,6 +99,10 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "fibre_capacity": ("key that the fibre can carry, in both directions together", None),
     "fibre_load": ("key that the fibre carries", None),
     "clearance": ("least height of the beam above a roof or the surface", "m"),
+    "station_existing": ("whether an earlier phase has built the station", None),
+    "link_existing": ("whether an earlier phase has built the link", None),
+    "assumed_clearance": ("least height of the beam above a building whose height is assumed", "m"),
+    "assumed_building": ("the building of an assumed height that the beam passes closest over", None),
     "outline_east": ("x or longitude of a footprint's corner", None),
     "outline_north": ("y or latitude of a footprint's corner", None),
     "relief": ("height of the surface", "m"),
@@ -144,6 +148,11 @@ def attributes(spec_text: str, components: Iterable[Component], notes: Iterable[
 def stored_strategy(result: xr.Dataset) -> dict[str, Any]:
     """The `strategy` of a result's spec. It lacks the keys that are newer than the result."""
     return dict(json.loads(result.attrs["spec"])["strategy"])
+
+
+def stored_topology(result: xr.Dataset) -> dict[str, Any]:
+    """The same for its `topology`."""
+    return dict(json.loads(result.attrs["spec"])["topology"])
 
 
 def is_study(result: xr.Dataset) -> bool:

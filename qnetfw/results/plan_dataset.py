@@ -24,6 +24,9 @@ from qnetfw.results.pair_dataset import COORDINATES, pair_variables
 from qnetfw.spec.models import components
 from qnetfw.spec.reading import spec_text
 
+_NO_LINK = {"b": False, "O": "", "U": "", "T": ""}
+"""What a matrix has where there is no link, by the kind of its values. Numbers have NaN."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Explanations:
@@ -69,6 +72,14 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             "fade_margin_db": findings.fade_margins,
         },
     }
+    if problem.existing is not None:
+        columns["station"]["station_existing"] = problem.existing.stations
+        columns["link"]["link_existing"] = problem.existing.links
+    if findings.survey is not None:
+        columns["link"] |= {
+            "assumed_clearance": findings.survey.clearance_m,
+            "assumed_building": findings.survey.building,
+        }
     if problem.demand_unit is not None:
         worth = goal_in(single.spec.strategy.demand_in, quality).worth
         columns["link"]["delivered_supply"] = columns["link"]["delivered_rate"] * worth
@@ -168,7 +179,9 @@ def to_matrix(result: xr.Dataset) -> xr.Dataset:
     matrices = {}
     for name, values in result.items():
         if values.dims == ("link",):
-            matrix = np.zeros(shape, bool) if values.dtype == bool else np.full(shape, np.nan)
+            matrix = np.full(
+                shape, _NO_LINK.get(values.dtype.kind, np.nan), object if values.dtype.kind in "OUT" else None
+            )
             matrix[station[kept], user[kept]] = values.values[kept]
             matrices[name] = xr.Variable(("station", "user"), matrix, values.attrs)
     return result.drop_dims("link").assign(matrices)

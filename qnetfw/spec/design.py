@@ -17,7 +17,7 @@ class CostOptions(Options):
     """A plan costs its built stations plus its associated links, in any one unit."""
 
     station: Amount = 1.0
-    """The cost of a station that has an associated link. One that exists already costs 0."""
+    """The cost of a station that has an associated link."""
     link: Amount = 0.0
     """The cost of an associated link."""
 

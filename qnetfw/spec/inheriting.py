@@ -10,7 +10,7 @@ from qnetfw.inputs.files import Files
 from qnetfw.spec.models import Spec
 from qnetfw.topologies.installed import Installed
 
-_NOT_INHERITED = ("availability",)
+_NOT_INHERITED = ("availability", "existing")
 
 
 def with_inherited(data: dict[str, Any], files: Files) -> dict[str, Any]:

@@ -105,6 +105,8 @@ class Strategy(Options):
     """Keeps every served user supplied through any one outage."""
     availability: Availability | None = None
     """The share of the `conditions`' time for which the demands must be met. Without it, they are only reported on."""
+    existing: str | None = None
+    """Path of an earlier plan's result. Its stations and links are kept by their ids, and cost nothing."""
     rules: Annotated[dict[str, Annotated[SerializeAsAny[Rule], _component("rule")]], BeforeValidator(_named_kinds)] = (
         _default()
     )
@@ -125,7 +127,7 @@ class Strategy(Options):
         needs: set[Feature] = {self.objective.form}
         if self.shortfall == "drop-users":
             needs.add("drop-users")
-        if self.rules:
+        if self.rules or self.existing is not None:
             needs.add("rules")
         if self.survive is not None:
             needs.add("survive")

@@ -125,7 +125,8 @@ def _values(node: dict[str, Any], definitions: dict[str, Any]) -> str:
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        keys = ", ".join(f"{key} = {_toml(item)}" for key, item in value.items() if item is not None)
+        return f"{{ {keys} }}" if keys else ""
     if isinstance(value, float):
         return f"{value:g}"
     return "" if value is None else json.dumps(value, ensure_ascii=False)

@@ -65,7 +65,7 @@ class Runner:
         drawn = self._shared((network, snapshot), draw_network, topology, seed, snapshot, self._files)
         medium = self._shared((network, snapshot, channel), Medium, grid.channels[channel], drawn, grid.conditions)
         chosen = grid.strategies[strategy]
-        return solve_problem(chosen.chosen_solver, pose_problem(chosen, medium))
+        return solve_problem(chosen.chosen_solver, pose_problem(chosen, medium, self._files))
 
     def _shared(self, key: tuple[object, ...], step: Any, *arguments: Any) -> Any:
         last = self._last.get(step.__name__)

@@ -26,12 +26,12 @@ def blocked_users(
     best = group_top(beams.user, -np.minimum(needed.lift, np.finfo(float).max), np.ones(users, np.intp))
     places = landscape.frame.spelt(beams.point(best, needed.along[best]))
     roof, own_building = highest_tops(landscape.obstacles, landscape.users[:, :2])
-    reasons = {}
+    reasons, with_error = {}, "" if landscape.height_error_m is None else ", with any height_error_m"
     for beam, place in zip(best.tolist(), places, strict=True):
         who = int(beams.user[beam])
         height, base = landscape.users[who, 2], roof[who] if np.isfinite(roof[who]) else 0.0
         candidate = f"its best candidate, {station_ids[beams.station[beam]]} ({figure(beams.length[beam], 3)} m away)"
-        obstacle = f"{landscape.named(needed.building[beam])} (top at {figure(needed.top[beam])} m)"
+        obstacle = f"{landscape.named(needed.building[beam])} (top at {figure(needed.top[beam])} m{with_error})"
         if height - roof[who] < least - ROUNDING_M:
             where = "below" if height < roof[who] else "less than clearance_m above"
             own = landscape.named(own_building[who])
@@ -51,19 +51,19 @@ def blocked_users(
 
 def _promising(landscape: Landscape, beams: Beams, range_m: float) -> Beams:
     """Each user's nearest beams, and the others that the least mast for those would clear too."""
-    users, every = len(landscape.users), np.arange(len(beams.user))
+    users, every, least = len(landscape.users), np.arange(len(beams.user)), landscape.clearance_m
     nearest = group_top(beams.user, -beams.length, np.full(users, _FIRST_CANDIDATES))
     first = _lifts_in_range(landscape, landscape.beams(beams.station[nearest], beams.user[nearest]), range_m)
     enough = -group_max(beams.user[nearest], -first.lift, users, -_TALLEST_MAST_M)
     raised = replace(beams, users=beams.users + enough[:, None] * (0, 0, 1))
-    cleared = clearances(landscape.obstacles, raised, landscape.clearance_m) >= landscape.clearance_m
+    cleared = clearances(landscape.obstacles, raised, least, landscape.height_error_m) >= least
     kept = np.concatenate([nearest, np.setdiff1d(every[cleared], nearest)])
     return landscape.beams(beams.station[kept], beams.user[kept])
 
 
 def _lifts_in_range(landscape: Landscape, beams: Beams, range_m: float) -> Lifts:
     """A mast that takes a link past the longest distance is of no use."""
-    needed = lifts(landscape.obstacles, beams, landscape.clearance_m)
+    needed = lifts(landscape.obstacles, beams, landscape.clearance_m, landscape.height_error_m)
     rise = beams.users[beams.user, 2] + needed.lift + 2 * _MAST_STEP_M - beams.stations[beams.station, 2]
     return replace(needed, lift=np.where(np.hypot(beams.length, rise) <= range_m, needed.lift, np.inf))
 

@@ -36,6 +36,8 @@ class Landscape:
     clearance_m: float
     """What a beam must keep above the obstacles."""
     notes: list[str]
+    height_error_m: Floats | None = None
+    """What a beam must keep above each building on top of that, if there is anything."""
 
     def beams(self, station: Ints, user: Ints) -> Beams:
         """The beams between these ends."""
@@ -99,7 +101,10 @@ def survey(
     base[on_roof] = np.fmax(base, stated)[on_roof]
     height = np.where(np.isnan(stated) | on_roof, base + mast_m, stated)
     stations, users = np.split(np.column_stack([points, height]), [len(ends[0].table)])
-    return Landscape(frame, buildings, surface, obstacles, stations, users, clearance_m, notes)
+    errors = None
+    if buildings is not None and buildings_file is not None and buildings_file.height_error_m:
+        errors = np.where(buildings.assumed, buildings_file.height_error_m, 0.0)
+    return Landscape(frame, buildings, surface, obstacles, stations, users, clearance_m, notes, errors)
 
 
 def _stated_heights(ends: tuple[Sites, Sites], surface: Surface | None, points: Floats) -> tuple[Floats, Bools]:

@@ -1,11 +1,13 @@
 """A file of footprints, as valid polygons with heights on the sites' plane."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from qnetfw.errors import SpecError, counted, shown
 from qnetfw.geography.frames import CRS_MEND, WGS84, Frame, named_crs, planar_misfit
@@ -13,10 +15,11 @@ from qnetfw.geography.polygons import valid_parts
 from qnetfw.inputs.content import Content
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.maps.heights import HeightOptions, HeightReader
-from qnetfw.inputs.maps.layer import ZERO, Layer, features_of
-from qnetfw.inputs.maps.parts import is_part, is_underground, standing
+from qnetfw.inputs.maps.layer import ROOF_ALTITUDE, Layer, features_of
+from qnetfw.inputs.maps.parts import is_absent, is_part, standing
 from qnetfw.inputs.maps.shapes import Shapes, read_shapes, tags
 from qnetfw.inputs.opening import unpack
+from qnetfw.inputs.tables.cells import as_number
 from qnetfw.inputs.tables.columns import Column, Matcher
 from qnetfw.inputs.tables.formats import read_content
 from qnetfw.inputs.tables.headers import find_body
@@ -29,6 +32,7 @@ from qnetfw.model.arrays import Bools, Floats, Ints, Texts
 
 _KEY = "topology.buildings"
 _SHAPE = Column("geometry", SHAPE_HEADINGS, text=True)
+_HEIGHT = Column("height_m", ("height",), unit="m")
 _FORMATS = "Footprints must be GeoJSON, KML, a Shapefile, a GeoPackage, Esri's or Overpass's JSON, or a table with WKT."
 _NEAR_M = 1000.0
 """Footprints that lie further outside the box around the sites are left out."""
@@ -44,6 +48,8 @@ class BuildingsFile(HeightOptions):
     """The layer of a GeoPackage or the file in a ZIP, if there are several."""
     crs: str | None = None
     """The system of its coordinates, such as "EPSG:3067", if the file names none. The default is WGS84."""
+    height_error_m: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    """A beam must clear a building whose height is [assumed](sight.md#assumed-heights) by this much more."""
     encoding: str | None = None
     """A text encoding other than UTF-8, UTF-16 or Windows-1252."""
 
@@ -65,7 +71,7 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
     """The footprints near the sites, which are given as points on the frame."""
     content, form = unpack(source.file, _KEY, files, source.sheet, source.encoding, SHAPE_HEADINGS)
     held, place, notes = read_content(content, form), content.place, content.notes
-    layer = held if isinstance(held, Layer) else _layer_of_rows(held, source)
+    layer = held if isinstance(held, Layer) else _layer_of_rows(held, source, notes)
     shapes = read_shapes(layer, place)
     if not len(shapes.corners):
         raise content.error(
@@ -90,30 +96,37 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
     def tested(test: Callable[[dict[str, Any]], bool]) -> Bools:
         return each_polygon({number: test(own) for number, own in tagged.items()}, bool)
 
-    if (buried := tested(is_underground)).any():
-        notes.append(f"{place}: passed over {counted(int(buried.sum()), 'footprint')} under the ground.")
+    if (buried := tested(is_absent)).any():
+        notes.append(
+            f"{place}: passed over {counted(int(buried.sum()), 'footprint')} under the ground, or of no building."
+        )
     polygons, polygon = polygons[~buried], polygon[~buried]
     polygons, kept = standing(polygons, tested(is_part), tested(reader.has_height))
     polygon = polygon[kept]
-    heights = reader.read({number: tagged[number] for number in np.unique(shapes.feature_of_polygon[polygon]).tolist()})
+    altitudes = {number: shapes.features[number].get(ROOF_ALTITUDE) for number in tagged}
+    heights = reader.read(
+        {number: tagged[number] for number in np.unique(shapes.feature_of_polygon[polygon]).tolist()}, altitudes
+    )
     return Buildings(
         polygons=polygons,
         height_m=each_polygon({k: each.metres for k, each in heights.items()}, float) * shapes.share_of_height[polygon],
-        on_ground=each_polygon({k: shapes.features[k].get(ZERO) != "the sea" for k in heights}, bool),
-        assumed=each_polygon({k: each.source != "height_m" for k, each in heights.items()}, bool),
+        on_ground=each_polygon({k: each.source != "altitude" for k, each in heights.items()}, bool),
+        assumed=each_polygon({k: each.source in ("levels", "default") for k, each in heights.items()}, bool),
         names=each_polygon({k: each.name for k, each in heights.items()}, object),
         notes=[*notes, *reader.notes(heights.values(), crs), *frame.datum_notes(place, crs)],
     )
 
 
-def _layer_of_rows(sheets: list[Sheet], source: BuildingsFile) -> Layer:
+def _layer_of_rows(sheets: list[Sheet], source: BuildingsFile, notes: list[str]) -> Layer:
     """A table with each footprint in one cell."""
     table, matcher = Table(_KEY, source.file, np.empty(0, np.intp)), Matcher([_SHAPE], {})
     if not any(
         matcher.score(row) for sheet in sheets for row in ([sheet.headings] if sheet.headings else sheet.top(0))
     ):
         raise SpecError(table.fault(f"holds no map's features, and no column such as geometry or WKT. {_FORMATS}"))
-    body = find_body(sheets, TableFile(file=source.file), matcher, table)
+    named = source.columns.height or source.columns.height_m
+    table.notes = notes
+    body = find_body(sheets, TableFile(file=source.file), matcher if named else Matcher([_SHAPE, _HEIGHT], {}), table)
     headings, column = [heading.strip() for heading in body.headings], body.found[_SHAPE.name].position
     rows = [[cell.lstrip(STORED).strip() for cell in row] + [""] * len(headings) for row in body.rows if any(row)]
     texts = [row[column] for row in rows]
@@ -122,7 +135,14 @@ def _layer_of_rows(sheets: list[Sheet], source: BuildingsFile) -> Layer:
     unread = np.array([bool(text) and shape is None for text, shape in zip(texts, shapes, strict=True)], bool)
     if problems := table.flag(unread, lambda row: f"{shown(texts[row])} is no geometry as WKT, WKB or GeoJSON."):
         raise SpecError(problems)
-    properties = ({name: row[i] for i, name in enumerate(headings) if i != column} for row in rows)
+    properties: list[dict[str, Any]] = [
+        {name: row[i] for i, name in enumerate(headings) if i != column} for row in rows
+    ]
+    if (height := body.found.get(_HEIGHT.name)) and height.unit:
+        table.note(f"the column {shown(height.heading)} is in {height.unit.spelt}, and was turned into metres.")
+        for own in properties:
+            given = own.pop(height.heading)
+            own["height"] = given if math.isnan(number := as_number(given)) else number * height.scale
     return Layer(features_of(shapes, properties), crs)
 
 

@@ -56,17 +56,19 @@ def read_geopackage(content: Content) -> Layer:
 def esri_areas(content: Content, document: Any) -> Layer | None:
     """The features of a parsed JSON document, if it is Esri's and has polygons."""
     match document:
-        case {"features": [{"attributes": dict()}, *_] as features} if any(map(_has_rings, features)):
-            if document.get("exceededTransferLimit"):
-                content.notes.append(f"{content.place}: its server left features out. Download it in smaller parts.")
+        case {"features": [{"attributes": dict()}, *_] as features} if any(
+            _has(each, "rings") or _has(each, "curveRings") for each in features
+        ):
+            if any(_has(each, "curveRings") for each in features):
+                raise content.error("has curved outlines. Export it without true curves, or as GeoJSON.")
             whole = {"geometryType": "esriGeometryPolygon", "features": features} | document
             with _copies(content, {".json": json.dumps(whole).encode()}) as stem:
                 return _layer(content, f"ESRIJSON:{stem}.json")
     return None
 
 
-def _has_rings(feature: Any) -> bool:
-    return isinstance(feature, dict) and isinstance(shape := feature.get("geometry"), dict) and "rings" in shape
+def _has(feature: Any, part: str) -> bool:
+    return isinstance(feature, dict) and isinstance(shape := feature.get("geometry"), dict) and part in shape
 
 
 @contextlib.contextmanager

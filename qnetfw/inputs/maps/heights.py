@@ -28,6 +28,8 @@ _USUAL = {
 }
 _NUMBER = r"\d+\.?\d*|\.\d+|\d+,\d{1,2}"
 _LENGTH = re.compile(rf"({_NUMBER})\s*(?:([cdm]?m|met(?:er|re)s?)|(ft|feet|')\s*(?:({_NUMBER})\s*(?:in|\"))?)?", re.I)
+_OTHER_HEIGHT = re.compile("ground|terrain|base|min|floor|level|eave|^roof.?height$")
+"""In the name of a height that is not the whole building's."""
 _PROBLEMS_SHOWN = 10
 
 
@@ -81,7 +83,7 @@ class Height:
     """Of one footprint: where it comes from, and what messages call its building."""
 
     metres: float
-    source: Literal["height_m", "levels", "default"]
+    source: Literal["height_m", "altitude", "levels", "default"]
     name: str
 
 
@@ -98,15 +100,17 @@ class HeightReader:
         """Whether a footprint has a height or levels of its own."""
         return self._fields["height_m"].value(tags) is not None or self._fields["levels"].value(tags) is not None
 
-    def read(self, features: dict[int, Tags]) -> dict[int, Height]:
-        """By the features' indices in the file."""
+    def read(self, features: dict[int, Tags], altitudes: dict[int, float | None]) -> dict[int, Height]:
+        """By the features' indices in the file. A roof's altitude counts unless the spec names a property."""
         place, heights, lacking = self._place, {}, []
         problems = [text for field in self._fields.values() for text in field.absence(self._present, place)]
         for index, tags in features.items():
             given = self._fields["id"].value(tags)
             name = f"feature {index + 1}" if given is None else str(given)[:100]
             try:
-                if (height := self._height(tags, name)) is None:
+                if (altitude := altitudes[index]) is not None and not self._fields["height_m"].is_named:
+                    heights[index] = Height(altitude, "altitude", name)
+                elif (height := self._height(tags, name)) is None:
                     lacking.append(name)
                 else:
                     heights[index] = height
@@ -125,7 +129,7 @@ class HeightReader:
 
     def _naming_mend(self) -> str:
         others = [key for key in self._present if key not in _USUAL["height_m"]]
-        likely = next((key for key in others if "height" in key and "roof:" not in key and "min" not in key), "...")
+        likely = next((key for key in others if "height" in key and not _OTHER_HEIGHT.search(key)), "...")
         mend = f"Set default_height_m, or name the property: columns.height_m = {quoted(likely)}."
         return f"{mend} They have: {listed(self._present, 20)}." if self._present else mend
 
@@ -159,7 +163,7 @@ class HeightReader:
 
 class _Field:
     def __init__(self, name: str, given: Property, missing: list[str | float]) -> None:
-        self.name, self._given = name, given
+        self.name, self._given, self.is_named = name, given, given.column is not None
         self._keys = _USUAL[name] if given.column is None else (given.column.casefold(),)
         self._missing = {*MISSING, *map(_spelt, missing)}
         self._unit = (

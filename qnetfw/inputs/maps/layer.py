@@ -14,6 +14,8 @@ SHARE_OF_HEIGHT = object()
 """The key under which a polygon may be lower than the rest of its building. No file can spell it."""
 ZERO = object()
 """Likewise, the key under which a feature says whether its altitudes are above "the sea" or "the ground"."""
+ROOF_ALTITUDE = object()
+"""And the one for the altitude of a roof that is drawn above the sea."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qnetfw.geography.frames import WGS84
 from qnetfw.inputs.content import Content
-from qnetfw.inputs.maps.layer import Layer, features_of
+from qnetfw.inputs.maps.layer import ZERO, Layer, features_of
 
 Element = dict[str, Any]
 Line = list[tuple[float, float]]
@@ -19,18 +19,23 @@ def overpass_areas(content: Content, document: Any) -> Layer | None:
 
     One with only nodes or centres is a plain table.
     """
-    match document:
-        case {"elements": [{"type": "node" | "way" | "relation"}, *_] as elements}:
-            if not any(isinstance(each, dict) and {"nodes", "geometry", "members"} & each.keys() for each in elements):
-                return None
-        case _:
-            return None
+    if not (elements := overpass_elements(document)):
+        return None
+    if not any(
+        "geometry" in each or ({"nodes", "members"} & each.keys() and "center" not in each) for each in elements
+    ):
+        return None
     try:
-        if any("center" in each for each in elements):
-            return None
         return _layer(elements)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise content.error('lacks the positions of some ways. End its query with "out geom;".') from None
+
+
+def overpass_elements(document: Any) -> list[Element]:
+    """The nodes, ways and relations of a parsed document, if it is Overpass's."""
+    elements = document.get("elements") if isinstance(document, dict) else None
+    is_list = isinstance(elements, list) and all(isinstance(each, dict) for each in elements)
+    return [each for each in elements or () if each.get("type") in ("node", "way", "relation")] if is_list else []
 
 
 def _layer(elements: list[Element]) -> Layer | None:
@@ -56,6 +61,12 @@ def _layer(elements: list[Element]) -> Layer | None:
 
     tagged = [each for each in elements if each.get("tags")]
     shapes = np.array(list(map(shape, tagged)), object)
-    if not shapely.area(shapes[~shapely.is_missing(shapes)]).any():
+    if not (is_area := shapely.area(shapes) > 0).any():
         return None
-    return Layer(features_of(shapes, ({"id": each["id"], **each["tags"]} for each in tagged)), WGS84)
+    is_building = np.array([bool({"building", "building:part"} & each["tags"].keys()) for each in tagged])
+    features = features_of(shapes, ({"id": each["id"], **each["tags"]} for each in tagged))
+    for number, feature in enumerate(features):
+        feature[ZERO] = "the ground"
+        if is_building.any() and is_area[number] and not is_building[number]:  # Such as a park.
+            feature["properties"]["building"] = "no"
+    return Layer(features, WGS84)

@@ -8,27 +8,31 @@ from typing import Any
 import numpy as np
 
 from qnetfw.geography.polygons import valid_parts
+from qnetfw.inputs.tables.cells import MISSING
 from qnetfw.model.arrays import Bools, Ints, Texts, mask_of
 
-_NO = ("no", "false", "0", "0.0")
+_YES = ("yes", "true", "y", "t", "1", "1.0")
+_NO = ("no", "false", "n", "f", "0", "0.0", *map(str.casefold, MISSING))
 _PART_KEYS = ("building:part", "building_part", "building_p", "building_id")
 _UNDERGROUND_KEYS = ("is_underground", "is_undergr", "underground")
 _SEAM_M = 0.05
 """A part covers its outline this far beyond its own walls, so that rounding leaves no sliver of that."""
-
-
-def _says(tags: dict[str, Any], keys: tuple[str, ...]) -> bool:
-    return any(str(tags[key]).casefold() not in _NO for key in keys if key in tags)
+_WITHIN = 0.9
+"""So much of a part lies in its own outline. A neighbour's outline may overlap it too."""
 
 
 def is_part(tags: dict[str, Any]) -> bool:
     """Whether a footprint is a part of a building, with a height of its own."""
-    return _says(tags, _PART_KEYS)
+    return any(str(tags[key]).casefold() not in _NO for key in _PART_KEYS if key in tags)
 
 
-def is_underground(tags: dict[str, Any]) -> bool:
-    """A negative `layer` alone says only that something else is above it."""
-    return _says(tags, _UNDERGROUND_KEYS) or "underground" in (tags.get("location"), tags.get("parking"))
+def is_absent(tags: dict[str, Any]) -> bool:
+    """Whether it is under the ground, or is said to be no building. A negative `layer` says only what is above what."""
+    if tags.get("building") == "no" and not is_part(tags):
+        return True
+    is_car_park = tags.get("parking") == "underground" and tags.get("building", "parking") == "parking"
+    is_flagged = any(str(tags.get(key)).casefold() in _YES for key in _UNDERGROUND_KEYS)
+    return is_flagged or is_car_park or tags.get("location") == "underground"
 
 
 def standing(polygons: Texts, part: Bools, has_height: Bools) -> tuple[Texts, Ints]:
@@ -43,6 +47,10 @@ def standing(polygons: Texts, part: Bools, has_height: Bools) -> tuple[Texts, In
     parts, outlines, left = np.flatnonzero(part), np.flatnonzero(~part), polygons.copy()
     which, outline = shapely.STRtree(polygons[outlines]).query(shapely.point_on_surface(polygons[parts]), "within")
     inner, outer = parts[which], outlines[outline]
+    inside = shapely.area(shapely.intersection(polygons[inner], polygons[outer])) >= _WITHIN * shapely.area(
+        polygons[inner]
+    )
+    inner, outer = inner[inside], outer[inside]
     for each, whole in zip(inner[has_height[inner]].tolist(), outer[has_height[inner]].tolist(), strict=True):
         left[whole] = left[whole].difference(polygons[each].buffer(_SEAM_M, join_style="mitre"))
     kept = np.flatnonzero(has_height | ~mask_of(inner, len(polygons)))

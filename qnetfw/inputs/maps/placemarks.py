@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from qnetfw.errors import SpecError, counted
 from qnetfw.geography.frames import WGS84
 from qnetfw.inputs.content import Content
-from qnetfw.inputs.maps.layer import SHARE_OF_HEIGHT, ZERO, Feature, Layer
+from qnetfw.inputs.maps.layer import ROOF_ALTITUDE, SHARE_OF_HEIGHT, ZERO, Feature, Layer
 from qnetfw.inputs.markup import child_texts, read_markup
 
 _ZEROS = {"absolute": "the sea", "relativeToGround": "the ground", "relativeToSeaFloor": "the ground"}
@@ -59,13 +59,15 @@ def _feature(placemark: Element, folder: str) -> Feature:
     points, polygons = list(placemark.iter("Point")), list(placemark.iter("Polygon"))
     parts, zero = list(map(_point, points)), _zero(points[0]) if points else None
     shapes, roofs = list(map(_polygon, polygons)), list(map(_roof_height, polygons))
+    altitude = None
     if any(roofs) and not any(key.casefold().startswith("height") for key in given):
-        properties["height_m"], zero = max(roofs), zero or _zero(polygons[roofs.index(max(roofs))])
+        properties["height_m"], zero = max(roofs), _zero(polygons[roofs.index(max(roofs))])
+        altitude = max(roofs) if zero == "the sea" else None
         for shape, roof in zip(shapes, roofs, strict=True):
             shape[SHARE_OF_HEIGHT] = roof / max(roofs) if roof > 0 else 1.0
     parts += shapes
     geometry = parts[0] if len(parts) == 1 else {"type": "GeometryCollection", "geometries": parts}
-    return {"geometry": geometry, "properties": properties | given, ZERO: zero}
+    return {"geometry": geometry, "properties": properties | given, ZERO: zero, ROOF_ALTITUDE: altitude}
 
 
 def _point(point: Element) -> dict[str, Any]:

@@ -110,7 +110,10 @@ def _read(source: SurfaceFile, frame: Frame, points: Floats, path: Path) -> _Win
         cause = re.sub(r"\S*" + _ALIAS, source.file.replace("\\", "/"), str(error.__cause__ or error))
         raise SpecError(f"{place}: cannot be read, and may be damaged: {cause}") from None
     beside = [path.name + ending for ending in _SIDE_FILES if path.with_name(path.name + ending).exists()]
-    notes = (f"{place}: {name} is not read. If it marks cells without data, they pass for ground." for name in beside)
+    notes = (
+        f"{place}: {name} is not read. Cells that it marks as no data pass for ground. For a scale in it, set scale."
+        for name in beside
+    )
     return replace(window, notes=(*window.notes, *notes))
 
 

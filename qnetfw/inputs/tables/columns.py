@@ -54,6 +54,8 @@ class Found:
     heading: str = ""
     source: ColumnSource = field(default_factory=ColumnSource)
     unit: Unit | None = None
+    subheading: str = ""
+    """What rows of units say under its heading."""
     is_declared: bool = False
     """The format itself gives the unit, and not a heading that anyone may have typed."""
 

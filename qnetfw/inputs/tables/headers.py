@@ -251,7 +251,13 @@ def _below_units(body: Body, file: TableFile, table: Table) -> Body:
     if not units:
         return replace(body, rows=chain(first, body.rows))
     table.note(f"took {counted(worded, 'row')} under the header for units and further headings.")
-    found = {name: replace(each, unit=units.get(name, each.unit)) for name, each in body.found.items()}
+    below = {
+        name: " ".join("".join(row[each.position :][:1]) for row in first[:worded]) for name, each in body.found.items()
+    }
+    found = {
+        name: replace(each, unit=units.get(name, each.unit), subheading=below[name])
+        for name, each in body.found.items()
+    }
     return replace(body, found=found, rows=chain(first[worded:], body.rows), first_row=body.first_row + worded)
 
 

@@ -8,7 +8,8 @@ from qnetfw.inputs.content import Content
 from qnetfw.inputs.documents import parse_json
 from qnetfw.inputs.maps.gdal import esri_areas
 from qnetfw.inputs.maps.layer import Layer, geojson_layer
-from qnetfw.inputs.maps.overpass import overpass_areas
+from qnetfw.inputs.maps.overpass import overpass_areas, overpass_elements
+from qnetfw.inputs.tables.layer_sheet import THIRD_COORDINATE, is_height
 from qnetfw.inputs.tables.sheet import RecordSheet, Sheet, ValueSheet
 
 _DEEPEST_TABLE = 4
@@ -23,6 +24,8 @@ _WRAPPERS = {"attributes", "properties", "fields", "tags", "geometry", "location
 def read_json(content: Content) -> list[Sheet] | Layer:
     """A map's layer, or else each table in the document, named by its keys."""
     document = _document(content)
+    if _is_cut_short(document):
+        content.notes.append(f"{content.place}: its server left features out. Download it in smaller parts.")
     if (
         layer := geojson_layer(document) or esri_areas(content, document) or overpass_areas(content, document)
     ) is not None:
@@ -36,15 +39,29 @@ def read_json(content: Content) -> list[Sheet] | Layer:
         case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)}}:
             for sheet in sheets.values():
                 sheet.crs = str(code)
+                sheet.height_zero = "the sea" if THIRD_COORDINATE in (sheet.headings or ()) else None
+    if (elements := sheets.get("elements")) and overpass_elements(document):  # OpenStreetMap's heights are so.
+        elements.traits = {"above the ground": list(range(1, len(document["elements"]) + 1))}
     return [sheets[name] for name in content.wanted(list(sheets), "table")]
 
 
 def _document(content: Content) -> Any:
     """One value or, if each line has its own, the list of those."""
-    text = content.text().replace(_RECORD_SEPARATOR, "")
-    if _JSON_LINES.match(text):
+    text = content.text()
+    if text.lstrip("\r\n ").startswith(_RECORD_SEPARATOR):
+        text = "[" + ",".join(text.split(_RECORD_SEPARATOR)[1:]) + "]"
+    elif _JSON_LINES.match(text):
         text = "[" + _LINE_BREAKS.sub(lambda breaks: f",{breaks[0]}", text.strip()) + "]"
     return parse_json(text, content.place)
+
+
+def _is_cut_short(document: Any) -> bool:
+    match document:
+        case {"exceededTransferLimit": True} | {"properties": {"exceededTransferLimit": True}}:
+            return True
+        case {"remark": str(remark), "elements": list()}:
+            return "error" in remark
+    return False
 
 
 def _with_units(sheets: Iterable[Sheet], units: Any) -> Iterator[Sheet]:
@@ -89,4 +106,7 @@ def _flattened(item: dict[str, Any]) -> dict[str, Any]:
         for inner, cell in value.items():
             free = key.casefold() in _WRAPPERS and inner not in item and inner not in record
             record[inner if free else f"{key}.{inner}"] = cell
+    is_esri_point = isinstance(item.get("geometry"), dict) and "z" in item["geometry"]
+    if is_esri_point and not any(map(is_height, record)):
+        record[THIRD_COORDINATE] = record.pop("z", None)
     return record

@@ -17,6 +17,7 @@ _POSITION = re.compile(r"(?i)\W*(lat|latitude|lon|lng|long|longitude|x|y|easting
 """The geometry gives the position; properties often repeat it."""
 _HEIGHT = re.compile(r"(?i)\W*(height|altitude|alt)[\W_]*")
 _PROBLEMS_SHOWN = 10
+THIRD_COORDINATE = "height_m"
 
 
 class _Inside(list[Any]):
@@ -33,8 +34,8 @@ def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
     east, north = ("longitude", "latitude") if crs == WGS84 else ("x", "y")
     keys = {key for each in layer.features for key, value in properties_of(each).items() if value is not None}
     repeated = set(filter(_POSITION.fullmatch, keys)) if any(points) else set()
-    heights = set(filter(_is_height, keys))
-    unused = repeated | set(filter(_is_height, {key for each in layer.features for key in properties_of(each)} - keys))
+    heights = set(filter(is_height, keys))
+    unused = repeated | set(filter(is_height, {key for each in layer.features for key in properties_of(each)} - keys))
     records = []
     for feature, point in zip(layer.features, points, strict=True):
         record = {key: value for key, value in properties_of(feature).items() if key not in unused}
@@ -43,7 +44,7 @@ def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
         if point:
             record[east], record[north] = point[:2]
         if len(point) > 2 and heights <= {"height_m"}:
-            record.setdefault("height_m", point[2])
+            record.setdefault(THIRD_COORDINATE, point[2])
         records.append(record)
     sheet = RecordSheet("", records, "feature")
     sheet.crs = None if crs == WGS84 else crs
@@ -68,7 +69,8 @@ def _heights_from_points(layer: Layer, points: list[list[Any]]) -> int:
     return sum(len(point) > 2 and "height_m" not in properties_of(feature) for feature, point in pairs)
 
 
-def _is_height(key: str) -> bool:
+def is_height(key: str) -> bool:
+    """Whether a property gives a site's height."""
     return bool(_HEIGHT.fullmatch(split_heading(key, "m")[0]))
 
 

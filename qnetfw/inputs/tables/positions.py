@@ -40,8 +40,8 @@ ONE_CELL_COLUMNS = (
 
 _BY_NAME = {column.name: column for column in POSITION_COLUMNS}
 _ORDERS: dict[str, Order | None] = {"lat_lon": "north first", "lon_lat": "east first", "position": None}
-_ABOVE_GROUND = re.compile("agl$|above(the)?ground")
-_ABOVE_SEA = re.compile("^alt|^elev|[am]sl$|above(mean|the)?sea")
+_ABOVE_GROUND = re.compile(r"agl(m|ft)?\b|above ?(the )?ground")
+_ABOVE_SEA = re.compile(r"^alt|^elev|[am]sl(m|ft)?\b|above ?(mean |the )?sea")
 _METRE = Unit("m", 1)
 _SAME_UNIT = 1e-4
 """The survey foot and the international one differ by less."""
@@ -56,6 +56,9 @@ def split_one_cell(table: Table, cells: dict[str, Cells], crs: str | None) -> st
     offered = {name: (cells.pop(name), table.found.pop(name)) for name in _ORDERS if name in cells}
     named = {name: each for name, each in offered.items() if each[1].source.column}
     if not named and any((cells[name] != "").any() for name in (*PLANAR, *GEOGRAPHIC) if name in cells):
+        if "position" in offered:
+            is_polygon = np.strings.find(offered["position"][0], "POLYGON") >= 0
+            table.traits["a footprint"] = table.row_numbers[is_polygon | table.has("a footprint")]
         return crs
     for name, (texts, found) in (named or offered).items():
         is_planar = found.column.name == "x_m"
@@ -185,11 +188,12 @@ def settle_height_zero(table: Table) -> None:
     """The heading says what heights are measured from, or else the format. A polygon's height is its building's."""
     if (found := table.found.get("height_m")) is None:
         return
-    heading = simplified(found.heading)
-    if _ABOVE_GROUND.search(heading):
+    words = re.sub(r"[\W_]+", " ", f"{found.heading} {found.subheading}".casefold()).strip()
+    if _ABOVE_GROUND.search(words):
         table.height_zero, table.traits["above the ground"] = "the ground", table.row_numbers
-    elif _ABOVE_SEA.search(heading):
+    elif _ABOVE_SEA.search(words):
         table.height_zero, table.traits["above the ground"] = "the sea", np.empty(0, np.intp)
-    elif table.height_zero is None or heading not in ("heightm", "z"):
+    elif table.height_zero is None or simplified(found.heading) not in ("heightm", "z"):
         table.height_zero = None
-        table.traits["above the ground"] = table.row_numbers[table.has("a footprint") & ~table.has("above the sea")]
+        of_building = table.has("a footprint") & ~table.has("above the sea")
+        table.traits["above the ground"] = table.row_numbers[of_building | table.has("above the ground")]

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import product
 from pathlib import PurePosixPath
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -16,12 +17,12 @@ from qnetfw import limits
 from qnetfw.errors import SpecError, counted
 from qnetfw.inputs.content import Archive, Content
 from qnetfw.inputs.markup import element_tree, local_name, new_parser, parse
-from qnetfw.inputs.tables.sheet import UNCOMPUTED, Sheet, ValueSheet
+from qnetfw.inputs.tables.sheet import TOP_ROWS, UNCOMPUTED, Sheet, ValueSheet
 
 _WORKBOOK, _RELATIONS, _STYLES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml"
 
-_DAYS_ONE = frozenset({datetime.date(1900, 1, 1), datetime.date(1904, 1, 2)})
-"""The serial 1, in both systems of dates."""
+_FIRST_YEARS = 1900, 1904
+"""Of both systems of dates."""
 
 Values = list[list[Any]]
 
@@ -78,7 +79,7 @@ def _worksheets(content: Content, parts: dict[str, bytes]) -> list[Sheet]:
                 f"{counted(stale, 'formula')} on the sheet {name} may be out of date."
             )
         _fill_merged(values, worksheet.merged_cell_ranges or ())
-        _mend_ends_of_days(values)
+        _mend_clocks(values)
         sheets.append(ValueSheet(name, values))
     return sheets
 
@@ -143,12 +144,24 @@ def _fill_merged(values: Values, ranges: Iterable[tuple[Cell, Cell]]) -> None:
             row[left:end] = [value] * len(row[left:end])
 
 
-def _mend_ends_of_days(values: Values) -> None:
-    """A clock's 24:00 is stored as one whole day, which calamine takes for a date."""
-    for number, row in enumerate(values):
-        for column in [] if _DAYS_ONE.isdisjoint(row) else [i for i, value in enumerate(row) if value in _DAYS_ONE]:
-            if any(isinstance(_get(values, (near, column)), datetime.time) for near in (number - 1, number + 1)):
-                row[column] = datetime.timedelta(days=1)
+def _mend_clocks(values: Values) -> None:
+    """A clock from 24:00 on is stored with whole days, which calamine takes for a date.
+
+    It shows the time of day. But where the clock starts anew in the next row, a whole day is the end of its own.
+    """
+    clocks = {
+        column for row in values[:TOP_ROWS] for column, value in enumerate(row) if isinstance(value, datetime.time)
+    }
+    for column, (number, row) in product(clocks, enumerate(values) if clocks else ()):
+        if _has_whole_days(value := _get(values, (number, column))):
+            midnight = (
+                datetime.time() if _has_whole_days(_get(values, (number + 1, column))) else datetime.timedelta(days=1)
+            )
+            row[column] = value.time() if isinstance(value, datetime.datetime) else midnight
+
+
+def _has_whole_days(value: Any) -> bool:
+    return isinstance(value, datetime.date) and value.year in _FIRST_YEARS
 
 
 def _get(values: Values, cell: Cell) -> Any:

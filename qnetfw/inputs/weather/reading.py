@@ -19,7 +19,7 @@ from qnetfw.inputs.weather.daylight import Locate, sunlit_rows
 from qnetfw.inputs.weather.doubts import station_notes, weather_notes, weather_problems
 from qnetfw.inputs.weather.labels import Labels, table_labels
 from qnetfw.inputs.weather.options import FileAxis
-from qnetfw.inputs.weather.rain import RAIN, Summing, rain_rates, rate_notes
+from qnetfw.inputs.weather.rain import RAIN, Summing, rain_notes, rain_rates
 from qnetfw.inputs.weather.sensor_limits import VISIBILITY, bounds_in, visibility_limits
 
 _SHARES = ("min_fidelity", "responsivity", "efficiency", "share")
@@ -102,7 +102,7 @@ def _as_rates(place: str, key: str, axis: FileAxis, archive: Archive, table: Tab
         return table.columns[key]
     if key != RAIN or labels.durations is None:
         raise SpecError(Fault(f"{place}.columns.{key}.sum", f"is for {RAIN}, in a record whose label gives times."))
-    return rain_rates(table.columns[key], summing, labels.values, labels.durations)
+    return rain_rates(table, summing, labels.values, labels.durations)
 
 
 def _read(axis: FileAxis, place: str, files: Files, worded: set[str]) -> Table:
@@ -158,9 +158,9 @@ def _notes(axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> li
         notes.append(f"{table.place}: place has no effect without daylight.")
     if RAIN not in axis.columns or not table.columns[RAIN].any():
         return notes
-    if _summing(RAIN, axis, archive, table, labels) is None:
-        notes += rate_notes(table, labels.durations)
-    elif axis.columns[RAIN].sum is None:
+    summing = _summing(RAIN, axis, archive, table, labels)
+    notes += rain_notes(table, summing, labels.durations)
+    if summing != axis.columns[RAIN].sum:
         notes.append(
             f"{table.place}: {table.found[RAIN].heading} sums each hour's rain so far, and was turned into rates."
         )

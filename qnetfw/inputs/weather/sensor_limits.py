@@ -52,7 +52,9 @@ def visibility_limits(table: Table, unread: Cells | None) -> list[SensorLimit]:
     def limit(rows: Bools, may_be_worse: bool, words: str) -> SensorLimit:
         span = " to ".join(dict.fromkeys(figure(each) for each in (values[rows].min(), values[rows].max())))
         subject = f"{table.place}: {table.found[VISIBILITY].column.called} is {span} km in {counted(rows.sum(), 'row')}"
-        return SensorLimit(rows, may_be_worse, f"{subject}, {words} To try another value, give it in replace.")
+        written = f"{values[rows].min() / table.found[VISIBILITY].scale:.9g}"
+        mend = f"To try another value, give it in replace, for the cell {written}."
+        return SensorLimit(rows, may_be_worse, f"{subject}, {words} {mend}")
 
     floor = (
         "which may be a sensor's floor, and stand for that or less. They count as served, so the share may be too high."

@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qnetfw.geography.bearings import bearings
-from qnetfw.inputs.stored import stored_positions
-from qnetfw.model.arrays import Floats, Ints
-from qnetfw.model.network import Positions
+from qnetfw.reports.exports.papers import budgets, materials
+from qnetfw.reports.exports.pointing import pointing
 from qnetfw.results.layout import is_study, kept_dimensions
-from qnetfw.results.plan_dataset import link_ends
 from qnetfw.results.writing import replacing
 
 _SITES = ("station", "user")
 _PLAN_ROWS = (*_SITES, "link", "pair", "route", "fibre", "condition")
+PAPERS = {"materials": materials, "budgets": budgets}
+"""Tables that are written only when they are asked for."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
@@ -28,14 +27,16 @@ def table_names(result: xr.Dataset) -> list[str]:
 
 
 def table(result: xr.Dataset, name: str) -> pd.DataFrame:
-    """The table of one of `table_names`."""
+    """The table of one of `table_names`, or of a plan's `PAPERS`."""
+    if name in PAPERS:
+        return PAPERS[name](result)
     if is_study(result):
         return _study_table(result, name.removesuffix("s"))
     site = name.removesuffix("s")
     columns = {str(key): values.values for key, values in result.items() if values.dims == (site,)}
     if site == "link":
         ends = {end: result[f"link_{end}"].values for end in _SITES}
-        return pd.DataFrame(ends | columns | _pointing(result))
+        return pd.DataFrame(ends | columns | pointing(result))
     labels = {str(key): values.values for key, values in result.coords.items() if values.dims == (site,)}
     if site == "route":
         labels["stations"] = np.array(
@@ -54,23 +55,6 @@ def _study_table(result: xr.Dataset, row: str) -> pd.DataFrame:
     return frame[frame.pop(f"{row}_present")] if f"{row}_present" in kept.data_vars else frame
 
 
-def _pointing(result: xr.Dataset) -> dict[str, Floats]:
-    """The azimuth and the elevation of the telescope at each end, if both ends have the same kind of position."""
-    if not any(all(f"{site}_{name}" in result for site in _SITES) for name in ("latitude", "x_m")):
-        return {}
-    stations, users = (_positions(result, site, index) for site, index in zip(_SITES, link_ends(result), strict=True))
-    columns: dict[str, Floats] = {}
-    for site, seen in (("station", bearings(stations, users)), ("user", bearings(users, stations))):
-        columns |= {f"{site}_azimuth_deg": seen.azimuth, f"{site}_elevation_deg": seen.elevation}
-    return columns
-
-
-def _positions(result: xr.Dataset, site: str, index: Ints) -> Positions:
-    """One for each link. NaN where its end was selected away."""
-    stored = {name: values for name, values in vars(stored_positions(result, site)).items() if values is not None}
-    return Positions(**{name: np.where(index < 0, np.nan, values[index]) for name, values in stored.items()})
-
-
 def write_csv(result: xr.Dataset, paths: Mapping[str, Path]) -> None:
     """Write each named table, or none. The files are UTF-8 with a byte-order mark, which spreadsheets need."""
     with contextlib.ExitStack() as drafts:
@@ -87,7 +71,7 @@ def _without_formulas(frame: pd.DataFrame) -> pd.DataFrame:
     for name, column in frame.items():
         if column.dtype.kind in "OUT":
             codes, texts = pd.factorize(column)
-            safe[name] = np.array([*map(_as_text, texts), ""], object)[codes]
+            safe[name] = np.array([*(_as_text(str(text)) for text in texts), ""], object)[codes]
     return safe
 
 

@@ -15,7 +15,8 @@ from qnetfw.reports.service import Downtime
 from qnetfw.reports.text import number, percent, short_labels
 from qnetfw.reports.timeline import Timeline
 
-_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_SYMBOLS = ("circle", "square-open", "diamond-open", "x-thin-open", "triangle-up-open")
 _SHARES = {"tickformat": ".0%", "hoverformat": ".2%", "range": [-0.05, 1.05]}
 _HEIGHT, _BAR_HEIGHT = 480, 280
 
@@ -28,6 +29,7 @@ def means_chart(name: str, means: Means) -> Chart:
     mode = "markers" if not means.is_ordered else "lines+markers" if len(x) <= MARKED_UP_TO else "lines"
     for index, (curve_name, curve) in enumerate(each_curve(means.statistics, means.others)):
         style = _style(index, curve_name) | {"x": x, "mode": mode}
+        style["marker"] = {"symbol": _SYMBOLS[index % len(_SYMBOLS)], "size": 7 + 3 * (index % len(_SYMBOLS) % 3)}
         margin = (curve["high"] - curve["mean"]).values
         interval = {"array": margin, "thickness": 1} if np.isfinite(margin).any() else None
         figure.add_scatter(y=curve["mean"].values, error_y=interval, **style, row=1, col=1)
@@ -39,6 +41,7 @@ def means_chart(name: str, means: Means) -> Chart:
         xaxis2={"title": plain(means.along_title)},
         yaxis={"title": plain(means.mean_title)},
         yaxis2={"title": below.title, **(_SHARES if below.is_share else {})},
+        hovermode="x unified",
     )
     return _finished(name, figure, means.title, means.others)
 
@@ -57,18 +60,24 @@ def distributions_chart(name: str, distributions: Distributions) -> Chart:
 
 
 def timeline_chart(timeline: Timeline) -> Chart:
-    """A level stretch for each period, and a gap where nothing is known."""
+    """A level stretch for each period, and a gap where nothing is known. An unseen bar over each says its name."""
     starts, ends = timeline.starts, timeline.ends
     x = np.column_stack([starts, ends, ends]).ravel()
     goes_on = np.append(ends[:-1] >= starts[1:], False)
-    figure = go.Figure()
+    figure, hover = go.Figure(layout={"hovermode": "closest"}), list(map(plain, timeline.names))
     for index, (name, curve) in enumerate(each_curve(timeline.shares, timeline.others)):
         shares = curve.values
         y = np.column_stack([shares, shares, np.where(goes_on, shares, np.nan)]).ravel()
-        figure.add_scatter(x=x, y=y, mode="lines", **_style(index, name))
+        figure.add_scatter(x=x, y=y, mode="lines", hoverinfo="skip", **_style(index, name))
+        hover = [
+            f"{text}<br>{plain(name)} {percent(share, digits=2)}" for text, share in zip(hover, shares, strict=True)
+        ]
+    width = (ends - starts) / (np.timedelta64(1, "ms") if timeline.labels is None else 1)
+    unseen = {"marker_color": "rgba(0,0,0,0)", "showlegend": False, "name": "periods", "hoverinfo": "text"}
+    figure.add_bar(x=starts, y=np.full(len(starts), 1.1), base=-0.05, offset=0, width=width, hovertext=hover, **unseen)
     if timeline.labels is not None:
         _name_ticks(figure, (starts + ends) / 2, timeline.labels)
-    figure.update_layout(xaxis={"title": plain(timeline.axis)}, yaxis={"title": "every user served", **_SHARES})
+    figure.update_layout(xaxis={"title": plain(timeline.title)}, yaxis={"title": "all served", **_SHARES})
     return _finished(timeline.name, figure, "The share of each period; a gap means no record", timeline.others)
 
 
@@ -92,17 +101,11 @@ def _name_ticks(figure: go.Figure, places: np.ndarray, labels: np.ndarray) -> No
 
 
 def _style(index: int, name: str) -> dict[str, Any]:
-    turn, colour = divmod(index, len(COLOURS))
-    line = {"color": COLOURS[colour], "dash": _DASHES[turn % len(_DASHES)], "width": 1.5}
+    """Each has its own dashes too, so that one cannot hide another."""
+    line = {"color": COLOURS[index % len(COLOURS)], "dash": _DASHES[index % len(_DASHES)], "width": 2}
     return {"name": plain(name) or " ", "legendgroup": str(index), "line": line}
 
 
 def _finished(name: str, figure: go.Figure, title: str, others: list[str]) -> Chart:
-    figure.update_xaxes(automargin=True)
-    figure.update_layout(
-        title={"text": title, "x": 0, "xref": "paper", "font": {"size": 14}},
-        legend={"title": plain(", ".join(others))},
-        showlegend=bool(others),
-        height=_HEIGHT,
-    )
-    return chart(name, figure)
+    figure.update_layout(legend={"title": plain(", ".join(others))}, showlegend=bool(others), height=_HEIGHT)
+    return chart(name, figure, title)

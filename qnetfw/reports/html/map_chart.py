@@ -11,9 +11,8 @@ from qnetfw.model.arrays import Floats
 from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, FIBRE, GREY, ORANGE
 from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.html.parts import Chart, chart, plain
-from qnetfw.reports.plan_map import NAMED_UP_TO, PlanMap, site_groups
+from qnetfw.reports.plan_map import PlanMap, SiteGroup
 from qnetfw.reports.text import short
-from qnetfw.results.layout import has_pairs
 
 _SYMBOLS = {"circle": "circle", "x": "x", "triangle": "triangle-up"}
 _PIXELS_PER_POINT = 1.9
@@ -23,11 +22,13 @@ _HEIGHT = 680
 _ID_PLACES = {"station": "top center", "user": "bottom center"}
 
 
-def map_chart(used: xr.Dataset, where: PlanMap) -> Chart:
+def map_chart(used: xr.Dataset, where: PlanMap, groups: list[SiteGroup]) -> Chart:
     """`used` is a plan with only its associated links. The last trace marks what the reader has chosen."""
     ring = {"symbol": "circle-open", "size": 18, "color": ORANGE, "line": {"width": 3}}
-    chosen = go.Scatter(x=[], y=[], mode="markers", marker=ring, name="chosen", hoverinfo="skip", showlegend=False)
-    traces = [*_scenery(used, where), *_links(used, where), *_pair_lines(used, where), *_sites(used, where)]
+    names = {"textposition": "middle right", "textfont": {"size": 13, "weight": "bold", "shadow": "auto"}}
+    chosen = go.Scatter(x=[], y=[], mode="markers+text", marker=ring, name="chosen", hoverinfo="skip", **names)
+    chosen.update(showlegend=False)
+    traces = [*_scenery(used, where), *_links(used, where), *_other_lines(used, where), *_sites(used, where, groups)]
     figure = go.Figure([*traces, chosen])
     legend = {"orientation": "h", "y": 1, "yanchor": "bottom", "itemsizing": "constant"}
     figure.update_layout(height=_HEIGHT, dragmode="pan", hovermode="closest", legend=legend, **_axes(where))
@@ -71,25 +72,25 @@ def _links(used: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:
             yield _rows("links", np.flatnonzero(links), segments.mean(axis=1), name=f"{name} middles", **unseen)
 
 
-def _pair_lines(result: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:
-    """The backbone, and a trace in which the page draws the chosen pair's routes."""
+def _other_lines(result: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:
+    """The backbone, and the traces in which the page draws the links or routes of what is chosen."""
     if len(fibres := where.fibres(result)):
         yield _lines(_with_gaps(fibres), name="fibre", line={"color": FIBRE, "width": 2})
-    if has_pairs(result):
-        yield _lines(np.empty((0, 2)), name="route", line={"color": ORANGE, "width": 5}, showlegend=False)
+    for name, dash in (("route", "solid"), ("standby route", "dot")):
+        yield _lines(np.empty((0, 2)), name=name, line={"color": ORANGE, "width": 4, "dash": dash}, showlegend=False)
 
 
 def _with_gaps(segments: Floats) -> Floats:
     return np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
 
 
-def _sites(result: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:
-    for group in site_groups(result):
+def _sites(result: xr.Dataset, where: PlanMap, groups: list[SiteGroup]) -> Iterator[go.Scatter]:
+    for group in groups:
         rows = np.flatnonzero(group.members)
         size = max(_PIXELS_PER_POINT * (group.area * where.scale) ** 0.5, _SMALLEST_MARK[group.site])
         marker = {"symbol": _SYMBOLS[group.shape], "color": group.colour, "size": size}
         trace = _rows(f"{group.site}s", rows, where.points(group.site)[rows], name=group.name, marker=marker)
-        if result.sizes[group.site] <= NAMED_UP_TO:
+        if group.is_named:
             ids = [plain(short(id_)) for id_ in result[group.site].values[rows]]
             trace.update(mode="markers+text", text=ids, textposition=_ID_PLACES[group.site])
         yield trace

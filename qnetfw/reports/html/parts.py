@@ -15,6 +15,9 @@ from qnetfw.reports.text import label
 _DIGITS_KEPT = 10
 _LARGEST_EXACT = 2**53
 
+Site = tuple[str, int]
+"""A "station" or a "user", and its index."""
+
 
 @dataclass(frozen=True)
 class Column:
@@ -42,6 +45,7 @@ class Chart:
 
     name: str
     figure: dict[str, Any]
+    caption: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,22 +59,31 @@ class Panel:
 
 @dataclass(frozen=True)
 class Outage:
-    """What to say and to mark when a station is chosen."""
+    """What to say when a station is chosen."""
 
     station: int
     name: str
     sentences: list[str]
-    users: list[int]
+
+
+@dataclass(frozen=True)
+class Link:
+    """One in use, by the indices of its ends."""
+
+    station: int
+    user: int
+    standby: bool
 
 
 @dataclass(frozen=True)
 class Route:
-    """What to say and to draw when a pair is chosen: the `ends` to mark, and a line of points for each route."""
+    """What to say and to draw when a pair is chosen: the `sites` to mark, and a line of them for each route."""
 
     name: str
     sentences: list[str]
-    ends: list[list[float]]
-    lines: list[list[list[float]]]
+    sites: list[Site]
+    working: list[list[Site]]
+    standby: list[list[Site]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,8 +97,12 @@ class Page:
     """Lines that need a font of fixed width."""
     panels: list[Panel]
     tables: list[Table]
-    points: dict[str, list[list[float]]] = field(default_factory=dict)
-    """Each station's and each user's place on the map."""
+    points: dict[str, list[list[float] | None]] = field(default_factory=dict)
+    """Each station's and each user's place on the map, or None if it is not drawn."""
+    ids: dict[str, list[str]] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    """Their ids, as a figure must have them."""
+    links: list[Link] = field(default_factory=list)
     outages: list[Outage] = field(default_factory=list)
     routes: list[Route] = field(default_factory=list)
 
@@ -103,7 +120,7 @@ def column(heading: str, values: Any, form: str = "number") -> Column:
     return Column(printable(heading), "text", ["" if pd.isna(value) else label(value) for value in array])
 
 
-def chart(name: str, figure: go.Figure) -> Chart:
+def chart(name: str, figure: go.Figure, caption: str = "") -> Chart:
     """The figure in the page's style."""
     figure.update_layout(
         template="none",
@@ -111,7 +128,8 @@ def chart(name: str, figure: go.Figure) -> Chart:
         margin={"l": 70, "r": 20, "t": 40, "b": 50},
         modebar={"remove": ["select2d", "lasso2d"]},
     )
-    return Chart(printable(name), json.loads(figure.to_json()))
+    figure.update_xaxes(automargin=True).update_yaxes(automargin=True)
+    return Chart(printable(name), json.loads(figure.to_json()), printable(caption))
 
 
 def plain(text: str) -> str:

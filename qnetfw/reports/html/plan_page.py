@@ -7,18 +7,20 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import counted, listed, printable
+from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import is_siting
+from qnetfw.reports.design_summary import is_cheapest, is_siting, standby_links
 from qnetfw.reports.exports.tables import table
 from qnetfw.reports.html.charts import downtime_chart
 from qnetfw.reports.html.map_chart import map_chart
 from qnetfw.reports.html.pair_routes import pair_routes
-from qnetfw.reports.html.parts import Column, Outage, Page, Panel, Table, column
-from qnetfw.reports.plan_map import map_title, plan_map
+from qnetfw.reports.html.parts import Column, Link, Outage, Page, Panel, Table, column, plain
+from qnetfw.reports.plan_map import map_title, plan_map, site_groups
 from qnetfw.reports.plan_summary import totals, why_no_plan
 from qnetfw.reports.service import demands_hit, downtimes, has_service, time_out_heading
-from qnetfw.reports.text import number, percent
+from qnetfw.reports.surveying import CLOSE_M, buildings_to_survey
+from qnetfw.reports.text import number, percent, short
 from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units
 from qnetfw.results.plan_dataset import link_ends
 
@@ -27,41 +29,98 @@ _FORMS = dict.fromkeys(_POSITIONS, "exact") | dict.fromkeys(("need", "target", "
 _COPIES = {"supply": ["rate"], "value": ["supply", "rate"]}
 """A column that may only repeat the first of some others that is there."""
 _ONLY_IF_SET = ("runs_out", "competing", "unserved_reason")
-_UNITS_IN_NAMES = {"_m": "m", "_db": "dB", "_deg": "°"}
+_UNITS_IN_NAMES = {"_bit_per_s": "bit/s", "_per_s": "1/s", "_m": "m", "_db": "dB", "_deg": "°"}
 _OWN_UNITS = {"latitude": "°", "longitude": "°", "price": "objective per pair/s"}
 _IDS_LISTED = 20
+_SITES = "station", "user"
+_NOT_ABOUT_COST = "Objective", "Total rate", "Lowest rate", "Jain's index", "Solver"
 
 
 def plan_page(result: xr.Dataset) -> Page:
     """Of the links, it has those that the plan uses."""
-    where, has_plan = plan_map(result), result["status"].item() in WITH_PLAN
-    used, shown = result.isel(link=result["associated"].values), in_demand_units(result)
-    links = table(used, "links").drop(columns="associated")
+    where, has_plan, shown = plan_map(result), result["status"].item() in WITH_PLAN, in_demand_units(result)
+    used, groups = result.isel(link=result["associated"].values), site_groups(result)
+    drawn = {site: np.zeros(result.sizes[site], np.bool_) for site in _SITES}
+    for group in groups:
+        drawn[group.site] |= group.members
+    station, user = link_ends(used)
     tables = [
         _unserved(result),
         *([_users_hit(result)] if has_service(result) else []),
         *_pair_tables(result),
-        Table("stations", "Stations", _columns(result, "station", _stations(used)), "station"),
+        *(_papers(result) if has_plan else []),
+        _stations(used, drawn["station"]),
         Table("users", "Users", _columns(result, "user", table(result, "users")), "user"),
-        Table("links", "Links in use", _columns(result, "link", links), "user", link_ends(used)[1].tolist()),
+        Table(
+            "links",
+            "Links in use",
+            _columns(result, "link", table(used, "links").drop(columns="associated")),
+            "user",
+            user.tolist(),
+        ),
     ]
     unseen = ["The surface is not drawn across the antimeridian."] * ("relief" in result and where.wraps)
+    links = map(Link, station.tolist(), user.tolist(), standby_links(used).tolist())
     return Page(
         headline=map_title(shown),
-        figures=[(name, printable(value)) for name, value in totals(shown)] if has_plan else [],
+        figures=_figures(shown) if has_plan else [],
         sentences=unseen if has_plan else why_no_plan(result),
-        panels=[Panel("map", "Map", [map_chart(used, where)]), *_downtime_panels(result)],
+        panels=[Panel("map", "Map", [map_chart(used, where, groups)]), *_downtime_panels(result)],
         tables=[each for each in tables if each.columns and each.columns[0].values],
-        points={site: where.points(site).tolist() for site in ("station", "user")},
+        points={site: _points(where.points(site), drawn[site]) for site in _SITES},
+        ids={site: list(map(printable, result[site].values)) for site in _SITES},
+        labels={site: [plain(short(id_)) for id_ in result[site].values] for site in _SITES},
+        links=[link for link in links if min(link.station, link.user) >= 0],
         outages=_outages(shown.isel(link=result["associated"].values)) if has_plan and "users_lost" in result else [],
-        routes=pair_routes(shown, where) if has_pairs(result) else [],
+        routes=pair_routes(shown) if has_pairs(result) else [],
     )
 
 
-def _stations(used: xr.Dataset) -> pd.DataFrame:
+def _points(points: Floats, drawn: Bools) -> list[list[float] | None]:
+    return [point if is_drawn else None for point, is_drawn in zip(points.tolist(), drawn, strict=True)]
+
+
+def _figures(result: xr.Dataset) -> list[tuple[str, str]]:
+    """What the plan was asked for comes first. The rates of the cheapest plan are only what its spare time gives."""
+    figures, served = dict(totals(result)), f"{demand_noun(result).capitalize()}s served"
+    first = ["Objective", served, "Availability", "Cost"]
+    if is_cheapest(result):
+        first, bound = ["Cost", served, "Availability"], result["bound"].item()
+        figures["Status"] += f"; no plan for as many costs under {number(bound, 9)}" * bool(bound < result["cost"])
+        figures = {name: value for name, value in figures.items() if name not in _NOT_ABOUT_COST}
+    return [(name, printable(figures[name])) for name in dict.fromkeys([*first, *figures]) if name in figures]
+
+
+def _stations(used: xr.Dataset, drawn: Bools) -> Table:
+    """Those in use come first."""
     frame, station = table(used, "stations"), link_ends(used)[0]
     frame.insert(1, "users", np.bincount(station[station >= 0], minlength=len(frame)))
-    return frame if is_siting(used) else frame.drop(columns="built", errors="ignore")
+    unwanted = ["built"] * (not is_siting(used)) + ["price"] * is_cheapest(used)
+    frame = (
+        frame[drawn]
+        .drop(columns=unwanted, errors="ignore")
+        .sort_values("users", key=lambda users: users == 0, kind="stable")
+    )
+    return Table("stations", "Stations", _columns(used, "station", frame), "station", frame.index.tolist())
+
+
+def _papers(result: xr.Dataset) -> Iterator[Table]:
+    bill = table(result, "materials")
+    bill = bill if bill["existing"].any() else bill.drop(columns="existing")
+    for name, title, frame in (
+        ("materials", f"Bill of materials: {number(bill['cost'].sum(), 9)} in all", bill),
+        ("budgets", "Link budgets", table(result, "budgets")),
+    ):
+        places = result.indexes["station"].get_indexer(frame["station"]).tolist()
+        yield Table(name, title, _columns(result, "link", frame), "station", places)
+    if "assumed_building" in result:
+        frame = buildings_to_survey(result["assumed_clearance"].values, result["assumed_building"].values)
+        headings = "Building", "Links that pass closest over it", f"Within {CLOSE_M:g} m", "Least clearance (m)"
+        yield Table(
+            "survey",
+            "Buildings to survey first",
+            list(map(column, headings, (frame[name].to_numpy() for name in frame))),
+        )
 
 
 def _unserved(result: xr.Dataset) -> Table:
@@ -118,7 +177,7 @@ def _heading(result: xr.Dataset, site: str, name: str) -> str:
     for suffix, own in _UNITS_IN_NAMES.items():
         if name.endswith(suffix):
             name, units = name.removesuffix(suffix), own
-    return name.replace("_", " ").capitalize() + ("" if units == "1" else f" ({units})")
+    return name.replace("_", " ").capitalize().replace("Qber", "QBER") + ("" if units == "1" else f" ({units})")
 
 
 def _outages(used: xr.Dataset) -> list[Outage]:
@@ -147,5 +206,5 @@ def _outages(used: xr.Dataset) -> list[Outage]:
         if len(stranded := user_ids[user[links[is_only_link[links]]]]):
             sentences.append(f"With no other station: {listed(stranded, _IDS_LISTED)}.")
         title = printable(f"{name} ({cost:,} lost)")
-        ranked.append((-cost, Outage(int(index), title, list(map(printable, sentences)), user[links].tolist())))
+        ranked.append((-cost, Outage(int(index), title, list(map(printable, sentences)))))
     return [outage for _, outage in sorted(ranked, key=lambda each: each[0])]

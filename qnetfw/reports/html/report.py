@@ -27,7 +27,7 @@ def write_report(result: xr.Dataset, path: Path, title: str, along: str | None, 
         data=data.replace("<", r"\u003c"),  # So no text can end its script element.
         style=_asset("page.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(_asset, ("table.js", "page.js"))),
+        script="\n".join(map(_asset, ("table.js", "map.js", "page.js"))),
     )
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")

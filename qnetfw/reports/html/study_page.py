@@ -8,22 +8,15 @@ from qnetfw.reports.availability import user_availability
 from qnetfw.reports.curves import MOST_CURVES, ChoiceError, Means, default_variable, study_chart
 from qnetfw.reports.html.charts import distributions_chart, means_chart, timeline_chart
 from qnetfw.reports.html.parts import Chart, Page, Panel, Table, column
-from qnetfw.reports.study_summary import finding_lines, further_means, study_headline
+from qnetfw.reports.measures import further_measures, varies
+from qnetfw.reports.study_summary import finding_lines, study_headline
 from qnetfw.reports.timeline import timelines
 from qnetfw.results.layout import in_demand_units, kept_site, rate_units, study_variable
 from qnetfw.study.statistics import summarize
 
 _ALSO_DRAWN = (
-    *(
-        "total_rate",
-        "objective",
-        "served_users",
-        "served_pairs",
-        "lowest_user_rate",
-        "jain_index",
-        "cost",
-        "mean_users_lost",
-    ),
+    *("total_rate", "objective", "served_users", "served_pairs", "lowest_user_rate", "jain_index", "cost"),
+    *("mean_users_lost", "gap"),
     *("availability", "solve_time", "user_supply", "user_availability", "user_rate", "served", "station_load"),
     *("pair_rate", "pair_availability", "pair_served"),
 )
@@ -55,7 +48,7 @@ def _curves(result: xr.Dataset, along: str | None, first: str) -> tuple[list[Cha
         return [], [f"No curves are drawn: --{problem}" for problem in error.problems]
     is_large = result["status"].size > _ALL_VARIABLES_UP_TO_POINTS * result.sizes["snapshot"]
     for values in (study_variable(result, name) for name in _ALSO_DRAWN):
-        if values is None or values.name == first or values.isnull().all():
+        if values is None or values.name == first or not varies(values):
             continue
         is_kept = kept_site(values) is not None
         if is_kept or not is_large:
@@ -93,14 +86,20 @@ def _points(result: xr.Dataset) -> Table:
         "low": "95% interval from",
         "high": "95% interval to",
     }
-    for name, heading in further_means(result).items():
-        statistics[f".{name}"], headings[f".{name}"] = summarize(result, name)["mean"], heading
+    forms = dict.fromkeys(("feasible_share", "all_served_share"), "share")
+    for each in further_measures(result):
+        name = f".{each.heading}"
+        statistics[name], headings[name], forms[name] = (
+            each.values,
+            each.heading,
+            "share" if each.is_share else "number",
+        )
     axes = [str(name) for name in statistics["mean"].dims]
     frame = (statistics if axes else statistics.expand_dims(".point")).to_dataframe(axes or None).reset_index()
     shown = frame.iloc[:_MOST_ROWS]
     columns = [column(axis, shown[axis].to_numpy(), "exact") for axis in axes]
     columns += [
-        column(heading, shown[name].to_numpy(), "share" if name.endswith(("_share", "availability")) else "number")
+        column(heading, shown[name].to_numpy(), forms.get(name, "number"))
         for name, heading in headings.items()
         if shown[name].notna().any()
     ]

@@ -1,4 +1,4 @@
-// Tables to sort and filter. Only one page of rows is in the document at a time.
+// Tables to sort and filter. Only one page of rows is in the document at a time, but for printing.
 "use strict";
 
 const ROWS_PER_PAGE = 100;
@@ -41,10 +41,9 @@ function rowOrder(column, sign) {
 /** `onChoose`, if given, gets the row that the reader clicks. */
 function tableSection(table, onChoose) {
   const sorted = [...table.columns[0].values.keys()];
-  const texts = table.columns.filter((column) => column.form === "text");
   const body = element("tbody");
   const count = element("span");
-  const filter = element("input", { type: "search", placeholder: "Filter by name or text", ariaLabel: `Filter ${table.title}` });
+  const filter = element("input", { type: "search", placeholder: "Filter by any cell", ariaLabel: `Filter ${table.title}` });
   const previous = element("button", { className: "previous" }, ["Previous"]);
   const next = element("button", { className: "next" }, ["Next"]);
   let start = 0;
@@ -54,14 +53,15 @@ function tableSection(table, onChoose) {
       const text = cellText(column, row);
       return element("td", { className: text.length > LONG_TEXT ? "text long" : column.form }, [text]);
     });
-    return element("tr", onChoose ? { className: "on-map", onclick: () => onChoose(row) } : {}, cells);
+    const onkeydown = (event) => event.key === "Enter" && onChoose(row);
+    return element("tr", onChoose ? { className: "on-map", tabIndex: 0, onclick: () => onChoose(row), onkeydown } : {}, cells);
   }
 
-  function show(from) {
+  function show(from, most = ROWS_PER_PAGE) {
     const wanted = filter.value.toLowerCase();
-    const matches = (row) => texts.some((column) => column.values[row].toLowerCase().includes(wanted));
+    const matches = (row) => table.columns.some((column) => cellText(column, row).toLowerCase().includes(wanted));
     const rows = wanted ? sorted.filter(matches) : sorted;
-    const end = Math.min(from + ROWS_PER_PAGE, rows.length);
+    const end = Math.min(from + most, rows.length);
     start = from;
     body.replaceChildren(...rows.slice(start, end).map(rowElement));
     const [first, last, all] = [Math.min(start + 1, end), end, rows.length].map(FORMATS.whole.format);
@@ -83,12 +83,12 @@ function tableSection(table, onChoose) {
   });
 
   filter.oninput = () => show(0);
-  filter.hidden = !texts.length;
   previous.onclick = () => show(start - ROWS_PER_PAGE);
   next.onclick = () => show(start + ROWS_PER_PAGE);
   previous.hidden = next.hidden = sorted.length <= ROWS_PER_PAGE;
   show(0);
-  const grid = element("table", {}, [element("thead", {}, [element("tr", {}, headings)]), body]);
+  const views = { showPage: () => show(0), showAllRows: () => show(0, Infinity) };
+  const grid = element("table", views, [element("thead", {}, [element("tr", {}, headings)]), body]);
   return element("section", { id: table.name }, [
     element("h2", {}, [table.title]),
     element("div", { className: "controls" }, [filter, previous, next, count]),

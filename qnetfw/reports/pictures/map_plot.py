@@ -17,7 +17,7 @@ from qnetfw.model.arrays import Floats
 from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, FIBRE, GREY
 from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.pictures.style import ink
-from qnetfw.reports.plan_map import NAMED_UP_TO, PlanMap, map_title, plan_map, site_groups
+from qnetfw.reports.plan_map import PlanMap, map_title, plan_map, site_groups
 from qnetfw.reports.text import short
 from qnetfw.results.layout import rate_units
 
@@ -118,8 +118,10 @@ def _draw_fibres(result: xr.Dataset, where: PlanMap, axes: Axes) -> list[Artist]
 
 def _name_sites(result: xr.Dataset, where: PlanMap, axes: Axes) -> None:
     """A station's id stands above it and a user's below, since they often share a roof."""
-    for site, side, alignment in (("station", 1, "bottom"), ("user", -1, "top")):
-        if result.sizes[site] <= NAMED_UP_TO:
-            style: dict[str, Any] = {"ha": "center", "va": alignment, "fontsize": "small", "in_layout": False}
-            for point, id_ in zip(where.points(site), result[site].values, strict=True):
-                axes.annotate(short(id_), point, (0, side * _ID_OFFSET_POINTS), textcoords="offset points", **style)
+    for group in [group for group in site_groups(result) if group.is_named]:
+        side, alignment = (1, "bottom") if group.site == "station" else (-1, "top")
+        style: dict[str, Any] = {"ha": "center", "va": alignment, "fontsize": "small", "in_layout": False}
+        for point, id_ in zip(
+            where.points(group.site)[group.members], result[group.site].values[group.members], strict=True
+        ):
+            axes.annotate(short(id_), point, (0, side * _ID_OFFSET_POINTS), textcoords="offset points", **style)

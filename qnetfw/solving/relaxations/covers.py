@@ -26,16 +26,18 @@ class Covers:
     """Rows `matrix`·b ≥ `least` on the built stations: at first a demand's cover, and more whenever a set falls short.
 
     An LP assigns the demands to a set. It keeps its basis, and the columns of every station that it has seen.
-    The `others` are the same demands in other conditions, of which only the covers count.
+    The `others` are the same demands in other conditions, of which only the covers count. A station that the rules
+    require has a row of its own.
     """
 
     def __init__(self, siting: Siting, *others: Siting) -> None:
-        from scipy.sparse import vstack
+        from scipy.sparse import eye_array, vstack
 
         self.siting, self.others = siting, others
-        self.matrix = vstack([each.cover_matrix for each in (siting, *others)], format="csr")
-        self.least = np.concatenate([each.links for each in (siting, *others)])
         demands, stations = len(siting.links), len(siting.station_cost)
+        required = eye_array(stations, format="csr")[siting.problem.allowances.required_stations]
+        self.matrix = vstack([*(each.cover_matrix for each in (siting, *others)), required], format="csr")
+        self.least = np.concatenate([*(each.links for each in (siting, *others)), np.ones(required.shape[0])])
         self._highs = new_highs(presolve="off")
         self._station_rows = demands + np.arange(2 * stations)
         """Of the terminals, and then of the capacities."""

@@ -1,0 +1,152 @@
+"""A network that is built in phases: what exists already, and what the spec asks for that cannot go with it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qnetfw.errors import Fault, SpecError, figure, listed
+from qnetfw.inputs.files import Files
+from qnetfw.model.arrays import Bools, Ints, mask_of
+from qnetfw.model.plan import WITH_PLAN, Draft
+from qnetfw.model.problem import Costs, Existing, Problem
+from qnetfw.model.rows import Constraint, Rows
+
+KEY = "strategy.existing"
+
+
+@dataclass(frozen=True, eq=False)
+class _Hardware:
+    """The ids of a stored plan's built stations, and of both ends of its associated links."""
+
+    stations: list[str]
+    links: list[tuple[str, str]]
+
+
+def with_existing(problem: Problem, file: str, files: Files) -> Problem:
+    """What a stored plan has built costs nothing. A note names what of it cannot be kept."""
+    hardware, sites = files.cached((KEY, file), lambda: _read(file, files)), problem.sites
+    station_of, user_of = ({id_: i for i, id_ in enumerate(ids)} for ids in (sites.station_ids, sites.user_ids))
+    known = [(station, user) for station, user in hardware.links if station in station_of and user in user_of]
+    ends = np.array([(station_of[station], user_of[user]) for station, user in known], np.intp).reshape(-1, 2)
+    found = sites.links_between(*ends.T)
+    links = found[found >= 0]
+    impure = ~problem.associable[links]
+    of_dropped = ~impure & ~problem.servable[sites.link_user[links]] if problem.wiring is None else impure & False
+    lost = {
+        "the topology lacks their stations": [id_ for id_ in hardware.stations if id_ not in station_of],
+        "the topology lacks their users": list(dict.fromkeys(id_ for _, id_ in hardware.links if id_ not in user_of)),
+        "they are now blocked or out of range": [" to ".join(known[i]) for i in np.flatnonzero(found < 0)],
+        "they are below their users' min_fidelity": list(map(sites.link_name, links[impure])),
+        "their users cannot be served even alone": list(map(sites.link_name, links[of_dropped])),
+    }
+    notes = [
+        f"{KEY} ({file}): some links are not kept, since {why}: {listed(ids, 50)}." for why, ids in lost.items() if ids
+    ]
+    kept = mask_of(links[~impure & ~of_dropped], sites.link_count)
+    existing = Existing(stations=np.isin(sites.station_ids, hardware.stations), links=kept, notes=tuple(notes))
+    costs = Costs(station=problem.station_cost * ~existing.stations, link=problem.link_cost * ~existing.links)
+    return replace(problem, existing=existing, costs=costs)
+
+
+def _read(file: str, files: Files) -> _Hardware:
+    from qnetfw.inputs.stored import read_result  # Here, so that other runs need not load xarray.
+
+    plan = read_result(files.read(file, KEY), f"{KEY} ({file})")
+    is_whole = all(
+        name in plan and plan[name].dims == ("link",) for name in ("associated", "link_station", "link_user")
+    )
+    if not is_whole or plan["status"].ndim or plan["status"].item() not in WITH_PLAN:
+        raise SpecError(Fault(KEY, "holds no single plan. Name the result of a run that found one.", file))
+    stations, users = (
+        plan[f"link_{end}"].values[plan["associated"].values == 1].tolist() for end in ("station", "user")
+    )
+    stood = plan["station"].values[plan["station_existing"].values].tolist() if "station_existing" in plan else []
+    return _Hardware(list(dict.fromkeys([*stations, *stood])), list(zip(stations, users, strict=True)))
+
+
+def kept_links(name: str, problem: Problem, links: Bools) -> Constraint:
+    """x ≥ 1 for each of these real links."""
+    from scipy.sparse import eye_array
+
+    own = eye_array(problem.sites.link_count, format="csr")[np.flatnonzero(links)]
+    return Constraint.of(name, Rows(associated=own, lower=1), problem.sites)
+
+
+def check_conflicts(problem: Problem, asking: list[Constraint]) -> None:
+    """Refuse what these rules ask for if a limit rules it out, and name both sides."""
+    problems = [
+        fault
+        for limit in (*problem.rules, _link_limits(problem))
+        if limit.only_limits_links and not (limit.is_price_list and limit.upper[0])  # A budget's diagnosis says more.
+        for fault in _conflicts(problem, limit, asking)
+    ]
+    problems = problems or [fault for rule in asking for fault in _without_links(problem, rule)]
+    if problems:
+        raise SpecError(problems)
+
+
+def _key(rule: Constraint) -> str:
+    return rule.name if rule.name.startswith(("strategy.", "topology.")) else f"strategy.rules.{rule.name}"
+
+
+def _columns(matrix: Any) -> Ints:
+    return np.unique(matrix.indices).astype(np.intp)
+
+
+def _link_limits(problem: Problem) -> Constraint:
+    from scipy.sparse import csr_array
+
+    sites = problem.sites
+    of_user = csr_array(
+        (np.ones(sites.link_count), (sites.link_user, np.arange(sites.link_count))),
+        (sites.user_count, sites.link_count),
+    )
+    return Constraint.of("strategy.connectivity", Rows(associated=of_user, upper=problem.link_limits), sites)
+
+
+def _conflicts(problem: Problem, limit: Constraint, asking: list[Constraint]) -> list[Fault]:
+    sites, faults = problem.sites, []
+    links = mask_of(np.concatenate([_columns(rule.associated) for rule in asking]), sites.link_count)
+    stations = problem.built(links) | mask_of(
+        np.concatenate([_columns(rule.built) for rule in asking]), sites.station_count
+    )
+    taken = limit.associated @ links + limit.built @ stations
+    for row in np.flatnonzero((taken > limit.upper * (1 + 1e-9)) & (np.diff(limit.served.indptr) == 0)).tolist():
+        of_row, at = _columns(limit.associated[[row]]), _columns(limit.built[[row]])
+        touched = mask_of(of_row, sites.link_count) | np.isin(sites.link_station, at)
+        sides = {
+            _key(rule): [
+                *sites.station_ids[np.intersect1d(_columns(rule.built), at)],
+                *(sites.link_name(link) for link in _columns(rule.associated) if touched[link]),
+            ]
+            for rule in asking
+        }
+        asked = ", and ".join(f"{key} asks for {listed(names)}" for key, names in sides.items() if names)
+        subject = f" {sites.station_ids[at[0]]}" if len(at) == 1 else ""
+        allows = (
+            f"forbids{subject or ' that'}" if not limit.upper[row] else f"allows only {figure(limit.upper[row])} there"
+        )
+        faults.append(Fault(_key(limit), f"{allows}, but {asked}. Change one of them."))
+    return faults
+
+
+def _without_links(problem: Problem, rule: Constraint) -> list[Fault]:
+    """For the stations and users that a rule asks for, although other rules forbid every link that they could have."""
+    sites, faults = problem.sites, []
+    allowed = problem.associable & ~problem.allowances.forbidden
+    needy = (
+        sites.min_rate > 0 if sites.pairs is None else mask_of(np.r_[sites.pairs.a, sites.pairs.b], sites.user_count)
+    )
+    users = _columns(rule.served)
+    for ids, owner, asked in (
+        (sites.station_ids, sites.link_station, _columns(rule.built)),
+        (sites.user_ids, sites.link_user, users[needy[users]]),
+    ):
+        for site in np.intersect1d(np.setdiff1d(asked, owner[allowed]), owner[problem.associable]).tolist():
+            own = Draft.of_links(problem.associable & (owner == site), np.zeros(sites.user_count, np.bool_))
+            against = [_key(each) for each in problem.rules if (each.excess(own)[each.upper == 0] > 0).any()]
+            faults.append(
+                Fault(_key(rule), f"asks for {ids[site]}, but {listed(against)} leaves it no link. Change one of them.")
+            )
+    return faults
