@@ -44,6 +44,7 @@ figures: $(VENV)/installed
 	$(BIN)/python examples/paper_claims.py build/figures
 	$(BIN)/qnetfw solve specs/robustness.toml -o build/figures/robustness.nc
 	$(BIN)/python examples/robustness.py build/figures/robustness.nc
+	$(BIN)/qnetfw solve specs/pairs-gain.toml -o build/figures/pairs-gain.nc
 
 benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/run.py

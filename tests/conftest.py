@@ -12,6 +12,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="run every case, not a share of the slow ones")
+    parser.addoption("--browser", choices=["chromium", "firefox"], default="chromium", help="for the report's tests")
 
 
 @pytest.fixture

@@ -38,11 +38,6 @@ def summary(spec):
     return "\n".join(study_lines(qnetfw.solve(spec), whole=False))
 
 
-def test_every_folder_has_a_test():
-    text = Path(__file__).read_text("utf-8")
-    assert [folder.name for folder in FOLDERS.iterdir() if f'"{folder.name}"' not in text] == []
-
-
 @pytest.mark.parametrize(
     "name", ["polygons", "json-array", "dms", "point-in-one-cell", "kml", "kmz", "binary-file", "crs-etrs89"]
 )

@@ -107,8 +107,8 @@ def test_a_town_is_proven(scheme):
 def test_out_of_time_is_never_called_a_proof(kind):
     best = qnetfw.solve(PAPER)["total_rate"].item()
     result = qnetfw.solve(PAPER, {"strategy.solver": {"kind": kind, "time_limit_s": 1e-9}})
-    assert result["status"].item() in ("no-plan", "feasible")
-    assert result["bound"] >= best
+    assert result["status"] == "feasible"
+    assert 0.9 * best <= result["objective"] < best <= result["bound"]
 
 
 @pytest.mark.parametrize("kind", ["highs", "mip"])

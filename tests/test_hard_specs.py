@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 from helpers import DATA, EXACT, RIVALS, measured, write_json
 
@@ -28,8 +27,7 @@ def solve(name, **solver):
 def test_max_min_leaves_no_station_idle(name, least_total, kind):
     result = solve(name, kind=kind)
     assert result["total_rate"] >= least_total
-    # CBC's tolerances can overrate the total, and then the result says that it is unproven.
-    assert result["status"] == "optimal" or (kind == "mip" and "not proven" in result.attrs["notes"])
+    assert result["status"] == "optimal"
 
 
 def test_max_mins_total_does_not_depend_on_the_order_of_rows():
@@ -42,7 +40,7 @@ def test_a_level_far_below_its_scale_is_not_capped(kind):
     reachable = 9.6358e-14  # By a plan that was checked in rational arithmetic.
     result = solve("max-min-tiny-level.json", kind=kind)
     assert result["bound"] >= reachable
-    assert result["objective"] >= reachable or result["status"] == "feasible"
+    assert result["objective"] >= reachable
 
 
 @pytest.mark.parametrize("seconds", [0.2, 0.3, 0.45, 0.6, 2])
@@ -50,8 +48,8 @@ def test_a_stopped_cbc_proves_nothing(seconds):
     optimum = 3_288_804.8
     result = solve("cbc-stopped.json", time_limit_s=seconds)
     assert result["bound"] >= optimum * (1 - 1e-6)
-    if result["status"] == "optimal":
-        assert result["objective"].item() == pytest.approx(optimum, rel=2e-6)
+    assert result["objective"] <= optimum * (1 + 1e-6)
+    assert (result["status"] == "optimal") == (result["gap"] <= 1e-6)
 
 
 @pytest.mark.parametrize("kind", EXACT)
@@ -90,9 +88,7 @@ def test_the_advice_for_a_crowd_counts_a_good_plan():
 @pytest.mark.parametrize("name", ["fair-no-plan.json", "fair-overrun.json"])
 def test_a_large_fair_problem_has_a_plan_however_short_the_time(name, kind):
     result = solve(name, kind=kind, time_limit_s=0.2)
-    assert result["status"].item() in ("feasible", "optimal")
-    assert np.isfinite(result["objective"])
-    assert result["bound"] >= result["objective"]
+    assert 0.9 * result["bound"] <= result["objective"] <= result["bound"]
 
 
 def test_equal_links_are_no_obstacle():

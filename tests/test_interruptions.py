@@ -143,4 +143,7 @@ def test_a_plan_and_a_true_bound_survive_failing_lps(sound_runs, objective, kind
     result = qnetfw.solve(PAPER, settings)
     assert result["served_users"] == 6
     assert result["bound"] >= best * (1 - 1e-5)
-    assert result["status"] == "feasible" or result["objective"].item() == pytest.approx(best, rel=1e-5)
+    assert 0 < result["objective"] <= best * (1 + 1e-5)
+    tolerance = 1e-4 if objective == "proportional-fair" else 1e-6
+    is_proven = result["gap"] <= tolerance and "not proven" not in result.attrs["notes"]
+    assert (result["status"] == "optimal") == is_proven

@@ -21,6 +21,7 @@ USERS = {"users": {"key": "topology.users", "values": [2, 5]}}
 
 def test_each_run_keeps_what_its_single_plan_has():
     names = [name for name in SITE_OF if not name.endswith(("itude", "height_m", "availability"))]
+    names = [name for name in names if SITE_OF[name] != "pair"]
     spec = {"report": {"outages": "station"}}
     study = qnetfw.solve(spec | {"study": {"snapshots": 3, "axes": USERS, "keep": names}})
     for users in (2, 5):
@@ -99,7 +100,7 @@ def test_an_axis_may_be_called_as_a_kept_variable_is(name, cli):
     cli("plot", "a.nc", "-o", "a.html")
     result = qnetfw.load_result("a.nc")
     assert result[name].values.tolist() == [2, 5]
-    assert name == "_value" or result[f"plan_{name}"].dims == (name, "snapshot", "user")
+    assert result["user_rate" if name == "_value" else f"plan_{name}"].dims == (name, "snapshot", "user")
 
 
 def test_each_objective_is_compared_in_its_own_terms(cli):

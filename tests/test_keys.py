@@ -106,7 +106,7 @@ def test_dimming_and_dead_time(options, min_fidelity, brightness, pairs, fidelit
     found = np.r_[quality.details.get("brightness_hz", 5e8), counted, quality.fidelity]
     assert found == pytest.approx([brightness, pairs, fidelity], rel=precision)
     assert counted * key_per_pair(quality.fidelity) == pytest.approx(key, rel=2e-6)
-    assert not options or quality.fidelity >= min_fidelity
+    assert (quality.fidelity >= min_fidelity) == bool(options)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -58,7 +58,7 @@ def test_a_report_without_time_says_that_it_overrates():
     assert qnetfw.solve(spec)["worst_users_lost"] == 1
     hurried = qnetfw.solve(spec, {"strategy.solver.time_limit_s": 1e-9})
     assert hurried["worst_users_lost"] > 1
-    assert "Fewer may be lost" in hurried.attrs["notes"]
+    assert "only an upper bound" in hurried.attrs["notes"]
 
 
 def test_a_study_has_each_runs_report(cli):

@@ -112,8 +112,13 @@ def test_built_ins_pass_the_ready_checks(entry):
     sites = [{"x_m": 0, "y_m": 0}]
     qnetfw.save_result(qnetfw.solve(PAPER), "plan.nc")
     required = {"explicit": {"stations": sites, "users": sites}, "plan": {"file": "plan.nc"}}
-    options = {"most": 2} if entry.role == "rule" else required.get(entry.kind, {})
-    getattr(testing, f"check_{entry.role}")(entry.component(**options))
+    required |= {
+        "terminals": {"most": 2},
+        "budget": {"most": 2},
+        "require": {"users": ["u0"]},
+        "forbid": {"stations": ["s0"]},
+    }
+    getattr(testing, f"check_{entry.role}")(entry.component(**required.get(entry.kind, {})))
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from helpers import DATA, install, python
 
 import qnetfw
 
-ARCHIVE = DATA / "release-0.1.0.tar.xz"
-with tarfile.open(ARCHIVE) as archive:
-    RESULTS = [name for name in archive.getnames() if name.endswith(".nc")]
-
-EACH_KIND = ("campus", "campus-fog", "ao-mm", "infeasible", "study")
+ARCHIVES = {version: DATA / f"release-{version}.tar.xz" for version in ("0.1.0", "0.2.0")}
+EACH_KIND = {
+    "0.1.0": ("campus", "campus-fog", "ao-mm", "infeasible", "study"),
+    "0.2.0": ("district", "survive", "infeasible", "installed", "kept"),
+}
 SOLVE_EACH = """
 import sys, qnetfw, qnetfw_scip
 print(qnetfw_scip.__file__)
@@ -25,10 +25,16 @@ for spec in sys.argv[1:]:
 """
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(ARCHIVE) as archive:
+def results_of(version):
+    with tarfile.open(ARCHIVES[version]) as archive:
+        return [(version, name) for name in archive.getnames() if name.endswith(".nc")]
+
+
+@pytest.fixture(scope="module", params=ARCHIVES)
+def release(request, tmp_path_factory):
+    """A folder with the release's files, named after it."""
+    folder = tmp_path_factory.mktemp("release") / request.param
+    with tarfile.open(ARCHIVES[request.param]) as archive:
         archive.extractall(folder, filter="data")
     return folder
 
@@ -37,7 +43,7 @@ def test_every_name_argument_flag_and_key_is_still_there(release):
     assert set((release / "interface.txt").read_text().splitlines()) - interface.promises() == set()
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.parametrize(("release", "name"), [each for v in ARCHIVES for each in results_of(v)], indirect=["release"])
 def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cli, request):
     path = release / name
     stored, result = xr.load_dataset(path), qnetfw.load_result(path)
@@ -48,13 +54,13 @@ def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cl
     assert json.loads(cli("show", path, "--json").out)
     for form in ["csv", *["geojson", "kml"] * (path.stem == "campus")]:
         cli("export", path, "-o", f"out.{form}")
-    for form in ["svg", "html"] * (path.stem in EACH_KIND or request.config.getoption("thorough")):
+    for form in ["svg", "html"] * (path.stem in EACH_KIND[release.name] or request.config.getoption("thorough")):
         cli("plot", path, "-o", f"out.{form}")
     spec = release / "specs" / f"{path.stem}.toml"
     snapshots = {"study.snapshots": stored.sizes["snapshot"]} if "snapshot" in stored.dims else {}
     again = qnetfw.solve(spec if spec.exists() else json.loads(stored.attrs["spec"]), snapshots, workers=1)
     assert set(stored.variables) <= set(again.variables)
-    xr.testing.assert_allclose(again["objective"].reset_coords(drop=True), stored["objective"], rtol=5e-6)
+    xr.testing.assert_allclose(*(each["objective"].reset_coords(drop=True) for each in (again, stored)), rtol=5e-6)
 
 
 def test_its_examples_run(release):
@@ -72,6 +78,6 @@ def test_its_plugins_solve_their_specs(release, site, request):
         install(site, project["name"], next(folder.glob("qnetfw_*.py")).read_text("utf-8"), project["version"])
     module, *statuses = python("-c", SOLVE_EACH, *release.glob("plugins/*/spec.toml")).splitlines()
     assert module.startswith(str(site))
-    assert statuses == ["True"] * 3
+    assert statuses == ["True"] * len(list((release / "plugins").iterdir()))
     if request.config.getoption("thorough"):
         assert " passed" in python("-m", "pytest", "-q", "-p", "no:cacheprovider", release / "plugins")

@@ -112,8 +112,8 @@ def _export_tables(source: Path, output: Path, table: str | None) -> list[Path]:
 
     result = whole_result(source)
     names = table_names(result)
-    known = [*names, *(() if is_study(result) else PAPERS)]
-    _refuse(table and table not in known, f"--table: is {table}; this result has {', '.join(known)}.")
+    kind, known = ("study", names) if is_study(result) else ("plan", [*names, *PAPERS])
+    _refuse(table and table not in known, f"--table: is {table}; this {kind}'s tables are {', '.join(known)}.")
     paths = {name: output if name == "runs" else output.with_stem(f"{output.stem}-{name}") for name in names}
     paths = {table: output} if table else paths
     _check_outputs(list(paths.values()), source)
