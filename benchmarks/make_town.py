@@ -33,7 +33,7 @@ costs = { station = { column = "cost" }, link = 5e3 }
 rules.terminals = { most = 24 }
 solver = { kind = "auto", time_limit_s = 60 }
 """
-BLOCK_M, METRES_PER_DEGREE = 60.0, 111_320.0
+BLOCK_M, USUAL_HEIGHT_M, METRES_PER_DEGREE = 60.0, 18.0, 111_320.0
 
 
 def degrees(points: np.ndarray) -> np.ndarray:
@@ -41,12 +41,14 @@ def degrees(points: np.ndarray) -> np.ndarray:
     return np.asarray(points / METRES_PER_DEGREE + [30.0, 1.0]).round(8)
 
 
-def write_town(buildings: int, users: int, folder: Path, seed: int) -> None:
+def write_town(buildings: int, users: int, folder: Path, seed: int, at_eaves: float = 0.0) -> None:
+    """The share `at_eaves` of the buildings has the usual height, as in an old centre with a limit on it."""
     rng = np.random.default_rng(seed)
     grid = np.c_[np.divmod(np.arange(buildings), int(np.ceil(np.sqrt(buildings))))]
     centres = BLOCK_M * grid + rng.uniform(-5, 5, (buildings, 2))
     halves = rng.uniform(10, 22, (buildings, 2))
-    heights = (18 * rng.lognormal(0, 0.4, buildings)).round(1)
+    heights = (USUAL_HEIGHT_M * rng.lognormal(0, 0.4, buildings)).round(1)
+    heights[np.random.default_rng([seed, 1]).random(buildings) < at_eaves] = USUAL_HEIGHT_M
     rings = degrees(centres[:, None] + halves[:, None] * [[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
     features = [
         {"type": "Feature", "properties": {"height": height}, "geometry": {"type": "Polygon", "coordinates": [ring]}}

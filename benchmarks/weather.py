@@ -28,12 +28,17 @@ CONTRACT: dict[str, Any] = KEY | {
     "conditions": YEAR | {"file": str(ROOT / "qnetfw" / "templates" / "district-weather.csv")},
     "strategy.availability": 0.99,
 }
-CENTRE = {"strategy.rules.terminals.most": 16, "strategy.costs.link": 20e3, "strategy.solver.time_limit_s": 120}
+CENTRE = {
+    "topology.max_distance_m": 2000,
+    "strategy.rules.terminals.most": 16,
+    "strategy.costs.link": 20e3,
+    "strategy.solver.time_limit_s": 120,
+}
 
 
 def write_centre(folder: Path, seed: int) -> Path:
-    """A city centre: 572 buildings, of which 80 at random are candidates, and 200 users."""
-    write_town(572, 200, folder, seed)
+    """Like central Helsinki: 572 buildings, most of one height, 80 of them candidates; 200 users; no limit on range."""
+    write_town(572, 200, folder, seed, at_eaves=0.7)
     pd.read_csv(folder / "stations.csv").sample(80, random_state=seed).to_csv(folder / "stations.csv", index=False)
     return folder / "town.toml"
 

@@ -6,6 +6,8 @@ import pytest
 from qnetfw import registry
 from qnetfw.cli.app import app
 
+MANY_SEEDS = 12
+
 # A shell's background job ignores Ctrl-C, and so would the processes that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -13,6 +15,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="run every case, not a share of the slow ones")
     parser.addoption("--browser", choices=["chromium", "firefox"], default="chromium", help="for the report's tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Of a long range of seeds, only --thorough takes the second half. Seeds that are listed always run."""
+
+    def is_spared(item):
+        marks = [mark for mark in item.iter_markers("parametrize") if mark.args[0] == "seed"]
+        seeds = marks[0].args[1] if marks else ()
+        is_long = isinstance(seeds, range) and len(seeds) >= MANY_SEEDS
+        return is_long and item.callspec.params["seed"] in seeds[len(seeds) // 2 :]
+
+    if not config.getoption("thorough"):
+        config.hook.pytest_deselected(items=list(filter(is_spared, items)))
+        items[:] = [item for item in items if not is_spared(item)]
 
 
 @pytest.fixture

@@ -29,9 +29,9 @@ _GAP = 1e-3
 
 
 def improve_regions(search: Search, deadline: Deadline) -> None:
-    """Until several regions in a row bring no gain."""
+    """Until several regions in a row bring no gain, or the regions' gains have gone round without one for the whole."""
     ledger, problem, aim = search.ledger, search.problem, search.aim
-    rng, failures = np.random.default_rng(search.round), 0
+    rng, failures, since_best = np.random.default_rng(search.round), 0, 0
     plan = ledger.best
     assert plan is not None
     options, visited = _options(problem, plan), np.zeros(problem.routes.demand_count, np.bool_)
@@ -44,7 +44,10 @@ def improve_regions(search: Search, deadline: Deadline) -> None:
             better = offer_best_rates(ledger, better, deadline).draft
             better = better if ledger.offer(better) else None
         failures = failures + 1 if better is None else 0
+        since_best = 0 if better is ledger.best else since_best + (better is not None)
         plan = better or plan
+        if since_best > problem.routes.demand_count:
+            break
     if plan is not ledger.best and aim is not COUNT:
         offer_best_rates(ledger, plan, deadline)
     if aim is COUNT:
