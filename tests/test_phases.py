@@ -64,7 +64,8 @@ def test_the_bill_and_the_difference_sum_to_that_cost(first_phase, cli):
     assert "Nothing is added, removed or changed." in cli("diff", "first.nc", "first.nc").out
 
 
-def test_a_third_phase_pays_for_neither_of_the_others(first_phase):
+def test_a_third_phase_pays_for_neither_of_the_others(first_phase, monkeypatch):
+    force_large_steps(monkeypatch)
     qnetfw.save_result(qnetfw.solve(street(existing="first.nc")), "second.nc")
     assert qnetfw.solve(street(existing="second.nc"))["cost"] == 0
 

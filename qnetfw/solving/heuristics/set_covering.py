@@ -41,7 +41,7 @@ def claim_greedily(siting: Siting, most_cost: float) -> Draft:
         gain *= untried & (siting.station_cost + link_cost <= most_cost)
         if not gain.any():
             routes = np.concatenate(claimed)
-            return problem.routes.draft(siting.routes[routes], siting.size[routes], siting.demands & (waiting == 0))
+            return problem.routes.draft(siting.routes[routes], siting.size[routes], siting.demands & (waiting <= 0))
         untried[station := gain.argmax()] = False
         own = np.arange(first[station], first[station + 1])
         own = own[whole[own] & (waiting[siting.demand[own]] > 0)]

@@ -33,6 +33,7 @@ class Siting:
 
     A route takes a terminal, and `load` times its `size` of its station's capacity. Every plan keeps to that at the
     first load. Where `survive` or a rule asks for second links, that load is 0: they may carry nothing.
+    Required links are no choice. They are taken off their demands' `links` and their stations' `terminals`.
     """
 
     problem: Problem
@@ -44,6 +45,7 @@ class Siting:
     cover: Floats
     size: Floats
     load: float
+    terminals: Floats
     station_cost: Floats
     link_cost: Floats
 
@@ -63,23 +65,26 @@ class Siting:
         share = condition.least_shares(routes)
         cover = standby_weights(problem, outages, routes) if outages and normal else 1 / np.maximum(share, 1)
         links = np.where(by_rule, problem.allowances.least_links, for_need)
+        demand, required = problem.routes.demand[routes], np.intersect1d(problem.allowances.required, candidates)
+        cover, is_required = np.where(by_rule[demand], 1.0, cover), np.isin(routes, required)
+        lacking = links - group_sum(demand, cover * is_required, len(links))
+        lacking[lacking < _ROUNDING] = 0
+        is_open = ~is_required & (lacking[demand] > 0)
+        taken = np.bincount(problem.routes.station[required], minlength=len(station))
         return cls(
             problem=problem,
             demands=demands,
-            links=links,
-            routes=routes,
-            station=problem.routes.station[routes],
-            demand=problem.routes.demand[routes],
-            cover=np.where(by_rule[problem.routes.demand[routes]], 1.0, cover),
-            size=np.minimum(share, 1),
+            links=lacking,
+            routes=routes[is_open],
+            station=problem.routes.station[routes[is_open]],
+            demand=demand[is_open],
+            cover=cover[is_open],
+            size=np.minimum(share[is_open], 1),
             load=0.0 if links.max() > 1 or by_rule.any() else 1.0,
+            terminals=(problem.allowances.terminals - taken).clip(0),
             station_cost=station,
-            link_cost=link[routes],
+            link_cost=link[routes[is_open]],
         )
-
-    @property
-    def terminals(self) -> Floats:
-        return self.problem.allowances.terminals
 
     @cached_property
     def first_of_station(self) -> Ints:
