@@ -35,8 +35,8 @@ def write_customers(folder: Path, rng: np.random.Generator) -> None:
     pd.DataFrame(ends | {"min_rate": rng.choice([1000, 2000, 5000], 57)}).to_csv(folder / "pairs.csv", index=False)
 
 
-def textbook(problem: Problem, count: int) -> highspy.Highs:
-    """Binaries for links, stations and pairs, and a flow for each pair. It is told how many pairs to serve."""
+def textbook(problem: Problem, count: int | None) -> highspy.Highs:
+    """Binaries for links, stations and pairs, and a flow for each pair: for the most pairs, or the cost of so many."""
     sites, wiring, highs = problem.sites, problem.wiring, highspy.Highs()
     assert wiring is not None
     highs.silent()
@@ -44,7 +44,7 @@ def textbook(problem: Problem, count: int) -> highspy.Highs:
     x = {link: highs.addBinary(problem.link_cost[link]) for link in links}
     built = [highs.addBinary(cost) for cost in problem.station_cost]
     served = [highs.addBinary() for _ in wiring.pairs.a]
-    highs.addConstr(highs.qsum(served) >= count)
+    highs.addConstr(highs.qsum(served) >= (count or 0))
     time: dict[int, list[Any]] = defaultdict(list)
     (_pass_key if wiring.fibres else _send_photons)(highs, problem, x, served, time)
     for station, is_built in enumerate(built):
@@ -55,6 +55,9 @@ def textbook(problem: Problem, count: int) -> highspy.Highs:
             highs.addConstr(each <= is_built)
     for user, most in enumerate(wiring.max_links.tolist()):
         highs.addConstr(highs.qsum(x[link] for link in links if sites.link_user[link] == user) <= most)
+    if count is None:
+        highs.setObjective(-highs.qsum(served))
+    highs.setOptionValue("mip_rel_gap", 1e-6)
     return highs
 
 
@@ -102,7 +105,7 @@ def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time:
 
 
 def centre_pairs(folder: Path, seed: int) -> None:
-    """The textbook model's time leaves out its building. It is stopped after 30 times ours, and at least a minute."""
+    """The textbook model's time, for the count and then the cost, leaves out its building. Each gets 5 times ours."""
     spec, rng = write_centre(folder, seed), np.random.default_rng(seed)
     write_customers(folder, rng)
     write_backbone(folder, 12, 20e3, rng)
@@ -110,10 +113,11 @@ def centre_pairs(folder: Path, seed: int) -> None:
         settings = KEY | CENTRE | TABLES | {"strategy.relay": relay}
         result = qnetfw.solve(spec, settings, progress=False)
         count, cost, ours = (result[name].item() for name in ("served_pairs", "objective", "solve_time"))
-        highs = textbook(problem_of(spec, 0, **settings), int(count))
-        highs.setOptionValue("mip_rel_gap", 1e-6)
-        highs.setOptionValue("time_limit", max(30 * ours, 60))
-        theirs, their_cost = timed(highs.run)[1], highs.getObjectiveValue()
+        problem, theirs = problem_of(spec, 0, **settings), 0.0
+        for highs in (textbook(problem, None), textbook(problem, int(count))):
+            highs.setOptionValue("time_limit", max(5 * ours, 60))
+            theirs += timed(highs.run)[1]
+        their_cost = highs.getObjectiveValue()
         proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         agree = result["status"] == "optimal" and (math.isclose(cost, their_cost) if proven else cost <= their_cost)
         words = f"{count:.0f} pairs for {cost:,.0f} in {ours:.2f} s; the baseline {their_cost:,.0f} in {theirs:.1f} s"

@@ -36,9 +36,9 @@ CENTRE = {
 }
 
 
-def write_centre(folder: Path, seed: int) -> Path:
-    """Like central Helsinki: 572 buildings, most of one height, 80 of them candidates; 200 users; no limit on range."""
-    write_town(572, 200, folder, seed, at_eaves=0.7)
+def write_centre(folder: Path, seed: int, at_eaves: float = 0.7) -> Path:
+    """Like central Helsinki: 572 buildings, most of one height, of which 80 at random are candidates; and 200 users."""
+    write_town(572, 200, folder, seed, at_eaves)
     pd.read_csv(folder / "stations.csv").sample(80, random_state=seed).to_csv(folder / "stations.csv", index=False)
     return folder / "town.toml"
 
@@ -94,10 +94,16 @@ def _outcome(result: Any) -> str:
 
 
 def contract(folder: Path, seed: int) -> None:
-    """The centre at 99%. The textbook model, with a copy of the rates for each condition, gets 10 times as long."""
-    spec = write_centre(folder, seed)
-    result = qnetfw.solve(spec, CONTRACT | CENTRE, progress=False)
-    milp, unit = textbook(problem_of(spec, 0, **CONTRACT | CENTRE), int(result["served_users"]), 0.99)
+    """The centre at 99%, and one with the town's uneven heights and short range, which has a quarter of the links."""
+    _contract("centre", write_centre(folder, seed), {"strategy.solver.time_limit_s": 15})
+    _contract("uneven centre", write_centre(folder, seed, at_eaves=0), {"topology.max_distance_m": 600})
+
+
+def _contract(name: str, spec: Path, own: dict[str, Any]) -> None:
+    """The textbook model, with a copy of the rates for each condition, gets 10 times as long."""
+    settings = CONTRACT | CENTRE | own
+    result = qnetfw.solve(spec, settings, progress=False)
+    milp, unit = textbook(problem_of(spec, 0, **settings), int(result["served_users"]), 0.99)
     highs, seconds = highs_model(milp, 1e-6), 10 * result["solve_time"].item()
     highs.setOptionValue("time_limit", seconds)
     highs.run()
@@ -105,7 +111,8 @@ def contract(folder: Path, seed: int) -> None:
     found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
     theirs = f"{highs.getObjectiveValue() * unit:,.0f}{', proven' * proven}" if found else "no plan"
     words = f"{_outcome(result)}, {result['status'].item()}; after {seconds:.0f} s the baseline has {theirs}"
-    report("centre at 99%", words, bool(result["status"] == "optimal") and not proven)
+    is_ahead = not proven and (not found or result["objective"] <= highs.getObjectiveValue() * unit)
+    report(f"{name} at 99%", words, bool(is_ahead))
 
 
 def town_contract(folder: Path, seed: int) -> None:
@@ -127,7 +134,8 @@ def _met_by_lp(problem: Problem, condition: int) -> bool:
 
 def installed(folder: Path, seed: int) -> None:
     """The centre's plan in a year of distinct foggy hours, and in ten years; an LP checks 300 of the hours."""
-    plan = qnetfw.solve(write_centre(folder, seed), CONTRACT | CENTRE, progress=False)
+    settings = CONTRACT | CENTRE | {"strategy.solver.time_limit_s": 15}
+    plan = qnetfw.solve(write_centre(folder, seed), settings, progress=False)
     qnetfw.save_result(plan, folder / "plan.nc")
     rng, seconds = np.random.default_rng(seed), []
     for hours in (87_600, 8760):

@@ -169,3 +169,39 @@ def test_a_phase_is_the_cheapest_of_all_that_keep_the_last(seed, monkeypatch):
     else:
         assert (second["status"], second["cost"]) == ("optimal", least)
         assert links_of(first) <= links_of(second)
+
+
+def rivals(pairs, capacity=100, **strategy):
+    """Pairs that compete for the time of the one station that has any."""
+    links = {(station, user): (1.0, 0.99) for station in "st" for user in "abcd"}
+    strategy |= {
+        "relay": "trusted",
+        "demand_in": "bbm92",
+        "objective": "min-cost",
+        "shortfall": "drop-users",
+        "connectivity": "sc",
+    }
+    spec = measured({"s": capacity, "t": 1e-3}, dict.fromkeys("abcd", 0), links, **strategy)
+    spec["topology"]["pairs"] = [{"a": a, "b": b, "min_rate": need} for (a, b), need in pairs.items()]
+    return spec
+
+
+@pytest.mark.parametrize("solver", EXACT)
+def test_a_served_pair_is_not_dropped_for_two_new_ones(solver):
+    most = qnetfw.solve(rivals({"ab": 1}), {"strategy.objective": "total-rate"})["pair_rate"].item()
+    qnetfw.save_result(qnetfw.solve(rivals({"ab": 0.9 * most})), "first.nc")
+    more = {"ba": 0.9 * most, "ac": 0.4 * most, "bd": 0.4 * most}
+    assert qnetfw.solve(rivals(more))["pair_served"].values.tolist() == [False, True, True]
+    result = qnetfw.solve(rivals(more, existing="first.nc", solver=solver))
+    assert (result["status"], result["pair_served"].values.tolist()) == ("optimal", [True, False, False])
+    assert "topology.pairs lacks them: a - b." in qnetfw.solve(rivals({"ac": 1}, existing="first.nc")).attrs["notes"]
+
+
+def test_served_pairs_that_no_longer_fit_together_leave_no_plan():
+    most = qnetfw.solve(rivals({"ab": 1}), {"strategy.objective": "total-rate"})["pair_rate"].item()
+    both = {"ab": 0.45 * most, "cd": 0.45 * most}
+    qnetfw.save_result(qnetfw.solve(rivals(both)), "first.nc")
+    result = qnetfw.solve(rivals(both, capacity=60, existing="first.nc"))
+    assert result["status"] == "infeasible"
+    assert "2 pairs of that plan must stay served." in result.attrs["notes"]
+    assert "the station s runs out" in result.attrs["diagnosis"]

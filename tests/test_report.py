@@ -257,6 +257,7 @@ def test_print_has_every_row_and_the_legend(report, browser):
     links = text[text.index("\nLinks in use\n") :]
     assert len(re.findall(r"^s\d+ +u\d+ ", links, re.MULTILINE)) == result["associated"].sum()
     assert all(name in text[: text.index("Bill of materials")] for name in browser.texts("#map .legendtext"))
+    assert users.count("Max links") > 3, "every page has the headings"
     assert len(browser.texts("#users tbody tr")) == 100
 
 

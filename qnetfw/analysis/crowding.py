@@ -18,12 +18,14 @@ _HOP = 1e-6
 class Crowding:
     """On a pair's least obstructed route: the `users` at their link limit, and the full `stations` and `fibres`.
 
-    The served pairs count only with their demands.
+    Routes that hold in the weather come first. The served pairs count only with their demands.
     """
 
     users: Ints
     stations: Ints
     fibres: Ints
+    tied_users: Ints
+    """Those at their link limit, even with this route's links. The weather or an outage may call for another."""
 
 
 def find_crowding(problem: Problem, draft: Draft) -> dict[int, Crowding]:
@@ -38,14 +40,17 @@ def find_crowding(problem: Problem, draft: Draft) -> dict[int, Crowding]:
     time, shares = normal.time_of(routes), normal.least_shares(routes)
     overflows = time.part * shares[time.place] > station_room[time.station]
     obstacles = no_place.sum(axis=1) + group_sum(time.place, overflows.astype(float), len(routes))
-    order = obstacles + np.minimum(shares, 1) / 2
+    too_weak = problem.hardest.least_shares(routes) > 1
+    order = too_weak * (obstacles.max(initial=0) + 1) + obstacles + np.minimum(shares, 1) / 2
     found = {}
     for place in group_best(wiring.pair[routes], -order, len(draft.served)).tolist():
         stations, fibres = (
             time.station[overflows & (time.place == place)],
             _full_fibres(problem, routes[place], fibre_room),
         )
-        found[int(wiring.pair[routes[place]])] = Crowding(user[place, no_place[place]], stations, fibres)
+        found[int(wiring.pair[routes[place]])] = Crowding(
+            user[place, no_place[place]], stations, fibres, user[place, at_limit[user[place]]]
+        )
     return found
 
 

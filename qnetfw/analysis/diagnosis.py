@@ -62,7 +62,7 @@ def _most_served(problem: Problem, deadline: Deadline) -> Reached | None:
 
 def _diagnose_plain(problem: Problem, deadline: Deadline) -> Diagnosis:
     servable = problem.servable
-    ledger = find_plan(replace(problem, drop_users=True), deadline.part(_COUNT_TIME))
+    ledger = find_plan(replace(problem, drop_users=True, existing=None), deadline.part(_COUNT_TIME))
     assert ledger.best is not None
     served = Reached(ledger.count, ledger.proven(COUNT))
     dropped = servable & ~ledger.best.served

@@ -51,7 +51,7 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
 
 
 def _nobody_is_a_plan(problem: Problem) -> bool:
-    return not rule_faults(problem, decisions(problem, Plan(status="no-plan")))
+    return not (problem.must_serve.any() or rule_faults(problem, decisions(problem, Plan(status="no-plan"))))
 
 
 def _count_faults(plan: Plan, count: int) -> list[str]:
@@ -155,6 +155,6 @@ def _basic_faults(problem: Problem, draft: Draft) -> list[str]:
             lambda i: f"{network.link_name(used[i])} has a rate but is not associated",
         ),
         *breaches(~served & takes_part, lambda j: f"{demands[j]} is not served, yet has a link"),
-        *breaches(~served & (not problem.drop_users), lambda j: f"C1: {demands[j]} is not served"),
+        *breaches(~served & problem.must_serve, lambda j: f"C1: {demands[j]} is not served"),
         *["the backbone cannot carry the key"] * (carry(problem.normal, used, shares) is None),
     ]

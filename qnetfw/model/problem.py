@@ -81,6 +81,8 @@ class Existing:
     stations: Bools
     links: Bools
     notes: tuple[str, ...]
+    pairs: Bools | None = None
+    """Those that stay served. A user needs no such mark, since only a served one can have a link."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +166,13 @@ class Problem:
     def associable(self) -> Bools:
         """The real links that have the fidelity that their users need (C2)."""
         return self.pure_enough if self.wiring is None else self.wiring.pure_enough
+
+    @property
+    def must_serve(self) -> Bools:
+        """The demands that no plan may drop."""
+        if self.drop_users and self.existing is not None and self.existing.pairs is not None:
+            return self.existing.pairs
+        return np.full(self.network.user_count, not self.drop_users)
 
     def on_links(self, draft: Draft) -> Draft:
         """A draft with the real links' rates and the real users, as rules see it."""

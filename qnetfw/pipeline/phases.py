@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qnetfw.errors import Fault, SpecError, figure, listed
+from qnetfw.errors import Fault, SpecError, counted, figure, listed
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Bools, Ints, mask_of
 from qnetfw.model.plan import WITH_PLAN, Draft
@@ -16,26 +16,27 @@ KEY = "strategy.existing"
 
 
 @dataclass(frozen=True, eq=False)
-class _Hardware:
-    """The ids of a stored plan's built stations, and of both ends of its associated links."""
+class _Phase:
+    """The ids of a stored plan's built stations, and of both ends of its associated links and its served pairs."""
 
     stations: list[str]
     links: list[tuple[str, str]]
+    pairs: list[tuple[str, str]]
 
 
 def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     """What a stored plan has built costs nothing. A note names what of it cannot be kept."""
-    hardware, sites = files.cached((KEY, file), lambda: _read(file, files)), problem.sites
+    earlier, sites = files.cached((KEY, file), lambda: _read(file, files)), problem.sites
     station_of, user_of = ({id_: i for i, id_ in enumerate(ids)} for ids in (sites.station_ids, sites.user_ids))
-    known = [(station, user) for station, user in hardware.links if station in station_of and user in user_of]
+    known = [(station, user) for station, user in earlier.links if station in station_of and user in user_of]
     ends = np.array([(station_of[station], user_of[user]) for station, user in known], np.intp).reshape(-1, 2)
     found = sites.links_between(*ends.T)
     links = found[found >= 0]
     impure = ~problem.associable[links]
     of_dropped = ~impure & ~problem.servable[sites.link_user[links]] if problem.wiring is None else impure & False
     lost = {
-        "the topology lacks their stations": [id_ for id_ in hardware.stations if id_ not in station_of],
-        "the topology lacks their users": list(dict.fromkeys(id_ for _, id_ in hardware.links if id_ not in user_of)),
+        "the topology lacks their stations": [id_ for id_ in earlier.stations if id_ not in station_of],
+        "the topology lacks their users": list(dict.fromkeys(id_ for _, id_ in earlier.links if id_ not in user_of)),
         "they are now blocked or out of range": [" to ".join(known[i]) for i in np.flatnonzero(found < 0)],
         "they are below their users' min_fidelity": list(map(sites.link_name, links[impure])),
         "their users cannot be served even alone": list(map(sites.link_name, links[of_dropped])),
@@ -44,12 +45,31 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
         f"{KEY} ({file}): some links are not kept, since {why}: {listed(ids, 50)}." for why, ids in lost.items() if ids
     ]
     kept = mask_of(links[~impure & ~of_dropped], sites.link_count)
-    existing = Existing(stations=np.isin(sites.station_ids, hardware.stations), links=kept, notes=tuple(notes))
+    pairs, on_pairs = _kept_pairs(problem, earlier.pairs)
+    notes += [f"{KEY} ({file}): {note}" for note in on_pairs]
+    existing = Existing(
+        stations=np.isin(sites.station_ids, earlier.stations), links=kept, pairs=pairs, notes=tuple(notes)
+    )
     costs = Costs(station=problem.station_cost * ~existing.stations, link=problem.link_cost * ~existing.links)
     return replace(problem, existing=existing, costs=costs)
 
 
-def _read(file: str, files: Files) -> _Hardware:
+def _kept_pairs(problem: Problem, served: list[tuple[str, str]]) -> tuple[Bools | None, list[str]]:
+    """Those that were served and still could be, and notes."""
+    if (pairs := problem.sites.pairs) is None:
+        return None, []
+    ends, before = problem.sites.user_ids[np.c_[pairs.a, pairs.b]].tolist(), set(map(frozenset, served))
+    was_served, now = np.array([frozenset(each) in before for each in ends], np.bool_), set(map(frozenset, ends))
+    lost = {
+        "topology.pairs lacks them": [" - ".join(each) for each in served if frozenset(each) not in now],
+        "they cannot be served even alone": list(problem.network.user_ids[was_served & ~problem.servable]),
+    }
+    kept = was_served & problem.servable
+    notes = [f"some pairs are no longer served, since {why}: {listed(ids, 50)}." for why, ids in lost.items() if ids]
+    return kept, [f"{counted(int(kept.sum()), 'pair')} of that plan must stay served."] * bool(kept.any()) + notes
+
+
+def _read(file: str, files: Files) -> _Phase:
     from qnetfw.inputs.stored import read_result  # Here, so that other runs need not load xarray.
 
     plan = read_result(files.read(file, KEY), f"{KEY} ({file})")
@@ -62,7 +82,10 @@ def _read(file: str, files: Files) -> _Hardware:
         plan[f"link_{end}"].values[plan["associated"].values == 1].tolist() for end in ("station", "user")
     )
     stood = plan["station"].values[plan["station_existing"].values].tolist() if "station_existing" in plan else []
-    return _Hardware(list(dict.fromkeys([*stations, *stood])), list(zip(stations, users, strict=True)))
+    pairs = np.c_[plan["pair_a"], plan["pair_b"]][plan["pair_served"].values].tolist() if "pair" in plan.dims else []
+    return _Phase(
+        list(dict.fromkeys([*stations, *stood])), list(zip(stations, users, strict=True)), list(map(tuple, pairs))
+    )
 
 
 def kept_links(name: str, problem: Problem, links: Bools) -> Constraint:

@@ -108,17 +108,26 @@ def difference_lines(first: xr.Dataset, second: xr.Dataset, names: tuple[str, st
     ]
     lines = text.table(("", *names, "Added", "Removed"), [*rows, ("Total rate", *rates, "", "")], "<>>>>")
     details = [line for name, each in found.items() for line in _details(titles[name], each, whole)]
+    if "link_existing" in second:
+        lines += ["", printable(f"The cost of {names[1]} is that of what it adds to an earlier phase.")]
     return [*lines, "", *(details or ["Nothing is added, removed or changed."])]
 
 
 def _details(title: str, difference: Difference, whole: bool) -> list[str]:
     lists = {"added": difference.added, "removed": difference.removed}
     for each in difference.changed:
-        lists.setdefault(f"{each.what} changed", []).append(
-            f"{each.id} ({' to '.join(apart(each.before, each.after, 4))})"
-        )
+        lists.setdefault(f"{each.what} changed", []).append(f"{each.id} ({' to '.join(_both(each))})")
     most = len(difference.changed) + difference.before + difference.after if whole else text.ROWS_SHOWN // 3
     return [printable(f"{title}, {verb}: {listed(ids, most)}.") for verb, ids in lists.items() if ids]
+
+
+def _both(change: Change) -> list[str]:
+    values = change.before, change.after
+    if change.what == "standby":
+        return ["standby" if each else "working" for each in values]
+    if change.what == "availability":
+        return [f"{each}%" for each in apart(100 * change.before, 100 * change.after, 4)]
+    return list(apart(*values, 4))
 
 
 def difference_json(first: xr.Dataset, second: xr.Dataset) -> dict[str, Any]:

@@ -98,8 +98,12 @@ def _crowding_named(problem: Problem, crowding: Crowding | None) -> str:
         return f"on its best route, {listed(causes)}"
     limits = [rules_named(problem)] if problem.rules else []
     limits += ["the outages to survive"] * (problem.survive is not None) + ["the targets"] * bool(problem.tiers)
+    if crowding is not None and problem.has_conditions:
+        limits += [f"that {sites.user_ids[user]} has no link to spare" for user in crowding.tied_users]
     return (
-        f"the capacities leave no room for it, given {listed(limits)}" if limits else "the search found no room in time"
+        f"the capacities leave no room for it, given {' and '.join(limits)}"
+        if limits
+        else "the search found no room in time"
     )
 
 

@@ -118,7 +118,10 @@ def plan_map(result: xr.Dataset) -> PlanMap:
 
 
 def site_groups(result: xr.Dataset) -> list[SiteGroup]:
-    """Those that have members, in the order of drawing. An installed network has no candidates."""
+    """Those that have members, in the order of drawing. An installed network has no candidates.
+
+    Where pairs have the demands, a user who is in none is left out.
+    """
     unserved, runs_out, competing = (
         result["unserved_reason"].values != "",
         result["runs_out"].values,
@@ -131,11 +134,14 @@ def site_groups(result: xr.Dataset) -> list[SiteGroup]:
         idle = ~np.isin(result["station"].values, result["link_station"].values)
     elif is_siting(result):
         idle = ~result["built"].values
-    standing, few_users = ~idle & ~down, len(unserved) <= NAMED_UP_TO
+    wanted = np.ones_like(unserved)
+    if has_pairs(result):
+        wanted = np.isin(result["user"].values, np.r_[result["pair_a"].values, result["pair_b"].values])
+    standing, few_users = ~idle & ~down, wanted.sum() <= NAMED_UP_TO
     few_stations, lacking = standing.sum() <= NAMED_UP_TO, "user with a pair" if has_pairs(result) else "user"
     usual = ("user", GREEN) if has_plan else ("user, without a plan", GREY)
     groups = (
-        SiteGroup(usual[0], "user", ~unserved & ~competing, "circle", usual[1], 22, few_users),
+        SiteGroup(usual[0], "user", wanted & ~unserved & ~competing, "circle", usual[1], 22, few_users),
         SiteGroup("competing user", "user", competing, "circle", ORANGE, 22, few_users),
         SiteGroup(f"{lacking} not served", "user", unserved, "x", RED, 26, few_users),
         SiteGroup(

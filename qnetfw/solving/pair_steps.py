@@ -31,8 +31,7 @@ def connect_greedily(search: Search, deadline: Deadline) -> None:
     ledger, problem = search.ledger, search.problem
     for taste in _FIRST_TASTES:
         plan = Connections(problem, 0)
-        for pairs in (_asked_for(problem), problem.servable):
-            plan.connect(np.flatnonzero(pairs & ~plan.served), taste)
+        _connect_all(problem, plan, taste)
         search.keep_fullest(plan.draft())
         _offer(ledger, plan.draft(), deadline)
         if ledger.best is not None and (ledger.settled(COUNT) or not deadline.left):
@@ -47,7 +46,7 @@ def share_standby_room(search: Search, deadline: Deadline) -> None:
         if not deadline.left or ledger.settled(COUNT):
             return
         plan = Connections(problem, search.round, reserve)
-        plan.connect(np.flatnonzero(problem.servable & ~plan.served), replace(_LIGHT, noise=0.5 * search.round))
+        _connect_all(problem, plan, replace(_LIGHT, noise=0.5 * search.round))
         drafts = [plan.draft()]
         for pair in list(plan.claims)[ledger.count + 1 :][::-1]:
             plan.drop(pair)
@@ -55,13 +54,19 @@ def share_standby_room(search: Search, deadline: Deadline) -> None:
         bisect_left(drafts, True, key=lambda draft: not deadline.left or ledger.offer(draft))
 
 
+def _connect_all(problem: Problem, plan: Connections, taste: Taste) -> None:
+    for pairs in (_asked_for(problem), problem.servable):
+        if (waiting := pairs & ~plan.served).any():
+            plan.connect(np.flatnonzero(waiting), taste)
+
+
 def _asked_for(problem: Problem) -> Bools:
-    """The pairs of the users whom a rule may want served."""
+    """The pairs that must be served, and those of the users whom a rule may want served."""
     assert problem.wiring is not None
     rows, pairs = problem.allowances.all_rows, problem.wiring.pairs
     entries = rows.served.tocoo()
     wanted = mask_of(entries.col[(entries.data > 0) & np.isfinite(rows.lower[entries.row])], len(problem.link_limits))
-    return np.asarray(problem.servable & (wanted[pairs.a] | wanted[pairs.b]))
+    return np.asarray(problem.servable & (problem.must_serve | wanted[pairs.a] | wanted[pairs.b]))
 
 
 def _offer(ledger: Ledger, draft: Draft, deadline: Deadline) -> None:
@@ -80,8 +85,12 @@ def rebuild_pairs(search: Search, deadline: Deadline) -> None:
     minds_cost = problem.criterion is COST or problem.allowances.budget is not None
     patience, failures = tuning.PAIR_PATIENCE * search.effort * np.sqrt(len(pairs.a)), 0
 
-    def merit() -> tuple[int, float]:
-        return len(plan.claims), -round(plan.cost * minds_cost, 6)
+    def merit() -> tuple[int, int, float]:
+        return (
+            int(np.count_nonzero(plan.served & problem.must_serve)),
+            len(plan.claims),
+            -round(plan.cost * minds_cost, 6),
+        )
 
     while failures < patience and deadline.left and (search.aim is COST or len(plan.claims) < ledger.bound(COUNT)):
         before, torn = merit(), {pair: plan.drop(pair) for pair in _to_tear(problem, plan, rng)}

@@ -32,7 +32,9 @@ def materials(result: xr.Dataset) -> pd.DataFrame:
     stations = pd.DataFrame(
         {"item": "station", "station": used["station"].values, "user": ""} | _costs(used, "station")
     )
-    stations = stations.assign(terminals=terminals, capacity=used["capacity"].values, **_places(used, "station"))
+    stations = stations.assign(
+        terminals=terminals, capacity=used["capacity"].values, standby=False, **_places(used, "station")
+    )
     links = pd.DataFrame(
         {"item": "link", "station": used["link_station"].values, "user": used["link_user"].values}
         | _costs(used, "link")

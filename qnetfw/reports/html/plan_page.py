@@ -33,6 +33,10 @@ _UNITS_IN_NAMES = {"_bit_per_s": "bit/s", "_per_s": "1/s", "_m": "m", "_db": "dB
 _OWN_UNITS = {"latitude": "°", "longitude": "°", "price": "objective per pair/s"}
 _IDS_LISTED = 20
 _SITES = "station", "user"
+_RESTS_ON = (
+    "The availability is computed, not measured. It assumes one visibility for the whole network, mean rates and "
+    "endless keys, and no outdoor trial has tested it. Times are in UTC if the record has a zone."
+)
 _NOT_ABOUT_COST = "Objective", "Total rate", "Lowest rate", "Jain's index", "Solver"
 
 
@@ -43,14 +47,14 @@ def plan_page(result: xr.Dataset) -> Page:
     drawn = {site: np.zeros(result.sizes[site], np.bool_) for site in _SITES}
     for group in groups:
         drawn[group.site] |= group.members
-    station, user = link_ends(used)
+    (station, user), users = link_ends(used), table(result, "users")[drawn["user"]]
     tables = [
         _unserved(result),
         *([_users_hit(result)] if has_service(result) else []),
         *_pair_tables(result),
         *(_papers(result) if has_plan else []),
         _stations(used, drawn["station"]),
-        Table("users", "Users", _columns(result, "user", table(result, "users")), "user"),
+        Table("users", "Users", _columns(result, "user", users), "user", users.index.tolist()),
         Table(
             "links",
             "Links in use",
@@ -64,7 +68,7 @@ def plan_page(result: xr.Dataset) -> Page:
     return Page(
         headline=map_title(shown),
         figures=_figures(shown) if has_plan else [],
-        sentences=unseen if has_plan else why_no_plan(result),
+        sentences=[*[_RESTS_ON] * has_service(result), *unseen] if has_plan else why_no_plan(result),
         panels=[Panel("map", "Map", [map_chart(used, where, groups)]), *_downtime_panels(result)],
         tables=[each for each in tables if each.columns and each.columns[0].values],
         points={site: _points(where.points(site), drawn[site]) for site in _SITES},
@@ -131,7 +135,12 @@ def _unserved(result: xr.Dataset) -> Table:
 
 def _pair_tables(result: xr.Dataset) -> Iterator[Table]:
     if has_pairs(result):
-        yield Table("pairs", "Pairs", _columns(result, "pair", table(result, "pairs").drop(columns=["a", "b"])), "pair")
+        yield Table(
+            "pairs",
+            "Pairs",
+            _columns(result, "pair", table(result, "pairs").drop(columns=["a", "b", "unserved_reason"])),
+            "pair",
+        )
     if "fibre" in result.dims:
         yield Table("fibres", "Fibres", _columns(result, "fibre", table(result, "fibres")))
 

@@ -294,7 +294,7 @@ class Formulation(Program):
         return np.union1d(problem.wiring.links[self.routes], np.flatnonzero([] if held is None else held.associated))
 
     def _add_decisions(self) -> None:
-        problem, must_serve, held = self.problem, not self.problem.drop_users, self.stage.held
+        problem, must_serve, held = self.problem, self.problem.must_serve, self.stage.held
         everyone = np.arange(problem.routes.demand_count)
         least_served = must_serve if held is None else held.served | must_serve
         self.served = self.columns("served", everyone, least_served, problem.servable | must_serve, integer=True)
