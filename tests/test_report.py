@@ -173,7 +173,7 @@ def test_choosing_a_pair_draws_its_route_and_says_who_sees_its_key(report, brows
         "min_fidelity": 0.85,
     }
     report({"channel": "photon", "topology": topology, "strategy": {"relay": "trusted", "demand_in": "bbm92"}})
-    browser.find("#pairs tbody tr").click()
+    browser.find("#pairs tbody td").click()
     assert f"These stations see its key: w, {HOSTILE}, e." in browser.wait(lambda: browser.find("#chosen").text)
     assert dict(drawn(browser, "map"))["route"] == [-200, 1, 2, 3, -300, None]
 
@@ -192,7 +192,7 @@ def with_standby():
 def test_choosing_a_user_marks_its_stations_and_its_standby_link(report, browser):
     report(with_standby())
     assert {"west", "east"} <= set(browser.texts("#map .textpoint text"))
-    browser.find("#users tbody tr").click()
+    browser.find("#users tbody td").click()
     assert "west, east (standby)" in browser.wait(lambda: browser.find("#chosen").text)
     traces = dict(drawn(browser, "map"))
     assert (traces["chosen"], traces["route"], traces["standby route"]) == (
