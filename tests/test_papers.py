@@ -93,3 +93,39 @@ def test_a_height_error_is_added_to_assumed_heights_alone(error_m, served):
     result = over_two_blocks(height_error_m=error_m)
     assert result["served"].values.tolist() == served
     assert result["clearance"].values[-1] == pytest.approx(1, abs=1e-2)
+
+
+def test_an_assumed_height_counts_beneath_the_towers_that_a_beam_joins():
+    def block(west, east, **properties):
+        ring = [[west, -9], [east, -9], [east, 9], [west, 9], [west, -9]]
+        return {"type": "Feature", "properties": properties, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+
+    features = [block(-50, 250, **{"building:levels": 6}), block(-5, 5, height=19), block(195, 205, height=20)]
+    buildings = {"file": write_json("blocks.geojson", {"type": "FeatureCollection", "features": features})}
+    sites = {"stations": [{"x_m": 0, "y_m": 0}], "users": [{"x_m": 200, "y_m": 0}], "mast_m": 1, "min_rate": 1}
+    spec = {"channel": "photon", "topology": {"kind": "explicit", "buildings": buildings} | sites}
+    assert qnetfw.solve(spec)["assumed_clearance"].item() == pytest.approx(2)
+    assert qnetfw.solve(spec, {"topology.buildings.height_error_m": 3})["status"] == "infeasible"
+
+
+@pytest.mark.parametrize("relay", ["direct", "trusted", "swap"])
+def test_a_links_budget_has_what_its_pairs_get_from_end_to_end(relay, cli):
+    users = [{"id": name, "x_m": x, "y_m": 50} for name, x in zip("abc", (0, 100, 200), strict=True)]
+    topology = {
+        "kind": "explicit",
+        "stations": [{"x_m": 90, "y_m": 0}],
+        "users": users,
+        "min_rate": 500,
+        "capacity": 1e7,
+    }
+    strategy = {"relay": relay, "demand_in": "bbm92", "objective": "max-min"}
+    for name, pairs in (("one", ("ab", "cb")), ("other", ("ba", "bc"))):
+        own = {"pairs": [{"a": a, "b": b} for a, b in pairs], "min_fidelity": 0.85}
+        cli(
+            "solve", write_json(f"{name}.json", {"channel": "photon", "topology": topology | own, "strategy": strategy})
+        )
+    first, second = qnetfw.load_result("one.nc")["pair_rate"].values
+    assert exported(cli, "one.nc", "budgets")["key_bit_per_s"].tolist() == pytest.approx(
+        [first, first + second, second]
+    )
+    assert "Nothing is added, removed or changed." in cli("diff", "one.nc", "other.nc").out

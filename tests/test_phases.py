@@ -205,3 +205,11 @@ def test_served_pairs_that_no_longer_fit_together_leave_no_plan():
     assert result["status"] == "infeasible"
     assert "2 pairs of that plan must stay served." in result.attrs["notes"]
     assert "the station s runs out" in result.attrs["diagnosis"]
+
+
+def test_a_user_whose_demand_has_outgrown_its_link_gets_a_second(first_phase, monkeypatch):
+    force_large_steps(monkeypatch)
+    spec = street("x", existing="first.nc")
+    spec["topology"]["users"][0]["min_rate"] = 70
+    result = qnetfw.solve(spec)
+    assert (result["status"], result["cost"], links_of(result)) == ("optimal", 310, {("near", "x"), ("hub", "x")})

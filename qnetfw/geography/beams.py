@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max
 
 EARTH_RADIUS_M = 6_371_000.0
 BATCH = 500_000
@@ -64,7 +64,7 @@ class Beams:
 
 @dataclass(frozen=True, eq=False)
 class Contacts:
-    """Points at which a `beam`, that far `along`, is over a `top`. That is +∞ if unknown, and −∞ if there is none.
+    """Points at which a `beam`, that far `along`, is over a `top`. That is +∞ if unknown.
 
     `building` is the index of a footprint, or `GROUND`.
     """
@@ -81,18 +81,26 @@ GROUND = -1
 class Obstacles(Protocol):
     """Flat-topped things on a plane."""
 
-    def tops(self, points: Floats) -> tuple[Floats, Ints]:
-        """The highest top at each point, and its building."""
+    def tops(self, points: Floats) -> tuple[Ints, Floats, Ints]:
+        """Every top at one of these points: which point that is, its height, and its building."""
 
     def crossings(self, beams: Beams, wanted: Bools) -> Iterator[Contacts]:
         """Where beams cross the tops' edges. The caller may strike beams off `wanted` between batches."""
 
 
 def highest_tops(obstacles: Sequence[Obstacles], points: Floats) -> tuple[Floats, Ints]:
-    """`Obstacles.tops`, over several."""
-    tops, buildings = (np.array(each) for each in zip(*(each.tops(points) for each in obstacles), strict=True))
-    highest = tops.argmax(axis=0), np.arange(len(points))
-    return tops[highest], buildings[highest]
+    """The highest top at each point, and its building."""
+    point, top, building = _all_tops(obstacles, points)
+    highest, found = group_max(point, top, len(points), -np.inf), np.full(len(points), GROUND)
+    found[point[top == highest[point]]] = building[top == highest[point]]
+    return highest, found
+
+
+def _all_tops(obstacles: Sequence[Obstacles], points: Floats) -> tuple[Ints, Floats, Ints]:
+    """`Obstacles.tops`, over several, in the order of the points."""
+    point, top, building = map(np.concatenate, zip(*(each.tops(points) for each in obstacles), strict=True))
+    order = np.argsort(point, kind="stable")
+    return point[order], top[order], building[order]
 
 
 def _contacts(obstacles: Sequence[Obstacles], beams: Beams, wanted: Bools, added: Floats | None) -> Iterator[Contacts]:
@@ -112,17 +120,19 @@ def _is_own(contacts: Contacts, beams: Beams, under_station: Ints, under_user: I
 
 
 def _plain_contacts(obstacles: Sequence[Obstacles], beams: Beams, wanted: Bools) -> Iterator[Contacts]:
-    every = np.arange(len(wanted))
     for sites, site, along in ((beams.stations, beams.station, 0.0), (beams.users, beams.user, 1.0)):
-        top, building = highest_tops(obstacles, sites[:, :2])
-        yield Contacts(every, np.full(len(every), along), top[site], building[site])
+        point, top, building = _all_tops(obstacles, sites[:, :2])
+        first_top = point.searchsorted(np.arange(len(sites) + 1))
+        for beam, under in ranges(first_top[site], np.diff(first_top)[site]):
+            yield Contacts(beam, np.full(len(beam), along), top[under], building[under])
     for each in obstacles:
         yield from each.crossings(beams, wanted)
     beam, lowest = beams.troughs()
     beam, lowest = beam[wanted[beam]], lowest[wanted[beam]]
     for first in range(0, len(beam), BATCH):
         batch = beam[first : first + BATCH], lowest[first : first + BATCH]
-        yield Contacts(*batch, *highest_tops(obstacles, beams.point(*batch)))
+        point, top, building = _all_tops(obstacles, beams.point(*batch))
+        yield Contacts(batch[0][point], batch[1][point], top, building)
 
 
 def clearances(

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from qnetfw.geography.beams import GROUND, Beams, Contacts, ranges
-from qnetfw.model.arrays import Bools, Floats, Ints, Texts, group_max
+from qnetfw.geography.beams import Beams, Contacts, ranges
+from qnetfw.model.arrays import Bools, Floats, Ints, Texts
 
 _FIRST_RING_M, _RING_GROWTH = 150.0, 2.5
 _ON_WALL_M = 1e-6
@@ -33,12 +33,9 @@ class Footprints:
         self._centre = (bounds[:, :2] + bounds[:, 2:]) / 2
         self._radius = np.hypot(*(bounds[:, 2:] - self._centre).T) * _CIRCLE_MARGIN
 
-    def tops(self, points: Floats) -> tuple[Floats, Ints]:
+    def tops(self, points: Floats) -> tuple[Ints, Floats, Ints]:
         point, building = self._tree.query(shapely.points(points), "dwithin", _ON_WALL_M)
-        top = group_max(point, self._top[building], len(points), -np.inf)
-        highest, tallest = np.full(len(points), GROUND), self._top[building] == top[point]
-        highest[point[tallest]] = building[tallest]
-        return top, highest
+        return point, self._top[building], building
 
     def crossings(self, beams: Beams, wanted: Bools) -> Iterator[Contacts]:
         from_users = len(beams.users) < len(beams.stations)

@@ -26,10 +26,13 @@ class Surface:
         place = self._locate(points)
         return np.asarray(((place >= 0) & (place <= self._cells.shape[::-1])).all(axis=1))
 
-    def tops(self, points: Floats) -> tuple[Floats, Ints]:
+    def heights(self, points: Floats) -> Floats:
         """A point on a border gets the highest cell that it touches."""
         column, row = self._locate(points).T
-        return _highest_touched(self._cells, row, column), np.full(len(points), GROUND)
+        return _highest_touched(self._cells, row, column)
+
+    def tops(self, points: Floats) -> tuple[Ints, Floats, Ints]:
+        return np.arange(len(points)), self.heights(points), np.full(len(points), GROUND)
 
     def crossings(self, beams: Beams, wanted: Bools) -> Iterator[Contacts]:
         for beam, first, span in self._straight_pieces(beams, np.flatnonzero(wanted)):

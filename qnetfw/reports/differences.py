@@ -12,7 +12,7 @@ from qnetfw.reports import text
 from qnetfw.reports.demands import demands_of
 from qnetfw.reports.exports.papers import materials
 from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import in_demand_units, rate_units
+from qnetfw.results.layout import has_pairs, in_demand_units, rate_units
 
 _SAME = 1e-6
 _POSITIONS = "x_m", "y_m", "latitude", "longitude"
@@ -56,7 +56,10 @@ def _by_id(bill: pd.DataFrame) -> pd.DataFrame:
 def _service(result: xr.Dataset) -> pd.DataFrame:
     demands = demands_of(result)
     columns = {"demand": demands.need, "rate": demands.rate, "availability": demands.availability}
-    index = pd.MultiIndex.from_arrays([demands.ids, np.full(len(demands.ids), "")])
+    ids = demands.ids
+    if has_pairs(result):  # The order of a pair's users means nothing.
+        ids = np.array([" - ".join(sorted(ends)) for ends in np.c_[result["pair_a"], result["pair_b"]]], object)
+    index = pd.MultiIndex.from_arrays([ids, np.full(len(ids), "")])
     return pd.DataFrame(columns, index)[demands.served]
 
 

@@ -113,7 +113,7 @@ def _stated_heights(ends: tuple[Sites, Sites], surface: Surface | None, points: 
     stated = np.concatenate([table.numbers("height_m") for table in tables])
     is_footprint = np.concatenate([table.has("a footprint") for table in tables])
     relative = np.concatenate([table.has("above the ground") for table in tables])
-    return stated if surface is None else stated + np.where(relative, surface.tops(points)[0], 0), is_footprint
+    return stated if surface is None else stated + np.where(relative, surface.heights(points), 0), is_footprint
 
 
 def raised(sites: Sites, placed: Floats) -> Sites:
@@ -154,7 +154,7 @@ def _ground(surface: Surface, buildings: Buildings, centres: Floats, sites: Floa
     parts = shapely.intersection(buildings.polygons[off], shapely.convex_hull(shapely.multipoints(sites)))
     points, reaching = centres.copy(), ~shapely.is_empty(parts)
     points[off[reaching]] = shapely.get_coordinates(shapely.point_on_surface(parts[reaching]))
-    return surface.tops(points)[0]
+    return surface.heights(points)
 
 
 def _under_sites(buildings: Buildings | None, points: Floats) -> Ints:
@@ -175,7 +175,7 @@ def _check_on_surface(surface: Surface, ends: tuple[Sites, Sites], points: Float
             "coordinates; for latitudes and longitudes, check its crs."
         )
     problems = _flag(ends, ~on, f"lies off {place}. Use a raster that covers it, or leave the site out.")
-    unknown = on & (surface.tops(points)[0] == np.inf)
+    unknown = on & (surface.heights(points) == np.inf)
     problems += _flag(
         ends, unknown, f"lies on a cell without data in {place}. Fill the raster's gaps, or move the site."
     )

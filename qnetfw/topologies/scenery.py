@@ -35,6 +35,6 @@ def relief(landscape: Landscape) -> Relief | None:
         return None
     east, north = np.linspace(sites.min(axis=0), sites.max(axis=0), _RELIEF_POINTS).T
     points = frame.take(np.column_stack([each.ravel() for each in np.meshgrid(east, north)]))
-    height = surface.tops(points)[0]
+    height = surface.heights(points)
     height[np.isinf(height)] = np.nan
     return Relief(east=east, north=north, height_m=height.reshape(len(north), len(east)))

@@ -1,6 +1,7 @@
 """What a plan hands over: the bill of materials, and the budget of each link in use."""
 
 import json
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from qnetfw.model.arrays import Floats, group_sum
 from qnetfw.model.network import LinkQuality
 from qnetfw.reports.design_summary import DEFAULT_COSTS, standby_links
 from qnetfw.reports.exports.pointing import pointing
-from qnetfw.results.layout import stored_strategy
+from qnetfw.results.layout import has_pairs, stored_strategy
 from qnetfw.results.plan_dataset import link_ends
 
 _OWN_FIELDS = {"distance_m": "distance"}
@@ -63,12 +64,10 @@ def _places(result: xr.Dataset, site: str) -> dict[str, Floats]:
 
 
 def budgets(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each link in use. Its peak is what it would give with its whole station."""
+    """A row for each link in use."""
     used = result.isel(link=result["associated"].values)
     quality = LinkQuality(success_probability=used["success_probability"].values, fidelity=used["fidelity"].values)
     unit = TypeAdapter[RateUnit](RateUnit).validate_python(stored_strategy(result).get("demand_in", "pairs"))
-    key_per_pair = goal_in(unit if unit_symbol(unit) == "bit/s" else "bbm92", quality).worth
-    capacity = np.append(used["capacity"].values, np.nan)[link_ends(used)[0]]
     stored = {
         "fade_margin_db": "fade_margin_db",
         "clearance_m": "clearance",
@@ -82,13 +81,38 @@ def budgets(result: xr.Dataset) -> pd.DataFrame:
             **_losses(used),
             "qber": used["qber"].values if "qber" in used else _ERROR_PER_INFIDELITY * (1 - quality.fidelity),
             "fidelity": quality.fidelity,
-            "pairs_per_s": used["delivered_rate"].values,
-            "key_bit_per_s": used["delivered_rate"].values * key_per_pair,
-            "peak_key_bit_per_s": capacity * quality.success_probability * key_per_pair,
+            **(_carried_for_pairs(used, unit) if has_pairs(result) else _delivered(used, quality, unit)),
             **{column: used[name].values for column, name in stored.items() if name in used},
             **pointing(used),
         }
     )
+
+
+def _delivered(used: xr.Dataset, quality: LinkQuality, unit: RateUnit) -> dict[str, Floats]:
+    """A link's peak is what it would give with its whole station."""
+    key_per_pair = goal_in(unit if unit_symbol(unit) == "bit/s" else "bbm92", quality).worth
+    capacity = np.append(used["capacity"].values, np.nan)[link_ends(used)[0]]
+    return {
+        "pairs_per_s": used["delivered_rate"].values,
+        "key_bit_per_s": used["delivered_rate"].values * key_per_pair,
+        "peak_key_bit_per_s": capacity * quality.success_probability * key_per_pair,
+    }
+
+
+def _carried_for_pairs(used: xr.Dataset, unit: RateUnit) -> dict[str, Floats]:
+    """What the routes over each link supply from end to end. That is not what the link would give its station."""
+    carried: dict[tuple[str, str], float] = defaultdict(float)
+    if "route" in used.dims:
+        ends = dict(zip(used["pair"].values, np.c_[used["pair_a"], used["pair_b"]], strict=True))
+        for pair, hops, rate in zip(
+            *(used[f"route_{name}"].values for name in ("pair", "stations", "rate")), strict=True
+        ):
+            carried[hops[0], ends[pair][0]] += rate
+            carried[hops[hops != ""][-1], ends[pair][1]] += rate
+    links = zip(used["link_station"].values, used["link_user"].values, strict=True)
+    return {
+        "key_bit_per_s" if unit_symbol(unit) == "bit/s" else "pairs_per_s": np.array([carried[each] for each in links])
+    }
 
 
 def _losses(used: xr.Dataset) -> dict[str, Any]:

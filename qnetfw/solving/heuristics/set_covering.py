@@ -33,7 +33,7 @@ def claim_greedily(siting: Siting, most_cost: float) -> Draft:
     places = group_sum(siting.station[fitting], part, stations)
     link_cost = ratio(group_sum(siting.station, siting.link_cost, stations), np.diff(first) * 1.0)
     cost = _positive(siting.station_cost)
-    waiting, untried, claimed = siting.links.copy(), np.ones(stations, np.bool_), [np.empty(0, np.intp)]
+    waiting, untried, claimed = np.ceil(siting.links), np.ones(stations, np.bool_), [np.empty(0, np.intp)]
     while True:
         urgency = np.where(waiting > 1, _HALF_SERVED, waiting)
         takers = np.minimum(incidence @ (waiting > 0).astype(float), places)
@@ -41,7 +41,7 @@ def claim_greedily(siting: Siting, most_cost: float) -> Draft:
         gain *= untried & (siting.station_cost + link_cost <= most_cost)
         if not gain.any():
             routes = np.concatenate(claimed)
-            return problem.routes.draft(siting.routes[routes], siting.size[routes], siting.demands & (waiting <= 0))
+            return problem.routes.draft(siting.routes[routes], siting.size[routes], siting.demands & (waiting == 0))
         untried[station := gain.argmax()] = False
         own = np.arange(first[station], first[station + 1])
         own = own[whole[own] & (waiting[siting.demand[own]] > 0)]
