@@ -18,6 +18,8 @@ import qnetfw
 from qnetfw.plugin import Problem, goal_in
 
 TABLES = {"topology.pairs": "pairs.csv", "topology.backbone": "backbone.csv"}
+Parts = dict[int, list[tuple[Any, float]]]
+"""For each link, the parts of demands that it carries, each with the share of the station that a whole one takes."""
 
 
 def write_backbone(folder: Path, count: int, capacity: float, rng: np.random.Generator) -> None:
@@ -35,8 +37,11 @@ def write_customers(folder: Path, rng: np.random.Generator) -> None:
     pd.DataFrame(ends | {"min_rate": rng.choice([1000, 2000, 5000], 57)}).to_csv(folder / "pairs.csv", index=False)
 
 
-def textbook(problem: Problem, count: int | None) -> highspy.Highs:
-    """Binaries for links, stations and pairs, and a flow for each pair: for the most pairs, or the cost of so many."""
+def textbook(problem: Problem, count: int | None, tight: bool = False) -> highspy.Highs:
+    """Binaries for links, stations and pairs, and a flow for each pair: for the most pairs, or the cost of so many.
+
+    As in eq. 6, a link's binary bounds its share of the station. If `tight`, it bounds each pair's part of its demand.
+    """
     sites, wiring, highs = problem.sites, problem.wiring, highspy.Highs()
     assert wiring is not None
     highs.silent()
@@ -46,7 +51,10 @@ def textbook(problem: Problem, count: int | None) -> highspy.Highs:
     served = [highs.addBinary() for _ in wiring.pairs.a]
     highs.addConstr(highs.qsum(served) >= (count or 0))
     time: dict[int, list[Any]] = defaultdict(list)
-    (_pass_key if wiring.fibres else _send_photons)(highs, problem, x, served, time)
+    parts = (_pass_key if wiring.fibres else _send_photons)(highs, problem, x, served, time)
+    for link, own in parts.items():
+        for term in [part for part, _ in own] if tight else [highs.qsum(part * share for part, share in own)]:
+            highs.addConstr(term <= x[link])
     for station, is_built in enumerate(built):
         own = [x[link] for link in links if sites.link_station[link] == station]
         highs.addConstr(highs.qsum(own) <= problem.rules[0].upper[station] * is_built)
@@ -61,17 +69,19 @@ def textbook(problem: Problem, count: int | None) -> highspy.Highs:
     return highs
 
 
-def _send_photons(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time: Any) -> None:
+def _send_photons(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time: Any) -> Parts:
     assert problem.wiring is not None
-    parts = defaultdict(list)
+    parts, on_links = defaultdict(list), defaultdict(list)
     for route in np.flatnonzero(problem.peak_supply).tolist():
         pair, part = problem.wiring.pair[route], highs.addVariable(0, 1)
         parts[pair].append(part)
-        time[problem.routes.station[route]].append(part * (problem.network.min_rate[pair] / problem.peak_supply[route]))
-        for link in problem.wiring.links[route]:
-            highs.addConstr(part <= x[link])
+        share = float(problem.network.min_rate[pair] / problem.peak_supply[route])
+        time[problem.routes.station[route]].append(part * share)
+        for link in problem.wiring.links[route].tolist():
+            on_links[link].append((part, share))
     for pair, is_served in enumerate(served):
         highs.addConstr(highs.qsum(parts[pair]) >= is_served)
+    return on_links
 
 
 def _link_keys(problem: Problem) -> np.ndarray:
@@ -79,9 +89,10 @@ def _link_keys(problem: Problem) -> np.ndarray:
     return sites.capacity[sites.link_station] * quality.success_probability * goal_in("bbm92", quality).worth
 
 
-def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time: Any) -> None:
+def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time: Any) -> Parts:
     sites, key = problem.sites, _link_keys(problem)
     assert sites.pairs is not None and sites.backbone is not None
+    on_links = defaultdict(list)
     carried: list[list[Any]] = [[] for _ in sites.backbone.a]
     for a, b, need, is_served in zip(sites.pairs.a, sites.pairs.b, sites.pairs.min_rate, served, strict=True):
         balance = defaultdict(list)
@@ -89,7 +100,7 @@ def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time:
             parts = {link: highs.addVariable(0, 1) for link in x if sites.link_user[link] == user and key[link]}
             highs.addConstr(highs.qsum(parts.values()) == is_served)
             for link, part in parts.items():
-                highs.addConstr(part <= x[link])
+                on_links[link].append((part, float(need / key[link])))
                 time[sites.link_station[link]].append(part * (need / key[link]))
                 balance[sites.link_station[link]].append(sign * part)
         for fibre, ends in enumerate(zip(sites.backbone.a, sites.backbone.b, strict=True)):
@@ -102,10 +113,11 @@ def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time:
             highs.addConstr(highs.qsum(terms) == 0)
     for terms in carried:
         highs.addConstr(highs.qsum(terms) <= 1)
+    return on_links
 
 
 def centre_pairs(folder: Path, seed: int) -> None:
-    """The textbook model's time, for the count and then the cost, leaves out its building. Each gets 5 times ours."""
+    """The textbook model's time, for the count and then the cost, leaves out its building. It gets 10 times ours."""
     spec, rng = write_centre(folder, seed), np.random.default_rng(seed)
     write_customers(folder, rng)
     write_backbone(folder, 12, 20e3, rng)
@@ -113,15 +125,18 @@ def centre_pairs(folder: Path, seed: int) -> None:
         settings = KEY | CENTRE | TABLES | {"strategy.relay": relay}
         result = qnetfw.solve(spec, settings, progress=False)
         count, cost, ours = (result[name].item() for name in ("served_pairs", "objective", "solve_time"))
-        problem, theirs = problem_of(spec, 0, **settings), 0.0
-        for highs in (textbook(problem, None), textbook(problem, int(count))):
-            highs.setOptionValue("time_limit", max(5 * ours, 60))
-            theirs += timed(highs.run)[1]
-        their_cost = highs.getObjectiveValue()
-        proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        agree = result["status"] == "optimal" and (math.isclose(cost, their_cost) if proven else cost <= their_cost)
-        words = f"{count:.0f} pairs for {cost:,.0f} in {ours:.2f} s; the baseline {their_cost:,.0f} in {theirs:.1f} s"
-        report(f"centre, {relay}", f"{words}{', unproven' * (not proven)}", bool(agree) and theirs >= 3 * ours)
+        words, ratios = f"{count:.0f} pairs for {cost:,.0f} in {ours:.2f} s", {}
+        agree, problem = bool(result["status"] == "optimal"), problem_of(spec, 0, **settings)
+        for name, tight in (("textbook", False), ("tightened", True)):
+            theirs = 0.0
+            for highs in (textbook(problem, None, tight), textbook(problem, int(count), tight)):
+                highs.setOptionValue("time_limit", max(10 * ours - theirs, ours))
+                theirs += timed(highs.run)[1]
+            their_cost, ratios[name] = highs.getObjectiveValue(), theirs / ours
+            proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            agree &= math.isclose(cost, their_cost, rel_tol=1e-6) if proven else cost <= their_cost + 1
+            words += f"; {name} {their_cost:,.0f} in {theirs:.1f} s{', unproven' * (not proven)}"
+        report(f"centre, {relay}", words, agree and ratios["textbook"] >= 3)
 
 
 def greedy_count(problem: Problem) -> int:

@@ -33,7 +33,8 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     found = sites.links_between(*ends.T)
     links = found[found >= 0]
     impure = ~problem.associable[links]
-    of_dropped = ~impure & ~problem.servable[sites.link_user[links]] if problem.wiring is None else impure & False
+    may_have_links = problem.servable if problem.wiring is None else np.ones(sites.user_count, np.bool_)
+    of_dropped = ~impure & ~may_have_links[sites.link_user[links]]
     lost = {
         "the topology lacks their stations": [id_ for id_ in earlier.stations if id_ not in station_of],
         "the topology lacks their users": list(dict.fromkeys(id_ for _, id_ in earlier.links if id_ not in user_of)),

@@ -13,8 +13,9 @@ from qnetfw.model.problem import Problem
 from qnetfw.solving import tuning
 from qnetfw.solving.heuristics.connecting import Connections, Taste
 from qnetfw.solving.ledger import Ledger
-from qnetfw.solving.milp.proving import prove
+from qnetfw.solving.milp.proving import first_stage, prove, try_relaxation
 from qnetfw.solving.milp.rates import offer_best_rates
+from qnetfw.solving.milp.reach import Reach
 from qnetfw.solving.rule_sums import RuleSums
 from qnetfw.solving.search import Search
 
@@ -73,6 +74,18 @@ def _offer(ledger: Ledger, draft: Draft, deadline: Deadline) -> None:
     """A rule may ask for other rates."""
     if not ledger.offer(draft) and ledger.problem.allowances.on_rates:
         offer_best_rates(ledger, draft, deadline)
+
+
+def solve_without_capacities(search: Search, deadline: Deadline) -> None:
+    """That gives a bound, and stations at which the whole MILP often finds links that meet it."""
+    ledger, problem = search.ledger, search.problem
+    assert problem.wiring is not None
+    if len(routes := problem.candidate_links) > tuning.milp_routes(problem, deadline):
+        return
+    relaxed = Reach(problem, first_stage(ledger, COST))
+    if (draft := try_relaxation(ledger, relaxed, search.engine, deadline.part(tuning.MOST))) is not None:
+        at_built = problem.built(draft.associated)[problem.wiring.stations[routes]].all(axis=1)
+        prove(ledger.narrowed(), COST, search.engine, deadline, routes[at_built])
 
 
 def rebuild_pairs(search: Search, deadline: Deadline) -> None:

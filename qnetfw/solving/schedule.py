@@ -118,6 +118,7 @@ _OF_USERS = {
 }
 
 _PAIRS_PROVEN = (
+    Step(pair_steps.solve_without_capacities, BRIEF, when.backbone_may_have_room),
     _QUICK_PROOF,
     Step(pair_steps.rebuild_pairs, BRIEF, when.only_needs_count, repeats=True),
     Step(pair_steps.improve_neighbourhoods, BRIEF, when.has_regions, repeats=True),

@@ -17,6 +17,13 @@ def large_with_outages(search: Search) -> bool:
     return search.problem.survive is not None and has_plan(search) and not milp_comes_first(search)
 
 
+def backbone_may_have_room(search: Search) -> bool:
+    """Outages, the weather and rules on rates all need rates in the MILP."""
+    problem = search.problem
+    needs_rates = problem.has_conditions or problem.allowances.on_rates
+    return search.aim is COST and has_plan(search) and problem.routes.fibres is not None and not needs_rates
+
+
 def only_needs_count(search: Search) -> bool:
     return not search.aim.needs_rates and (has_plan(search) or search.aim is COUNT)
 

@@ -116,7 +116,7 @@ def prove(
     stage = replace(first_stage(ledger, aim), routes=routes, held=held)
     uses: Counter[object] = Counter()
     while not ledger.settled(aim) and deadline.left:
-        found = _run(ledger, stage, engine, deadline)
+        found = _run(ledger, Formulation(ledger.problem, stage), engine, deadline)
         ledger.limit(aim, found.bound)
         for refine, most_uses in _REFINEMENTS.items():
             if uses[refine] < most_uses and (refined := refine(found)) is not None:
@@ -126,6 +126,13 @@ def prove(
         else:
             break
     return stage
+
+
+def try_relaxation(ledger: Ledger, model: Formulation, engine: Engine, deadline: Deadline) -> Draft | None:
+    """Take its bound, and its association if that has rates. Returns that association."""
+    found = _run(ledger, model, engine, deadline)
+    ledger.limit(model.stage.form, found.bound)
+    return found.draft
 
 
 def first_stage(ledger: Ledger, aim: Form) -> Stage:
@@ -147,8 +154,8 @@ def _tangents_around(ledger: Ledger, draft: Draft) -> tuple[Floats, ...]:
     return tuple(values * factor for factor in _TANGENT_SPREAD)
 
 
-def _run(ledger: Ledger, stage: Stage, engine: Engine, deadline: Deadline) -> _Round:
-    problem, model = ledger.problem, Formulation(ledger.problem, stage)
+def _run(ledger: Ledger, model: Formulation, engine: Engine, deadline: Deadline) -> _Round:
+    problem, stage = ledger.problem, model.stage
 
     def preview(interim: MilpResult) -> None:
         draft = None if interim.values is None else _engine_plan(model, interim.values)
