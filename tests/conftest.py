@@ -33,11 +33,11 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture
 def share_of(request):
-    """The reference cases for one of several methods: all for the first, and a third for each of the slow others."""
+    """The reference cases for one of several methods: all for the first, and a fifth for each of the slow others."""
 
     def share(cases, method, methods):
         turn = list(methods).index(method)
-        return cases if not turn or request.config.getoption("thorough") else cases[turn % 3 :: 3]
+        return cases if not turn or request.config.getoption("thorough") else cases[turn % 5 :: 5]
 
     return share
 

@@ -49,7 +49,8 @@ def test_a_stopped_cbc_proves_nothing(seconds):
     result = solve("cbc-stopped.json", time_limit_s=seconds)
     assert result["bound"] >= optimum * (1 - 1e-6)
     assert result["objective"] <= optimum * (1 + 1e-6)
-    assert (result["status"] == "optimal") == (result["gap"] <= 1e-6)
+    is_proven = result["gap"] <= 1e-6 and "not proven" not in result.attrs["notes"]
+    assert (result["status"] == "optimal") == is_proven
 
 
 @pytest.mark.parametrize("kind", EXACT)

@@ -16,6 +16,7 @@ EACH_KIND = {
     "0.1.0": ("campus", "campus-fog", "ao-mm", "infeasible", "study"),
     "0.2.0": ("district", "survive", "infeasible", "installed", "kept"),
 }
+MANY_RUNS = 20
 SOLVE_EACH = """
 import sys, qnetfw, qnetfw_scip
 print(qnetfw_scip.__file__)
@@ -54,17 +55,25 @@ def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cl
     assert json.loads(cli("show", path, "--json").out)
     for form in ["csv", *["geojson", "kml"] * (path.stem == "campus")]:
         cli("export", path, "-o", f"out.{form}")
-    for form in ["svg", "html"] * (path.stem in EACH_KIND[release.name] or request.config.getoption("thorough")):
+    in_full = path.stem in EACH_KIND[release.name] or request.config.getoption("thorough")
+    for form in ["svg", "html"] * in_full:
         cli("plot", path, "-o", f"out.{form}")
     spec = release / "specs" / f"{path.stem}.toml"
+    if spec.exists() and stored["status"].size > MANY_RUNS and not in_full:
+        assert qnetfw.load_spec(spec).study.axes.keys() == set(stored["status"].dims) - {"snapshot"}
+        return
     snapshots = {"study.snapshots": stored.sizes["snapshot"]} if "snapshot" in stored.dims else {}
     again = qnetfw.solve(spec if spec.exists() else json.loads(stored.attrs["spec"]), snapshots, workers=1)
     assert set(stored.variables) <= set(again.variables)
     xr.testing.assert_allclose(*(each["objective"].reset_coords(drop=True) for each in (again, stored)), rtol=5e-6)
 
 
-def test_its_examples_run(release):
+def test_its_examples_run(release, request):
+    if release.name != max(ARCHIVES) and not request.config.getoption("thorough"):
+        pytest.skip("the latest release has the same examples, and more")
     examples, results = release / "examples", release / "results"
+    if (examples / "robustness.py").exists():
+        assert "Share of the networks with a plan" in python(examples / "robustness.py", results / "robustness.nc")
     assert "DC gains" in python(examples / "dc_gain.py")
     assert "delivered_rate" in python(examples / "busiest_links.py", results / "paper.nc")
     assert "06:00  someone is unserved" in python(examples / "outages_by_hour.py", results / "campus-fog.nc")

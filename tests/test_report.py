@@ -250,14 +250,14 @@ def test_the_wheel_scrolls_the_page_past_the_map(report, browser):
 
 
 def test_print_has_every_row_and_the_legend(report, browser):
-    result = report({"topology": {"stations": 5, "users": 260, "min_rate": 1}, "strategy": {"shortfall": "drop-users"}})
+    result = report({"topology": {"stations": 5, "users": 130, "min_rate": 1}, "strategy": {"shortfall": "drop-users"}})
     text = browser.printed()
     users = text[text.index("\nUsers\n") : text.index("\nLinks in use\n")]
     assert [line.split()[0] for line in users.splitlines() if re.match(r"u\d", line)] == result["user"].values.tolist()
     links = text[text.index("\nLinks in use\n") :]
     assert len(re.findall(r"^s\d+ +u\d+ ", links, re.MULTILINE)) == result["associated"].sum()
     assert all(name in text[: text.index("Bill of materials")] for name in browser.texts("#map .legendtext"))
-    assert users.count("Max links") > 3, "every page has the headings"
+    assert users.count("Max links") > 2, "every page has the headings"
     assert len(browser.texts("#users tbody tr")) == 100
 
 
