@@ -86,7 +86,7 @@ class MilpBuilder:
 
     def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Add matrix entries. A row index of −1 skips its entry."""
-        self._entries.append(np.broadcast_arrays(rows, columns, values))
+        self._entries.append(tuple(each.ravel() for each in np.broadcast_arrays(rows, columns, values)))
 
     def build(self, cost_columns: Ints, costs: ArrayLike) -> Milp:
         """The program, with the given costs."""

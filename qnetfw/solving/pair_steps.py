@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.milp import Engine
+from qnetfw.engines.tree import tree_before
 from qnetfw.model.arrays import Bools, Ints, group_best, group_top, mask_of
 from qnetfw.model.forms import COST, COUNT
 from qnetfw.model.plan import Draft
@@ -20,7 +22,7 @@ from qnetfw.solving.rule_sums import RuleSums
 from qnetfw.solving.search import Search
 
 _LIGHT = Taste(lightness=300, sharing=0)
-_FIRST_TASTES = Taste(), _LIGHT, Taste(thrift=1), Taste(lightness=30), Taste(thrift=10, foresight=1)
+_TASTES = Taste(), _LIGHT, Taste(thrift=1), Taste(lightness=30), Taste(thrift=10, foresight=1)
 _RESERVES = 0.5, 0.25, 0.7
 _TORN_USERS, _TORN_PAIRS = 6, 12
 _WAITING_TRIED = 25
@@ -28,16 +30,26 @@ _ROUTES_OPENED = 2
 
 
 def connect_greedily(search: Search, deadline: Deadline) -> None:
-    """With a few tastes. It goes on past the deadline until the ledger has a plan."""
-    ledger, problem = search.ledger, search.problem
-    for taste in _FIRST_TASTES:
-        plan = Connections(problem, 0)
-        _connect_all(problem, plan, taste)
-        search.keep_fullest(plan.draft())
-        _offer(ledger, plan.draft(), deadline)
-        if ledger.best is not None and (ledger.settled(COUNT) or not deadline.left):
+    """With as many tastes as it takes to give the ledger a plan, even past the deadline."""
+    for taste in _TASTES:
+        _connect_with(taste, search, deadline)
+        if search.ledger.best is not None:
             return
-    ledger.offer(Connections(problem, 0).draft())
+    search.ledger.offer(Connections(search.problem, 0).draft())
+
+
+def vary_taste(search: Search, deadline: Deadline) -> None:
+    """Another taste may serve more pairs."""
+    for taste in _TASTES[1:]:
+        if deadline.left and not search.ledger.settled(COUNT):
+            _connect_with(taste, search, deadline)
+
+
+def _connect_with(taste: Taste, search: Search, deadline: Deadline) -> None:
+    plan = Connections(search.problem, 0)
+    _connect_all(search.problem, plan, taste)
+    search.keep_fullest(plan.draft())
+    _offer(search.ledger, plan.draft(), deadline)
 
 
 def share_standby_room(search: Search, deadline: Deadline) -> None:
@@ -77,15 +89,26 @@ def _offer(ledger: Ledger, draft: Draft, deadline: Deadline) -> None:
 
 
 def solve_without_capacities(search: Search, deadline: Deadline) -> None:
-    """That gives a bound, and stations at which the whole MILP often finds links that meet it."""
-    ledger, problem = search.ledger, search.problem
+    """That gives a bound, and links or at least stations with which a plan often meets it."""
+    ledger, problem, engine = search.ledger, search.problem, _engine(search)
     assert problem.wiring is not None
     if len(routes := problem.candidate_links) > tuning.milp_routes(problem, deadline):
         return
-    relaxed = Reach(problem, first_stage(ledger, COST))
-    if (draft := try_relaxation(ledger, relaxed, search.engine, deadline.part(tuning.MOST))) is not None:
+    relaxed = Reach(problem, first_stage(ledger, search.aim))
+    if (draft := try_relaxation(ledger, relaxed, engine, deadline.part(tuning.MOST))) is not None:
         at_built = problem.built(draft.associated)[problem.wiring.stations[routes]].all(axis=1)
-        prove(ledger.narrowed(), COST, search.engine, deadline, routes[at_built])
+        prove(ledger.narrowed(), search.aim, engine, deadline, routes[at_built])
+
+
+def close_small_gap(search: Search, deadline: Deadline) -> None:
+    """Where the capacities cost little, the whole MILP needs only a short tree too."""
+    if len(search.problem.candidate_links) <= tuning.milp_routes(search.problem, deadline):
+        prove(search.ledger, search.aim, _engine(search), deadline)
+
+
+def _engine(search: Search) -> Engine:
+    """A solver that is named after its engine is expected to use it."""
+    return search.engine if search.method.engine_first else tree_before(search.engine)
 
 
 def rebuild_pairs(search: Search, deadline: Deadline) -> None:

@@ -117,8 +117,11 @@ _OF_USERS = {
     CONCAVE: _SUM_OF_UTILITIES,
 }
 
+_PAIRS_BY_REACH = (
+    Step(pair_steps.solve_without_capacities, BRIEF, when.capacities_may_be_ample),
+    Step(pair_steps.close_small_gap, BRIEF, when.capacities_cost_little),
+)
 _PAIRS_PROVEN = (
-    Step(pair_steps.solve_without_capacities, BRIEF, when.backbone_may_have_room),
     _QUICK_PROOF,
     Step(pair_steps.rebuild_pairs, BRIEF, when.only_needs_count, repeats=True),
     Step(pair_steps.improve_neighbourhoods, BRIEF, when.has_regions, repeats=True),
@@ -126,11 +129,13 @@ _PAIRS_PROVEN = (
 )
 _PAIRS_SERVED = (
     Step(pair_steps.connect_greedily, BRIEF, when.always, urgent=True),
+    *_PAIRS_BY_REACH,
+    Step(pair_steps.vary_taste, BRIEF, when.has_plan),
     Step(pair_steps.share_standby_room, FAIR, when.large_with_outages, repeats=True),
     *_PAIRS_PROVEN,
 )
 _PAIR_RATES = (Step(pair_steps.open_valuable_routes, BRIEF, when.has_plan), *_PAIRS_PROVEN)
-_OF_PAIRS = {COUNT: _PAIRS_SERVED, COST: _PAIRS_PROVEN, TOTAL: _PAIRS_PROVEN}
+_OF_PAIRS = {COUNT: _PAIRS_SERVED, COST: (*_PAIRS_BY_REACH, *_PAIRS_PROVEN), TOTAL: _PAIRS_PROVEN}
 
 
 def steps(problem: Problem, aim: Form) -> Sequence[Step]:

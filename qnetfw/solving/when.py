@@ -17,11 +17,16 @@ def large_with_outages(search: Search) -> bool:
     return search.problem.survive is not None and has_plan(search) and not milp_comes_first(search)
 
 
-def backbone_may_have_room(search: Search) -> bool:
+def capacities_may_be_ample(search: Search) -> bool:
     """Outages, the weather and rules on rates all need rates in the MILP."""
     problem = search.problem
     needs_rates = problem.has_conditions or problem.allowances.on_rates
-    return search.aim is COST and has_plan(search) and problem.routes.fibres is not None and not needs_rates
+    return only_needs_count(search) and not needs_rates
+
+
+def capacities_cost_little(search: Search) -> bool:
+    is_near = has_plan(search) and search.ledger.open_gap(search.aim) < tuning.FAR_GAP
+    return is_near and capacities_may_be_ample(search)
 
 
 def only_needs_count(search: Search) -> bool:
