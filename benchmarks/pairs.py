@@ -18,6 +18,8 @@ import qnetfw
 from qnetfw.plugin import Problem, goal_in
 
 TABLES = {"topology.pairs": "pairs.csv", "topology.backbone": "backbone.csv"}
+BASELINE_SECONDS = 60.0
+"""For the count, and again for the cost."""
 Parts = dict[int, list[tuple[Any, float]]]
 """For each link, the parts of demands that it carries, each with the share of the station that a whole one takes."""
 
@@ -117,7 +119,7 @@ def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time:
 
 
 def centre_pairs(folder: Path, seed: int) -> None:
-    """The textbook model's time, for the count and then the cost, leaves out its building. It gets 10 times ours."""
+    """The textbook model's time, for the count and then the cost, leaves out its building."""
     spec, rng = write_centre(folder, seed), np.random.default_rng(seed)
     write_customers(folder, rng)
     write_backbone(folder, 12, 20e3, rng)
@@ -130,12 +132,12 @@ def centre_pairs(folder: Path, seed: int) -> None:
         for name, tight in (("textbook", False), ("tightened", True)):
             theirs = 0.0
             for highs in (textbook(problem, None, tight), textbook(problem, int(count), tight)):
-                highs.setOptionValue("time_limit", max(10 * ours - theirs, ours))
+                highs.setOptionValue("time_limit", BASELINE_SECONDS)
                 theirs += timed(highs.run)[1]
             their_cost, ratios[name] = highs.getObjectiveValue(), theirs / ours
             proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
             agree &= math.isclose(cost, their_cost, rel_tol=1e-6) if proven else cost <= their_cost + 1
-            words += f"; {name} {their_cost:,.0f} in {theirs:.1f} s{', unproven' * (not proven)}"
+            words += f"; {name} {their_cost:,.0f} in {theirs:.2f} s{', unproven' * (not proven)}"
         report(f"centre, {relay}", words, agree and ratios["textbook"] >= 3)
 
 

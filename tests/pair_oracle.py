@@ -135,3 +135,22 @@ def optimum(spec):
         return count, highs.getObjectiveValue()
     highs.maximize(highs.qsum(rates))
     return count, 1e3 * highs.getObjectiveValue()
+
+
+def offices_spec(seed):
+    """Three head offices whose two links cannot reach all of their branches. Every third has scarce capacities."""
+    rng, spec = np.random.default_rng(seed), random_spec(seed)
+    stations, users = [f"s{i}" for i in range(9)], [f"u{i}" for i in range(16)]
+    sight = [(s, u) for s in stations for u in users if rng.random() < (0.7 if u in users[:3] else 0.2)]
+    ends = [(users[i % 3], users[i]) for i in range(3, 16)] + [("u1", "u0"), ("u3", "u4"), ("u5", "u0")]
+    size = 50 if seed % 3 else 5e3
+    spec["topology"] |= {
+        "stations": [{"id": each} for each in stations],
+        "users": [{"id": each} for each in users],
+        "links": [{"station": s, "user": u, "distance_m": rng.uniform(80, 600)} for s, u in sight],
+        "pairs": [{"a": a, "b": b, "min_rate": size * rng.uniform(0.5, 2) * (rng.random() > 0.1)} for a, b in ends],
+        "backbone": spec["topology"]["backbone"][:2],
+    }
+    kept = {key: spec["strategy"][key] for key in ("relay", "demand_in", "shortfall", "costs")}
+    strategy = kept | {"objective": "min-cost", "rules": {"terminals": {"most": int(rng.choice([4, 16, 16]))}}}
+    return {"channel": "photon", "topology": spec["topology"], "strategy": strategy}

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, force_large_steps, problems, references, write_json
-from pair_oracle import optimum, random_spec
+from pair_oracle import offices_spec, optimum, random_spec
 
 import qnetfw
 from qnetfw.channels.photon import Photon
 from qnetfw.plugin import Relay, RouteQuality, Rows, Rule, register
 from qnetfw.relays import Direct, Swap, Trusted
+from qnetfw.solving.milp.hubs import find_hubs
 from qnetfw.testing import check_relay
 
 SOLVERS = ("auto", "highs", "mip", "scip")
@@ -68,6 +69,27 @@ def test_outages_targets_and_rules_together_match_a_flow_for_each_pair(seed, mon
     assert result["objective"].item() == pytest.approx(objective, rel=1e-5, abs=1e-6)
     assert result["availability"] >= spec["strategy"].get("availability", 0)
     assert (result["fibre_load"] <= result["fibre_capacity"] * (1 + 1e-5)).all()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_head_offices_get_the_best_sets_of_links(seed):
+    count, cost = optimum(spec := offices_spec(seed))
+    result = qnetfw.solve(spec)
+    assert (result["status"], result["served_pairs"]) == ("optimal", count)
+    assert [result["objective"].item(), result["bound"].item()] == pytest.approx([cost, cost], rel=1e-5)
+
+
+def test_a_hub_keeps_only_the_sets_that_reach_enough_pairs():
+    """User 0 has two links, and its partners 1 to 4 see the places {7}, {7, 8}, {8, 9} and {6}."""
+    ends, pair, place = np.c_[[0] * 4, 1:5], np.array([0, 1, 1, 2, 2, 3]), np.array([7, 7, 8, 8, 9, 6])
+
+    def sets(unserved):
+        (hub,) = find_hubs(ends, np.full(5, 2), pair, place, unserved)
+        return {tuple(hub.places[holds]) for holds in hub.holds}
+
+    assert sets(unserved=0) == set()
+    assert sets(unserved=1) == {(6, 7), (6, 8), (7, 8), (7, 9)}
+    assert sets(unserved=2) == sets(unserved=1) | {(7,), (8,), (6, 9), (8, 9)}
 
 
 @pytest.mark.parametrize(("relay", "rate", "fidelity"), [("direct", 827_791, 0.977603), ("swap", 143_234, 0.955365)])
