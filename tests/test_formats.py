@@ -335,6 +335,17 @@ def test_esris_system_is_that_of_its_geometry():
     assert qnetfw.solve(spec("a.json"))["user_latitude"].item() == pytest.approx(50.001)
 
 
+@pytest.mark.parametrize(
+    ("system", "metres"),
+    [({}, 100), ({"vcsWkid": 6360}, 30.48006), ({"vcsWkid": 1, "latestVcsWkid": 8228}, 30.48), ({"vcsWkid": 1}, 100)],
+)
+def test_esris_z_has_the_unit_of_its_vertical_system(system, metres):
+    feature = {"attributes": {"name": "a"}, "geometry": dict(zip("xyz", (*TO_UTM(8, 50.001), 100), strict=True))}
+    Path("a.json").write_text(json.dumps({"spatialReference": {"wkid": 25832} | system, "features": [feature]}))
+    result = qnetfw.solve(spec("a.json"))
+    assert [result["user_latitude"].item(), result["user_height_m"].item()] == pytest.approx([50.001, metres])
+
+
 def test_where_on_a_formula_that_was_never_computed():
     rows = [["lon", "lat", "kind"], [8, 50.001, "new"], [8, 50.002, "=C2"]]
     assert "never computed" in problems(spec({"file": edited_workbook(rows), "where": {"kind": "new"}}))

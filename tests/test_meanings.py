@@ -310,10 +310,12 @@ def test_each_height_has_its_own_zero_over_a_surface():
     marks = [mark.format("Point", mode, "<coordinates>8.00005,50.00005,40</coordinates>") for mode in modes]
     Path("roof.kml").write_text(f"<kml>{''.join(marks)}</kml>")
     assert solved(spec, {"topology.mast_m": 2})["station_height_m"].values.tolist() == [40, 55, 17]
-    for heading in ("Height AGL (m)", "height\n,,m AGL", "Height (m AGL)"):
+    for heading in ("Height AGL (m)", "height\n,,m AGL", "Height (m a.g.l.)", "height.agl", "Height (m AGL)"):
         Path("s.csv").write_text(f"lon,lat,{heading}\n8.00005,50.00005,20\n")
         table = {"file": "s.csv", "columns": {"height_m": 3}}
         assert solved(spec, {"topology.stations": table})["station_height_m"].item() == 35
+    Path("feet.csv").write_text("lon,lat,Height (ft a.g.l.)\n8.00005,50.00005,100\n")
+    assert solved(spec, {"topology.stations": "feet.csv"})["station_height_m"].item() == pytest.approx(45.48)
     corners = " ".join(f"{x},{y},33" for x, y in RING)
     ring = f"<outerBoundaryIs><LinearRing><coordinates>{corners}</coordinates></LinearRing></outerBoundaryIs>"
     Path("b.kml").write_text(f"<kml>{mark.format('Polygon', 'absolute', ring)}</kml>")

@@ -17,6 +17,7 @@ WGS84 = "EPSG:4326"
 CRS_EXAMPLE = 'crs = "EPSG:3067"'
 CRS_MEND = f"Give its code, as in {CRS_EXAMPLE}."
 
+_AUTHORITIES = "EPSG", "ESRI"
 _CODE = re.compile(
     r"(?i)(?:(?:urn:ogc:def:crs:|https?://www\.opengis\.net/def/crs/)?(EPSG|ESRI)[:/ ]\s*(?:[\d.]*[:/])?)?(\d{3,6})"
 )
@@ -43,7 +44,7 @@ def named_crs(name: str) -> Any:
     name = WGS84 if _CRS84.fullmatch(name.strip()) else name.strip()
     code = _CODE.fullmatch(name)
     if code:
-        spellings = [f"{authority}:{code[2]}" for authority in ([code[1].upper()] if code[1] else ["EPSG", "ESRI"])]
+        spellings = [f"{authority}:{code[2]}" for authority in ([code[1].upper()] if code[1] else _AUTHORITIES)]
     else:
         spellings = [] if refers_to_files(name) else [name]
     for spelling in spellings:
@@ -54,6 +55,19 @@ def named_crs(name: str) -> Any:
             if is_meant and (crs.is_geographic or crs.is_projected):
                 return crs
     return None
+
+
+def with_vertical(name: str, code: int) -> str:
+    """A system together with the vertical one that has this code, as WKT; or alone, if either is unknown."""
+    from pyproj import CRS
+    from pyproj.crs import CompoundCRS
+    from pyproj.exceptions import CRSError
+
+    if (horizontal := named_crs(name)) is not None:
+        for authority in _AUTHORITIES:
+            with contextlib.suppress(CRSError):
+                return CompoundCRS(horizontal.name, [horizontal, CRS.from_authority(authority, code)]).to_wkt()
+    return name
 
 
 def _letters(name: str) -> str:

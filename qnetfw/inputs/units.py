@@ -13,7 +13,7 @@ _LONGEST = 200
 _MOST_WORDS = 5
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"0[.,]\d+|[A-Z]?[a-z]+\d*|[A-Z]+\d*(?![a-z])|\d+|[^\W_]+|%|°")
-_QUALIFIER = "agl|a?msl|asl|avg|mean|min|max|sum|tot|total"
+_QUALIFIER = r"agl|a?msl|asl|a\.[gs]\.l\.?|avg|mean|min|max|sum|tot|total"
 _QUALIFIERS = re.compile(rf"(?i)([ _]+({_QUALIFIER}))*[ _]+({_QUALIFIER}|above[ _].*|of water.*)$")
 """Only the last may run to the end. If each could, a failing match would take exponential time."""
 _AFTER_NUMBER = re.compile(r"(?<![A-Za-z\d])(?!(19|20)\d\d\D*$)[\d.]+[ _-]*$")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from qnetfw.geography.frames import with_vertical
 from qnetfw.inputs.content import Content
 from qnetfw.inputs.documents import parse_json
 from qnetfw.inputs.maps.gdal import esri_areas
@@ -35,11 +36,10 @@ def read_json(content: Content) -> list[Sheet] | Layer:
     sheets = {sheet.name: sheet for sheet in _tables(document, ())}
     if not sheets:
         raise content.error("holds neither GeoJSON features nor a list of rows.")
-    match document:
-        case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)}}:
-            for sheet in sheets.values():
-                sheet.crs = str(code)
-                sheet.height_zero = "the sea" if THIRD_COORDINATE in (sheet.headings or ()) else None
+    if (crs := _esri_system(document)) is not None:
+        for sheet in sheets.values():
+            sheet.crs = crs
+            sheet.height_zero = "the sea" if THIRD_COORDINATE in (sheet.headings or ()) else None
     if (elements := sheets.get("elements")) and overpass_elements(document):  # OpenStreetMap's heights are so.
         elements.traits = {"above the ground": list(range(1, len(document["elements"]) + 1))}
     return [sheets[name] for name in content.wanted(list(sheets), "table")]
@@ -53,6 +53,14 @@ def _document(content: Content) -> Any:
     elif _JSON_LINES.match(text):
         text = "[" + _LINE_BREAKS.sub(lambda breaks: f",{breaks[0]}", text.strip()) + "]"
     return parse_json(text, content.place)
+
+
+def _esri_system(document: Any) -> str | None:
+    match document:
+        case {"spatialReference": {"latestWkid": int(code)} | {"wkid": int(code)} as reference}:
+            vertical = reference.get("latestVcsWkid", reference.get("vcsWkid"))
+            return with_vertical(str(code), vertical) if isinstance(vertical, int) else str(code)
+    return None
 
 
 def _is_cut_short(document: Any) -> bool:

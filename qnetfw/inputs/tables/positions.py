@@ -40,8 +40,8 @@ ONE_CELL_COLUMNS = (
 
 _BY_NAME = {column.name: column for column in POSITION_COLUMNS}
 _ORDERS: dict[str, Order | None] = {"lat_lon": "north first", "lon_lat": "east first", "position": None}
-_ABOVE_GROUND = re.compile(r"agl(m|ft)?\b|above ?(the )?ground")
-_ABOVE_SEA = re.compile(r"^alt|^elev|[am]sl(m|ft)?\b|above ?(mean |the )?sea")
+_ABOVE_GROUND = re.compile(r"(agl|\ba g l)(m|ft)?\b|above ?(the )?ground")
+_ABOVE_SEA = re.compile(r"^alt|^elev|([am]sl|\b[am] s l)(m|ft)?\b|above ?(mean |the )?sea")
 _METRE = Unit("m", 1)
 _SAME_UNIT = 1e-4
 """The survey foot and the international one differ by less."""
