@@ -18,7 +18,7 @@ _MOST_SETS = 200
 class Reach(Formulation):
     """A pair needs only a link from each of its users to one place: a station, or a group that fibres join.
 
-    Every plan has that, so the optimum is a bound. A column for each place stands for all of a pair's routes there.
+    Every plan has that, so the optimum is a bound.
     """
 
     def __init__(self, problem: Problem, stage: Stage) -> None:
@@ -39,25 +39,31 @@ class Reach(Formulation):
         return find_hubs(ends, problem.link_limits, pair, place, unserved=int(within_reach) - count)
 
     def _add_normal_running(self, only_needs: bool) -> None:
-        problem, wiring, routes = self.problem, self.problem.wiring, self.routes
-        assert wiring is not None
-        self.shares = Shares.up_to_need(self, problem.normal, routes[:0])
-        pair, place = wiring.pair[routes], self._place[wiring.stations[routes, 0]]
-        _, first, way = np.unique(pair * len(self._place) + place, return_index=True, return_inverse=True)
+        """A served pair takes one way. A way is all of a pair's routes at one place."""
+        normal, routes = self.problem.normal, self.routes
+        self.shares = Shares.up_to_need(self, normal, routes[:0])
+        place = self._place[self.problem.routes.station[routes]]
+        _, first, way_of = np.unique(self._demand * len(self._place) + place, return_index=True, return_inverse=True)
         ways = self.columns("way", routes[first], 0, 1)
-        reached = self._demand_rows("reached", problem.normal.need > 0, lower=0, upper=0)
-        self.add(reached[pair[first]], ways, 1)
+        reached = self._demand_rows("reached", normal.need > 0, lower=0, upper=0)
+        self.add(reached[self._demand[first]], ways, 1)
         self.add(reached, self.served, -1)
-        degree = np.bincount(np.r_[wiring.pairs.a, wiring.pairs.b])
-        for links in wiring.links[routes].T:
-            is_leaf = (degree[problem.sites.link_user[links[first]]] == 1) & problem.allowances.only_limits
-            rows = self.rows("way_needs_link", routes[first], np.where(is_leaf, 0, -np.inf), 0)
-            own_way, link = np.unique([way, links], axis=1)
+        for links in self.problem.routes.links_of(routes).T:
+            is_exact = self._has_one_use(links[first])
+            rows = self.rows("way_needs_link", routes[first], np.where(is_exact, 0, -np.inf), 0)
+            way, link = np.unique([way_of, links], axis=1)
             self.add(rows, ways, 1)
-            self.add(rows[own_way], self._associated[self._links.searchsorted(link)], -1)
+            self.add(rows[way], self._associated[self._links.searchsorted(link)], -1)
         for hub in self._hubs:
             if len(hub.holds) <= _MOST_SETS:
                 self._add_sets(hub)
+
+    def _has_one_use(self, links: Ints) -> Bools:
+        """A user with a single pair loses nothing by having only its way's one link, unless a rule asks for more."""
+        wiring = self.problem.wiring
+        assert wiring is not None
+        pair_count = np.bincount(np.r_[wiring.pairs.a, wiring.pairs.b])
+        return np.asarray((pair_count[wiring.network.link_user[links]] == 1) & self.problem.allowances.only_limits)
 
     def _add_sets(self, hub: Hub) -> None:
         """A hub takes at most one set. That must reach each of its served pairs, and needs a link to each place."""
