@@ -169,14 +169,8 @@ def _search_cover(search: Search, demands: Bools, enough: float, patience: int, 
         state.covers = state.covers.tightened(state.covers.siting.load * (1 + _MORE_ROOM / search.effort), state.built)
 
 
-def _give_links(
-    search: Search, covers: Covers, built: Bools, deadline: Deadline, linking: Deadline | None = None
-) -> Ledger:
-    """Solve the problem on these stations alone, for the demands that they are for. Returns that part's ledger.
-
-    The set is given up if it has no plan by the end of `linking`, which is a few seconds away by default.
-    """
-    linking = linking or Deadline(min(deadline.left * tuning.BRIEF, tuning.LINKING_SECONDS * search.effort))
+def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> Ledger:
+    """Solve the problem on these stations alone, for the demands that they are for. Returns that part's ledger."""
     problem, aim, demands = search.problem, search.aim, covers.siting.demands
     routes = problem.candidate_links
     routes = routes[built[problem.routes.station[routes]] & demands[problem.routes.demand[routes]]]
@@ -187,7 +181,7 @@ def _give_links(
         return own
     if (guide := covers.guide(built, deadline)) is not None:
         offer_greedy(own, deadline, part.lower(guide))
-    method.settle(own, (COUNT,), linking)
+    method.settle(own, (COUNT,), Deadline(min(deadline.left * tuning.BRIEF, tuning.LINKING_SECONDS * search.effort)))
     if own.best is None:
         return own
     if aim is not COUNT:
@@ -226,8 +220,7 @@ def branch_on_stations(search: Search, deadline: Deadline) -> None:
             continue
         if siting.station_cost @ built + siting.least_link_cost >= -ledger.reached(COST):
             return
-        # No other set can take this one's place in the proof, so it is worth more time than a guess.
-        linked = _give_links(search, state.exact, built, deadline, linking=deadline.part(tuning.FAIR))
+        linked = _give_links(search, state.exact, built, deadline)
         bound = -math.inf if linked.infeasible else for_stations + linked.bound(COST)
         if not subsets_are_no_better or bound > ledger.cutoff(COST):
             return

@@ -55,8 +55,8 @@ REGION_PATIENCE = 6
 """Regions in a row without a gain."""
 REGION_SECONDS = 2.0
 """An engine finds most of what it will in a region early, and spends the rest on a proof that is of no use."""
-LINKING_SECONDS = 3.0
-"""If a set of stations gets no links in this time, another set is the quicker way."""
+LINKING_SECONDS = 10.0
+"""If a set of stations gets no links in this time, another set is the quicker way. The best sets take a few seconds."""
 LEAST_NEED_SECONDS = 10.0
 """Choosing among equally cheap links needs no proof, so it must not hold up a plan that has one."""
 FAR_GAP = 0.02
