@@ -169,8 +169,14 @@ def _search_cover(search: Search, demands: Bools, enough: float, patience: int, 
         state.covers = state.covers.tightened(state.covers.siting.load * (1 + _MORE_ROOM / search.effort), state.built)
 
 
-def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline) -> Ledger:
-    """Solve the problem on these stations alone, for the demands that they are for. Returns that part's ledger."""
+def _give_links(
+    search: Search, covers: Covers, built: Bools, deadline: Deadline, linking: Deadline | None = None
+) -> Ledger:
+    """Solve the problem on these stations alone, for the demands that they are for. Returns that part's ledger.
+
+    The set is given up if it has no plan by the end of `linking`, by default after `LINKING_SECONDS` at most.
+    """
+    linking = linking or Deadline(min(deadline.left * tuning.BRIEF, tuning.LINKING_SECONDS * search.effort))
     problem, aim, demands = search.problem, search.aim, covers.siting.demands
     routes = problem.candidate_links
     routes = routes[built[problem.routes.station[routes]] & demands[problem.routes.demand[routes]]]
@@ -181,7 +187,7 @@ def _give_links(search: Search, covers: Covers, built: Bools, deadline: Deadline
         return own
     if (guide := covers.guide(built, deadline)) is not None:
         offer_greedy(own, deadline, part.lower(guide))
-    method.settle(own, (COUNT,), Deadline(min(deadline.left * tuning.BRIEF, tuning.LINKING_SECONDS * search.effort)))
+    method.settle(own, (COUNT,), linking)
     if own.best is None:
         return own
     if aim is not COUNT:
@@ -220,7 +226,8 @@ def branch_on_stations(search: Search, deadline: Deadline) -> None:
             continue
         if siting.station_cost @ built + siting.least_link_cost >= -ledger.reached(COST):
             return
-        linked = _give_links(search, state.exact, built, deadline)
+        # No other set can take this one's place in the proof, so it is worth more time than a guess.
+        linked = _give_links(search, state.exact, built, deadline, linking=deadline.part(tuning.FAIR))
         bound = -math.inf if linked.infeasible else for_stations + linked.bound(COST)
         if not subsets_are_no_better or bound > ledger.cutoff(COST):
             return
