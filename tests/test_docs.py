@@ -111,7 +111,7 @@ def test_the_examples(cli):
 def test_the_papers_figures_at_two_snapshots(cli):
     cli("solve", ROOT / "specs" / "figure2.toml")
     for name in ("figure3", "figure4", "figure5", "readings", "dc-gain"):
-        cli("solve", ROOT / "specs" / f"{name}.toml", "--set", "study.snapshots=2")
+        cli("solve", ROOT / "specs" / f"{name}.toml", "--set", "study.snapshots=2", "--workers", 1)
     gain = qnetfw.compare(qnetfw.load_result("dc-gain.nc"), "scheme", "sc")["gain"].sel(users=2).item()
     assert re.search(
         rf"dc-gain: DC over SC \(%\)\nusers\n2 +{100 * gain:.1f}\n", python(ROOT / "examples" / "paper_claims.py", ".")

@@ -17,6 +17,7 @@ WGS84 = "EPSG:4326"
 CRS_EXAMPLE = 'crs = "EPSG:3067"'
 CRS_MEND = f"Give its code, as in {CRS_EXAMPLE}."
 
+_TRANSFORMERS_KEPT = 32
 _AUTHORITIES = "EPSG", "ESRI"
 _CODE = re.compile(
     r"(?i)(?:(?:urn:ogc:def:crs:|https?://www\.opengis\.net/def/crs/)?(EPSG|ESRI)[:/ ]\s*(?:[\d.]*[:/])?)?(\d{3,6})"
@@ -93,15 +94,21 @@ def transformed(points: Floats, source: Any, target: Any) -> Floats:
 @contextlib.contextmanager
 def _offline(source: Any, target: Any) -> Iterator[Any]:
     """A transformer that asks no server for grids, even under PROJ_NETWORK=ON."""
-    from pyproj import Transformer
-
     network: Any = importlib.import_module("pyproj.network")
     was_enabled = network.is_network_enabled()
     network.set_network_enabled(False)
     try:
-        yield Transformer.from_crs(source, target, always_xy=True)
+        yield _transformer(source, target)
     finally:
         network.set_network_enabled(was_enabled)
+
+
+@functools.lru_cache(maxsize=_TRANSFORMERS_KEPT)
+def _transformer(source: Any, target: Any) -> Any:
+    """Finding one takes PROJ tens of milliseconds, and a raster asks for it with each batch of beams."""
+    from pyproj import Transformer
+
+    return Transformer.from_crs(source, target, always_xy=True)
 
 
 def datum_notes(place: str, crs: Any, degrees: Floats) -> list[str]:

@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from itertools import chain, combinations, product
 
 import numpy as np
-from scipy.optimize import LinearConstraint, linprog, minimize
+from scipy.optimize import LinearConstraint, minimize
+from scipy.sparse import csr_array
 
+from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.highs import column_values, new_highs, run_lp
+from qnetfw.engines.milp import Milp
 from qnetfw.model.arrays import Floats
 from qnetfw.model.problem import Problem
 
@@ -157,8 +161,17 @@ def _maximise(gains: Floats, rows: Floats, sides: Floats) -> Floats | None:
         return None
     if not len(gains):
         return gains
-    result = linprog(-100 * gains / (gains.max() or 1), rows, sides, options=_TIGHT)
-    return np.asarray(result.x) if result.success else None
+    program = Milp(
+        cost=-100 * gains / (gains.max() or 1),
+        lower=np.zeros(len(gains)),
+        upper=np.full(len(gains), math.inf),
+        integer=np.zeros(len(gains), np.bool_),
+        matrix=csr_array(rows, dtype=float),
+        row_lower=np.full(len(sides), -math.inf),
+        row_upper=sides,
+    )
+    highs = new_highs(program, **_TIGHT)
+    return column_values(highs) if run_lp(highs, Deadline(None)) == "solved" else None
 
 
 def _utility_sum(
