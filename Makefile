@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 PLUGINS := $(wildcard plugins/qnetfw-*)
 FIGURES := campus campus-fog figure2 figure3 figure4 figure5 readings dc-gain
 # Many tests start a process, which would compile qnetfw anew where Python is told to write no bytecode.
-PYTEST := $(BIN)/python -m compileall -q qnetfw && $(BIN)/pytest -q -n 2 --dist worksteal
+# The tests fill both cores, so further threads of BLAS would only spin.
+PYTEST := $(BIN)/python -m compileall -q qnetfw && OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 .PHONY: solve test test-all test-lowest lint reference figures benchmark
 
