@@ -1,5 +1,6 @@
 """What a plan hands over: link budgets, the bill of materials, and the buildings to survey."""
 
+import json
 import math
 
 import pandas as pd
@@ -129,3 +130,15 @@ def test_a_links_budget_has_what_its_pairs_get_from_end_to_end(relay, cli):
         [first, first + second, second]
     )
     assert "Nothing is added, removed or changed." in cli("diff", "one.nc", "other.nc").out
+
+
+def test_a_difference_tells_pairs_apart_whose_names_would_read_alike(cli):
+    users = [{"id": name, "x_m": 50 * i, "y_m": 50} for i, name in enumerate(("a - b", "c", "a", "b - c"))]
+    topology = {"kind": "explicit", "stations": [{"x_m": 90, "y_m": 0}], "users": users, "min_rate": 1}
+    for name, (a, b) in (("one", ("a - b", "c")), ("other", ("a", "b - c"))):
+        own = topology | {"pairs": [{"a": a, "b": b}], "min_fidelity": 0.85}
+        cli(
+            "solve", write_json(f"{name}.json", {"channel": "photon", "topology": own, "strategy": {"relay": "direct"}})
+        )
+    served = json.loads(cli("diff", "one.nc", "other.nc", "--json").out)["served"]
+    assert (served["removed"], served["added"]) == (['"a - b" - c'], ['a - "b - c"'])

@@ -7,7 +7,7 @@ cost money, and count in link limits and rules.
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -138,11 +138,15 @@ def pairs_as_users(network: Network) -> Network:
 
 
 def pair_ids(network: Network) -> Texts:
-    """Such as "u1 - u7". An id that could be read as two stands in quotes."""
+    """The name of each pair."""
     if (pairs := network.pairs) is None:
         return np.empty(0, object)
-    ids = [json.dumps(id_, ensure_ascii=False) if _AMBIGUOUS.search(id_) else id_ for id_ in network.user_ids]
-    return np.array([f"{ids[a]} - {ids[b]}" for a, b in zip(pairs.a.tolist(), pairs.b.tolist(), strict=True)], object)
+    return np.array(list(map(pair_id, network.user_ids[np.c_[pairs.a, pairs.b]].tolist())), object)
+
+
+def pair_id(users: Iterable[str]) -> str:
+    """Such as "u1 - u7". An id that could be read as two stands in quotes."""
+    return " - ".join(json.dumps(id_, ensure_ascii=False) if _AMBIGUOUS.search(id_) else id_ for id_ in users)
 
 
 def find_routes(

@@ -11,6 +11,7 @@ from qnetfw.model.arrays import Bools, Ints, mask_of
 from qnetfw.model.plan import WITH_PLAN, Draft
 from qnetfw.model.problem import Costs, Existing, Problem
 from qnetfw.model.rows import Constraint, Rows
+from qnetfw.model.wiring import pair_id
 
 KEY = "strategy.existing"
 
@@ -62,7 +63,7 @@ def _kept_pairs(problem: Problem, served: list[tuple[str, str]]) -> tuple[Bools 
     ends, before = problem.sites.user_ids[np.c_[pairs.a, pairs.b]].tolist(), set(map(frozenset, served))
     was_served, now = np.array([frozenset(each) in before for each in ends], np.bool_), set(map(frozenset, ends))
     lost = {
-        "topology.pairs lacks them": [" - ".join(each) for each in served if frozenset(each) not in now],
+        "topology.pairs lacks them": [pair_id(each) for each in served if frozenset(each) not in now],
         "they cannot be served even alone": list(problem.network.user_ids[was_served & ~problem.servable]),
     }
     kept = was_served & problem.servable

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import apart, listed, printable
+from qnetfw.model.wiring import pair_id
 from qnetfw.reports import text
 from qnetfw.reports.demands import demands_of
 from qnetfw.reports.exports.papers import materials
@@ -58,7 +59,7 @@ def _service(result: xr.Dataset) -> pd.DataFrame:
     columns = {"demand": demands.need, "rate": demands.rate, "availability": demands.availability}
     ids = demands.ids
     if has_pairs(result):  # The order of a pair's users means nothing.
-        ids = np.array([" - ".join(sorted(ends)) for ends in np.c_[result["pair_a"], result["pair_b"]]], object)
+        ids = np.array([pair_id(sorted(ends)) for ends in np.c_[result["pair_a"], result["pair_b"]]], object)
     index = pd.MultiIndex.from_arrays([ids, np.full(len(ids), "")])
     return pd.DataFrame(columns, index)[demands.served]
 
