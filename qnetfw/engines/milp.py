@@ -86,7 +86,7 @@ class MilpBuilder:
 
     def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Add matrix entries. A row index of −1 skips its entry."""
-        self._entries.append(tuple(each.ravel() for each in np.broadcast_arrays(rows, columns, values)))
+        self._entries.append(np.broadcast_arrays(rows, columns, values))
 
     def build(self, cost_columns: Ints, costs: ArrayLike) -> Milp:
         """The program, with the given costs."""
@@ -94,7 +94,7 @@ class MilpBuilder:
 
         lower, upper, integer = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*self._entries, strict=True))
         kept = (rows >= 0) & (abs(values) > SMALLEST_ENTRY)
         cost = np.zeros(len(lower))
         cost[cost_columns] = costs

@@ -92,7 +92,8 @@ def highest_tops(obstacles: Sequence[Obstacles], points: Floats) -> tuple[Floats
     """The highest top at each point, and its building."""
     point, top, building = _all_tops(obstacles, points)
     highest, found = group_max(point, top, len(points), -np.inf), np.full(len(points), GROUND)
-    found[point[top == highest[point]]] = building[top == highest[point]]
+    is_highest = top == highest[point]
+    found[point[is_highest]] = building[is_highest]
     return highest, found
 
 

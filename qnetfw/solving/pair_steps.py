@@ -14,7 +14,6 @@ from qnetfw.model.plan import Draft
 from qnetfw.model.problem import Problem
 from qnetfw.solving import tuning
 from qnetfw.solving.heuristics.connecting import Connections, Taste
-from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.proving import first_stage, prove, try_relaxation
 from qnetfw.solving.milp.rates import offer_best_rates
 from qnetfw.solving.milp.reach import Reach
@@ -48,8 +47,7 @@ def vary_taste(search: Search, deadline: Deadline) -> None:
 def _connect_with(taste: Taste, search: Search, deadline: Deadline) -> None:
     plan = Connections(search.problem, 0)
     _connect_all(search.problem, plan, taste)
-    search.keep_fullest(plan.draft())
-    _offer(search.ledger, plan.draft(), deadline)
+    _hand_in(search, plan.draft(), deadline)
 
 
 def share_standby_room(search: Search, deadline: Deadline) -> None:
@@ -82,10 +80,11 @@ def _asked_for(problem: Problem) -> Bools:
     return np.asarray(problem.servable & (problem.must_serve | wanted[pairs.a] | wanted[pairs.b]))
 
 
-def _offer(ledger: Ledger, draft: Draft, deadline: Deadline) -> None:
-    """A rule may ask for other rates."""
-    if not ledger.offer(draft) and ledger.problem.allowances.on_rates:
-        offer_best_rates(ledger, draft, deadline)
+def _hand_in(search: Search, draft: Draft, deadline: Deadline) -> None:
+    """Keep it for the next search, and offer it. A rule may ask for other rates."""
+    search.keep_fullest(draft)
+    if not search.ledger.offer(draft) and search.problem.allowances.on_rates:
+        offer_best_rates(search.ledger, draft, deadline)
 
 
 def solve_without_capacities(search: Search, deadline: Deadline) -> None:
@@ -143,8 +142,7 @@ def rebuild_pairs(search: Search, deadline: Deadline) -> None:
                 plan.drop(pair)
             for pair, claims in torn.items():
                 plan.put(pair, claims)
-    search.keep_fullest(plan.draft())
-    _offer(ledger, plan.draft(), deadline)
+    _hand_in(search, plan.draft(), deadline)
 
 
 def _to_tear(problem: Problem, plan: Connections, rng: np.random.Generator) -> list[int]:

@@ -48,10 +48,11 @@ def find_hubs(ends: Ints, link_limits: Ints, pair: Ints, place: Ints, unserved: 
 
     `ends` has each pair's two users, and each `pair` can meet at its `place`. A pair counts for its busier user alone.
     """
-    degree = np.bincount(ends[np.unique(pair)].ravel(), minlength=len(link_limits))
-    first, second = ends[pair].T
-    owner = np.where(degree[first] >= degree[second], first, second)
-    users = np.unique(owner[degree[owner] >= _LEAST_PAIRS]).tolist()
+    pairs, which = np.unique(pair, return_inverse=True)
+    first, second = ends[pairs].T
+    degree = np.bincount(ends[pairs].ravel(), minlength=len(link_limits))
+    busier = np.where(degree[first] >= degree[second], first, second)
+    users, owner = np.flatnonzero(np.bincount(busier) >= _LEAST_PAIRS).tolist(), busier[which]
     listed = (_hub(user, link_limits[user], pair[owner == user], place[owner == user]) for user in users)
     hubs = [hub for hub in listed if hub is not None]
     spare = unserved - sum(hub.least_missed for hub in hubs)
@@ -59,10 +60,10 @@ def find_hubs(ends: Ints, link_limits: Ints, pair: Ints, place: Ints, unserved: 
 
 
 def _hub(user: int, most_links: int, pair: Ints, place: Ints) -> Hub | None:
-    """None if it has too few pairs, or too many sets."""
+    """None if it has no sets, or too many."""
     pairs, places = np.unique(pair), np.unique(place)
     sizes = range(1, min(most_links, len(places)) + 1)
-    if len(pairs) < _LEAST_PAIRS or not 0 < sum(math.comb(len(places), size) for size in sizes) <= _MOST_LISTED:
+    if not 0 < sum(math.comb(len(places), size) for size in sizes) <= _MOST_LISTED:
         return None
     alone = np.eye(len(places), dtype=np.bool_)
     holds = np.vstack([alone[np.array(list(combinations(range(len(places)), size)))].any(axis=1) for size in sizes])
