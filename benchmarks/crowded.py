@@ -21,10 +21,10 @@ Baseline = Callable[[Problem, float, float], Answer]
 _GAP = 1e-3
 _OVERRUN_S = 10
 _PAPER_SNAPSHOTS, _PAPER_LIMIT_S = 10, 20
-_DROP = {"strategy.shortfall": "drop-users"}
-_OVERLOADED = _DROP | {"topology.min_rate.low": 6.5e5, "topology.min_rate.high": 1.95e6}
-_FOG = _DROP | {"channel.visibility_km": 1}
-_FAIR, _MAX_MIN = {"strategy.objective": "proportional-fair"}, {"strategy.objective": "max-min"}
+DROP = {"strategy.shortfall": "drop-users"}
+OVERLOADED = DROP | {"topology.min_rate.low": 6.5e5, "topology.min_rate.high": 1.95e6}
+FOG = DROP | {"channel.visibility_km": 1}
+FAIR, MAX_MIN = {"strategy.objective": "proportional-fair"}, {"strategy.objective": "max-min"}
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,12 @@ def downtown(folder: Path, seed: int) -> None:
     """125 stations and 816 users in a dense centre."""
     spec = write_downtown(folder, seed)
     for row in (
-        Row("downtown overloaded", "dc", most_users, 0.01, _OVERLOADED),
-        Row("downtown overloaded", "sc", most_users, 0.02, _OVERLOADED),
-        Row("downtown proportional-fair", "sc", proportional_fair, _GAP, _FAIR),
-        Row("downtown proportional-fair", "dc", proportional_fair, _GAP, _FAIR),
-        Row("downtown max-min", "dc", max_min, _GAP, _MAX_MIN),
-        Row("downtown max-min", "sc", max_min, 0.2, _MAX_MIN),
+        Row("downtown overloaded", "dc", most_users, 0.01, OVERLOADED),
+        Row("downtown overloaded", "sc", most_users, 0.02, OVERLOADED),
+        Row("downtown proportional-fair", "sc", proportional_fair, _GAP, FAIR),
+        Row("downtown proportional-fair", "dc", proportional_fair, _GAP, FAIR),
+        Row("downtown max-min", "dc", max_min, _GAP, MAX_MIN),
+        Row("downtown max-min", "sc", max_min, 0.2, MAX_MIN),
     ):
         _measure(spec, row, 10)
 
@@ -99,18 +99,18 @@ def crowded_city(folder: Path, seed: int) -> None:
     """The city of 20,000 users in fog, and under the fair objectives."""
     write_city(1000, 20_000, folder, seed)
     for scheme in ("dc", "sc"):
-        _measure(folder / "city.toml", Row("city in fog", scheme, most_users, 0.01, _FOG), 40)
-    _measure(folder / "city.toml", Row("city proportional-fair", "dc", proportional_fair, _GAP, _FAIR), 60)
-    _measure(folder / "city.toml", Row("city max-min", "dc", max_min, _GAP, _MAX_MIN), 60)
+        _measure(folder / "city.toml", Row("city in fog", scheme, most_users, 0.01, FOG), 40)
+    _measure(folder / "city.toml", Row("city proportional-fair", "dc", proportional_fair, _GAP, FAIR), 60)
+    _measure(folder / "city.toml", Row("city max-min", "dc", max_min, _GAP, MAX_MIN), 60)
 
 
 def fair_paper(folder: Path, seed: int) -> None:
     """The paper's networks at the default gaps. A baseline that is stopped counts with the time that it had."""
     for users in (20, 60):
         for row in (
-            Row("proportional-fair", "sc", proportional_fair, 1e-4, _FAIR),
-            Row("proportional-fair", "dc", proportional_fair, 1e-4, _FAIR),
-            Row("max-min", "dc", max_min, 1e-6, _MAX_MIN),
+            Row("proportional-fair", "sc", proportional_fair, 1e-4, FAIR),
+            Row("proportional-fair", "dc", proportional_fair, 1e-4, FAIR),
+            Row("max-min", "dc", max_min, 1e-6, MAX_MIN),
         ):
             _compare_times(row, {"seed": seed, "topology.users": users, "strategy.connectivity": row.scheme})
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from crowded import Baseline, baseline_answer
+from crowded import MAX_MIN, Baseline, baseline_answer
 from design_baseline import best_design, fullest_design
 from make_city import write_city
 from make_downtown import write_downtown
@@ -16,8 +16,6 @@ from scipy import sparse
 
 import qnetfw
 from qnetfw.plugin import Problem, Rows, Rule
-
-_MAX_MIN = {"strategy.objective": "max-min"}
 
 
 @qnetfw.register
@@ -46,7 +44,7 @@ def _compare(name: str, result: xr.Dataset, within: float, spec: Any, seconds: f
     """The objective must come `within` a share of its own bound, and be no worse than the baseline's."""
     ours, bound, gap, spent = (result[each].item() for each in ("objective", "bound", "gap", "solve_time"))
     theirs, words = _theirs(best_design, spec, seconds, settings)
-    beaten = theirs > ours * 1.001 if settings.items() >= _MAX_MIN.items() else theirs < ours * 0.999
+    beaten = theirs > ours * 1.001 if settings.items() >= MAX_MIN.items() else theirs < ours * 0.999
     figures = f"{ours:,.8g}, bound {bound:,.8g}, gap {gap:.1%}, {result['status'].item()}, in {spent:.0f} s; {words}"
     report(name, figures, gap <= within and not beaten)
 
@@ -83,9 +81,9 @@ def equal_costs(folder: Path, seed: int) -> None:
 
 def downtown_budgets(folder: Path, seed: int) -> None:
     """The dense centre: the fewest stations where capacity binds, and max-min under a budget and under terminals."""
-    spec, terminals = write_downtown(folder, seed), _MAX_MIN | {"strategy.rules.terminals.most": 8}
+    spec, terminals = write_downtown(folder, seed), MAX_MIN | {"strategy.rules.terminals.most": 8}
     _row("downtown fewest stations", 0.17, spec, 30, {"strategy.objective": "min-cost"})
-    _row("downtown max-min, budget 60", 0.25, spec, 15, _MAX_MIN | {"strategy.rules.budget.most": 60})
+    _row("downtown max-min, budget 60", 0.25, spec, 15, MAX_MIN | {"strategy.rules.budget.most": 60})
     dual = _row("downtown max-min, 8 terminals", math.inf, spec, 30, terminals)["objective"].item()
     single = _solve(spec, 30, terminals | {"strategy.connectivity": "sc"})["objective"].item()
     report("the same under SC", f"{single:,.8g}", dual >= 0.98 * single)
@@ -101,7 +99,7 @@ def two_links(folder: Path, seed: int) -> None:
     report("city with two links", f"{figures}; {_theirs(fullest_design, spec, 60, settings)[1]}", served >= 0.85 * most)
 
 
-def set_cover(folder: Path, seed: int) -> None:
+def write_set_cover(folder: Path, seed: int) -> dict[str, Any]:
     """400 users and 4,000 candidates that cost 1 to 100, with 5% of the links."""
     rng = np.random.default_rng(seed)
     ends = zip(*np.nonzero(rng.random((4000, 400)) < 0.05), strict=True)
@@ -115,15 +113,26 @@ def set_cover(folder: Path, seed: int) -> None:
     files = {name: str(folder / f"{name}.csv") for name in tables}
     topology = {"kind": "explicit", "capacity": 1e7, "min_rate": 1e3, "min_fidelity": 0.9, **files}
     strategy = {"objective": "min-cost", "costs": {"station": {"column": "cost"}}}
-    _row("set cover", 1e-6, {"topology": topology, "channel": "measured", "strategy": strategy}, 30, {})
+    return {"topology": topology, "channel": "measured", "strategy": strategy}
 
 
-def priorities(folder: Path, seed: int) -> None:
-    """The dense centre under DC, with weights of 1, 2 and 5."""
+def set_cover(folder: Path, seed: int) -> None:
+    """Siting where capacity plays no part."""
+    _row("set cover", 1e-6, write_set_cover(folder, seed), 30, {})
+
+
+def write_priorities(folder: Path, seed: int) -> Path:
+    """The dense centre, with a column of priorities: 1, 2 and 5."""
     spec, rng = write_downtown(folder, seed), np.random.default_rng(seed)
     heading, *rows = (folder / "users.csv").read_text().splitlines()
     weighted = [f"{heading},priority", *(f"{row},{rng.choice([1, 2, 5])}" for row in rows)]
     (folder / "users.csv").write_text("\n".join(weighted))
+    return spec
+
+
+def priorities(folder: Path, seed: int) -> None:
+    """The dense centre under DC, with weights."""
+    spec = write_priorities(folder, seed)
     alphas: list[dict[str, Any]] = [{"kind": "alpha-fair", "alpha": alpha} for alpha in (0.5, 1, 2, 5)]
     for objective in ({"kind": "total-rate"}, {"kind": "max-min"}, *alphas):
         settings = {"strategy.objective": objective | {"weight": {"column": "priority"}}, "strategy.solver.gap": 1e-3}
