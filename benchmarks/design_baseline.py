@@ -22,7 +22,7 @@ def _model(problem: Problem, counting: bool) -> tuple[Milp, float]:
     count, stations, users = len(links), network.station_count, network.user_count
     of_station = sparse.csr_array((np.ones(count), (network.link_station[links], np.arange(count))), (stations, count))
     of_user = sparse.csr_array((np.ones(count), (network.link_user[links], np.arange(count))), (users, count))
-    rates, scale = of_user * problem.peak_rate[links], problem.reach[problem.servable].min()
+    rates, scale = of_user * problem.peak_rate[links], problem.model.reach[problem.servable].min()
     each_link, each_user = sparse.eye_array(count), sparse.eye_array(users)
     in_level = problem.servable * (problem.form == "max-min") * 1.0
     blocks = [

@@ -73,7 +73,7 @@ def most_users(problem: Problem, gap: float, seconds: float) -> Answer:
 def max_min(problem: Problem, gap: float, seconds: float) -> Answer:
     """The level, and then the total at half a gap below it."""
     model = _Model(problem, gap / 2, seconds)
-    scale = problem.reach.min()
+    scale = problem.model.reach.min()
     level = model.add_columns(1, -100.0, 0.0, 1.0)
     model.add_rows(-model.rates / scale, np.ones((model.users, 1)), np.zeros(model.users))
     values, proven = model.solve()
@@ -88,7 +88,7 @@ def max_min(problem: Problem, gap: float, seconds: float) -> Answer:
 def proportional_fair(problem: Problem, gap: float, seconds: float) -> Answer:
     """Outer approximation, until the geometric mean is proven within the gap."""
     model = _Model(problem, 0.0, seconds)
-    users, reach, slack = model.users, problem.reach, model.users * math.log1p(gap)
+    users, reach, slack = model.users, problem.model.reach, model.users * math.log1p(gap)
     model.highs.setOptionValue("mip_abs_gap", slack / 2)
     amounts, logs = model.add_columns(users, 0.0, 0.0, 1.0), model.add_columns(users, -1.0, -50.0, 0.0)
     eye = sparse.eye_array(users)

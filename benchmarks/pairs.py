@@ -78,7 +78,7 @@ def _send_photons(highs: highspy.Highs, problem: Problem, x: Any, served: Any, t
         pair, part = problem.wiring.pair[route], highs.addVariable(0, 1)
         parts[pair].append(part)
         share = float(problem.network.min_rate[pair] / problem.peak_supply[route])
-        time[problem.routes.station[route]].append(part * share)
+        time[problem.model.routes.station[route]].append(part * share)
         for link in problem.wiring.links[route].tolist():
             on_links[link].append((part, share))
     for pair, is_served in enumerate(served):

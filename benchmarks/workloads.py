@@ -105,6 +105,9 @@ WORKLOADS = {
     "town": Workload(_town(600, 300), {}, 60),
     "town-survive": Workload(_town(600, 300), _SURVIVE, 60),
     "town-budget": Workload(_town(600, 300), _budget(2e6), 30),
+    "town-max-min": Workload(_town(600, 300), MAX_MIN | _budget(5e6), 30),
+    "town-total": Workload(_town(600, 300), _COARSE | {"strategy.objective": "total-rate"} | _budget(5e6), 30),
+    "town-terminals": Workload(_town(600, 300), _COARSE | {"strategy.objective": "total-rate"} | _SURVIVE, 30),
     "town-weather": Workload(_town(600, 300), CONTRACT, 110),
     "large-town": Workload(_town(6000, 3000), {}, 120),
     "centre-weather": Workload(write_centre, CONTRACT | CENTRE, 15),
@@ -112,6 +115,8 @@ WORKLOADS = {
     "pairs-direct": Workload(_centre_with_pairs, _PAIRS | {"strategy.relay": "direct"}, 30),
     "pairs-trusted": Workload(_centre_with_pairs, _PAIRS | _TRUSTED, 30),
     "pairs-survive": Workload(_centre_with_pairs, _PAIRS | _TRUSTED | _SURVIVE, 30),
+    "pairs-total": Workload(_centre_with_pairs, _PAIRS | _TRUSTED | {"strategy.objective": "total-rate"}, 30),
+    "town-few-pairs": Workload(_town_with_ring, KEY | TABLES | {"strategy.relay": "direct", "topology.pairs": 60}, 30),
     "town-pairs": Workload(_town_with_ring, KEY | TABLES | _TRUSTED | {"topology.pairs": 1000}, 100),
     "town-many-pairs": Workload(_town_with_ring, KEY | TABLES | _TRUSTED | {"topology.pairs": 10_000}, 100),
 }

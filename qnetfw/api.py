@@ -12,7 +12,7 @@ import xarray as xr
 
 from qnetfw.analysis.findings import Findings, analyse, analysis_deadline, no_findings
 from qnetfw.errors import shown
-from qnetfw.pipeline.outcome import Outcome, checked_outcome, solve_problem
+from qnetfw.pipeline.outcome import Outcome, checked_outcome, outcome_of, solve_problem
 from qnetfw.preflight import Single, Sweep, prepare
 from qnetfw.reports.explanations import explain
 from qnetfw.reports.progress import showing
@@ -86,7 +86,10 @@ def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
     if (best := watch.plan) is None or best.generation_rate is None:
         return None
     plan = replace(best, status="feasible", notes=(*best.notes, "The solve was interrupted."))
-    outcome = checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
+    if watch.round is None:
+        outcome = checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
+    else:  # A search publishes only checked plans, and checking every outage again can take seconds.
+        outcome = outcome_of(watch.problem, plan, watch.seconds)
     return _result(work, outcome, no_findings(outcome))
 
 

@@ -1,14 +1,15 @@
 """The seven kinds of component. Each is a frozen pydantic model: a `kind`, its options, and one method."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.options import Options
+from qnetfw.inputs.options import Options, either
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import Plan
@@ -18,6 +19,13 @@ from qnetfw.model.wiring import RouteQuality
 
 Feature = FormName | Literal["drop-users", "rules", "survive", "weights", "demand_in", "availability", "pairs"]
 EVERY_FEATURE: frozenset[Feature] = frozenset(name for names in get_args(Feature) for name in get_args(names))
+
+Patience = Annotated[
+    PositiveInt | Literal["inf"],
+    either(lambda value: Literal["inf"] if value == "inf" else PositiveInt),
+    BeforeValidator(lambda value: "inf" if value == math.inf else value),
+]
+"""TOML's `inf` is kept as text, since JSON has no such number."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,6 +170,10 @@ class ExactSolver(Solver):
     """A plan is optimal once its objective is proven to be within this share of the best."""
     time_limit_s: PositiveFloat | None = 300
     """After this long, the best plan and bound so far are returned."""
+    rounds: PositiveInt | None = None
+    """The search ends after so many rounds, each with twice the effort of the last. By default there is no limit."""
+    patience: Patience = 2
+    """The search ends after so many rounds in a row that gain next to nothing. With `inf`, it goes on to a proof."""
 
 
 ROLES: dict[str, type[Component]] = {

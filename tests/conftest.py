@@ -1,3 +1,4 @@
+import logging
 import signal
 from types import SimpleNamespace
 
@@ -46,6 +47,17 @@ def share_of(request):
 def _own_folder_and_registry(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_registered", {})
+
+
+@pytest.fixture(autouse=True)
+def disproved_bounds():
+    """The solver's warnings, each about a bound that a plan has disproved. A test must leave none."""
+    warnings, handler = [], logging.Handler(logging.WARNING)
+    handler.emit = lambda record: warnings.append(record.getMessage())
+    logging.getLogger("qnetfw.solving").addHandler(handler)
+    yield warnings
+    logging.getLogger("qnetfw.solving").removeHandler(handler)
+    assert warnings == []
 
 
 @pytest.fixture

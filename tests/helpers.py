@@ -14,7 +14,8 @@ import xarray as xr
 import qnetfw
 from qnetfw import registry
 from qnetfw.pipeline import outcome
-from qnetfw.solving import tuning
+from qnetfw.solving import neighbourhoods, search
+from qnetfw.solving.relaxations import route_lp, siting
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -56,9 +57,10 @@ def solve_problem(kind, problem, **options):
 
 def force_large_steps(monkeypatch):
     """Make a small network take every step that a town would, and still end with the whole MILP."""
-    sizes = {"SMALL_ROUTES": 0, "LOCAL_ROUTES": 0, "LOCAL_SHARE": 1.1, "REGION_ROUTES": 6}
-    for name, value in (sizes | {"REGION_PATIENCE": 1, "STATION_PATIENCE": 1}).items():
-        monkeypatch.setattr(tuning, name, value)
+    for module in (search, route_lp):
+        monkeypatch.setattr(module, "SMALL_ROUTES", 0)
+    monkeypatch.setattr(neighbourhoods, "REGION_DEMANDS", 2)
+    monkeypatch.setattr(siting, "_MOST_ROUNDS", 100)
 
 
 def write_json(name, spec):

@@ -1,13 +1,23 @@
 """What a release promises: each public name with its arguments, each command's flags, and each key of a spec."""
 
 import inspect
+import re
 
 import typer
+from helpers import ROOT
 
 import qnetfw
 from qnetfw import plugin, testing
 from qnetfw.cli.app import app
 from qnetfw.spec.schema import spec_schema
+
+
+def is_public(line):
+    """Of `Problem`'s attributes, only those that the plugin reference names are."""
+    if not (name := re.fullmatch(r"qnetfw\.plugin\.Problem\.(\w+)", line)):
+        return True
+    reference = (ROOT / "docs" / "plugin-reference.md").read_text("utf-8")
+    return re.search(rf"`{name[1]}[`(]", reference.partition("### `Problem`")[2].partition("###")[0]) is not None
 
 
 def promises():

@@ -10,7 +10,7 @@ from helpers import EXACT, force_large_steps, measured, references, solve_proble
 import qnetfw
 from qnetfw import registry
 from qnetfw.checks.plans import constraint_faults
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge
 from qnetfw.testing.sample_designs import random_design
@@ -33,7 +33,7 @@ def assert_no_link_for_nothing(outcome):
     rate = outcome.plan.generation_rate
     for link in np.flatnonzero(outcome.associated & (rate == 0)):
         fewer = outcome.associated & (np.arange(len(rate)) != link)
-        assert constraint_faults(outcome.problem, Draft(rate, fewer, outcome.served))
+        assert constraint_faults(outcome.problem.model, Candidate(rate, fewer, outcome.served))
 
 
 @pytest.mark.parametrize("seed", range(100, 160))

@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import EXACT, PAPER, references, solve_problem
+from helpers import EXACT, PAPER, force_large_steps, references, solve_problem
 
 import qnetfw
 from qnetfw import registry
 from qnetfw.engines import child
-from qnetfw.solving import tuning
+from qnetfw.solving import lp_steps, milp_steps
 from qnetfw.testing.brute_force import brute_force
 from qnetfw.testing.checks import judge
 from qnetfw.testing.samples import random_problem
@@ -70,9 +70,9 @@ def test_every_route_through_structured_matches_highs(seed, monkeypatch):
     problem = replace(random_problem(seed, 4 + seed % 3, 7 + seed % 5, (1, 3)[seed % 2]), drop_users=seed % 9 == 0)
     expected = solve_problem("highs", problem)
     assert_same_answer(solve_problem("structured", problem), expected)
-    monkeypatch.setattr(tuning, "TREE_NODES", 2)  # The hand-over to a reduced MILP.
+    monkeypatch.setattr(lp_steps, "_SMALL_NODES", 2)  # The hand-over to a reduced MILP.
     assert_same_answer(solve_problem("structured", problem), expected)
-    monkeypatch.setattr(tuning, "SMALL_ROUTES", 0)  # A city's route: pricing, rounding and repair.
+    force_large_steps(monkeypatch)  # A city's route: pricing, rounding and repair.
     assert_same_answer(solve_problem("structured", problem), expected)
     loose = solve_problem("structured", problem, gap=0.05)
     assert_same_answer(loose, expected, gap=0.05)
@@ -82,9 +82,8 @@ def test_every_route_through_structured_matches_highs(seed, monkeypatch):
 def test_a_citys_max_min_is_proven_by_branching_without_the_milp(seed, monkeypatch):
     settings = {"seed": seed, "topology.users": 16, "strategy.objective": "max-min", "strategy.solver.gap": 1e-3}
     expected = qnetfw.solve(PAPER, settings)
-    monkeypatch.setattr(tuning, "SMALL_ROUTES", 0)
-    monkeypatch.setattr(tuning, "TREE_ROUTES", 0)
-    monkeypatch.setattr(tuning, "MILP_ROUTES", 0)
+    force_large_steps(monkeypatch)
+    monkeypatch.setattr(milp_steps, "_MOST_ROUTES", 0)
     found = qnetfw.solve(PAPER, settings)
     assert found["status"] == expected["status"]
     assert found["objective"].item() == pytest.approx(expected["objective"].item(), rel=1e-3, nan_ok=True)

@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import pty
+import re
 import signal
 import struct
 import subprocess
@@ -21,18 +22,27 @@ import qnetfw
 from qnetfw.engines import child
 from qnetfw.engines.milp import MilpLimits, MilpResult
 from qnetfw.model.forms import SUM
-from qnetfw.solving.milp.formulation import Formulation, Stage
+from qnetfw.solving.milp.formulation import Formulation
+from qnetfw.solving.milp.program import Stage
 from qnetfw.testing.samples import random_problem
 
 ENDLESS = DATA / "hard" / "drop-users-600.json"
-NO_LIMIT = {"strategy.solver.time_limit_s": 1e6}
+NO_LIMIT = {"strategy.solver.time_limit_s": 1e6, "strategy.solver.patience": "inf"}
 
 
 def interrupted_command(*options):
     """Press Ctrl-C once the terminal shows a plan. Returns the exit status, stdout and the terminal's text."""
     reader, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 200, 0, 0))
-    command = [*QNETFW, "solve", ENDLESS, "-o", "a.nc", "--set", "strategy.solver.time_limit_s=1e6", *options]
+    command = [
+        *QNETFW,
+        "solve",
+        ENDLESS,
+        "-o",
+        "a.nc",
+        *(f"--set={key}={value}" for key, value in NO_LIMIT.items()),
+        *options,
+    ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, start_new_session=True) as process:
         shown = b""
         while b"gap" not in shown:
@@ -51,7 +61,7 @@ def test_ctrl_c_saves_the_best_plan_and_replaces_nothing(kind):
         Path(name).write_text("earlier")
     status, out, shown = interrupted_command("--set", f"strategy.solver.kind={kind}")
     assert status == 130
-    assert "Solving, " in shown
+    assert re.search(r"Solving, \d+ s, round \d+, at most [\d,]+ s left: ", shown)
     assert "Wrote the best plan so far to a-interrupted-2.nc" in out + shown
     assert Path("a.nc").read_text() == Path("a-interrupted.nc").read_text() == "earlier"
     result = qnetfw.load_result("a-interrupted-2.nc")
@@ -118,7 +128,7 @@ def reports_and_dies(milp, limits, report):
 
 
 def test_a_child_that_hangs_or_dies_leaves_its_last_report():
-    milp = Formulation(random_problem(1, 2, 3), Stage(form=SUM)).milp
+    milp = Formulation(random_problem(1, 2, 3).model, Stage(form=SUM)).milp
     limits, start = MilpLimits(relative_gap=0, absolute_gap=0, time_limit_s=100), time.monotonic()
     with pytest.raises(child.EngineDied) as death:
         child.in_child(reports_and_dies, milp, limits, lambda _: None)

@@ -15,7 +15,6 @@ import qnetfw
 from qnetfw.channels.photon import Photon
 from qnetfw.plugin import Relay, RouteQuality, Rows, Rule, register
 from qnetfw.relays import Direct, Swap, Trusted
-from qnetfw.solving.milp.hubs import find_hubs
 from qnetfw.testing import check_relay
 
 SOLVERS = ("auto", "highs", "mip", "scip")
@@ -77,19 +76,6 @@ def test_head_offices_get_the_best_sets_of_links(seed):
     result = qnetfw.solve(spec)
     assert (result["status"], result["served_pairs"]) == ("optimal", count)
     assert [result["objective"].item(), result["bound"].item()] == pytest.approx([cost, cost], rel=1e-5)
-
-
-def test_a_hub_keeps_only_the_sets_that_reach_enough_pairs():
-    """User 0 has two links, and its partners 1 to 4 see the places {7}, {7, 8}, {8, 9} and {6}."""
-    ends, pair, place = np.c_[[0] * 4, 1:5], np.array([0, 1, 1, 2, 2, 3]), np.array([7, 7, 8, 8, 9, 6])
-
-    def sets(unserved):
-        (hub,) = find_hubs(ends, np.full(5, 2), pair, place, unserved)
-        return {tuple(hub.places[holds]) for holds in hub.holds}
-
-    assert sets(unserved=0) == set()
-    assert sets(unserved=1) == {(6, 7), (6, 8), (7, 8), (7, 9)}
-    assert sets(unserved=2) == sets(unserved=1) | {(7,), (8,), (6, 9), (8, 9)}
 
 
 @pytest.mark.parametrize(("relay", "rate", "fidelity"), [("direct", 827_791, 0.977603), ("swap", 143_234, 0.955365)])

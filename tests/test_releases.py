@@ -41,7 +41,8 @@ def release(request, tmp_path_factory):
 
 
 def test_every_name_argument_flag_and_key_is_still_there(release):
-    assert set((release / "interface.txt").read_text().splitlines()) - interface.promises() == set()
+    promised = set(filter(interface.is_public, (release / "interface.txt").read_text().splitlines()))
+    assert promised - interface.promises() == set()
 
 
 @pytest.mark.parametrize(("release", "name"), [each for v in ARCHIVES for each in results_of(v)], indirect=["release"])

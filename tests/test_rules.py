@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -90,7 +91,7 @@ def careless(claims):
         supports = frozenset({"sum", *claims})
 
         def solve(self, problem):
-            plain = problem.without_design()
+            plain = replace(problem, survive=None, rules=())
             return Plan(status="feasible", generation_rate=best_rates(plain, np.ones(plain.network.link_count, bool)))
 
     qnetfw.register(Careless)

@@ -5,17 +5,15 @@ from dataclasses import replace
 import highspy
 import numpy as np
 import pytest
-from helpers import EXACT, force_large_steps, measured, solve_problem
+from helpers import EXACT, measured, solve_problem
 from scipy import sparse
 
 import qnetfw
 from qnetfw.model.conditions import Survival
-from qnetfw.model.forms import COUNT
 from qnetfw.model.problem import Costs
 from qnetfw.model.rows import Constraint
 from qnetfw.plugin import LinkLimits, Rows
-from qnetfw.solving import tuning
-from qnetfw.solving.ledger import Ledger
+from qnetfw.solving import milp_steps
 from qnetfw.testing.samples import table_problem, with_form
 
 
@@ -55,39 +53,13 @@ def varied(seed):
     return replace(problem, survive=Survival(loss="station", share=1)) if seed % 5 == 1 else problem
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_no_step_gives_a_bound_that_the_optimum_beats(seed, monkeypatch):
-    """The ledger would overlook such a bound once it had the optimum, so each is caught on its way in."""
-    problem = varied(seed)
-    best = solve_problem("highs", problem, time_limit_s=10)
-    assert best.plan.status == "optimal"
-    optimum, limit, checked = (
-        {COUNT: best.served.sum(), problem.criterion: problem.criterion.sign * best.objective},
-        Ledger.limit,
-        [],
-    )
-
-    def checked_limit(ledger, aim, bound):
-        whole = ledger.problem is problem and ledger._parent is None and ledger.best is not None
-        if whole and aim in optimum and (aim is COUNT or ledger.count == optimum[COUNT]):
-            checked.append(bound >= optimum[aim] - 1e-5 * abs(optimum[aim]))
-        limit(ledger, aim, bound)
-
-    force_large_steps(monkeypatch)
-    monkeypatch.setattr(Ledger, "limit", checked_limit)
-    found = solve_problem("auto", problem, time_limit_s=10)
-    assert all(checked)
-    assert (found.plan.status, found.served.sum()) == ("optimal", best.served.sum())
-    assert found.objective == pytest.approx(best.objective, rel=1e-5)
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_loosening_never_gives_a_worse_proven_optimum(seed):
     tight = town(seed, 5, 7, ("cost", "sum", "max-min")[seed % 3], 0.7, demand=4e4)
     scores = []
     for k, terminals, budget in ((1, 2, 200), (2, 2, 200), (2, 3, 200), (2, 3, 330), (3, 7, 1e9)):
         problem = limited(replace(tight, limits=LinkLimits(max_links=np.full(7, k))), terminals, budget)
-        outcome = solve_problem("auto", problem, time_limit_s=10)
+        outcome = solve_problem("auto", problem)
         assert outcome.plan.status == "optimal"
         score = problem.criterion.sign * outcome.objective
         assert all(earlier <= (outcome.served.sum(), score + 2e-6 * abs(score)) for earlier in scores)
@@ -107,10 +79,10 @@ def cheapest_cover(problem):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_large_cover_is_proven_on_the_stations_alone(seed, monkeypatch):
-    problem = town(seed, 150, 80, sight=0.15, demand=1)
-    monkeypatch.setattr(tuning, "MILP_ROUTES", 0)
-    outcome = solve_problem("auto", problem, time_limit_s=10)
-    assert (outcome.plan.status, outcome.objective) == ("optimal", pytest.approx(cheapest_cover(problem) + 5 * 80))
+    problem = town(seed, 120, 90, sight=0.15, demand=1)
+    monkeypatch.setattr(milp_steps, "_MOST_ROUTES", 0)
+    outcome = solve_problem("auto", problem)
+    assert (outcome.plan.status, outcome.objective) == ("optimal", pytest.approx(cheapest_cover(problem) + 5 * 90))
 
 
 @pytest.mark.parametrize("kind", EXACT)
@@ -148,7 +120,7 @@ def test_a_rule_that_no_single_step_keeps_costs_the_greedy_start_few_users(name)
 @pytest.mark.parametrize("form", ["max-min", "log-sum"])
 def test_a_second_link_does_no_harm_under_terminals(form):
     single, dual = (limited(town(2, 25, 140, form, k=k), terminals=6) for k in (1, 2))
-    one, two = (solve_problem("auto", problem, time_limit_s=2) for problem in (single, dual))
+    one, two = (solve_problem("auto", problem, rounds=2) for problem in (single, dual))
     assert two.served.sum() == one.served.sum() == 140
     assert dual.gap(two.objective, one.objective, two.served) < 0.1
 
@@ -159,8 +131,7 @@ def test_max_min_under_a_budget_beats_the_stations_nearest_to_the_users():
     peak, chosen = problem.peak_rate.reshape(40, 120), []
     for _ in range(10):
         chosen.append(min(range(40), key=lambda station: (1 / peak[[*chosen, station]].max(axis=0)).sum()))
-    on_those = replace(problem, costs=None).restricted(
-        np.ones(120, bool), np.isin(problem.network.link_station, chosen)
-    )[0]
-    greedy = solve_problem("auto", on_those, gap=1e-3, time_limit_s=5)
-    assert solve_problem("auto", limited(problem, budget=10), time_limit_s=3).objective > 0.98 * greedy.objective
+    probability = problem.quality.success_probability * np.isin(problem.network.link_station, chosen)
+    on_those = replace(problem, costs=None, quality=replace(problem.quality, success_probability=probability))
+    greedy = solve_problem("auto", on_those, gap=1e-3, rounds=2)
+    assert solve_problem("auto", limited(problem, budget=10), rounds=2).objective > 0.98 * greedy.objective

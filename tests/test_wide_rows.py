@@ -52,7 +52,7 @@ def wide_problem(seed):
     station, link = (rng.choice([0, 1, 2, 1e3, 1e7, 1e9, 1e9 + 1], size) for size in (3, 9))
     some = rng.random(9) < 0.45
     if seed % 3:
-        limit = station @ problem.built(some) + link @ some - rng.integers(2)
+        limit = station @ problem.model.assets.built(some) + link @ some - rng.integers(2)
         rows = Rows(built=station[None], associated=link[None], upper=limit)
     else:
         signed = link * rng.choice([-1, 1], 9)

@@ -56,8 +56,8 @@ def test_a_cut_file_is_an_error_and_replaces_nothing(cli):
 def test_the_next_write_removes_what_a_killed_one_left_but_not_a_live_ones():
     killed = """
 from qnetfw.results.writing import Path, os, replacing
-with replacing(Path("a.nc")) as draft:
-    draft.write_text("half")
+with replacing(Path("a.nc")) as candidate:
+    candidate.write_text("half")
     os.kill(os.getpid(), 9)
 """
     subprocess.run([sys.executable, "-c", killed])

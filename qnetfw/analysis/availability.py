@@ -8,9 +8,10 @@ import numpy as np
 
 from qnetfw.checks.sharing import Sharing
 from qnetfw.model.arrays import Bools, Floats, Ints, group_top, mask_of, ratio
-from qnetfw.model.conditions import Condition, peak_from
-from qnetfw.model.plan import ROUNDING, Draft
+from qnetfw.model.conditions import Condition
+from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.problem import Problem
+from qnetfw.model.routes import peak_from
 
 _PARTLY = 1e-3
 """What an hour in which a link meets a part of a demand counts for, beside one in which it meets all."""
@@ -27,27 +28,29 @@ class Service:
     """For each condition, how many served users are not met."""
 
 
-def judge_service(problem: Problem, draft: Draft) -> Service | None:
+def judge_service(problem: Problem, candidate: Candidate) -> Service | None:
     """Over the whole record, if there is one. Higher targets come first, and then as many users as can be found."""
     if problem.climate is None:
         return None
-    links = problem.routes.open_to(draft)
-    climate, routes = problem.climate.of_links(links), problem.routes.only(links)
-    tier_of = np.zeros(len(draft.served), np.intp) if problem.targets is None else problem.targets.tier_of
-    groups = [draft.served & (tier_of == tier) for tier in np.unique(tier_of)]
+    links = problem.model.routes.open_to(candidate)
+    climate, routes = problem.climate.of_links(links), problem.model.routes.only(links)
+    tier_of = (
+        np.zeros(len(candidate.served), np.intp) if problem.model.targets is None else problem.model.targets.tier_of
+    )
+    groups = [candidate.served & (tier_of == tier) for tier in np.unique(tier_of)]
 
     def met_in(condition: int) -> Bools:
         strength = (routes.capacity[routes.station] * climate.yields(condition).T).T
-        weather = Condition(routes=routes, strength=strength, need=problem.normal.need)
-        return Sharing(weather, routes.usable).fullest(groups)
+        weather = Condition(routes=routes, strength=strength, need=problem.model.normal.need)
+        return Sharing(weather, np.arange(len(routes))).fullest(groups)
 
-    hours_out, users_out = np.zeros(len(draft.served)), np.zeros(len(climate), np.intp)
+    hours_out, users_out = np.zeros(len(candidate.served)), np.zeros(len(climate), np.intp)
     for chain in climate.chains:
         for conditions, met in _stretches(chain, met_in, tier_of):
             hours_out += climate.hours[conditions].sum() * ~met
-            users_out[conditions] = np.count_nonzero(draft.served & ~met)
+            users_out[conditions] = np.count_nonzero(candidate.served & ~met)
     total = climate.hours.sum()
-    of_user = (1 - hours_out / total).clip(0) * draft.served
+    of_user = (1 - hours_out / total).clip(0) * candidate.served
     return Service(float(climate.hours[users_out == 0].sum() / total), of_user, users_out)
 
 
@@ -92,7 +95,7 @@ def best_alone(problem: Problem, users: Bools) -> dict[int, BestAlone]:
     links = np.flatnonzero(users[network.link_user] & problem.pure_enough)
     parts = (ratio(peak, enough[network.link_user[links]]).clip(max=1) for peak in peaks(links))
     promise = sum(hours * ((part == 1) + part * _PARTLY) for hours, part in zip(climate.hours, parts, strict=True))
-    if problem.routes.fibres is not None:
+    if problem.model.routes.fibres is not None:
         ranked = links[np.argsort(-np.asarray(promise), kind="stable")]
         return {pair: _best_over_fibres(problem, pair, ranked) for pair in np.flatnonzero(users).tolist()}
     links = links[group_top(network.link_user[links], np.asarray(promise), most + _RUNNERS_UP * (most > 1))]
@@ -110,13 +113,13 @@ def best_alone(problem: Problem, users: Bools) -> dict[int, BestAlone]:
 
 def _best_over_fibres(problem: Problem, pair: int, ranked: Ints) -> BestAlone:
     """A pair's routes share links and fibres. So it takes the first that its link limits allow."""
-    sites, routes = problem.sites, problem.routes
+    sites, routes = problem.sites, problem.model.routes
     associated, served = np.zeros(sites.link_count, np.bool_), np.arange(routes.demand_count) == pair
-    for links in routes.links_of(ranked[routes.demand[ranked] == pair]):
+    for links in routes.links[ranked[routes.demand[ranked] == pair]]:
         more = associated | mask_of(links, len(associated))
-        if (np.bincount(sites.link_user[more], minlength=sites.user_count) <= problem.link_limits).all():
+        if (np.bincount(sites.link_user[more], minlength=sites.user_count) <= problem.model.assets.link_limits).all():
             associated = more
-    draft = Draft.of_links(associated, served)
-    service = judge_service(problem, draft)
+    candidate = Candidate.of_links(associated, served)
+    service = judge_service(problem, candidate)
     assert service is not None
-    return BestAlone(routes.open_to(draft), service.share, np.flatnonzero(service.users_out))
+    return BestAlone(routes.open_to(candidate), service.share, np.flatnonzero(service.users_out))

@@ -8,10 +8,12 @@ from qnetfw.analysis.obstacles import Obstacle, find_plan, obstacles
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, mask_of
 from qnetfw.model.forms import COUNT, LEVEL
-from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Goal, Problem
+from qnetfw.model.parts import Part
+from qnetfw.model.plan import Candidate
+from qnetfw.model.problem import Problem
 from qnetfw.solving.heuristics.spare_time import trimmed
-from qnetfw.solving.schedule import STRUCTURED
+from qnetfw.solving.ledger import Ledger
+from qnetfw.solving.schedule import settle
 
 _GAP = 1e-6
 _COUNT_TIME, _DESIGN_COUNT_TIME = 0.5, 0.3
@@ -39,12 +41,12 @@ class Diagnosis:
     contested_links: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     demand_share: Reached | None = None
     obstacles: tuple[Obstacle, ...] = ()
-    fullest: Draft | None = None
+    fullest: Candidate | None = None
 
 
 def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
     """Explain a problem that is proven infeasible."""
-    if not (problem.has_conditions or problem.rules):
+    if not (problem.model.has_requirements or problem.rules):
         return _diagnose_plain(replace(problem, form="sum"), deadline)
     served = None if problem.drop_users else _most_served(problem, deadline.part(_DESIGN_COUNT_TIME))
     if not (problem.drop_users or problem.servable.all()):
@@ -52,26 +54,28 @@ def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
     plain = replace(problem, form="sum", survive=None, rules=(), tiers=())
     if (ledger := find_plan(plain, deadline.part(_COUNT_TIME))).infeasible:
         return replace(_diagnose_plain(plain, deadline.part(_COUNT_TIME)), served=served, demand_share=None)
-    return Diagnosis(served, obstacles=() if ledger.best is None else obstacles(problem, ledger.best, deadline))
+    return Diagnosis(
+        served, obstacles=() if ledger.incumbent is None else obstacles(problem, ledger.incumbent, deadline)
+    )
 
 
 def _most_served(problem: Problem, deadline: Deadline) -> Reached | None:
     ledger = find_plan(replace(problem, drop_users=True, form="sum"), deadline)
-    return None if ledger.best is None else Reached(ledger.count, ledger.proven(COUNT))
+    return None if ledger.incumbent is None else Reached(ledger.count, ledger.proven(COUNT))
 
 
 def _diagnose_plain(problem: Problem, deadline: Deadline) -> Diagnosis:
     servable = problem.servable
     ledger = find_plan(replace(problem, drop_users=True, existing=None), deadline.part(_COUNT_TIME))
-    assert ledger.best is not None
+    assert ledger.incumbent is not None
     served = Reached(ledger.count, ledger.proven(COUNT))
-    dropped = servable & ~ledger.best.served
+    dropped = servable & ~ledger.incumbent.served
     certainly_compete = servable.all() or ledger.bound(COUNT) < servable.sum()
     if not dropped.any() or not certainly_compete:
         return Diagnosis(served)
     if problem.wiring is not None:
-        return Diagnosis(served, fullest=ledger.best)
-    links = _contested_links(problem, trimmed(problem, ledger.best).rate, dropped)
+        return Diagnosis(served, fullest=ledger.incumbent)
+    links = _contested_links(problem, trimmed(problem.model, ledger.incumbent).rate, dropped)
     return Diagnosis(served, links, _demand_share(problem, deadline) if servable.all() else None)
 
 
@@ -86,8 +90,8 @@ def _contested_links(problem: Problem, rate: Floats, dropped: Bools) -> Ints:
     station, user = network.link_station, network.link_user
     demand = network.min_rate[user]
     carries_its_part = problem.peak_supply * problem.limits.max_links[user] >= demand * _KEY_ROUNDING
-    key = problem.usable_mask() & (demand > 0) & carries_its_part
-    room = (network.capacity - problem.station_loads(rate))[station] + rate
+    key = mask_of(problem.usable_links, network.link_count) & (demand > 0) & carries_its_part
+    room = (network.capacity - problem.model.station_loads(rate))[station] + rate
     fits = key & (problem.supplied(room * problem.quality.success_probability) >= demand)
     competing = dropped
     while True:
@@ -101,13 +105,15 @@ def _contested_links(problem: Problem, rate: Floats, dropped: Bools) -> Ints:
 
 def _demand_share(problem: Problem, deadline: Deadline) -> Reached:
     """Max-min's level, if a pair is worth the part of its user's demand that it meets."""
-    part, _ = problem.restricted(problem.network.min_rate > 0, problem.peak_supply > 0)
-    network = part.network
+    model = problem.model
+    needy = model.demands.need > 0
+    part = Part(model, needy, np.flatnonzero(needy[model.routes.demand] & (model.normal.peak > 0))).model
+    routes, demands = part.routes, part.demands
     shares = replace(
         part,
-        network=replace(network, min_rate=np.zeros(network.user_count)),
-        goal=Goal(worth=part.supplied(1 / network.min_rate[network.link_user])),
+        routes=replace(routes, worth=routes.yields / demands.need[routes.demand]),
+        demands=replace(demands, need=np.zeros(len(demands)), weight=np.ones(len(demands))),
         form="max-min",
     )
-    ledger = STRUCTURED.settled(shares, (COUNT, LEVEL), _GAP, deadline)
+    ledger = settle(Ledger(shares, _GAP), (COUNT, LEVEL), deadline)
     return Reached(ledger.reached(LEVEL), ledger.proven(LEVEL))

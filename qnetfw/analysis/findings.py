@@ -11,7 +11,7 @@ from qnetfw.analysis.outages import OutageReport, requested_outages
 from qnetfw.analysis.prices import plan_prices
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.model.sight import Survey
 from qnetfw.pipeline.outcome import Outcome
 from qnetfw.spec.models import Spec
@@ -63,4 +63,4 @@ def plan_service(outcome: Outcome) -> Service | None:
     """A plan's availability, if there are conditions. It is exact, however long that takes."""
     if outcome.plan.generation_rate is None:
         return None
-    return judge_service(outcome.problem, Draft.of_links(outcome.associated, outcome.served))
+    return judge_service(outcome.problem, Candidate.of_links(outcome.associated, outcome.served))

@@ -49,7 +49,7 @@ def _margins_of_pairs(outcome: Outcome, channel: Channel, strategy: Strategy) ->
     """Only one link of a route fades. A link has the least margin of the pairs that it works for, or else its best."""
     problem, wiring, relay = outcome.problem, outcome.problem.wiring, strategy.relay
     assert wiring is not None and relay is not None
-    routes, count = problem.routes.open_to(outcome.draft), problem.sites.link_count
+    routes, count = problem.model.routes.open_to(outcome.candidate), problem.sites.link_count
     if not 0 < 4 * len(routes) <= channel.most_margins:
         return np.full(count, np.nan)
     tried = np.repeat(routes, 2)
@@ -65,7 +65,7 @@ def _margins_of_pairs(outcome: Outcome, channel: Channel, strategy: Strategy) ->
         return enough & (quality.success_probability > 0)
 
     margins, links = _bisected(meets, len(tried)), wiring.links[routes].ravel()
-    works = outcome.draft.rate[tried] > 0
+    works = outcome.candidate.rate[tried] > 0
     best, least = np.full(count, np.nan), np.full(count, np.nan)
     np.fmax.at(best, links, margins)
     np.fmin.at(least, links[works], margins[works])
@@ -112,6 +112,6 @@ class _SomeLinks(Mapping[str, Any]):
 def station_needs(outcome: Outcome) -> Floats:
     """The share of each station's time that the served demands take, on the links where they need the least in all."""
     problem = outcome.problem
-    sharing = Sharing(problem.normal, problem.routes.open_to(outcome.draft))
+    sharing = Sharing(problem.model.normal, problem.model.routes.open_to(outcome.candidate))
     shares = None if outcome.plan.generation_rate is None else sharing.lightest(outcome.served)
     return np.full(problem.network.station_count, np.nan) if shares is None else sharing.loads(shares).clip(max=1)

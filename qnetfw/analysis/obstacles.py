@@ -14,13 +14,13 @@ from qnetfw.model.arrays import Floats
 from qnetfw.model.climate import tiers_of
 from qnetfw.model.conditions import Outage
 from qnetfw.model.forms import COST, COUNT
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.model.problem import Costs, Problem
 from qnetfw.model.rows import Constraint
 from qnetfw.model.targets import Targets
 from qnetfw.solving.heuristics.spare_time import trimmed
 from qnetfw.solving.ledger import Ledger
-from qnetfw.solving.schedule import STRUCTURED
+from qnetfw.solving.schedule import settle
 
 _GAP = 1e-8
 _TRIAL_TIME = 0.4
@@ -67,43 +67,43 @@ Obstacle = FatalOutages | HighTarget | TightRule
 
 def find_plan(problem: Problem, deadline: Deadline) -> Ledger:
     """A ledger with a plan, or with a proof that there is none, if time allows."""
-    return STRUCTURED.settled(problem, (COUNT,), _GAP, deadline)
+    return settle(Ledger(problem.model, _GAP), (COUNT,), deadline)
 
 
-def obstacles(problem: Problem, plain_plan: Draft, deadline: Deadline) -> tuple[Obstacle, ...]:
+def obstacles(problem: Problem, plain_plan: Candidate, deadline: Deadline) -> tuple[Obstacle, ...]:
     """The obstacles of a problem that is infeasible, given a plan for it without rules, `survive` and targets."""
     kept, plan = replace(problem, form="sum", survive=None, rules=(), tiers=()), plain_plan
     found: list[Obstacle] = []
     if problem.survive is not None:
-        ledger = find_plan(replace(kept, survive=problem.survive), deadline.part(_TRIAL_TIME))
-        if ledger.best is not None:
-            kept, plan = ledger.problem, ledger.best
+        ledger = find_plan(trial := replace(kept, survive=problem.survive), deadline.part(_TRIAL_TIME))
+        if ledger.incumbent is not None:
+            kept, plan = trial, ledger.incumbent
         elif ledger.infeasible:
-            failed = [failure.condition for failure in ledger.failures]
+            failed = [failure.condition for failure in ledger.failures.values()]
             found.append(FatalOutages(tuple(sorted(each.lost for each in failed if isinstance(each, Outage)))))
         else:
             return ()
-    if problem.targets is not None:
-        ledger = find_plan(replace(kept, tiers=problem.tiers), deadline.part(_TRIAL_TIME))
-        if ledger.best is not None:
-            kept, plan = ledger.problem, ledger.best
+    if problem.model.targets is not None:
+        ledger = find_plan(trial := replace(kept, tiers=problem.tiers), deadline.part(_TRIAL_TIME))
+        if ledger.incumbent is not None:
+            kept, plan = trial, ledger.incumbent
         elif ledger.infeasible:
-            plan, high = _highest_target(kept, problem.targets, plan, deadline)
-            kept = _capped(kept, problem.targets, high.most)
+            plan, high = _highest_target(kept, problem.model.targets, plan, deadline)
+            kept = _capped(kept, problem.model.targets, high.most)
             found.append(high)
         else:
             return tuple(found)
     # A budget comes last, since its least value is of use only with the other rules in force.
     for rule in sorted(problem.rules, key=len, reverse=True):
         known_to_fail = not found and len(kept.rules) == len(problem.rules) - 1
-        trial = None if known_to_fail else find_plan(_with(kept, rule), deadline.part(_TRIAL_TIME))
-        if trial is not None and trial.best is not None:
-            kept, plan = trial.problem, trial.best
+        keeping = None if known_to_fail else find_plan(_with(kept, rule), deadline.part(_TRIAL_TIME)).incumbent
+        if keeping is not None:
+            kept, plan = _with(kept, rule), keeping
             continue
         may_trim = rule.only_limits_links and problem.wiring is None
         ease = _cheapest if rule.is_price_list else _least_eased
-        plan, least = ease(kept, rule, trimmed(kept, plan) if may_trim else plan, deadline)
-        excess = rule.excess(problem.on_links(plan))
+        plan, least = ease(kept, rule, trimmed(kept.model, plan) if may_trim else plan, deadline)
+        excess = rule.excess(problem.model.on_links(plan))
         if excess.any():
             found.append(TightRule(rule, excess, least))
         kept = _with(kept, _eased(rule, excess))
@@ -114,7 +114,9 @@ def _capped(problem: Problem, targets: Targets, most: float) -> Problem:
     return replace(problem, tiers=tiers_of(targets.climate, np.minimum(targets.of_demand, most)))
 
 
-def _highest_target(problem: Problem, targets: Targets, plan: Draft, deadline: Deadline) -> tuple[Draft, HighTarget]:
+def _highest_target(
+    problem: Problem, targets: Targets, plan: Candidate, deadline: Deadline
+) -> tuple[Candidate, HighTarget]:
     """Bisect for the highest cap on the targets that leaves a plan. Each second trial is just above the best so far."""
     most, too_high = _cap_kept(problem, targets, plan), targets.tiers[0].target
     for number in range(2 * _BISECTIONS):
@@ -122,8 +124,8 @@ def _highest_target(problem: Problem, targets: Targets, plan: Draft, deadline: D
             break
         trial = most + _TARGET_STEP if number % 2 else (most + too_high) / 2
         ledger = find_plan(_capped(problem, targets, trial), deadline.part(_TRIAL_TIME))
-        if ledger.best is not None:
-            plan, most = ledger.best, max(trial, _cap_kept(problem, targets, ledger.best))
+        if ledger.incumbent is not None:
+            plan, most = ledger.incumbent, max(trial, _cap_kept(problem, targets, ledger.incumbent))
         elif ledger.infeasible:
             too_high = trial
     service = judge_service(_capped(problem, targets, most), plan)
@@ -131,7 +133,7 @@ def _highest_target(problem: Problem, targets: Targets, plan: Draft, deadline: D
     return plan, HighTarget(most, too_high <= most + _TARGET_STEP, service)
 
 
-def _cap_kept(problem: Problem, targets: Targets, plan: Draft) -> float:
+def _cap_kept(problem: Problem, targets: Targets, plan: Candidate) -> float:
     """The highest cap on the targets under which a plan keeps them. The problem has none itself."""
     cap = targets.tiers[0].target
     for tier in targets.tiers:
@@ -150,29 +152,31 @@ def _eased(rule: Constraint, excess: Floats) -> Constraint:
     return replace(rule, lower=rule.lower + np.minimum(excess, 0), upper=rule.upper + np.maximum(excess, 0))
 
 
-def _cheapest(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadline) -> tuple[Draft, bool]:
+def _cheapest(problem: Problem, rule: Constraint, plan: Candidate, deadline: Deadline) -> tuple[Candidate, bool]:
     """The cheapest plan at the rule's own prices. Where users may be dropped, a cheaper one may serve fewer."""
     if problem.drop_users:
         return _least_eased(problem, rule, plan, deadline)
     costs = Costs(station=rule.built.toarray()[0], link=rule.associated.toarray()[0])
-    ledger = STRUCTURED.settled(replace(problem, form="cost", costs=costs), (COST,), _GAP, deadline, start=plan)
-    return ledger.best or plan, ledger.proven(COST)
+    ledger = Ledger(replace(problem, form="cost", costs=costs).model, _GAP)
+    ledger.offer(plan)
+    settle(ledger, (COST,), deadline)
+    return ledger.incumbent or plan, ledger.proven(COST)
 
 
-def _least_eased(problem: Problem, rule: Constraint, plan: Draft, deadline: Deadline) -> tuple[Draft, bool]:
+def _least_eased(problem: Problem, rule: Constraint, plan: Candidate, deadline: Deadline) -> tuple[Candidate, bool]:
     """Bisect for the least that all rows must give. Then take back what single rows need not."""
     whole_steps = not rule.generation_rate.nnz and _has_whole_numbers(rule)
     too_little, undecided = 0.0, False
 
-    def excess(plan: Draft) -> Floats:
-        return abs(rule.excess(problem.on_links(plan)))
+    def excess(plan: Candidate) -> Floats:
+        return abs(rule.excess(problem.model.on_links(plan)))
 
-    def attempt(room: Floats) -> Draft | None:
+    def attempt(room: Floats) -> Candidate | None:
         nonlocal undecided
         eased = replace(rule, lower=rule.lower - room, upper=rule.upper + room)
         ledger = find_plan(_with(problem, eased), deadline.part(_TRIAL_TIME))
-        undecided |= ledger.best is None and not ledger.infeasible
-        return ledger.best
+        undecided |= ledger.incumbent is None and not ledger.infeasible
+        return ledger.incumbent
 
     for _ in range(_BISECTIONS):
         middle = (too_little + excess(plan).max()) / 2

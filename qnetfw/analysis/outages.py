@@ -14,7 +14,7 @@ from qnetfw.engines.highs import highs_engine
 from qnetfw.engines.milp import Milp, MilpLimits
 from qnetfw.model.arrays import Floats, group_sum
 from qnetfw.model.conditions import Loss, Outages, Survival
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.pipeline.outcome import Outcome
 from qnetfw.spec.design import Report
 from qnetfw.spec.models import Strategy
@@ -52,20 +52,20 @@ def requested_outages(outcome: Outcome, report: Report, strategy: Strategy) -> O
 def report_outages(outcome: Outcome, loss: Loss, deadline: Deadline) -> OutageReport:
     """The fewest served users who must go without their demand, in each outage."""
     problem, rate = outcome.problem, outcome.plan.generation_rate
-    in_use = problem.built(outcome.associated) if loss == "station" else outcome.associated
+    in_use = problem.model.assets.built(outcome.associated) if loss == "station" else outcome.associated
     if rate is None:
         return OutageReport(loss, np.full(len(in_use), np.nan))
-    outages = Outages(problem.normal, Survival(loss=loss, share=1))
+    outages = Outages(problem.model.normal, Survival(loss=loss, share=1))
     count = _users_lost if problem.wiring is None else _pairs_lost
-    lost, proven = count(outages, outcome.draft, len(in_use), deadline)
+    lost, proven = count(outages, outcome.candidate, len(in_use), deadline)
     in_use = in_use | (lost > 0)  # A station that only passes key on is not built.
     mean = float(lost[in_use].mean()) if in_use.any() else 0.0
     return OutageReport(loss, lost, float(lost.max(initial=0)), mean, () if proven else (_UNPROVEN,))
 
 
-def _users_lost(outages: Outages, draft: Draft, count: int, deadline: Deadline) -> tuple[Floats, bool]:
+def _users_lost(outages: Outages, candidate: Candidate, count: int, deadline: Deadline) -> tuple[Floats, bool]:
     """For each of `count` outages; and whether all are proven."""
-    supply, proven = Supply(outages, draft), True
+    supply, proven = Supply(outages, candidate), True
     lost = group_sum(supply.outage, supply.vital.astype(float), count)
     most = group_sum(supply.outage, supply.working.astype(float), count)
     for outage in supply.doubtful_outages().tolist():
@@ -75,14 +75,14 @@ def _users_lost(outages: Outages, draft: Draft, count: int, deadline: Deadline) 
     return lost, proven
 
 
-def _pairs_lost(outages: Outages, draft: Draft, count: int, deadline: Deadline) -> tuple[Floats, bool]:
+def _pairs_lost(outages: Outages, candidate: Candidate, count: int, deadline: Deadline) -> tuple[Floats, bool]:
     """The same, each on the whole network."""
-    routes, lost, proven = outages.intact.routes.open_to(draft), np.zeros(count), True
+    routes, lost, proven = outages.intact.routes.open_to(candidate), np.zeros(count), True
     for outage in outages.touching(routes).tolist():
         sharing = Sharing(outages[outage], routes)
-        met = sharing.most_met(draft.served, partial(_solve_milp, deadline))
+        met = sharing.most_met(candidate.served, partial(_solve_milp, deadline))
         proven &= met is not None
-        lost[outage] = draft.count - (sharing.fullest([draft.served]).sum() if met is None else met)
+        lost[outage] = candidate.count - (sharing.fullest([candidate.served]).sum() if met is None else met)
     return lost, proven
 
 

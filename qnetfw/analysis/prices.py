@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from qnetfw.components import Channel
-from qnetfw.engines.deadline import Deadline
+from qnetfw.engines.deadline import Deadline, OutOfTime
 from qnetfw.engines.highs import row_prices
 from qnetfw.model.arrays import Bools, Floats, group_sum, ratio, spread
 from qnetfw.model.forms import COST, LEVEL
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.medium import Medium
 from qnetfw.pipeline.outcome import Outcome
@@ -30,7 +30,7 @@ _BRIGHTER = 1e-4
 
 
 def plan_prices(outcome: Outcome, channel: Channel, strategy: Strategy, deadline: Deadline) -> Floats:
-    """The prices of an outcome's stations; NaN without a plan."""
+    """The prices of an outcome's stations; NaN without a plan, or if time runs out."""
     problem = outcome.problem
     if outcome.plan.generation_rate is None or not deadline.left:
         return np.full(problem.network.station_count, np.nan)
@@ -39,16 +39,21 @@ def plan_prices(outcome: Outcome, channel: Channel, strategy: Strategy, deadline
     if matters:
         network = replace(problem.sites, capacity=problem.sites.capacity * (1 + _BRIGHTER))
         brighter = pose_again(problem, strategy, Medium(channel, network))
-    return station_prices(problem, Draft.of_links(outcome.associated, outcome.served), deadline, brighter)
+    try:
+        return station_prices(problem, Candidate.of_links(outcome.associated, outcome.served), deadline, brighter)
+    except OutOfTime:
+        return np.full(problem.network.station_count, np.nan)
 
 
-def station_prices(problem: Problem, association: Draft, deadline: Deadline, brighter: Problem | None = None) -> Floats:
-    """Each station's price. Those that are not found in time are NaN."""
+def station_prices(
+    problem: Problem, association: Candidate, deadline: Deadline, brighter: Problem | None = None
+) -> Floats:
+    """Each station's price. Those whose LP fails are NaN."""
     capacity = problem.network.capacity
-    lp = objective_lp(problem, association, deadline)
+    lp = objective_lp(problem.model, association, deadline)
     if lp.stage.form is not problem.criterion:  # A cost, or a level of 0, is the same whatever the capacities.
         return np.zeros(len(capacity))
-    stations, rows = lp.model.normal_rows.stations, lp.model.normal_rows.capacity
+    stations, rows = lp.program.normal_rows.stations, lp.program.normal_rows.capacity
 
     def nudged(chosen: Bools) -> Floats:
         """What more time would gain, and what the links' change would, each for a capacity twice as large."""
@@ -59,7 +64,7 @@ def station_prices(problem: Problem, association: Draft, deadline: Deadline, bri
         if brighter is None:
             return np.array([time, 0 * time])
         return np.array(
-            [time, time * _time_saved(lp, brighter) if problem.routes.fibres else _link_gains(lp, brighter)]
+            [time, time * _time_saved(lp, brighter) if problem.model.routes.fibres else _link_gains(lp, brighter)]
         )
 
     gains = nudged(np.ones(len(capacity), np.bool_))
@@ -74,22 +79,22 @@ def station_prices(problem: Problem, association: Draft, deadline: Deadline, bri
 
 def _link_gains(lp: RateLp, brighter: Problem) -> Floats:
     """What each station's routes gain from growing faster or slower than its capacity, at the LP's prices."""
-    assert lp.draft is not None
-    routes, used = lp.model.problem.routes, np.flatnonzero(lp.draft.rate)
+    assert lp.candidate is not None
+    routes, used = lp.program.model.routes, np.flatnonzero(lp.candidate.rate)
     gain = np.zeros(len(used))
     changes = (
-        (routes.peak, brighter.peak_supply, lp.need_prices()),
-        (routes.value, brighter.peak_value, lp.value_prices()),
+        (lp.program.model.normal.peak, brighter.peak_supply, lp.need_prices()),
+        (routes.value, brighter.model.routes.value, lp.value_prices()),
     )
     for before, after, price in changes:
         gain += ((after[used] - before[used]) / _BRIGHTER - before[used]) * price[routes.demand[used]]
-    return group_sum(routes.station[used], gain * routes.shares(lp.draft, used), routes.station_count)
+    return group_sum(routes.station[used], gain * routes.shares(lp.candidate, used), routes.station_count)
 
 
 def _time_saved(lp: RateLp, brighter: Problem) -> Floats:
     """Where key is passed on: the time that each station's links save by growing faster than its capacity."""
-    assert lp.draft is not None
-    normal, used = lp.model.problem.normal, np.flatnonzero(lp.draft.rate)
-    shares = normal.routes.shares(lp.draft, used)
-    after = brighter.normal.loads(used, shares * ratio(normal.peak[used], brighter.normal.peak[used]))
+    assert lp.candidate is not None
+    normal, used = lp.program.model.normal, np.flatnonzero(lp.candidate.rate)
+    shares = normal.routes.shares(lp.candidate, used)
+    after = brighter.model.normal.loads(used, shares * ratio(normal.peak[used], brighter.model.normal.peak[used]))
     return (normal.loads(used, shares) - after * (1 + _BRIGHTER)) / _BRIGHTER

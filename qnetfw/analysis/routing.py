@@ -7,7 +7,7 @@ import numpy as np
 from qnetfw.checks.traffic import carry
 from qnetfw.model.arrays import Floats
 from qnetfw.model.fibres import Fibres
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.model.problem import Problem
 
 
@@ -29,16 +29,20 @@ class Routing:
     loads: Floats
 
 
-def find_routing(problem: Problem, draft: Draft) -> Routing:
+def find_routing(problem: Problem, candidate: Candidate) -> Routing:
     """Of a checked plan. A route's key may be split over several paths."""
     assert problem.wiring is not None
-    routes, backbone, fibres = problem.routes.open_to(draft), problem.sites.backbone, problem.routes.fibres
-    routes = routes[(draft.rate[routes] > 0) | problem.has_conditions]
-    shares = problem.routes.shares(draft, routes)
-    traffic = carry(problem.normal, routes, shares, wanted=True)
+    routes, backbone, fibres = (
+        problem.model.routes.open_to(candidate),
+        problem.sites.backbone,
+        problem.model.routes.fibres,
+    )
+    routes = routes[(candidate.rate[routes] > 0) | problem.model.has_requirements]
+    shares = problem.model.routes.shares(candidate, routes)
+    traffic = carry(problem.model.normal, routes, shares, wanted=True)
     assert traffic is not None
     ways = []
-    for route, supply in zip(routes.tolist(), (shares * problem.normal.peak[routes]).tolist(), strict=True):
+    for route, supply in zip(routes.tolist(), (shares * problem.model.normal.peak[routes]).tolist(), strict=True):
         near, far = problem.wiring.stations[route].tolist()
         paths = traffic.paths[near, far] if supply and near != far else [(_fewest_hops(fibres, near, far), 1.0)]
         ways += [Way(route, int(problem.wiring.pair[route]), path, supply * share) for path, share in paths]

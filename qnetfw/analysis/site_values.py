@@ -32,7 +32,7 @@ def station_values(outcome: Outcome) -> Values:
     network = problem.network
     return {
         "capacity": network.capacity,
-        "station_load": np.full(network.station_count, np.nan) if rate is None else problem.station_loads(rate),
+        "station_load": np.full(network.station_count, np.nan) if rate is None else problem.model.station_loads(rate),
         "station_need": station_needs(outcome),
     }
 
@@ -47,7 +47,7 @@ def user_values(outcome: Outcome, service: Service | None) -> Values:
     return {
         "min_rate": sites.min_rate,
         "min_fidelity": sites.min_fidelity,
-        "max_links": problem.link_limits,
+        "max_links": problem.model.assets.link_limits,
         **{name: group_sum(ends, np.tile(own[name], 2), sites.user_count) for name in rates},
         "served": outcome.on_links.served & (outcome.plan.generation_rate is not None),
     }
@@ -66,7 +66,7 @@ def _demand_values(outcome: Outcome, service: Service | None) -> Values:
     network = problem.network
     unknown = np.full(network.user_count, np.nan)
     availability = {} if problem.climate is None else {"user_availability": service.of_user if service else unknown}
-    targets = {} if problem.targets is None else {"user_target": problem.targets.of_demand}
+    targets = {} if problem.model.targets is None else {"user_target": problem.model.targets.of_demand}
     return {
         "min_rate": network.min_rate,
         "min_fidelity": network.min_fidelity,

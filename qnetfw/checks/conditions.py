@@ -17,34 +17,36 @@ from qnetfw.checks.sharing import FULL, LP_ERROR, Sharing, sharing_model, solve_
 from qnetfw.engines.milp import Milp
 from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_sum, mask_of
 from qnetfw.model.conditions import Failure, Outages
-from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Problem
+from qnetfw.model.model import Model
+from qnetfw.model.plan import Candidate
 from qnetfw.model.targets import Targets
 
 _LEAST_ROOM = 0.01
 
 
-def failed_conditions(problem: Problem, draft: Draft) -> Iterator[Failure]:
-    """The conditions in which a draft's links cannot supply its demands. Its rates must meet C1 and C3."""
-    if problem.targets is not None:
-        yield from _missed_targets(problem.targets, draft)
-    if problem.outages is not None:
-        yield from (_fatal_outages if problem.wiring is None else _fatal_to_pairs)(problem.outages, draft)
+def failed_conditions(model: Model, candidate: Candidate) -> Iterator[Failure]:
+    """The conditions in which a candidate's links cannot supply its demands. Its rates must meet C1 and C3."""
+    if model.targets is not None:
+        yield from _missed_targets(model.targets, candidate)
+    if model.outages is not None:
+        yield from (_fatal_outages if model.routes.are_independent else _fatal_on_shared_routes)(
+            model.outages, candidate
+        )
 
 
-def _fatal_to_pairs(outages: Outages, draft: Draft) -> Iterator[Failure]:
-    """Fibres tie far neighbourhoods together, so each outage is judged on the whole network."""
-    routes = outages.intact.routes.open_to(draft)
+def _fatal_on_shared_routes(outages: Outages, candidate: Candidate) -> Iterator[Failure]:
+    """Shared links and fibres tie far neighbourhoods together, so each outage is judged on the whole network."""
+    routes = outages.intact.routes.open_to(candidate)
     for outage in map(outages.__getitem__, outages.touching(routes).tolist()):
         sharing = Sharing(outage, routes)
-        if (hopeless := draft.served & ~sharing.possible).any():
+        if (hopeless := candidate.served & ~sharing.possible).any():
             yield Failure(outage, np.flatnonzero(hopeless))
-        elif sharing.lightest(draft.served) is None:
-            yield Failure(outage, np.flatnonzero(draft.served))
+        elif sharing.lightest(candidate.served) is None:
+            yield Failure(outage, np.flatnonzero(candidate.served))
 
 
-def _fatal_outages(outages: Outages, draft: Draft) -> Iterator[Failure]:
-    supply = Supply(outages, draft)
+def _fatal_outages(outages: Outages, candidate: Candidate) -> Iterator[Failure]:
+    supply = Supply(outages, candidate)
     hopeless = np.unique(supply.outage[supply.vital])
     for outage in hopeless.tolist():
         yield Failure(outages[outage], supply.users_of(supply.vital & (supply.outage == outage)))
@@ -54,21 +56,21 @@ def _fatal_outages(outages: Outages, draft: Draft) -> Iterator[Failure]:
             yield Failure(outages[outage], neighbourhood.users)
 
 
-def failing_counts(targets: Targets, tier: int, draft: Draft) -> list[int]:
+def failing_counts(targets: Targets, tier: int, candidate: Candidate) -> list[int]:
     """For each of a tier's chains, in how many conditions from its start the served demands are not met together."""
-    routes = targets.routes.open_to(draft)
+    routes = targets.routes.open_to(candidate)
 
     def holds(chain: int, place: int) -> bool:
-        return Sharing(targets.weather(tier, chain, place), routes).lightest(draft.served) is not None
+        return Sharing(targets.weather(tier, chain, place), routes).lightest(candidate.served) is not None
 
     chains = targets.tiers[tier].chains
     return [bisect_left(range(len(chain)), True, key=partial(holds, number)) for number, chain in enumerate(chains)]
 
 
-def _missed_targets(targets: Targets, draft: Draft) -> Iterator[Failure]:
+def _missed_targets(targets: Targets, candidate: Candidate) -> Iterator[Failure]:
     """For a tier that loses too many hours, the mildest condition that it loses in each chain."""
     for number, tier in enumerate(targets.tiers):
-        counts = failing_counts(targets, number, draft)
+        counts = failing_counts(targets, number, candidate)
         if sum(starmap(tier.hours_until, enumerate(counts))) > tier.allowance:
             for chain in np.flatnonzero(counts).tolist():
                 yield Failure(targets.weather(number, chain, counts[chain] - 1), np.flatnonzero(tier.demands))
@@ -85,16 +87,16 @@ class Neighbourhood:
 class Supply:
     """The associated links that can deliver to a user in need. Here those links are numbered from 0."""
 
-    def __init__(self, outages: Outages, draft: Draft) -> None:
+    def __init__(self, outages: Outages, candidate: Candidate) -> None:
         intact, routes = outages.intact, outages.intact.routes
-        links = routes.opened_by(draft.associated)
-        links = links[(intact.peak[links] > 0) & (intact.need * draft.served > 0)[routes.demand[links]]]
+        links = routes.opened_by(candidate.associated)
+        links = links[(intact.peak[links] > 0) & (intact.need * candidate.served > 0)[routes.demand[links]]]
         self._intact, self._links = intact, links
         self._stations, self._users = routes.station_count, routes.demand_count
         self._station, self._user = routes.station[links], routes.demand[links]
-        self.outage = outages.of_route[links]
+        self.outage = outages.of_route[links, 0]
         self._share = intact.least_shares(links)
-        delivered = routes.shares(draft, links) * intact.peak[links]
+        delivered = routes.shares(candidate, links) * intact.peak[links]
         self._part = delivered / group_sum(self._user, delivered, self._users)[self._user]
         """The part of its user's need that each link usually carries."""
         self._load = self._part * self._share

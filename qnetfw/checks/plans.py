@@ -11,10 +11,14 @@ from qnetfw.checks.traffic import carry
 from qnetfw.errors import figure
 from qnetfw.model.arrays import group_sum, mask_of
 from qnetfw.model.conditions import Outage, outage_name
-from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Draft, Plan, Status
+from qnetfw.model.model import Model
+from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Candidate, Plan, Status
 from qnetfw.model.problem import Problem
-from qnetfw.model.rows import Constraint
+from qnetfw.model.routes import peak_from
+from qnetfw.model.rows import NOBODY, Constraint
 from qnetfw.model.targets import Weather
+
+_NOT_ASSOCIATED = "has a rate but is not associated"
 
 
 def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
@@ -28,14 +32,14 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
         return [] if rate is None else [f"status is {plan.status}, yet there are generation rates"]
     if rate is None:
         return [f"status is {plan.status}, but there are no generation rates"]
-    draft = decisions(problem, plan)
-    associated, served = draft.associated, draft.served
+    candidate = decisions(problem, plan)
+    associated, served = candidate.associated, candidate.served
     faults = [
         *array_faults("generation_rate", rate, network.link_count),
         *shape_faults("associated", associated, problem.sites.link_count),
         *shape_faults("served", served, network.user_count),
     ]
-    faults = faults or constraint_faults(problem, draft) or _count_faults(plan, draft.count)
+    faults = faults or constraint_faults(problem.model, candidate) or _count_faults(plan, candidate.count)
     if faults:
         return faults
     if math.isnan(plan.bound):
@@ -51,7 +55,9 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
 
 
 def _nobody_is_a_plan(problem: Problem) -> bool:
-    return not (problem.must_serve.any() or rule_faults(problem, decisions(problem, Plan(status="no-plan"))))
+    return not (
+        problem.model.demands.must_serve.any() or rule_faults(problem.model, decisions(problem, Plan(status="no-plan")))
+    )
 
 
 def _count_faults(plan: Plan, count: int) -> list[str]:
@@ -68,34 +74,35 @@ def allowed_gap(problem: Problem, gap: float) -> float:
     return max(gap, problem.goal.tolerance, SMALLEST_GAP)
 
 
-def decisions(problem: Problem, plan: Plan) -> Draft:
+def decisions(problem: Problem, plan: Plan) -> Candidate:
     """A plan's rates, associated links and served users, with the defaults filled in."""
     network, rate = problem.network, plan.generation_rate
     if rate is None:
-        return problem.routes.using(np.zeros(network.link_count), np.zeros(network.user_count, np.bool_))
+        return problem.model.routes.using(np.zeros(network.link_count), np.zeros(network.user_count, np.bool_))
     served = np.ones(network.user_count, np.bool_) if plan.served is None else plan.served
     if plan.associated is None and rate.shape == (network.link_count,):
-        return problem.routes.using(rate, served)
-    return Draft(rate, rate > 0 if plan.associated is None else plan.associated, served)
+        return problem.model.routes.using(rate, served)
+    return Candidate(rate, rate > 0 if plan.associated is None else plan.associated, served)
 
 
-def constraint_faults(problem: Problem, draft: Draft) -> list[str]:
+def constraint_faults(model: Model, candidate: Candidate) -> list[str]:
     """Check rates of the right shape and sign against every constraint."""
-    return normal_faults(problem, draft) or _condition_faults(problem, draft)
+    return normal_faults(model, candidate) or _condition_faults(model, candidate)
 
 
-def normal_faults(problem: Problem, draft: Draft) -> list[str]:
-    """Check a draft in normal running."""
-    return _basic_faults(problem, draft) + rule_faults(problem, draft)
+def normal_faults(model: Model, candidate: Candidate) -> list[str]:
+    """Check a candidate in normal running."""
+    return _basic_faults(model, candidate) + rule_faults(model, candidate)
 
 
-def rule_faults(problem: Problem, draft: Draft) -> list[str]:
-    """Check a draft against the rules alone."""
-    return [fault for rule in problem.rules for fault in _broken_rows(rule, problem.on_links(draft))]
+def rule_faults(model: Model, candidate: Candidate) -> list[str]:
+    """Check a candidate against the rules alone."""
+    on_links = model.on_links(candidate) if model.rules else candidate
+    return [fault for rule in model.rules for fault in _broken_rows(rule, on_links)]
 
 
-def _broken_rows(rule: Constraint, draft: Draft) -> list[str]:
-    excess = rule.excess(draft)
+def _broken_rows(rule: Constraint, candidate: Candidate) -> list[str]:
+    excess = rule.excess(candidate)
 
     def describe(row: int) -> str:
         subject = list(rule.subjects(rule.network.station_ids, rule.network.user_ids))[row]
@@ -106,55 +113,46 @@ def _broken_rows(rule: Constraint, draft: Draft) -> list[str]:
     return breaches(excess != 0, describe)
 
 
-def _condition_faults(problem: Problem, draft: Draft) -> list[str]:
-    if (failure := next(failed_conditions(problem, draft), None)) is None:
+def _condition_faults(model: Model, candidate: Candidate) -> list[str]:
+    if (failure := next(failed_conditions(model, candidate), None)) is None:
         return []
     if isinstance(failure.condition, Weather):
-        target = problem.tiers[failure.condition.tier].target
+        target = model.tiers[failure.condition.tier].target
         return [f"availability: the served users with a target of {target:g} or more are met together for less time"]
-    assert problem.survive is not None and isinstance(failure.condition, Outage)
-    lost = outage_name(problem.sites, problem.survive.loss, failure.condition.lost)
+    assert model.survive is not None and isinstance(failure.condition, Outage)
+    lost = outage_name(model.assets.sites, model.survive.loss, failure.condition.lost)
     return [f"survive: after the loss of {lost}, no rates on the other links supply every served user"]
 
 
-def _basic_faults(problem: Problem, draft: Draft) -> list[str]:
+def _basic_faults(model: Model, candidate: Candidate) -> list[str]:
     """C1 to C4."""
-    routes, network, sites = problem.routes, problem.network, problem.sites
-    demands, stations, users, served = network.user_ids, network.station_ids, sites.user_ids, draft.served
-    used, associated = np.flatnonzero(draft.rate), np.flatnonzero(draft.associated)
-    fidelity, limit = problem.link_quality.fidelity[associated], problem.link_limits
-    shares, demand = routes.shares(draft, used), routes.demand[used]
-    supplied = problem.supplied(problem.quality.success_probability)[used] * draft.rate[used]
-    received = group_sum(demand, supplied, network.user_count)
-    load = (
-        problem.station_loads(draft.rate)
-        if routes.fibres
-        else group_sum(routes.station[used], draft.rate[used], len(stations))
-    )
-    needed = sites.min_fidelity[sites.link_user[associated]]
-    links = np.bincount(sites.link_user[associated], minlength=sites.user_count)
-    takes_part = links > 0 if problem.wiring is None else mask_of(demand, len(served))
+    routes, demands, assets, sites = model.routes, model.demands, model.assets, model.assets.sites
+    used, associated, served = np.flatnonzero(candidate.rate), np.flatnonzero(candidate.associated), candidate.served
+    demand, load = routes.demand[used], model.station_loads(candidate.rate)
+    received = group_sum(demand, peak_from(routes.yields[used]) * candidate.rate[used], len(demands))
+    fidelity, needed = assets.fidelity[associated], sites.min_fidelity[sites.link_user[associated]]
+    links, limit = np.bincount(sites.link_user[associated], minlength=sites.user_count), assets.link_limits
+    owners = model.own_demand[links > 0]
+    takes_part = mask_of(demand, len(served)) | mask_of(owners[owners != NOBODY], len(served))
     return [
         *breaches(
-            served & ~(received >= network.min_rate * (1 - TOLERANCE)),
-            lambda j: (
-                f"C1: {demands[j]} receives {received[j]:.9g} {problem.demand_units} of {network.min_rate[j]:.9g}"
-            ),
+            served & ~(received >= demands.need * (1 - TOLERANCE)),
+            lambda j: f"C1: {demands.ids[j]} receives {received[j]:.9g} {demands.units} of {demands.need[j]:.9g}",
         ),
         *breaches(
             fidelity < needed * (1 - TOLERANCE),
             lambda i: f"C2: {sites.link_name(associated[i])} has fidelity {fidelity[i]:.9g}, below {needed[i]:.9g}",
         ),
         *breaches(
-            load > network.capacity * (1 + TOLERANCE),
-            lambda n: f"C3: {stations[n]} generates {load[n]:.9g} pairs/s of {network.capacity[n]:.9g}",
+            load > sites.capacity * (1 + TOLERANCE),
+            lambda n: f"C3: {sites.station_ids[n]} generates {load[n]:.9g} pairs/s of {sites.capacity[n]:.9g}",
         ),
-        *breaches(links > limit, lambda j: f"C4: {users[j]} has {links[j]} links; its limit is {limit[j]}"),
+        *breaches(links > limit, lambda j: f"C4: {sites.user_ids[j]} has {links[j]} links; its limit is {limit[j]}"),
         *breaches(
-            np.asarray(~draft.associated[routes.links_of(used)].all(axis=1)),
-            lambda i: f"{network.link_name(used[i])} has a rate but is not associated",
+            np.asarray(~candidate.associated[routes.links[used]].all(axis=1)),
+            lambda i: f"{sites.station_ids[routes.station[used[i]]]} to {demands.ids[demand[i]]} {_NOT_ASSOCIATED}",
         ),
-        *breaches(~served & takes_part, lambda j: f"{demands[j]} is not served, yet has a link"),
-        *breaches(~served & problem.must_serve, lambda j: f"C1: {demands[j]} is not served"),
-        *["the backbone cannot carry the key"] * (carry(problem.normal, used, shares) is None),
+        *breaches(~served & takes_part, lambda j: f"{demands.ids[j]} is not served, yet has a link"),
+        *breaches(~served & demands.must_serve, lambda j: f"C1: {demands.ids[j]} is not served"),
+        *["the backbone cannot carry the key"] * (carry(model.normal, used, routes.shares(candidate, used)) is None),
     ]

@@ -108,23 +108,24 @@ def add_flows(
     fibres, every = condition.fibres, condition.routes
     if fibres is None or every.far_station is None or not fibres.may_fill:
         return
-    crossing = every.far_station[routes] != every.station[routes]
-    routes, backbone, working = routes[crossing], fibres.backbone, np.flatnonzero(fibres.working)
-    limited = working[np.isfinite(backbone.capacity[working])]
-    unit, name = float(np.median(backbone.capacity[limited])), condition.name
-    sources, source = np.unique(every.station[routes], return_inverse=True)
-    nodes = np.unique(np.r_[backbone.a[working], backbone.b[working]])
+    backbone, name = fibres.backbone, condition.name
+    group = fibres.joined_by(fibres.working & np.isinf(backbone.capacity))
+    node = np.unique(group, return_index=True)[1][group]  # Stations that endless fibres join count as their first.
+    a, b, near, far = node[backbone.a], node[backbone.b], node[every.station[routes]], node[every.far_station[routes]]
+    if not len(limited := np.flatnonzero(fibres.working & (a != b))):
+        return
+    crossing, unit = near != far, float(np.median(backbone.capacity[limited]))
+    (sources, source), nodes = np.unique(near[crossing], return_inverse=True), np.union1d(a[limited], b[limited])
     balance = np.full((len(sources), fibres.stations), -1)
-    row, node = np.nonzero((fibres.component[sources, None] == fibres.component[nodes]) & (sources[:, None] != nodes))
-    balance[row, nodes[node]] = builder.rows(f"{name}key_arrives", sources[row] * fibres.stations + nodes[node], 0, 0)
-    amount = size[crossing] * condition.peak_of(routes) / unit
-    builder.add(balance[source, every.far_station[routes]], columns[crossing], -amount)
-    capacity = np.full(len(backbone.a), -1)
-    capacity[limited] = builder.rows(f"{name}fibre", limited, upper=room)
-    row, fibre = np.nonzero(fibres.component[sources, None] == fibres.component[backbone.a[working]])
-    fibre = working[fibre]
-    for way, start, end in (("flow", backbone.a, backbone.b), ("flow_back", backbone.b, backbone.a)):
-        flows = builder.columns(name + way, sources[row] * len(backbone.a) + fibre, 0, math.inf)
-        builder.add(balance[row, end[fibre]], flows, 1)
-        builder.add(balance[row, start[fibre]], flows, -1)
-        builder.add(capacity[fibre], flows, unit / backbone.capacity[fibre])
+    row, at = np.nonzero((fibres.component[sources, None] == fibres.component[nodes]) & (sources[:, None] != nodes))
+    balance[row, nodes[at]] = builder.rows(f"{name}key_arrives", sources[row] * fibres.stations + nodes[at], 0)
+    amount = (size * condition.peak_of(routes))[crossing] / unit
+    builder.add(balance[source, far[crossing]], columns[crossing], -amount)
+    capacity = builder.rows(f"{name}fibre", limited, upper=room)
+    row, place = np.nonzero(fibres.component[sources, None] == fibres.component[a[limited]])
+    fibre = limited[place]
+    for way, start, end in (("flow", a, b), ("flow_back", b, a)):
+        flows = builder.columns(name + way, sources[row] * len(a) + fibre, 0, 2 * room)  # As a share of the fibre.
+        builder.add(balance[row, end[fibre]], flows, backbone.capacity[fibre] / unit)
+        builder.add(balance[row, start[fibre]], flows, -backbone.capacity[fibre] / unit)
+        builder.add(capacity[place], flows, 1)

@@ -11,12 +11,14 @@ import numpy as np
 
 from qnetfw.engines.child import in_child
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.milp import Milp, MilpLimits, MilpResult, Report
+from qnetfw.engines.milp import NODE_WORK, Milp, MilpLimits, MilpResult, Report
 
 _TOLERANCE = 1e-9
 _SHORTEST_RUN_S, _LONGEST_RUN_S = 0.01, 1e9
-_CLOCK_SLACK = 0.1
-"""CBC's clock is not ours. An answer in this last share of the time may have been cut short."""
+_CLOCK_SLACK = 2.0
+"""CBC's clock is not ours, and may cut an answer short early. So it is told this many times the time."""
+_NODE_SPEED = 10
+"""CBC needs more nodes than HiGHS, and is quicker with each. They are all that can be counted of its work."""
 
 
 def cbc_engine(milp: Milp, limits: MilpLimits, report: Report) -> MilpResult:
@@ -30,17 +32,17 @@ def _solve(milp: Milp, limits: MilpLimits, report: Report) -> MilpResult:
 
     model = _model(mip, milp)
     model.max_mip_gap, model.max_mip_gap_abs = limits.relative_gap, limits.absolute_gap
-    seconds = min(max(deadline.left, _SHORTEST_RUN_S), _LONGEST_RUN_S)
-    surely_in_time = Deadline(seconds * (1 - _CLOCK_SLACK))
-    status = model.optimize(max_seconds=seconds)
+    seconds = min(max(deadline.left * _CLOCK_SLACK, _SHORTEST_RUN_S), _LONGEST_RUN_S)
+    nodes = 1 + limits.work / milp.size / NODE_WORK * _NODE_SPEED
+    status = model.optimize(max_seconds=seconds, max_nodes=int(min(nodes, mip.INT_MAX)))
     states = mip.OptimizationStatus
     if status in (states.INFEASIBLE, states.INT_INFEASIBLE):
         # When time runs out in preprocessing, CBC reports that as infeasibility.
-        return MilpResult(status="infeasible" if surely_in_time.left else "stopped")
+        return MilpResult(status="infeasible" if deadline.left else "stopped")
     if status not in (states.OPTIMAL, states.FEASIBLE):
         return MilpResult(status="stopped")
     values = np.array([column.x for column in model.vars], float)
-    if status != states.OPTIMAL or not surely_in_time.left:
+    if status != states.OPTIMAL or not deadline.left:
         # A stopped CBC forgets its open nodes, so its bound can be anything up to its incumbent.
         return MilpResult(status="stopped", values=values)
     # It drops the nodes that lie within the gap, and leaves them out of its bound too.

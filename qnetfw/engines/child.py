@@ -75,22 +75,19 @@ class _Child:
         with contextlib.suppress(BrokenPipeError):  # Its end arrives as a message.
             _send(self._process.stdin, request)
 
-    def messages(self, seconds: float) -> list[Any]:
-        """All that have arrived, after waiting up to `seconds` for the first."""
+    def next_message(self, seconds: float) -> Any:
+        """None if there is none within `seconds`."""
         try:
-            first = self._messages.get(timeout=seconds)
+            return self._messages.get(timeout=seconds)
         except queue.Empty:
-            return []
-        return [first, *(self._messages.get() for _ in range(self._messages.qsize()))]
+            return None
 
     def last_solution(self) -> MilpResult | None:
         """Ask the engine to stop. What it then says of bounds and proofs is not to be trusted."""
         if os.name != "nt":
             self._process.send_signal(signal.SIGINT)
-        for message in self.messages(_GRACE_S):
-            if isinstance(message, MilpResult) and message.values is not None:
-                return MilpResult(status="stopped", values=message.values)
-        return None
+        message = self.next_message(_GRACE_S)
+        return MilpResult(status="stopped", values=message.values) if isinstance(message, MilpResult) else None
 
     def end(self) -> None:
         if self.parent == os.getpid():
@@ -118,26 +115,22 @@ def in_child(engine: Engine, milp: Milp, limits: MilpLimits, report: Report) -> 
         try:
             child.send(_Request(engine, milp, limits, time.time()))
             while deadline.left:
-                messages = child.messages(min(TICK_S, deadline.left))
-                if interim := [message.result for message in messages if isinstance(message, _Interim)]:
-                    latest = interim[-1]
-                match messages[-1:]:
-                    case [MilpResult() as result]:
+                match child.next_message(min(TICK_S, deadline.left)):
+                    case MilpResult() as result:
                         if len(milp.cost) < LARGE_COLUMNS:
                             cleanup.pop_all()
                             _idle.append(child)
                         return result
-                    case [_Failure(cause)]:
+                    case _Failure(cause):
                         raise RuntimeError(f"the MILP engine failed: {cause}")
-                    case [_Gone()]:
+                    case _Gone():
                         raise EngineDied(latest)
-                    case [_Interim()]:
-                        report(latest)
+                    case _Interim(interim):
+                        report(latest := interim)
         except KeyboardInterrupt:
             report(child.last_solution() or latest)
             raise
-        last = child.last_solution()
-        return latest if last is None else replace(last, bound=latest.bound)
+        return latest
 
 
 class EngineDied(Exception):

@@ -4,6 +4,10 @@ import math
 import time
 
 
+class OutOfTime(Exception):
+    """A deadline has passed, and the work under it is to be dropped."""
+
+
 class Deadline:
     """`Deadline(seconds)` lies that far ahead. With None it never comes."""
 
@@ -14,6 +18,11 @@ class Deadline:
     def left(self) -> float:
         """Seconds to go, and 0 once it has passed."""
         return max(0.0, self._end - time.perf_counter())
+
+    def check(self) -> None:
+        """Raise `OutOfTime` once it has passed."""
+        if time.perf_counter() >= self._end:
+            raise OutOfTime
 
     def part(self, share: float) -> "Deadline":
         """An earlier deadline, after this share of the time left, which leaves the rest for later work."""

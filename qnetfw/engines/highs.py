@@ -12,7 +12,7 @@ import numpy as np
 
 from qnetfw.engines import child
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.milp import SMALLEST_ENTRY, Milp, MilpLimits, MilpResult, Report
+from qnetfw.engines.milp import NODE_WORK, SMALLEST_ENTRY, Milp, MilpLimits, MilpResult, Report
 from qnetfw.engines.signals import held_signals
 from qnetfw.engines.thread import TICK_S, heeds_ctrl_c, in_thread, interruptibly
 from qnetfw.model.arrays import Bools, Floats
@@ -21,6 +21,9 @@ LpStatus = Literal["solved", "infeasible", "stopped"]
 
 TOLERANCE = 1e-9
 """Feasibility tolerance. Rows are scaled to 1, so it is also the relative error in demands and capacities."""
+
+_MILP_TOLERANCE = 1e-7
+"""With a finer one, HiGHS takes rounding errors for proofs. What this lets in wrongly, the plan check refuses."""
 
 EITHER_SIMPLEX, DUAL_SIMPLEX = 0, 1
 """Values of `simplex_strategy`. The first takes the primal method after new columns."""
@@ -49,6 +52,8 @@ _REMEDIES: tuple[dict[str, object], ...] = (
     {"simplex_strategy": _PRIMAL_SIMPLEX},
     {"simplex_strategy": DUAL_SIMPLEX, "simplex_scale_strategy": _EQUILIBRATION, "presolve": "on"},
 )
+_GOOD_PROGRESS = 0.75
+"""A run goes on for as much work again while the last half of its work has cut the gap to this share."""
 _JUST_BRANCH: dict[str, object] = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_rins": False,
@@ -58,7 +63,7 @@ _JUST_BRANCH: dict[str, object] = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 2,
 }
-"""For a covering program that local search has given a start. It then needs only a proof, which takes half the time."""
+"""For a program with a start. It then needs only a proof, and the work of these heuristics cannot be counted."""
 
 
 def new_highs(milp: Milp | None = None, **options: object) -> Any:
@@ -151,6 +156,13 @@ def run_lp(highs: Any, deadline: Deadline) -> LpStatus:
     return "infeasible" if status in _INFEASIBLE else "stopped"
 
 
+def finish_lp(highs: Any, deadline: Deadline) -> LpStatus:
+    """`run_lp` for work that must not depend on the clock: it raises `OutOfTime`, so `stopped` means a failure."""
+    status = run_lp(highs, deadline)
+    deadline.check()
+    return status
+
+
 def _run_until(highs: Any, deadline: Deadline) -> Any:
     if not (seconds := deadline.left):
         return _STATUS.kTimeLimit
@@ -225,7 +237,7 @@ def highs_engine(milp: Milp, limits: MilpLimits, report: Report) -> MilpResult:
 def _solve(milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.Event | None = None) -> MilpResult:
     highs = new_highs(
         milp,
-        mip_feasibility_tolerance=TOLERANCE,
+        mip_feasibility_tolerance=_MILP_TOLERANCE,
         mip_rel_gap=limits.relative_gap,
         mip_abs_gap=limits.absolute_gap,
         time_limit=limits.time_limit_s,
@@ -234,20 +246,20 @@ def _solve(milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.E
     if milp.start is not None:
         columns = np.flatnonzero(milp.integer)
         highs.setSolution(len(columns), columns, milp.start[columns])
-        if milp.integer.all():
-            _set_options(highs, _JUST_BRANCH)
-    listener = _Listener(report, unwanted)
+        _set_options(highs, _JUST_BRANCH)
+    listener = _Listener(milp, limits, report, unwanted)
     highs.cbMipImprovingSolution += listener.on_solution
     highs.cbMipInterrupt += listener.on_step
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in _INFEASIBLE:
-        return MilpResult(status="infeasible")
+        return MilpResult(status="infeasible", work=listener.work)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     return MilpResult(
         status="solved" if status == _STATUS.kOptimal else "stopped",
         values=column_values(highs) if found else None,
         bound=_proven_bound(milp, status, info),
+        work=listener.work,
     )
 
 
@@ -258,10 +270,12 @@ def _proven_bound(milp: Milp, status: Any, info: Any) -> float:
 
 
 class _Listener:
-    """Reports each better solution at once, and a better bound at most once a tick."""
+    """Counts the work, and reports each better solution at once, and a better bound at most once a tick."""
 
-    def __init__(self, report: Report, unwanted: threading.Event | None) -> None:
+    def __init__(self, milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.Event | None) -> None:
         self._report, self._unwanted = report, unwanted
+        self.work, self._size, self._most_work = 0.0, milp.size, limits.work
+        self._gap_at_half = math.inf
         self._values: Floats | None = None
         self._bound = -math.inf
         self._quiet = Deadline(TICK_S)
@@ -272,7 +286,13 @@ class _Listener:
         self._send()
 
     def on_step(self, event: Any) -> None:
-        if self._unwanted is not None and self._unwanted.is_set():
+        self.work += self._size * (NODE_WORK if event.data_out.mip_node_count else 1)
+        gap = event.data_out.mip_primal_bound - event.data_out.mip_dual_bound
+        if self.work <= self._most_work / 2:
+            self._gap_at_half = gap
+        elif self.work > self._most_work and gap < _GOOD_PROGRESS * self._gap_at_half < math.inf:
+            self._most_work, self._gap_at_half = 2 * self._most_work, gap
+        if self.work > self._most_work or (self._unwanted is not None and self._unwanted.is_set()):
             event.interrupt()
         elif not self._quiet.left and event.data_out.mip_dual_bound > self._bound:
             self._bound = event.data_out.mip_dual_bound

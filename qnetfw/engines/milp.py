@@ -12,6 +12,10 @@ from qnetfw.model.arrays import Bools, Floats, Ints
 
 SMALLEST_ENTRY = 1e-12
 """Rows are scaled to 1, so a smaller matrix entry is far below every engine's tolerance, and is dropped."""
+NODE_WORK = 0.12
+"""What a node of the tree counts for, beside 1 for a round of cuts."""
+_USUAL_ROWS, _MOST_SLOWING, _OVERHEAD = 1000, 3.5, 300
+"""An LP's time grows with its entries times its rows, up to a point. Even the smallest takes some."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,14 +37,23 @@ class Milp:
     start: Floats | None = None
     delicate: bool = False
 
+    @property
+    def size(self) -> float:
+        """The unit of work on this program: what one round of cuts, with its LP, counts for."""
+        return float(self.matrix.nnz * min(len(self.row_lower) / _USUAL_ROWS, _MOST_SLOWING) + _OVERHEAD)
+
 
 @dataclass(frozen=True, kw_only=True)
 class MilpLimits:
-    """When an engine may stop: at either gap, or after `time_limit_s`, which may be infinite."""
+    """When an engine may stop: at either gap, after `time_limit_s`, or after so much `work`.
+
+    Work is counted in rounds of cuts and in nodes, times the program's size. It is the same on every machine.
+    """
 
     relative_gap: float
     absolute_gap: float
     time_limit_s: float
+    work: float = math.inf
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,15 +61,17 @@ class MilpResult:
     """The best `values` found, if any, and a proven lower `bound` on the cost.
 
     `status` is `solved` if a gap was reached, `infeasible` with a proof, and otherwise `stopped`.
+    `work` is what it took.
     """
 
     status: Literal["solved", "infeasible", "stopped"]
     values: Floats | None = None
     bound: float = -math.inf
+    work: float = 0.0
 
 
-Report = Callable[[MilpResult], None]
-"""Takes what an engine has found so far, while it works on."""
+Report = Callable[[MilpResult], object]
+"""Takes every better solution of an engine in turn, and now and then a better bound, while the engine works on."""
 
 Engine = Callable[[Milp, MilpLimits, Report], MilpResult]
 

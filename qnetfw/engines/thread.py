@@ -40,11 +40,13 @@ def interruptibly(work: Callable[[], T], tick: Callable[[], None] = lambda: None
 
 
 def in_thread(engine: Engine, milp: Milp, limits: MilpLimits, report: Report) -> MilpResult:
-    """The engine's result. Its latest report is passed on at every tick, in the calling thread."""
+    """The engine's result. Its reports are passed on in their order, in the calling thread."""
     reports: queue.SimpleQueue[MilpResult] = queue.SimpleQueue()
 
-    def pass_on_latest() -> None:
-        if waiting := [reports.get() for _ in range(reports.qsize())]:
-            report(waiting[-1])
+    def pass_on() -> None:
+        for _ in range(reports.qsize()):
+            report(reports.get())
 
-    return interruptibly(lambda: engine(milp, limits, reports.put), pass_on_latest)
+    result = interruptibly(lambda: engine(milp, limits, reports.put), pass_on)
+    pass_on()
+    return result

@@ -35,8 +35,8 @@ class Budget:
 class Allowances:
     """Each holds for every plan that keeps the rules."""
 
-    def __init__(self, network: Network, rules: tuple[Constraint, ...], candidate_links: Ints) -> None:
-        self._network, self._rules, self.candidates = network, rules, candidate_links
+    def __init__(self, network: Network, rules: tuple[Constraint, ...], eligible_links: Ints) -> None:
+        self._network, self._rules, self._eligible = network, rules, eligible_links
 
     @cached_property
     def only_limits(self) -> bool:
@@ -135,17 +135,17 @@ class Allowances:
 
     @cached_property
     def degree(self) -> Ints:
-        """Each station's number of candidate links."""
-        return np.bincount(self._network.link_station[self.candidates], minlength=self._network.station_count)
+        """Each station's number of eligible links."""
+        return np.bincount(self._network.link_station[self._eligible], minlength=self._network.station_count)
 
     @cached_property
     def terminals(self) -> Floats:
-        """For each station, how many of its candidate links a plan can associate, at most."""
+        """For each station, how many of its eligible links a plan can associate, at most."""
         degree = self.degree
         if not self._rules:
             return degree.astype(float)
-        entries = self.link_rows.matrix[:, self.candidates].tocoo()
-        station = self._network.link_station[self.candidates][entries.col]
+        entries = self.link_rows.matrix[:, self._eligible].tocoo()
+        station = self._network.link_station[self._eligible][entries.col]
         pairs, which, in_row = np.unique(
             entries.row.astype(np.int64) * len(degree) + station, return_inverse=True, return_counts=True
         )
@@ -155,5 +155,5 @@ class Allowances:
 
     @cached_property
     def terminals_bind(self) -> bool:
-        """Whether some station cannot have all of its candidate links."""
+        """Whether some station cannot have all of its eligible links."""
         return bool((self.terminals < self.degree).any())

@@ -9,19 +9,14 @@ import numpy as np
 from qnetfw.model.arrays import Floats, Ints, group_sum, ratio
 from qnetfw.model.fibres import Fibres
 from qnetfw.model.network import Network
-from qnetfw.model.plan import Draft
-from qnetfw.model.routes import Routes
+from qnetfw.model.plan import Candidate
+from qnetfw.model.routes import Routes, peak_from
 
 Loss = Literal["station", "link"]
 
 _NEVER = 1e200
 """The share that a route would take for a need that it does nothing for."""
 _TINY = 1e-300
-
-
-def peak_from(strength: Floats) -> Floats:
-    """A route supplies what the weaker of its stations could."""
-    return strength if strength.ndim == 1 else np.minimum(strength[:, 0], strength[:, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +73,10 @@ class Condition:
         time = self.time_of(routes)
         return group_sum(time.station, shares[time.place] * time.part, self.routes.station_count)
 
-    def supplies(self, draft: Draft) -> Floats:
-        """What each demand gets from a draft's shares of the stations."""
-        routes, used = self.routes, np.flatnonzero(draft.rate)
-        return group_sum(routes.demand[used], routes.shares(draft, used) * self.peak_of(used), routes.demand_count)
+    def supplies(self, candidate: Candidate) -> Floats:
+        """What each demand gets from a candidate's shares of the stations."""
+        routes, used = self.routes, np.flatnonzero(candidate.rate)
+        return group_sum(routes.demand[used], routes.shares(candidate, used) * self.peak_of(used), routes.demand_count)
 
     def covers(self, routes: Ints) -> Floats:
         """How many times over each of these routes could meet its demand's need. 0 where there is no need."""
@@ -95,7 +90,7 @@ class Condition:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outage(Condition):
-    """A station or a link is lost. `outage_of` has, for each route, the one or two whose loss takes it out."""
+    """A station or a link is lost. `outage_of` has a row for each route, with those whose loss takes it out."""
 
     loss: Loss
     lost: int
@@ -113,7 +108,7 @@ class Outage(Condition):
         return fibres.without(self.lost) if fibres is not None and self.loss == "station" else fibres
 
     def peak_of(self, routes: Ints) -> Floats:
-        spared = (self.outage_of[routes] != self.lost).reshape(len(routes), self.outage_of.ndim).all(axis=1)
+        spared = (self.outage_of[routes] != self.lost).all(axis=1)
         if self.fibres is not None and self.fibres.lost is not None:
             near, far = self.fibres.component[self.outage_of[routes]].T
             spared &= near == far
@@ -143,10 +138,8 @@ class Outages:
         routes = before.routes
         self.loss, self.intact = survival.loss, replace(before, need=before.need * survival.share)
         """An outage's needs, while nothing is lost."""
-        if survival.loss == "link":
-            self.of_route = np.arange(len(routes)) if routes.links is None else routes.links
-        else:
-            self.of_route = routes.station if routes.far_station is None else np.c_[routes.station, routes.far_station]
+        self.of_route = routes.links if survival.loss == "link" else routes.stations
+        """A row for each route, with the outages that take it out wherever its key goes."""
 
     def __getitem__(self, lost: int) -> Outage:
         intact = self.intact

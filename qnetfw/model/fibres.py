@@ -37,15 +37,28 @@ class Fibres:
     @cached_property
     def component(self) -> Ints:
         """Stations have the same number if fibres join them."""
+        return self.joined_by(self.working)
+
+    def joined_by(self, fibres: Bools) -> Ints:
+        """`component`, if only these fibres count."""
         from scipy.sparse.csgraph import connected_components
 
-        return np.asarray(connected_components(self._graph(self.working.astype(float)), directed=False)[1], np.intp)
+        return np.asarray(connected_components(self._graph(fibres.astype(float)), connection="strong")[1], np.intp)
 
-    def distances(self, lengths: Floats, sources: Ints) -> tuple[Floats, Ints]:
+    def most_key(self, near: Ints, far: Ints) -> Floats:
+        """A bound on the key between stations. If the wider fibres do not join two, the others must carry it all."""
+        capacity, most = self.backbone.capacity * self.working, np.full(len(near), np.inf)
+        limited = capacity[self.working & np.isfinite(capacity)]
+        for widest in 10 ** np.unique(np.ceil(np.log10(limited)))[::-1]:
+            group = self.joined_by(capacity > widest)
+            most[group[near] != group[far]] = limited[limited <= widest].sum()
+        return most
+
+    def distances(self, lengths: Floats, sources: Ints | int) -> tuple[Floats, Ints]:
         """From each source to every station, over the fibres with a length above 0; and the station before it."""
         from scipy.sparse.csgraph import dijkstra
 
-        distance, before = dijkstra(self._graph(lengths * self.working), False, sources, return_predecessors=True)
+        distance, before = dijkstra(self._graph(lengths * self.working), True, sources, return_predecessors=True)
         return distance, before
 
     def path(self, before: Ints, target: int) -> list[int]:
@@ -64,9 +77,19 @@ class Fibres:
         ends = list(zip(self.backbone.a.tolist(), self.backbone.b.tolist(), strict=True))
         return {each: fibre for fibre, both in enumerate(ends) for each in (both, both[::-1])}
 
+    @cached_property
+    def _arcs(self) -> tuple[Ints, Any, Any]:
+        """Each fibre in both directions, in the order of a CSR array; and that array's indices."""
+        start, end = np.r_[self.backbone.a, self.backbone.b], np.r_[self.backbone.b, self.backbone.a]
+        order = np.lexsort((end, start))
+        first = start[order].searchsorted(np.arange(self.stations + 1))
+        return order % max(len(self.backbone.a), 1), end[order].astype(np.int32), first.astype(np.int32)
+
     def _graph(self, lengths: Floats) -> Any:
+        """Of the fibres with a length. It is made from arrays that are ready, since the placer needs many."""
         from scipy.sparse import csr_array
 
-        kept, backbone = lengths > 0, self.backbone
-        ends = backbone.a[kept].astype(np.int32), backbone.b[kept].astype(np.int32)
-        return csr_array((lengths[kept], ends), (self.stations, self.stations))
+        fibre, end, first = self._arcs
+        kept = lengths[fibre] > 0
+        first = np.concatenate([[0], kept.cumsum()], dtype=np.int32)[first]
+        return csr_array((lengths[fibre[kept]], end[kept], first), (self.stations, self.stations))

@@ -1,97 +1,114 @@
-"""A part of a problem as a problem of its own: some demands and routes, while a plan for the others is held."""
+"""A part of a model as a model of its own: some demands and routes, while a plan for the others is held."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_sum, mask_of
-from qnetfw.model.network import LinkQuality, Network
-from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Costs, Goal, LinkLimits, Problem
+from qnetfw.model.assets import Assets
+from qnetfw.model.demands import Demands
+from qnetfw.model.model import Model
+from qnetfw.model.network import Network
+from qnetfw.model.plan import Candidate
+from qnetfw.model.routes import Routes
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.model.utilities import Curve
 
 
 class Part:
-    """The `demands` with some of their `routes`, and by default just the stations that those have.
+    """The `demands` with some of their `routes`, and just the links, users and stations that those need.
 
-    The `held` plan of other demands takes its part of the rules' limits, and leaves each station a `capacity`.
-    Its stations, and the `paid` ones, count as built and cost nothing more.
+    The `held` plan serves other demands, which share no link with these. It takes its part of the rules' limits, and
+    leaves each station a `capacity`. Its stations, and the `paid` ones, count as built and cost nothing more.
     """
 
     def __init__(
         self,
-        whole: Problem,
+        whole: Model,
         demands: Bools,
         routes: Ints,
         *,
-        held: Draft | None = None,
+        held: Candidate | None = None,
         capacity: Floats | None = None,
         paid: Bools | None = None,
-        stations: Ints | None = None,
     ) -> None:
-        network = whole.network
-        self._whole, self.routes, self._demands = whole, routes, np.flatnonzero(demands)
-        self._held = held or Draft.of_links(np.zeros(network.link_count, np.bool_), np.zeros(len(demands), np.bool_))
-        self._paid = whole.built(self._held.associated) | (False if paid is None else paid)
-        touched = network.link_station[routes] if len(routes) else np.zeros(1, np.intp)
-        self._stations = distinct(touched, network.station_count)[0] if stations is None else stations
-        part = self._network(network.capacity if capacity is None else capacity)
-        quality, unit = whole.quality, whole.demand_unit
-        station_cost = (whole.station_cost * ~self._paid)[self._stations]
-        self.problem = replace(
+        sites, nothing = whole.assets.sites, whole.routes.with_shares(routes[:0], np.empty(0), demands & False)
+        self._whole, self._routes, self._demands = whole, routes, np.flatnonzero(demands)
+        self._held = held or nothing
+        self._paid = whole.assets.built(self._held.associated) | (False if paid is None else paid)
+        asked_for = np.r_[whole.spare_links, whole.allowances.required]
+        asked_for = asked_for[~self._held.associated[asked_for]]
+        self._links = distinct(np.r_[whole.routes.links[routes].ravel(), asked_for], sites.link_count)[0]
+        self._users = np.union1d(whole.demands.users[demands], sites.link_user[self._links])
+        self._stations = distinct(sites.link_station[self._links], sites.station_count)[0]
+        if whole.routes.fibres is not None or not len(self._stations):  # Any station may pass key on.
+            self._stations = np.arange(sites.station_count)
+        assets = self._own_assets(sites.capacity if capacity is None else capacity)
+        self.model = replace(
             whole,
-            network=part,
-            quality=LinkQuality(
-                success_probability=quality.success_probability[routes], fidelity=quality.fidelity[routes]
-            ),
-            limits=LinkLimits(max_links=whole.limits.max_links[self._demands]),
-            goal=self._goal(),
-            costs=Costs(station=station_cost, link=whole.link_cost[routes]),
-            rules=tuple(filter(len, (self._rule(rule, part) for rule in whole.rules))),
-            demand_unit=unit and replace(unit, per_pair=unit.per_pair[routes]),
+            assets=assets,
+            routes=self._own_routes(assets.sites),
+            demands=self._own_demands(),
+            rules=tuple(filter(len, (self._own_rows(rule, assets.sites) for rule in whole.rules))),
             climate=None if whole.climate is None else whole.climate.of_links(routes),
             tiers=tuple(replace(tier, demands=tier.demands[self._demands]) for tier in whole.tiers),
         )
 
-    def lower(self, draft: Draft) -> Draft:
-        """This part of a draft for the whole problem."""
-        return Draft(draft.rate[self.routes], draft.associated[self.routes], draft.served[self._demands])
+    def lower(self, plan: Candidate) -> Candidate:
+        """This part of a plan for the whole model."""
+        return Candidate(plan.rate[self._routes], plan.associated[self._links], plan.served[self._demands])
 
-    def lift(self, draft: Draft) -> Draft:
-        """A draft for this part, together with the held plan."""
+    def lift(self, plan: Candidate) -> Candidate:
+        """A plan for this part, together with the held one."""
         rate, associated, served = self._held.rate.copy(), self._held.associated.copy(), self._held.served.copy()
-        rate[self.routes], associated[self.routes], served[self._demands] = draft.rate, draft.associated, draft.served
-        return Draft(rate, associated, served)
+        rate[self._routes], associated[self._links], served[self._demands] = plan.rate, plan.associated, plan.served
+        return Candidate(rate, associated, served)
 
-    def _network(self, capacity: Floats) -> Network:
-        network, users = self._whole.network, self._demands
-        return Network(
-            station_ids=network.station_ids[self._stations],
+    def _own_assets(self, capacity: Floats) -> Assets:
+        assets, sites, links, users = self._whole.assets, self._whole.assets.sites, self._links, self._users
+        own_sites = Network(
+            station_ids=sites.station_ids[self._stations],
             capacity=capacity[self._stations],
-            user_ids=network.user_ids[users],
-            min_rate=network.min_rate[users],
-            min_fidelity=network.min_fidelity[users],
-            link_station=self._stations.searchsorted(network.link_station[self.routes]),
-            link_user=users.searchsorted(network.link_user[self.routes]),
-            distance_m=network.distance_m[self.routes],
+            user_ids=sites.user_ids[users],
+            min_rate=sites.min_rate[users],
+            min_fidelity=sites.min_fidelity[users],
+            link_station=self._stations.searchsorted(sites.link_station[links]),
+            link_user=users.searchsorted(sites.link_user[links]),
+            distance_m=sites.distance_m[links],
+        )
+        return Assets(
+            sites=own_sites,
+            station_cost=(assets.station_cost * ~self._paid)[self._stations],
+            link_cost=assets.link_cost[links],
+            fidelity=assets.fidelity[links],
+            link_limits=assets.links_left(self._held.associated)[users],
         )
 
-    def _goal(self) -> Goal:
-        goal = self._whole.goal
+    def _own_routes(self, sites: Network) -> Routes:
+        routes = self._whole.routes.only(self._routes)
         return replace(
-            goal,
-            worth=goal.worth[self.routes],
-            weight=None if goal.weight is None else goal.weight[self._demands],
-            utility=self._curve(goal.utility),
-            slope=self._curve(goal.slope),
+            routes,
+            demand=self._demands.searchsorted(routes.demand),
+            links=self._links.searchsorted(routes.links),
+            station=self._stations.searchsorted(routes.station),
+            capacity=sites.capacity,
+            demand_count=len(self._demands),
+            link_count=sites.link_count,
         )
 
-    def _curve(self, curve: Curve | None) -> Curve | None:
+    def _own_demands(self) -> Demands:
+        demands, own = self._whole.demands, self._demands
+        return replace(
+            demands,
+            **{name: getattr(demands, name)[own] for name in ("ids", "need", "most_routes", "must_serve", "weight")},
+            users=self._users.searchsorted(demands.users[own]),
+            utility=demands.utility and self._own_curve(demands.utility),
+            slope=demands.slope and self._own_curve(demands.slope),
+        )
+
+    def _own_curve(self, curve: Curve) -> Curve:
         """A curve may differ from one demand to the next, so it is always given every demand's value."""
-        if curve is None:
-            return None
-        count, demands = self._whole.network.user_count, self._demands
+        count, demands = len(self._whole.demands), self._demands
 
         def of_part(values: Floats) -> Floats:
             everyone = np.ones(count)
@@ -100,33 +117,38 @@ class Part:
 
         return of_part
 
-    def _rule(self, rule: Constraint, part: Network) -> Constraint:
-        """The rows that this part could break, with what is left of their limits."""
+    def _own_rows(self, rule: Constraint, sites: Network) -> Constraint:
+        """The rows of a rule that this part could break, with what is left of their limits."""
         from scipy.sparse import diags_array
 
-        held = self._held
-        paid_only = self._paid & ~self._whole.built(held.associated)
-        taken = rule.activity(held) + rule.built @ paid_only
+        whole, held = self._whole, self._whole.on_links(self._held)
+        held.served[self._users] = False
+        taken = rule.activity(held) + rule.built @ (self._paid & ~whole.assets.built(held.associated))
         lower, upper = rule.lower - taken, rule.upper - taken
+        could_be_served = ~whole.users_of(~(self._held.served | mask_of(self._demands, len(whole.demands))))
         matrices = {
-            "associated": rule.associated[:, self.routes],
-            "generation_rate": rule.generation_rate[:, self.routes],
+            "associated": rule.associated[:, self._links],
+            "generation_rate": rule.generation_rate[:, self._links],
             "built": rule.built[:, self._stations] @ diags_array(1.0 * ~self._paid[self._stations]),
-            "served": rule.served[:, self._demands],
+            "served": rule.served[:, self._users] @ diags_array(1.0 * could_be_served[self._users]),
         }
         least, most = np.zeros((2, len(rule)))
         for name, matrix in matrices.items():
             entries = matrix.tocoo()
-            full = entries.data * (part.capacity[part.link_station[entries.col]] if name == "generation_rate" else 1)
+            full = entries.data * (sites.capacity[sites.link_station[entries.col]] if name == "generation_rate" else 1)
             least += group_sum(entries.row, full.clip(max=0), len(rule))
             most += group_sum(entries.row, full.clip(min=0), len(rule))
         rows = np.flatnonzero((least < most) & ((least < lower) | (most > upper)))
         kept = {name: matrix[rows] for name, matrix in matrices.items()}
-        return Constraint.of(rule.name, Rows(**kept, lower=lower[rows], upper=upper[rows]), part)
+        return Constraint.of(rule.name, Rows(**kept, lower=lower[rows], upper=upper[rows]), sites)
 
 
-def without(problem: Problem, draft: Draft, demands: Bools) -> Draft:
-    """The draft for all but these demands."""
-    others = np.flatnonzero(draft.associated)
-    kept = mask_of(others[~demands[problem.routes.demand[others]]], len(draft.associated))
-    return Draft(draft.rate * kept, kept, draft.served & ~demands)
+def all_served(model: Model) -> Model:
+    """The model in which no demand may be dropped. A part of it has to serve just its own."""
+    return replace(model, drop_users=False, demands=replace(model.demands, must_serve=model.demands.must_serve | True))
+
+
+def without(model: Model, plan: Candidate, demands: Bools) -> Candidate:
+    """The plan for all but these demands, and without their users' links."""
+    associated = plan.associated & ~model.users_of(demands)[model.assets.sites.link_user]
+    return Candidate(plan.rate * ~demands[model.routes.demand], associated, plan.served & ~demands)

@@ -9,6 +9,7 @@ import numpy as np
 from qnetfw.model.arrays import Bools, Floats, freeze
 
 Status = Literal["optimal", "feasible", "infeasible", "no-plan"]
+Ending = Literal["proof", "patience", "rounds", "time-limit"]
 
 WITH_PLAN = ("optimal", "feasible")
 
@@ -29,7 +30,8 @@ class Plan:
     `associated` defaults to the links with a positive rate, and `served` to every user. `bound` is a
     proven bound on the objective, from below for a cost, which `optimal` requires.
     Under `drop_users` it holds for the plans that serve as many users, and no plan serves more than
-    `served_bound`. `trace` is the objective by iteration.
+    `served_bound`. `trace` is the objective by iteration. A search says what it was `ended_by`, and how many
+    `rounds` it completed.
     """
 
     status: Status
@@ -40,27 +42,24 @@ class Plan:
     trace: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
     served_bound: int | None = None
+    ended_by: Ending | None = None
+    rounds: int | None = None
 
     def __post_init__(self) -> None:
         freeze(self, generation_rate=float, associated=bool, served=bool)
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
-    """A plan's decisions, checked or not: each route's generation rate, the associated links and the served demands."""
+class Candidate:
+    """A plan that may be unchecked: each route's generation rate, the associated links and the served demands."""
 
     rate: Floats
     associated: Bools
     served: Bools
 
     @classmethod
-    def of_rates(cls, rate: Floats, served: Bools) -> "Draft":
-        """The draft that associates just the links with a rate."""
-        return cls(rate, rate > 0, served)
-
-    @classmethod
-    def of_links(cls, associated: Bools, served: Bools) -> "Draft":
-        """The draft whose rates are still to be found. Where routes are not links, they may not be read."""
+    def of_links(cls, associated: Bools, served: Bools) -> "Candidate":
+        """The candidate whose rates are still to be found, and may not be read."""
         return cls(np.zeros(len(associated)), associated, served)
 
     @property

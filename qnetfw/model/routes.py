@@ -1,37 +1,45 @@
 """The ways in which a demand can be supplied."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, mask_of, spread
+from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, mask_of, spread
 from qnetfw.model.fibres import Fibres
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
+
+
+def peak_from(strength: Floats) -> Floats:
+    """A route supplies what the weaker of its stations could."""
+    return strength if strength.ndim == 1 else np.minimum(strength[:, 0], strength[:, 1])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Routes:
-    """A route spends a share of a `station`, needs one or two links, and supplies one `demand`.
+    """A route supplies one `demand`, needs a link for each of that demand's users, and spends time at a `station`.
 
-    Where users have the demands, each link is one route, and they are numbered alike. A pair's route has two `links`.
-    Over `fibres`, the second may be at a `far_station`, and takes a share of that too.
+    Over `fibres`, its last link may be at a `far_station`, and it spends time there too.
     """
 
-    station: Ints
     demand: Ints
+    links: Ints
+    """A row for each route."""
+    link_rates: Floats
+    """Beside `links`: the generation rate on each, for a unit of the route's own."""
+    station: Ints
+    far_station: Ints | None = None
+    pure: Bools
+    """Whether a route has the fidelity that it needs. Any other may carry nothing."""
+    yields: Floats
+    """The supply from each pair that the route's station generates. Over fibres, a column for each station."""
+    worth: Floats
+    """The value to the objective of each such pair."""
     capacity: Floats
     """Of each station."""
-    demand_count: int
-    peak: Floats
-    """What each route supplies with its station's whole capacity."""
-    value: Floats
-    """What that is worth to the objective."""
-    usable: Ints
-    """The routes that can supply something in some plan."""
-    link_count: int
-    links: Ints | None = None
-    far_station: Ints | None = None
     fibres: Fibres | None = None
+    demand_count: int
+    link_count: int
 
     def __len__(self) -> int:
         return len(self.station)
@@ -40,40 +48,53 @@ class Routes:
     def station_count(self) -> int:
         return len(self.capacity)
 
-    def of_demands(self, demands: Bools) -> Ints:
-        """The usable routes of these demands."""
-        return self.usable if demands.all() else self.usable[demands[self.demand[self.usable]]]
+    @property
+    def are_independent(self) -> bool:
+        """Whether each route needs one link of its own, so that demands meet only in their stations and the rules."""
+        return bool(self.links.shape[1] == 1)
+
+    @cached_property
+    def stations(self) -> Ints:
+        """A row for each route, with the one or two stations that it spends time at."""
+        return self.station[:, None] if self.far_station is None else np.c_[self.station, self.far_station]
+
+    def strength(self, yields: Floats) -> Floats:
+        """What each route gives with a station's whole time, from what it gives for each pair."""
+        return np.asarray((self.capacity[self.station] * self.pure * yields.T).T)
+
+    @cached_property
+    def value(self) -> Floats:
+        """What each route is worth with its station's whole time."""
+        return self.strength(self.worth)
 
     def only(self, routes: Ints) -> "Routes":
-        """Just these, numbered from 0, for sharing out the stations."""
-        arrays = {name: getattr(self, name) for name in ("station", "demand", "peak", "value", "links", "far_station")}
-        kept = {name: values[routes] for name, values in arrays.items() if values is not None}
-        return replace(self, **kept, usable=np.arange(len(routes)))
-
-    def links_of(self, routes: Ints) -> Ints:
-        """A row for each of these routes, with its links."""
-        return routes[:, None] if self.links is None else self.links[routes]
+        """Just these routes, numbered from 0."""
+        names = "demand", "links", "link_rates", "station", "far_station", "pure", "yields", "worth"
+        return replace(self, **{name: each[routes] for name in names if (each := getattr(self, name)) is not None})
 
     def opened_by(self, associated: Bools) -> Ints:
         """The routes whose links are all associated."""
-        return np.flatnonzero(associated if self.links is None else associated[self.links].all(axis=1))
+        return np.flatnonzero(reduce(np.logical_and, (associated[links] for links in self.links.T)))
 
-    def open_to(self, draft: Draft) -> Ints:
-        """The routes that a draft's links open to the demands that it serves."""
-        routes = self.opened_by(draft.associated)
-        return routes[draft.served[self.demand[routes]]]
+    def open_to(self, plan: Candidate) -> Ints:
+        """The routes that a plan's links open to the demands that it serves."""
+        routes = self.opened_by(plan.associated)
+        return routes[plan.served[self.demand[routes]]]
 
-    def using(self, rate: Floats, served: Bools) -> Draft:
-        """The draft that associates just the links of the routes with a rate."""
-        if self.links is None:
-            return Draft.of_rates(rate, served)
-        return Draft(rate, mask_of(self.links[rate > 0], self.link_count), served)
+    def using(self, rate: Floats, served: Bools) -> Candidate:
+        """The plan that associates just the links of the routes with a rate."""
+        return Candidate(rate, mask_of(self.links[np.flatnonzero(rate > 0)], self.link_count), served)
 
-    def draft(self, routes: Ints, share: Floats, served: Bools) -> Draft:
-        """The draft in which these routes have these shares of their stations."""
+    def with_shares(self, routes: Ints, share: Floats, served: Bools) -> Candidate:
+        """The plan in which these routes have these shares of their stations."""
         return self.using(spread(routes, share * self.capacity[self.station[routes]], len(self)), served)
 
-    def shares(self, draft: Draft, routes: Ints) -> Floats:
-        """The shares of their stations that these routes have in a draft."""
+    def shares(self, plan: Candidate, routes: Ints) -> Floats:
+        """The shares of their stations that these routes have in a plan."""
         capacity = self.capacity[self.station[routes]]
-        return np.asarray(draft.rate[routes] / np.where(capacity > 0, capacity, np.inf))
+        return np.asarray(plan.rate[routes] / np.where(capacity > 0, capacity, np.inf))
+
+    def values(self, rate: Floats) -> Floats:
+        """What each demand gets at these rates, counted in the objective's worth."""
+        used = np.flatnonzero(rate)
+        return group_sum(self.demand[used], rate[used] * self.worth[used], self.demand_count)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, mask_of
 from qnetfw.model.network import Network
-from qnetfw.model.plan import ROUNDING, TOLERANCE, Draft
+from qnetfw.model.plan import ROUNDING, TOLERANCE, Candidate
 
 NOBODY = -1
 """Stands for the station or user of a row that is about none, or about several."""
@@ -77,29 +77,31 @@ class Constraint:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def activity(self, draft: Draft) -> Floats:
+    def activity(self, candidate: Candidate) -> Floats:
         """Each row's sum."""
-        decided = sum(matrix @ values for matrix, values in self._whole_terms(draft))
-        return np.asarray(decided + self.generation_rate @ draft.rate)
+        decided = sum(matrix @ values for matrix, values in self._whole_terms(candidate))
+        return np.asarray(decided + self.generation_rate @ candidate.rate)
 
-    def excess(self, draft: Draft) -> Floats:
+    def excess(self, candidate: Candidate) -> Floats:
         """How far each row lies above its upper bound or, with a minus sign, below its lower. 0 within tolerance."""
-        activity = self.activity(draft)
+        activity = self.activity(candidate)
         excess: Floats = activity - activity.clip(self.lower, self.upper)
         if excess.any():
-            excess[abs(excess) <= self._tolerance(draft)] = 0
+            excess[abs(excess) <= self._tolerance(candidate)] = 0
         return excess
 
-    def _whole_terms(self, draft: Draft) -> tuple[tuple[Any, Bools], ...]:
-        built = mask_of(self.network.link_station[draft.associated], self.network.station_count)
-        return (self.associated, draft.associated), (self.built, built), (self.served, draft.served)
+    def _whole_terms(self, candidate: Candidate) -> tuple[tuple[Any, Bools], ...]:
+        built = mask_of(self.network.link_station[candidate.associated], self.network.station_count)
+        return (self.associated, candidate.associated), (self.built, built), (self.served, candidate.served)
 
-    def _tolerance(self, draft: Draft) -> Floats:
+    def _tolerance(self, candidate: Candidate) -> Floats:
         """Rates have the tolerance of demands and capacities. The other terms are exact but for rounding."""
         network = self.network
-        noise = _RATE_NOISE * network.capacity[network.link_station] * draft.associated
-        rates = abs(self.generation_rate) @ (TOLERANCE * draft.rate + noise)
-        return np.asarray(rates + ROUNDING * sum(abs(matrix) @ values for matrix, values in self._whole_terms(draft)))
+        noise = _RATE_NOISE * network.capacity[network.link_station] * candidate.associated
+        rates = abs(self.generation_rate) @ (TOLERANCE * candidate.rate + noise)
+        return np.asarray(
+            rates + ROUNDING * sum(abs(matrix) @ values for matrix, values in self._whole_terms(candidate))
+        )
 
     @cached_property
     def only_limits_links(self) -> bool:

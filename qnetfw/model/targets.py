@@ -1,25 +1,19 @@
-"""What availability targets ask of a problem's links, and the single conditions that stand in for them.
+"""What availability targets ask of a model's routes, and the single conditions that stand in for them.
 
 A plan chooses which hours to give up. Methods that know only one condition get two to work with: a plan that holds in
-the `floor` keeps the targets, and every plan that keeps them holds in the `ceilings`.
+the `sufficient` one keeps the targets, and every plan that keeps them holds in the `necessary` ones.
 """
-
-from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, group_top, mask_of, ratio
 from qnetfw.model.climate import Climate, Tier
-from qnetfw.model.conditions import Condition, peak_from
+from qnetfw.model.conditions import Condition
 from qnetfw.model.plan import ROUNDING
-from qnetfw.model.routes import Routes
-
-if TYPE_CHECKING:
-    from qnetfw.model.problem import Problem
+from qnetfw.model.routes import peak_from
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,15 +45,12 @@ class Ceiling(Condition):
 
 
 class Targets:
-    """The tiers, the highest first, on a problem's links."""
+    """The tiers, the highest first, on the routes of normal running. A demand may use its `most_routes` of them."""
 
-    def __init__(self, problem: Problem, climate: Climate, tiers: tuple[Tier, ...]) -> None:
-        self._problem, self.climate, self.tiers = problem, climate, tiers
-        self._network = network = problem.network
-        self._sent = network.capacity[network.link_station] * problem.pure_enough
-        self.tier_of: Ints = np.vstack(
-            [*(tier.demands for tier in tiers), np.ones(network.user_count, np.bool_)]
-        ).argmax(0)
+    def __init__(self, normal: Condition, most_routes: Ints, climate: Climate, tiers: tuple[Tier, ...]) -> None:
+        self._normal, self._most_routes, self.climate, self.tiers = normal, most_routes, climate, tiers
+        self.routes, self._need = normal.routes, normal.need
+        self.tier_of: Ints = np.vstack([*(tier.demands for tier in tiers), np.ones(len(most_routes))]).argmax(0)
         """Each demand's highest tier. One without a target has the index after the last."""
 
     @property
@@ -67,21 +58,17 @@ class Targets:
         """Each demand's target."""
         return np.take([*(tier.target for tier in self.tiers), 0.0], self.tier_of)
 
-    @property
-    def routes(self) -> Routes:
-        return self._problem.routes
-
     def _strength(self, condition: int) -> Floats:
-        return np.asarray((self._sent * self.climate.yields(condition).T).T)
+        return self.routes.strength(self.climate.yields(condition))
 
     def peak(self, condition: int) -> Floats:
-        """What each link supplies in one of the climate's conditions, with its whole station."""
+        """What each route supplies in one of the climate's conditions, with its whole station."""
         return peak_from(self._strength(condition))
 
     def weather(self, tier: int, chain: int, place: int) -> Weather:
         """One of a tier's conditions."""
         own = self.tiers[tier]
-        strength, need = self._strength(int(own.chains[chain][place])), self._network.min_rate * own.demands
+        strength, need = self._strength(int(own.chains[chain][place])), self._need * own.demands
         return Weather(routes=self.routes, strength=strength, need=need, tier=tier, chain=chain, place=place)
 
     @cached_property
@@ -90,39 +77,38 @@ class Targets:
         return np.concatenate(self.tiers[-1].chains)
 
     def _met_alone(self, peak: Floats) -> Bools:
-        user, need = self._network.link_user, self._network.min_rate
-        best = group_top(user, peak, self._problem.limits.max_links)
-        return group_sum(user[best], peak[best], len(need)) >= need * (1 - ROUNDING)
+        demand, need = self.routes.demand, self._need
+        best = group_top(demand, peak, self._most_routes)
+        return group_sum(demand[best], peak[best], len(need)) >= need * (1 - ROUNDING)
 
     @cached_property
     def _kept_alone(self) -> tuple[Bools, Bools]:
-        """Whether each user would keep its target with the best links of each hour, and with each one link."""
-        user, need = self._network.link_user, self._network.min_rate
+        """Whether each demand would keep its target with the best routes of each hour, and with each one route."""
+        demand, need = self.routes.demand, self._need
         allowance = np.array([*(tier.allowance for tier in self.tiers), np.inf])[self.tier_of]
-        user_out, link_out = np.zeros(len(need)), np.zeros(len(user))
+        demand_out, route_out = np.zeros(len(need)), np.zeros(len(demand))
         for condition in self._deciding.tolist():
             peak = self.peak(condition)
             hours = np.array([*(tier.hours[condition] for tier in self.tiers), 0.0])[self.tier_of]
-            user_out += hours * ~self._met_alone(peak)
-            link_out += hours[user] * (peak < need[user] * (1 - ROUNDING))
-        return user_out <= allowance, link_out <= allowance[user]
+            demand_out += hours * ~self._met_alone(peak)
+            route_out += hours[demand] * (peak < need[demand] * (1 - ROUNDING))
+        return demand_out <= allowance, route_out <= allowance[demand]
 
     @cached_property
-    def possible_links(self) -> Bools:
-        """All but those that would be their user's only link, and miss its target."""
-        return np.asarray(self._kept_alone[1] | (self._problem.limits.max_links > 1)[self._network.link_user])
+    def possible_routes(self) -> Bools:
+        """All but those that would be their demand's only route, and miss its target."""
+        return np.asarray(self._kept_alone[1] | (self._most_routes > 1)[self.routes.demand])
 
     @cached_property
-    def possible_users(self) -> Bools:
+    def possible_demands(self) -> Bools:
         """All but those who would miss their targets even if they were the only ones."""
-        network = self._network
-        has_link = mask_of(network.link_user[self.possible_links], network.user_count)
-        return np.asarray(self._kept_alone[0] & (has_link | (network.min_rate == 0)))
+        has_route = mask_of(self.routes.demand[self.possible_routes], len(self._need))
+        return np.asarray(self._kept_alone[0] & (has_route | (self._need == 0)))
 
     @cached_property
     def _worst_first(self) -> Ints:
         """By the users who could be met at all, and then by the links' strength. A chain keeps its order."""
-        need = self._network.min_rate[self._network.link_user]
+        need = self._need[self.routes.demand]
 
         def mildness(condition: int) -> float:
             peak = self.peak(condition)
@@ -132,9 +118,9 @@ class Targets:
         return self._deciding[np.argsort(np.concatenate(by_chain), kind="stable")]
 
     @cached_property
-    def floor(self) -> Condition:
+    def sufficient(self) -> Condition:
         """Each route at its worst in normal running and in the hours that are left, once the worst are given up."""
-        normal, chains = self._problem.normal, self.tiers[-1].chains
+        normal, chains = self._normal, self.tiers[-1].chains
         chain_of = {condition: number for number, chain in enumerate(chains) for condition in chain.tolist()}
         given_up, strength = np.zeros(len(chains), np.intp), normal.strength.copy()
         for number, tier in enumerate(self.tiers):
@@ -150,9 +136,9 @@ class Targets:
         return replace(normal, strength=strength)
 
     @cached_property
-    def ceilings(self) -> tuple[Ceiling, ...]:
+    def necessary(self) -> tuple[Ceiling, ...]:
         """For the tiers in their order. Of those that would have the same, the lowest has all their demands."""
-        normal, order = self._problem.normal, self._worst_first
+        normal, order = self._normal, self._worst_first
         counts = [int(tier.hours[order].cumsum().searchsorted(tier.allowance, "right")) + 1 for tier in self.tiers]
         ceilings = []
         for count, number in {count: number for number, count in enumerate(counts)}.items():
@@ -162,16 +148,16 @@ class Targets:
         return tuple(sorted(ceilings, key=lambda ceiling: ceiling.tier))
 
     @cached_property
-    def own_ceilings(self) -> Condition:
+    def necessary_by_tier(self) -> Condition:
         """Each demand in the ceiling of its own tier. Every plan meets each of them, but maybe not all together."""
-        normal = self._problem.normal
+        normal = self._normal
         strength = normal.strength.copy()
-        for ceiling in self.ceilings[::-1]:
+        for ceiling in self.necessary[::-1]:
             own = (ceiling.need > 0)[normal.routes.demand]
             strength[own] = ceiling.strength[own]
         return replace(normal, strength=strength)
 
     @property
-    def share_one_ceiling(self) -> bool:
-        """Whether every plan meets `own_ceilings` together."""
-        return len(self.ceilings) == 1 and np.array_equal(self.ceilings[0].need, self._network.min_rate)
+    def have_one_ceiling(self) -> bool:
+        """Whether every plan meets `necessary_by_tier` together."""
+        return len(self.necessary) == 1 and np.array_equal(self.necessary[0].need, self._need)

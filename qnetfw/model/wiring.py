@@ -13,10 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, Texts, freeze, group_max, group_min, group_sum, mask_of, ratio
+from qnetfw.model.arrays import Bools, Floats, Ints, Texts, freeze, ratio
 from qnetfw.model.fibres import Fibres
 from qnetfw.model.network import LinkQuality, Network, Pairs
-from qnetfw.model.plan import Draft
 
 _AMBIGUOUS = re.compile(r'^"|(^| )-( |$)')
 
@@ -84,33 +83,18 @@ class Wiring:
             pure &= routes.fidelity >= self.pairs.min_fidelity[self.pair]
         return LinkQuality(success_probability=routes.success_probability * pure, fidelity=routes.fidelity)
 
-    def strength(self, supply: Floats) -> Floats:
+    def by_station(self, supply: Floats) -> Floats:
         """The routes' supply or, where they may have two stations, what each of those could give with all its time."""
         if self.fibres is None:
             return supply
         time = np.ones(self.links.shape) if self.route_quality.link_time is None else self.route_quality.link_time
         crosses = self.stations[:, :1] != self.stations[:, 1:]
-        return np.where(crosses, ratio(supply[:, None], time), supply[:, None])
+        return np.where(crosses, ratio((supply * time.max(axis=1, initial=0))[:, None], time), supply[:, None])
 
-    def has_second_links(self, routes: Bools) -> Bools:
-        """Whether each pair's users may have two links each, and these routes give them that."""
-        pair, enough = self.pair[routes], np.minimum(self.max_links[self.pairs.a], self.max_links[self.pairs.b]) > 1
-        for links in self.links[routes].T * 1.0:
-            enough &= group_min(pair, links, len(enough)) < group_max(pair, links, len(enough))
-        return np.asarray(enough)
-
-    def on_links(self, draft: Draft) -> Draft:
-        """The real links' rates. A user counts as served if all its pairs are."""
-        network, used = self.network, np.flatnonzero(draft.rate)
-        rates = draft.rate[used, None] * self.sent_per_rate(used)
-        rate = group_sum(self.links[used].ravel(), rates.ravel(), network.link_count)
-        waiting = np.r_[self.pairs.a[~draft.served], self.pairs.b[~draft.served]]
-        return Draft(rate, draft.associated, ~mask_of(waiting, network.user_count))
-
-    def sent_per_rate(self, routes: Ints) -> Floats:
-        """The generation rate on each of these routes' links, for each unit of the route's own."""
-        capacity, time = self.network.capacity[self.stations[routes]], self.route_quality.link_time
-        return np.asarray(ratio(capacity, capacity[:, :1]) * (1 if time is None else time[routes]))
+    def link_rates(self) -> Floats:
+        """The generation rate on each route's links, for a unit of the route's own."""
+        capacity, time = self.network.capacity[self.stations], self.route_quality.link_time
+        return np.asarray(ratio(capacity, capacity[:, :1]) * (1 if time is None else time))
 
 
 def pure_links(network: Network, quality: LinkQuality) -> Bools:

@@ -12,7 +12,7 @@ from qnetfw.components import Channel, Solver
 from qnetfw.errors import listed
 from qnetfw.model.arrays import Bools, group_max, jain_index
 from qnetfw.model.forms import LOG_SUM
-from qnetfw.model.plan import TOLERANCE, Draft, Plan
+from qnetfw.model.plan import TOLERANCE, Candidate, Plan
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.calls import called, refuse
 
@@ -34,21 +34,21 @@ class Outcome:
     solve_time: float
 
     @cached_property
-    def draft(self) -> Draft:
+    def candidate(self) -> Candidate:
         """The plan's decisions. Without a plan, nothing is served."""
         return plans.decisions(self.problem, self.plan)
 
     @cached_property
-    def on_links(self) -> Draft:
+    def on_links(self) -> Candidate:
         """Those for the real links and users."""
-        return self.problem.on_links(self.draft)
+        return self.problem.model.on_links(self.candidate)
 
     def totals(self) -> dict[str, float]:
         """The numbers that describe the whole plan. Those that need a plan are NaN without one."""
         totals = dict.fromkeys(_PLAN_TOTALS, math.nan)
         if self.plan.generation_rate is not None:
             rates = self.problem.user_rates(self.plan.generation_rate)[self.served]
-            totals.update(total_rate=float(rates.sum()), cost=self.problem.cost(self.associated))
+            totals.update(total_rate=float(rates.sum()), cost=self.problem.model.assets.cost(self.associated))
             totals["served_users"] = int(self.on_links.served.sum())
             if self.problem.wiring is not None:
                 totals["served_pairs"] = len(rates)
@@ -98,7 +98,7 @@ class Outcome:
         ]
 
     def _backbone_notes(self) -> list[str]:
-        if self.problem.sites.backbone is None or self.problem.routes.fibres is not None:
+        if self.problem.sites.backbone is None or self.problem.model.routes.fibres is not None:
             return []
         return ['topology.backbone has no effect: only key between pairs crosses it, under strategy.relay = "trusted".']
 
@@ -134,7 +134,9 @@ class Outcome:
         if self.objective != -math.inf or self.plan.generation_rate is None:
             return []
         problem = self.problem
-        worthless = self.served & (problem.value_reach > 0) & (problem.user_values(self.plan.generation_rate) == 0)
+        worthless = (
+            self.served & (problem.model.value_reach > 0) & (problem.user_values(self.plan.generation_rate) == 0)
+        )
         return [
             f"The objective is -inf, the utility of no rate, because these {problem.network.user_noun}s receive "
             f"nothing of worth: {listed(problem.network.user_ids[worthless].tolist())}."
@@ -152,8 +154,13 @@ def solve_problem(solver: Solver, problem: Problem) -> Outcome:
 def checked_outcome(solver: Solver, problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     """The outcome of a plan that passes the check."""
     refuse(solver, plans.plan_faults(problem, plan, getattr(solver, "gap", TOLERANCE)))
-    draft = plans.decisions(problem, plan)
-    associated, served = draft.associated, draft.served
+    return outcome_of(problem, plan, solve_time)
+
+
+def outcome_of(problem: Problem, plan: Plan, solve_time: float) -> Outcome:
+    """The outcome of a plan that has been checked."""
+    candidate = plans.decisions(problem, plan)
+    associated, served = candidate.associated, candidate.served
     objective = gap = math.nan
     if plan.generation_rate is not None:
         objective = problem.objective(plan.generation_rate, served, associated)

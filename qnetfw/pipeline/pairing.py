@@ -88,4 +88,4 @@ def route_yields(wiring: Wiring, strategy: Strategy, medium: Medium) -> Floats:
     """What each route supplies in a medium, for each pair that its station sends."""
     changed = rewire(wiring, strategy, medium.channel, medium.network, medium.quality)
     quality = changed.usable_quality
-    return changed.strength(quality.success_probability * goal_in(strategy.demand_in, quality).worth)
+    return changed.by_station(quality.success_probability * goal_in(strategy.demand_in, quality).worth)

@@ -8,7 +8,7 @@ import numpy as np
 from qnetfw.errors import Fault, SpecError, counted, figure, listed
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Bools, Ints, mask_of
-from qnetfw.model.plan import WITH_PLAN, Draft
+from qnetfw.model.plan import WITH_PLAN, Candidate
 from qnetfw.model.problem import Costs, Existing, Problem
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.model.wiring import pair_id
@@ -33,7 +33,7 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     ends = np.array([(station_of[station], user_of[user]) for station, user in known], np.intp).reshape(-1, 2)
     found = sites.links_between(*ends.T)
     links = found[found >= 0]
-    impure = ~problem.associable[links]
+    impure = ~problem.model.assets.associable[links]
     may_have_links = problem.servable if problem.wiring is None else np.ones(sites.user_count, np.bool_)
     of_dropped = ~impure & ~may_have_links[sites.link_user[links]]
     lost = {
@@ -127,13 +127,15 @@ def _link_limits(problem: Problem) -> Constraint:
         (np.ones(sites.link_count), (sites.link_user, np.arange(sites.link_count))),
         (sites.user_count, sites.link_count),
     )
-    return Constraint.of("strategy.connectivity", Rows(associated=of_user, upper=problem.link_limits), sites)
+    return Constraint.of(
+        "strategy.connectivity", Rows(associated=of_user, upper=problem.model.assets.link_limits), sites
+    )
 
 
 def _conflicts(problem: Problem, limit: Constraint, asking: list[Constraint]) -> list[Fault]:
     sites, faults = problem.sites, []
     links = mask_of(np.concatenate([_columns(rule.associated) for rule in asking]), sites.link_count)
-    stations = problem.built(links) | mask_of(
+    stations = problem.model.assets.built(links) | mask_of(
         np.concatenate([_columns(rule.built) for rule in asking]), sites.station_count
     )
     taken = limit.associated @ links + limit.built @ stations
@@ -159,7 +161,7 @@ def _conflicts(problem: Problem, limit: Constraint, asking: list[Constraint]) ->
 def _without_links(problem: Problem, rule: Constraint) -> list[Fault]:
     """For the stations and users that a rule asks for, although other rules forbid every link that they could have."""
     sites, faults = problem.sites, []
-    allowed = problem.associable & ~problem.allowances.forbidden
+    allowed = problem.model.assets.associable & ~problem.model.allowances.forbidden
     needy = (
         sites.min_rate > 0 if sites.pairs is None else mask_of(np.r_[sites.pairs.a, sites.pairs.b], sites.user_count)
     )
@@ -168,8 +170,12 @@ def _without_links(problem: Problem, rule: Constraint) -> list[Fault]:
         (sites.station_ids, sites.link_station, _columns(rule.built)),
         (sites.user_ids, sites.link_user, users[needy[users]]),
     ):
-        for site in np.intersect1d(np.setdiff1d(asked, owner[allowed]), owner[problem.associable]).tolist():
-            own = Draft.of_links(problem.associable & (owner == site), np.zeros(sites.user_count, np.bool_))
+        for site in np.intersect1d(
+            np.setdiff1d(asked, owner[allowed]), owner[problem.model.assets.associable]
+        ).tolist():
+            own = Candidate.of_links(
+                problem.model.assets.associable & (owner == site), np.zeros(sites.user_count, np.bool_)
+            )
             against = [_key(each) for each in problem.rules if (each.excess(own)[each.upper == 0] > 0).any()]
             faults.append(
                 Fault(_key(rule), f"asks for {ids[site]}, but {listed(against)} leaves it no link. Change one of them.")

@@ -34,7 +34,7 @@ def explain(outcome: Outcome, findings: Findings, strategy: Strategy) -> Explana
         of_users, of_pairs = unserved_reasons(problem, ~outcome.served & planned), np.empty(0, object)
     else:
         of_pairs = hopeless_reasons(problem)
-        for pair, reason in crowding_reasons(problem, outcome.draft).items() if planned else ():
+        for pair, reason in crowding_reasons(problem, outcome.candidate).items() if planned else ():
             of_pairs[pair] = reason
         of_users = user_reasons(problem.wiring, of_pairs != "")
     return Explanations(
@@ -52,14 +52,14 @@ def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
     reasons[dropped] = "could be served alone, but competes with other users for capacity."
     if problem.rules:
         reasons[dropped] = f"has good enough links, but no room within the capacities and {rules_named(problem)}."
-    if problem.targets is not None:
+    if problem.model.targets is not None:
         limits = f"the capacities, {rules_named(problem)}" if problem.rules else "the capacities"
         reasons[dropped] = f"cannot keep its target beside the others, within {limits} and the hours to give up."
     links = np.flatnonzero(~problem.servable[network.link_user])
     purest = links[group_top(network.link_user[links], fidelity[links], np.ones(network.user_count, np.intp))]
     purest_of = dict(zip(network.link_user[purest].tolist(), purest.tolist(), strict=True))
     strongest_of: dict[int, list[int]] = {}
-    for link in problem.strongest_links[~problem.servable[network.link_user[problem.strongest_links]]].tolist():
+    for link in problem.model.strongest[~problem.servable[network.link_user[problem.model.strongest]]].tolist():
         strongest_of.setdefault(int(network.link_user[link]), []).append(link)
     unservable = ~problem.servable
     by_weather = unservable & replace(problem, tiers=()).servable if problem.tiers else unservable & False
@@ -94,18 +94,18 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
         wanted, given = apart(needed, fidelity[purest], 3)
         return f"needs fidelity {wanted}; its best link ({named(purest)}) gives {given}."
     links = [link for link in strongest if problem.peak_supply[link] > 0] or [purest]
-    if problem.survive is not None and problem.reach[user] >= demand * (1 - ROUNDING):
+    if problem.survive is not None and problem.model.reach[user] >= demand * (1 - ROUNDING):
         if problem.limits.max_links[user] == 1:
             return "needs a second link to survive an outage, but its link limit is 1."
         if len(links) == 1:
             return f"sees only one station ({named(links[0])}) at its fidelity, so it cannot survive that outage."
-        wanted, given = apart(problem.outage_demand[user], problem.outage_reach[user], 4)
+        wanted, given = apart(problem.model.outage_need[user], problem.model.outage_reach[user], 4)
         lost = named(max(links, key=lambda link: problem.peak_supply[link]))
         return (
             f"needs {wanted} {units} in an outage; without its best link ({lost}) it can get at most {given} {units}."
         )
-    wanted, given = apart(demand, problem.reach[user], 4)
-    if not problem.reach[user] and problem.peak_rate[purest]:
+    wanted, given = apart(demand, problem.model.reach[user], 4)
+    if not problem.model.reach[user] and problem.peak_rate[purest]:
         return (
             f"needs {wanted} {units}; its best link ({named(purest)}) has fidelity {figure(fidelity[purest], 3)}, "
             "which is too low to give any."

@@ -57,10 +57,10 @@ def share_reached(share: float) -> str:
 
 def target_missed(problem: Problem, demand: int, means: str, best: BestAlone) -> str:
     """Why a demand cannot keep its target even alone. `means` names its best links or routes."""
-    assert problem.targets is not None
+    assert problem.model.targets is not None
     return (
         f"needs {figure(problem.network.min_rate[demand])} {problem.demand_units} with an availability of "
-        f"{figure(problem.targets.of_demand[demand], 9)}; {means} would give {share_reached(best.share)}. "
+        f"{figure(problem.model.targets.of_demand[demand], 9)}; {means} would give {share_reached(best.share)}. "
         f"It would be out for {hours_named(problem, best.defeated_in)}."
     )
 
@@ -69,9 +69,11 @@ def _target_line(problem: Problem, obstacle: HighTarget) -> str:
     service, most = obstacle.service, share_reached(obstacle.most)
     users = problem.network.user_ids[np.argsort(service.of_user, kind="stable")]
     hit = listed(users[: np.count_nonzero(service.of_user < 1)].tolist())
-    assert problem.targets is not None
+    assert problem.model.targets is not None
     lowered = (
-        f"it to {most}" if (problem.targets.of_demand > obstacle.most).all() else f"the targets above {most} to that"
+        f"it to {most}"
+        if (problem.model.targets.of_demand > obstacle.most).all()
+        else f"the targets above {most} to that"
     )
     return (
         f"strategy.availability stands in the way: no plan keeps every {problem.network.user_noun}'s target. "

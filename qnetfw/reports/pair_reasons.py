@@ -8,7 +8,7 @@ from qnetfw.analysis.availability import best_alone
 from qnetfw.analysis.crowding import Crowding, find_crowding
 from qnetfw.errors import apart, counted, figure, listed
 from qnetfw.model.arrays import Bools, Ints, Texts, group_max
-from qnetfw.model.plan import ROUNDING, Draft
+from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.problem import Problem
 from qnetfw.model.wiring import Wiring
 from qnetfw.reports.obstacle_words import rules_named, target_missed
@@ -65,24 +65,24 @@ def _route_fault(problem: Problem, wiring: Wiring, pair: int, routes: Ints) -> s
     if wiring.fibres is None and fidelity[purest[0]] < wiring.pairs.min_fidelity[pair]:
         wanted, given = apart(wiring.pairs.min_fidelity[pair], fidelity[purest[0]], 3)
         return f"needs fidelity {wanted}; {_best_routes(wiring, purest)} gives {given}."
-    wanted, given = apart(demand, problem.reach[pair], 4)
-    if not problem.reach[pair] and problem.peak_rate[purest[0]]:
+    wanted, given = apart(demand, problem.model.reach[pair], 4)
+    if not problem.model.reach[pair] and problem.peak_rate[purest[0]]:
         too_low = f"has fidelity {figure(fidelity[purest[0]], 3)}, which is too low to give any"
         return f"needs {wanted} {units}; {_best_routes(wiring, purest)} {too_low}."
-    if problem.reach[pair] < demand * (1 - ROUNDING):
-        strongest = np.intersect1d(problem.strongest_links, routes[problem.peak_supply[routes] > 0])
+    if problem.model.reach[pair] < demand * (1 - ROUNDING):
+        strongest = np.intersect1d(problem.model.strongest, routes[problem.peak_supply[routes] > 0])
         best = _best_routes(wiring, strongest if len(strongest) else purest)
         return f"needs {wanted} {units}; {best} can deliver at most {given} {units}."
-    if problem.outage_reach[pair] and problem.outage_reach[pair] < problem.outage_demand[pair]:
-        wanted, given = apart(problem.outage_demand[pair], problem.outage_reach[pair], 4)
+    if problem.model.outage_reach[pair] and problem.model.outage_reach[pair] < problem.model.outage_need[pair]:
+        wanted, given = apart(problem.model.outage_need[pair], problem.model.outage_reach[pair], 4)
         return f"needs {wanted} {units} in an outage; without its best route it can get at most {given} {units}."
     return "cannot survive every outage: it has no second route on other links, within its users' link limits."
 
 
-def crowding_reasons(problem: Problem, draft: Draft) -> dict[int, str]:
+def crowding_reasons(problem: Problem, candidate: Candidate) -> dict[int, str]:
     """For each pair that a plan leaves out although its routes are good enough."""
-    crowding = find_crowding(problem, draft)
-    left_out = np.flatnonzero(problem.servable & ~draft.served).tolist()
+    crowding = find_crowding(problem, candidate)
+    left_out = np.flatnonzero(problem.servable & ~candidate.served).tolist()
     return {pair: f"is left out: {_crowding_named(problem, crowding.get(pair))}." for pair in left_out}
 
 
@@ -98,7 +98,7 @@ def _crowding_named(problem: Problem, crowding: Crowding | None) -> str:
         return f"on its best route, {listed(causes)}"
     limits = [rules_named(problem)] if problem.rules else []
     limits += ["the outages to survive"] * (problem.survive is not None) + ["the targets"] * bool(problem.tiers)
-    if crowding is not None and problem.has_conditions:
+    if crowding is not None and problem.model.has_requirements:
         limits += [f"that {sites.user_ids[user]} has no link to spare" for user in crowding.tied_users]
     return (
         f"the capacities leave no room for it, given {' and '.join(limits)}"

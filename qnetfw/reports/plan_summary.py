@@ -19,6 +19,13 @@ from qnetfw.results.plan_dataset import link_ends
 
 _REASONS_SHOWN = 200
 
+_ENDINGS = {
+    "patience": ("its gains had dried up", "patience"),
+    "rounds": ("it stopped", "rounds"),
+    "time-limit": ("time ran out", "time_limit_s"),
+}
+"""For each way in which a search can end without a proof: the cause, and the key that decides it."""
+
 
 def plan_lines(result: xr.Dataset, whole: bool) -> list[str]:
     """Totals, then the stations, and the users or the pairs. Unless `whole`, long tables are shortened."""
@@ -44,7 +51,8 @@ def why_no_plan(result: xr.Dataset) -> list[str]:
     solver = stored_strategy(result)["solver"]
     advice = "Use an exact solver: --set strategy.solver=auto."
     if "gap" in solver:
-        advice = "Give it a higher strategy.solver.time_limit_s."
+        _, key = _ENDINGS.get(result.attrs.get("ended_by", ""), _ENDINGS["time-limit"])
+        advice = f"Give it a higher strategy.solver.{key}."
     return [f"No plan: {printable(result.attrs['solver'])} found none, and has no proof that none exists.", advice]
 
 
@@ -74,8 +82,16 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
         *design_rows(result),
         *service_rows(result),
         ("Objective", f"{objective['kind']}: {value} ({proof})"),
-        ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s"),
+        ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s{_ending(result)}"),
     ]
+
+
+def _ending(result: xr.Dataset) -> str:
+    """Why a search ended without a proof, and the key that would let it go on."""
+    if (ended_by := result.attrs.get("ended_by")) not in _ENDINGS:
+        return ""
+    cause, key = _ENDINGS[ended_by]
+    return f"; {cause} after {counted(int(result.attrs['rounds']), 'round')}. To go on, raise strategy.solver.{key}"
 
 
 def _sizes(result: xr.Dataset) -> dict[str, int]:
@@ -160,6 +176,7 @@ def plan_json(result: xr.Dataset) -> dict[str, Any]:
     return {
         **{str(name): text.jsonable(values.values) for name, values in result.items() if not values.ndim},
         "solver": result.attrs["solver"],
+        **{key: text.jsonable(np.asarray(result.attrs[key])) for key in ("ended_by", "rounds") if key in result.attrs},
         "demand_units": result["min_rate"].attrs.get("units"),
         **{f"{name}s": size for name, size in _sizes(result).items()},
         "unserved": demands_of(result).unserved,

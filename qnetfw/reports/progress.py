@@ -1,4 +1,4 @@
-"""One line on a terminal that follows a long solve: its time, best value and gap."""
+"""One line on a terminal that follows a long solve: its time, round, best value and gap."""
 
 import contextlib
 import math
@@ -16,14 +16,24 @@ _QUIET_S = 1.0
 _REFRESH_S = 0.5
 
 
+def time_text(watch: Watch) -> str:
+    """Such as "12 s, round 4, at most 288 s left"."""
+    parts = [f"{watch.seconds:.0f} s"]
+    if watch.round is not None:
+        parts.append(f"round {watch.round}")
+    if watch.deadline is not None and math.isfinite(left := watch.deadline.left):
+        parts.append(f"at most {left:,.0f} s left")
+    return ", ".join(parts)
+
+
 def progress_text(watch: Watch) -> str:
     """Such as "762 users of at most 768, best 9,120 pairs/s, gap 0.021"."""
     problem, plan = watch.problem, watch.plan
     if plan is None or plan.generation_rate is None:
         return "no plan yet"
-    draft = decisions(problem, plan)
-    served = draft.served
-    objective = problem.objective(draft.rate, served, draft.associated)
+    candidate = decisions(problem, plan)
+    served = candidate.served
+    objective = problem.objective(candidate.rate, served, candidate.associated)
     parts = [f"best {figure(objective, 6)} {printable(problem.objective_units)}"]
     if math.isfinite(gap := problem.gap(objective, plan.bound, served)):
         parts.append(f"gap {max(gap, 0):.2g}")
@@ -45,7 +55,7 @@ def showing(watch: Watch) -> Iterator[None]:
             return
         with tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True) as line:
             while not done.is_set():
-                line.set_description_str(f"Solving, {watch.seconds:.0f} s: {progress_text(watch)}")
+                line.set_description_str(f"Solving, {time_text(watch)}: {progress_text(watch)}")
                 done.wait(_REFRESH_S)
 
     follower = threading.Thread(target=follow, daemon=True)

@@ -18,7 +18,7 @@ _IN_DEMAND_UNITS = "pair_min_rate", "pair_rate", "route_rate", "fibre_capacity",
 def pair_variables(outcome: Outcome, service: Service | None, reasons: Texts) -> dict[str, xr.Variable]:
     """With the `COORDINATES`. A backbone is stored even where no pairs use it."""
     problem, sites = outcome.problem, outcome.problem.sites
-    routing = None if problem.wiring is None else find_routing(problem, outcome.draft)
+    routing = None if problem.wiring is None else find_routing(problem, outcome.candidate)
     values: dict[str, np.ndarray] = {}
     if sites.pairs is not None and routing is not None:
         values |= {
@@ -57,7 +57,7 @@ def _route_values(problem: Problem, ways: list[Way]) -> dict[str, np.ndarray]:
         "route_pair": problem.network.user_ids[[way.pair for way in ways]],
         "route_stations": stations,
         "route_rate": np.array([way.supply for way in ways]),
-        **({"route_fidelity": fidelity} if problem.routes.fibres is None else {}),
+        **({"route_fidelity": fidelity} if problem.model.routes.fibres is None else {}),
     }
 
 
@@ -70,6 +70,6 @@ def _routes_in_words(problem: Problem, ways: list[Way]) -> dict[str, Texts]:
         routes[way.pair].append(" > ".join(ids[way.stations]) + " (standby)" * (not way.supply))
         seen[way.pair] |= dict.fromkeys(ids[way.stations] if way.supply else ())
     texts = {"pair_route": np.array(list(map("; ".join, routes)), object)}
-    if problem.routes.fibres is not None:
+    if problem.model.routes.fibres is not None:
         texts["pair_key_seen_by"] = np.array(list(map(", ".join, seen)), object)
     return texts

@@ -54,7 +54,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             "station_price": findings.prices,
             "runs_out": mask_of(network.link_station[contested], stations),
             **position_values("station", network.station_positions),
-            "built": problem.built(outcome.associated),
+            "built": problem.model.assets.built(outcome.associated),
         },
         "user": {
             **user_values(outcome, findings.service),
@@ -122,6 +122,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         attributes(spec_text(single.spec, single.files), components(single.spec), notes)
         | {
             "solver": single.spec.strategy.chosen_solver.kind,
+            **({} if plan.ended_by is None else {"ended_by": plan.ended_by, "rounds": plan.rounds}),
             "snapshot": single.snapshot,
             "diagnosis": "\n".join(texts.diagnosis),
         },

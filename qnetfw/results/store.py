@@ -27,9 +27,9 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     for name, values in list(stored.variables.items()):
         if values.dtype.kind in "OU" and (characters := _as_characters(str(name), values)) is not None:
             stored[name] = characters
-    with replacing(Path(path)) as draft:
+    with replacing(Path(path)) as candidate:
         try:
-            _write(stored, draft)
+            _write(stored, candidate)
         except RuntimeError as error:
             raise write_error(Path(path), f"{error}; the disk may be full") from None
 

@@ -40,14 +40,14 @@ def replacing(path: Path) -> Iterator[Path]:
     if problems := output_problems(path, place="output"):
         raise SpecError(problems)
     target = path.resolve()
-    with scratch_beside(target, path.suffix) as draft:
+    with scratch_beside(target, path.suffix) as candidate:
         try:
-            yield draft
-            with draft.open("rb+") as file:
+            yield candidate
+            with candidate.open("rb+") as file:
                 os.fsync(file.fileno())
             with contextlib.suppress(OSError):  # There may be no earlier file, and some mounts refuse chmod.
-                shutil.copymode(target, draft)
-            draft.replace(target)
+                shutil.copymode(target, candidate)
+            candidate.replace(target)
         except OSError as error:
             if error.errno is None:
                 raise

@@ -5,6 +5,7 @@ docs/solvers.md gives the choices made here.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
@@ -13,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
+from qnetfw.engines.deadline import OutOfTime
 from qnetfw.engines.highs import column_values, new_highs, run_lp
 from qnetfw.engines.milp import MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, group_sum, group_top, mask_of, spread
@@ -50,10 +52,10 @@ class AoMm(Solver):
         if not len(problem.usable_links):
             return Plan(status="feasible", generation_rate=np.zeros(problem.network.link_count), trace=(0.0,))
         steps = _Steps(problem, Deadline(self.time_limit_s))
-        best = steps.rate_step(mask_of(problem.strongest_links, problem.network.link_count)[problem.usable_links])
+        best = steps.rate_step(mask_of(problem.model.strongest, problem.network.link_count)[problem.usable_links])
         trace, stalled = [best.total], 0
         for rule in islice(cycle(_RULES), self.max_iterations):
-            publish(problem, partial(steps.plan, best, trace))
+            publish(problem.model, partial(steps.plan, best, trace))
             if stalled == len(_RULES) or not steps.deadline.left:
                 break
             new = steps.rate_step(steps.association_step(best, rule))
@@ -66,12 +68,13 @@ class AoMm(Solver):
 
 
 def _greedy_plan(problem: Problem) -> Plan:
-    ledger = Ledger(problem, 0.0)
-    offer_greedy(ledger, Deadline(0))
-    if ledger.best is None:
+    ledger = Ledger(problem.model, 0.0)
+    with suppress(OutOfTime):  # It stops at its first plan.
+        offer_greedy(ledger, Deadline(0))
+    if ledger.incumbent is None:
         return Plan(status="no-plan")
     note = "ao-mm ran out of time before it had a plan, so this is a greedy one."
-    return Plan(status="feasible", generation_rate=ledger.best.rate, notes=(note,))
+    return Plan(status="feasible", generation_rate=ledger.incumbent.rate, notes=(note,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ class _Steps:
         network, links = problem.network, problem.usable_links
         self._problem, self.deadline = problem, deadline
         self._station, self._user = network.link_station[links], network.link_user[links]
-        value = problem.criterion.gains(problem)[links]
+        value = problem.criterion.gains(problem.model)[links]
         self._value = value / (value.max() or 1.0) * _BEST_VALUE
         demand, peak = network.min_rate[self._user], problem.peak_rate[links]
         self._surplus = peak / np.maximum(demand, peak / _LARGEST_SURPLUS)

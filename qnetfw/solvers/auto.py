@@ -14,7 +14,7 @@ class Auto(ExactSolver):
     supports = Structured.supports
 
     def delegate(self, needs: frozenset[Feature]) -> Solver:
-        return Structured.model_construct(gap=self.gap, time_limit_s=self.time_limit_s)
+        return Structured.model_construct(**{key: value for key, value in self if key != "kind"})
 
     def solve(self, problem: Problem) -> Plan:
         return self.delegate(self.supports).solve(problem)

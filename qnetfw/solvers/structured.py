@@ -15,4 +15,4 @@ class Structured(ExactSolver):
     libraries = ("highspy",)
 
     def solve(self, problem: Problem) -> Plan:
-        return solve(problem, STRUCTURED, self.gap, self.time_limit_s)
+        return solve(problem, self, STRUCTURED)

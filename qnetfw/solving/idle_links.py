@@ -3,50 +3,53 @@
 import numpy as np
 
 from qnetfw.checks.plans import constraint_faults
-from qnetfw.model.arrays import Bools, Ints, group_top, mask_of
-from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Problem
+from qnetfw.model.arrays import Bools, Ints, group_max, group_top, mask_of
+from qnetfw.model.model import Model
+from qnetfw.model.plan import Candidate
 from qnetfw.solving.rule_sums import RuleSums
 
 
-def without_idle_links(problem: Problem, draft: Draft) -> Draft:
-    """A checked draft less links without a rate, until each that is left is needed by a rule or in some condition."""
-    needed = working = problem.routes.using(draft.rate, draft.served).associated
-    while len(candidates := _next_candidates(problem, draft, needed)):
-        leaner = _pruned(problem, draft, _allowed_by_rules(problem, draft, candidates))
-        gone = draft.associated.sum() > leaner.associated.sum()
-        start_again = gone and not problem.allowances.only_limits  # A rule may want one link only because of another.
-        needed = working if start_again else needed | mask_of(candidates, len(needed))
-        draft = leaner
-    return draft
+def without_idle_links(model: Model, plan: Candidate) -> Candidate:
+    """A checked plan less links without a rate, until each that is left is needed by a rule or in some condition."""
+    needed = working = model.routes.using(plan.rate, plan.served).associated
+    while len(links := _next_to_try(model, plan, needed)):
+        leaner = _pruned(model, plan, _allowed_by_rules(model, plan, links))
+        gone = plan.associated.sum() > leaner.associated.sum()
+        start_again = gone and not model.allowances.only_limits  # A rule may want one link only because of another.
+        needed = working if start_again else needed | mask_of(links, len(needed))
+        plan = leaner
+    return plan
 
 
-def _next_candidates(problem: Problem, draft: Draft, needed: Bools) -> Ints:
+def _next_to_try(model: Model, plan: Candidate, needed: Bools) -> Ints:
     """The costliest and weakest idle links, as many as leave each user the fewest that it can do with."""
-    sites, user = problem.sites, problem.sites.link_user
-    spare = np.bincount(user[draft.associated], minlength=sites.user_count) - problem.fewest_user_links(draft.served)
-    idle = np.flatnonzero(draft.associated & ~needed)
-    peak = problem.link_quality.success_probability[idle] * sites.capacity[sites.link_station[idle]]
-    idle = idle[np.lexsort((peak, -problem.link_cost[idle]))]
+    sites, user, users = model.assets.sites, model.assets.sites.link_user, model.demands.users[plan.served]
+    for_demand = np.repeat(model.fewest_routes[plan.served], users.shape[1]).astype(float)
+    fewest = group_max(users.ravel(), for_demand, sites.user_count)
+    spare = np.bincount(user[plan.associated], minlength=sites.user_count) - fewest.astype(np.intp)
+    routes, strength = model.routes.opened_by(plan.associated), np.zeros(sites.link_count)
+    np.maximum.at(strength, model.routes.links[routes], model.normal.peak[routes, None])
+    idle = np.flatnonzero(plan.associated & ~needed)
+    idle = idle[np.lexsort((strength[idle], -model.assets.link_cost[idle]))]
     return np.sort(idle[group_top(user[idle], -np.arange(len(idle), dtype=float), spare)])
 
 
-def _allowed_by_rules(problem: Problem, draft: Draft, links: Ints) -> Ints:
+def _allowed_by_rules(model: Model, plan: Candidate, links: Ints) -> Ints:
     """Those that the rules let go, one after the other."""
-    if problem.allowances.only_limits:
+    if model.allowances.only_limits:
         return links
-    sums = RuleSums(problem, draft)
-    return np.array([link for link in links.tolist() if sums.attempt({link: 0.0}, {})], np.intp)
+    sums = RuleSums(model, plan)
+    return np.array([link for link in links.tolist() if sums.attempt({link: -1})], np.intp)
 
 
-def _pruned(problem: Problem, draft: Draft, links: Ints) -> Draft:
+def _pruned(model: Model, plan: Candidate, links: Ints) -> Candidate:
     """Without all of these links if that passes the check, or else without what can go of each half."""
     if not len(links):
-        return draft
-    leaner = Draft(draft.rate, draft.associated & ~mask_of(links, len(draft.associated)), draft.served)
-    if not constraint_faults(problem, leaner):
+        return plan
+    leaner = Candidate(plan.rate, plan.associated & ~mask_of(links, len(plan.associated)), plan.served)
+    if not constraint_faults(model, leaner):
         return leaner
     if len(links) == 1:
-        return draft
+        return plan
     first, second = np.array_split(links, 2)
-    return _pruned(problem, _pruned(problem, draft, first), second)
+    return _pruned(model, _pruned(model, plan, first), second)

@@ -1,19 +1,23 @@
-"""What a search knows: its best checked plan, and a bound on each aim.
+"""What a search knows: its best checked plan, the incumbent, and a bound on each objective.
 
-Methods only offer drafts and bounds. Here alone a draft is checked and ranked, and a plan is called optimal.
+Steps only offer candidates and bounds. Here alone a candidate is checked and ranked, and a plan is called optimal.
 """
 
+import logging
 import math
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
-from qnetfw.checks.plans import allowed_gap, constraint_faults
+from qnetfw.checks.plans import constraint_faults
 from qnetfw.model.arrays import Bools
 from qnetfw.model.conditions import Failure
-from qnetfw.model.forms import COUNT, LEVEL, TOTAL, Form
-from qnetfw.model.plan import TOLERANCE, Draft, Plan
-from qnetfw.model.problem import Problem
+from qnetfw.model.forms import COUNT, LEVEL, TOTAL, Form, objectives_of
+from qnetfw.model.model import Model
+from qnetfw.model.parts import Part
+from qnetfw.model.plan import TOLERANCE, Candidate, Plan
 from qnetfw.solving.idle_links import without_idle_links
 from qnetfw.solving.watch import publish
 
@@ -24,10 +28,12 @@ _COARSEST_GRID = 2.5e-4
 """The largest relative step between two floors."""
 _FLOOR_ROUNDING = 4e-9
 """An LP that is held to a floor may miss it by this share."""
-_AIM_WITHIN = 0.999
-"""Methods aim a little inside the gap, so that rounding cannot undo their proof."""
+_WITHIN_GAP = 0.999
+"""Steps close a little more than the gap, so that rounding cannot undo their proof."""
 _LEVEL_WITHIN, _FINE_LEVEL_WITHIN = 0.9, 0.02
 _TOTAL_UNPROVEN = "It is not proven that no plan with this lowest rate has a higher total."
+
+log = logging.getLogger("qnetfw.solving")
 
 
 def level_floor(level: float, gap: float) -> float:
@@ -49,46 +55,55 @@ def _grid_step(gap: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
-    """A checked draft. Of two that serve as many demands, and reach max-min's floor, the higher `merit` wins."""
+    """A checked plan. Of two that serve as many demands, and reach max-min's floor, the higher `merit` wins."""
 
-    draft: Draft
+    plan: Candidate
     scores: dict[Form, float]
     merit: tuple[float, ...]
 
 
 class Ledger:
-    """Bounds on the aims after the count hold for the plans that serve as many demands as the best."""
+    """Bounds on the objectives after the count hold for the plans that serve as many demands as the incumbent."""
 
-    def __init__(self, problem: Problem, gap: float) -> None:
-        self.problem = problem
-        self.gap = allowed_gap(problem, gap)
-        self._parent: Ledger | None = None
+    def __init__(self, model: Model, gap: float, on_better: Callable[[Candidate], object] | None = None) -> None:
+        self.model, self.gap, self.objectives = model, gap, objectives_of(model)
+        self.notes: list[str] = []
+        self.failures: dict[str, Failure] = {}
+        """By name, the conditions in which some proposed plan failed."""
+        self.bounds_disproved = 0
+        self._on_better = on_better
         self._best: _Entry | None = None
         self._level = 0.0
-        self._bounds: dict[Form, tuple[float, ...]] = dict.fromkeys(problem.aims, ())
-        self._ceilings: dict[tuple[Form, int], float] = {}
-        self._notes: list[str] = []
-        self._failures: dict[str, Failure] = {}
+        self._bounds: dict[Form, tuple[float, ...]] = dict.fromkeys(self.objectives, ())
+        self._simple_bounds: dict[tuple[Form, int], float] = {}
+
+    def of_part(self, part: Part, from_incumbent: bool = False) -> "Ledger":
+        """A ledger for a part of the model. Each of its incumbents is offered here too, but none of its bounds."""
+        own = Ledger(part.model, self.gap)
+        if from_incumbent and self.incumbent is not None and own.offer(part.lower(self.incumbent)):
+            own._level = max(own._level, self._level)  # So that both have the same floor.
+        own._on_better = lambda plan: self.offer(part.lift(plan))
+        return own
 
     @property
-    def best(self) -> Draft | None:
+    def incumbent(self) -> Candidate | None:
         """The best plan so far."""
-        return None if self._best is None else self._best.draft
+        return None if self._best is None else self._best.plan
 
     @property
     def served(self) -> Bools:
-        """The demands that the best plan serves or, without a plan, all that could be served alone."""
-        return self.problem.servable if self._best is None else self._best.draft.served
+        """The demands that the incumbent serves or, without one, all that could be served alone."""
+        return self.model.servable if self._best is None else self._best.plan.served
 
     @property
     def count(self) -> int:
-        """The number of demands that the later aims take as given."""
-        return self.problem.routes.demand_count if self._best is None else int(self._best.scores[COUNT])
+        """The number of demands that the later objectives take as given."""
+        return len(self.model.demands) if self._best is None else int(self._best.scores[COUNT])
 
     @property
     def demands_compete(self) -> bool:
-        """Whether the best plan leaves out a demand that could be served alone."""
-        return self.count < self._ceiling(COUNT)
+        """Whether the incumbent leaves out a demand that could be served alone."""
+        return self.count < self._simple_bound(COUNT)
 
     @property
     def floor(self) -> float:
@@ -100,160 +115,131 @@ class Ledger:
         """Whether it is proven that there is no plan."""
         if self._best is not None:
             return False
-        too_few = not self.problem.drop_users and self.bound(COUNT) < self.problem.routes.demand_count
+        too_few = not self.model.drop_users and self.bound(COUNT) < len(self.model.demands)
         return too_few or any(-math.inf in bounds for bounds in self._bounds.values())
 
-    def remark(self, note: str) -> None:
-        """Add a note to the answer."""
-        self._notes.append(note)
+    def record_failure(self, failure: Failure) -> None:
+        """Join a condition's demands to those that have failed in it before."""
+        known = self.failures.get(failure.condition.name, failure)
+        self.failures[failure.condition.name] = Failure(failure.condition, np.union1d(known.demands, failure.demands))
 
-    @property
-    def failures(self) -> tuple[Failure, ...]:
-        """The conditions in which some proposed plan failed."""
-        return tuple(self._failures.values())
-
-    def record_failure(self, failure: Failure) -> bool:
-        """Join a condition's demands to those that have failed in it before. Returns whether any is new."""
-        name = failure.condition.name
-        known = self._failures[name].demands if name in self._failures else failure.demands[:0]
-        self._failures[name] = Failure(failure.condition, np.union1d(known, failure.demands))
-        return len(self._failures[name].demands) > len(known)
-
-    def narrowed(self) -> "Ledger":
-        """A ledger for a search among some of the plans. Its plans come here too, but not its bounds."""
-        narrow = self._copy()
-        narrow._parent = self
-        return narrow
-
-    def _copy(self) -> "Ledger":
-        twin = object.__new__(Ledger)
-        vars(twin).update(vars(self), _bounds=dict(self._bounds))
-        return twin
-
-    def offer(self, draft: Draft | None) -> bool:
-        """Keep a draft if it passes the plan check and beats the best. Returns whether it passed."""
-        if draft is None or (draft := self.leanest(draft)) is None:
+    def offer(self, candidate: Candidate | None) -> bool:
+        """Keep a candidate if it passes the plan check and beats the incumbent. Returns whether it passed."""
+        if candidate is None or (plan := self.leanest(candidate)) is None:
             return False
-        problem = self.problem
-        values = problem.user_values(draft.rate)
-        scores = {aim: aim.score(problem, draft, values) for aim in problem.aims}
-        self._enter(_Entry(draft, scores, problem.criterion.merit(problem, draft, values)))
+        values = self.model.routes.values(plan.rate)
+        scores = {objective: objective.score(self.model, plan, values) for objective in self.objectives}
+        if self._best is None or scores[COUNT] >= self.count:
+            self._enter(_Entry(plan, scores, self.objectives[1].merit(self.model, plan, values)))
         return True
 
-    def leanest(self, draft: Draft) -> Draft | None:
-        """The draft without the links that it has for nothing, if that passes the check."""
-        problem, working = self.problem, self.problem.routes.using(draft.rate, draft.served)
-        if not constraint_faults(problem, working):
+    def leanest(self, candidate: Candidate) -> Candidate | None:
+        """The candidate without the links that it has for nothing, if that passes the check."""
+        model, working = self.model, self.model.routes.using(candidate.rate, candidate.served)
+        if not constraint_faults(model, working):
             return working
-        idle_links_may_help = problem.has_conditions or not problem.allowances.only_limits
-        if not idle_links_may_help or constraint_faults(problem, draft):
+        idle_links_may_help = model.has_requirements or not model.allowances.only_limits
+        if not idle_links_may_help or constraint_faults(model, candidate):
             return None
-        return without_idle_links(problem, draft)
+        return without_idle_links(model, candidate)
 
-    def limit(self, aim: Form, bound: float) -> None:
-        """Record a proven upper bound on an aim's score. It is −∞ if there is no plan."""
+    def limit(self, objective: Form, bound: float) -> None:
+        """Record a proven upper bound on an objective's score. It is −∞ if there is no plan."""
         if bound < math.inf:
-            rounded = aim.rounded(self.problem, bound) if bound > -math.inf else bound
-            self._bounds[aim] = (*self._bounds[aim], rounded)
-            self._publish()
+            self._bounds[objective] += (objective.rounded(self.model, bound) if bound > -math.inf else bound,)
+            self._review_bounds()
 
-    def preview(self, draft: Draft | None, aim: Form, bound: float) -> None:
-        """Publish an engine's interim find. It is not kept, so that the search does not depend on timing."""
-        if self._parent is not None:
-            self._parent.preview(draft, aim, math.inf)
-            return
-        trial = self._copy()
-        trial.limit(aim, bound)
-        trial.offer(draft)
-
-    def reached(self, aim: Form) -> float:
+    def reached(self, objective: Form) -> float:
         """The best score of a checked plan."""
         if self._best is None:
             return -math.inf
-        return self._level if aim is LEVEL else self._best.scores[aim]
+        return self._level if objective is LEVEL else self._best.scores[objective]
 
-    def bound(self, aim: Form) -> float:
-        """The lowest bound that no checked plan has disproved."""
-        reached, lowest = self.reached(aim), math.inf
-        for bound in self._bounds[aim]:
-            if bound < lowest and (bound >= reached or self._above(aim, bound, TOLERANCE) >= reached):
-                lowest = bound
-        if lowest > self.cutoff(aim):
-            lowest = min(lowest, self._ceiling(aim))
-        return max(lowest, reached)
+    def bound(self, objective: Form) -> float:
+        """The lowest bound on an objective's score."""
+        lowest = min(self._bounds[objective], default=math.inf)
+        if lowest > self.cutoff(objective):
+            lowest = min(lowest, self._simple_bound(objective))
+        return max(lowest, self.reached(objective))
 
-    def open_gap(self, aim: Form) -> float:
+    def open_gap(self, objective: Form) -> float:
         """How far the bound lies above the best score, relatively."""
-        return aim.gap(self.problem, self.reached(aim), self.bound(aim), self.served)
+        return objective.gap(self.model, self.reached(objective), self.bound(objective), self.served)
 
-    def target_gap(self, aim: Form) -> float:
-        """The gap that a method should close. Max-min's level leaves room for its floor."""
-        if aim is not LEVEL:
-            return self.gap * _AIM_WITHIN
+    def target_gap(self, objective: Form) -> float:
+        """The gap that a step should close. Max-min's level leaves room for its floor."""
+        if objective is not LEVEL:
+            return self.gap * _WITHIN_GAP
         if self.gap <= FINE_GAP:
             return self.gap * _FINE_LEVEL_WITHIN
         return (self.gap - 2 * _grid_step(self.gap)) * _LEVEL_WITHIN
 
-    def cutoff(self, aim: Form) -> float:
+    def cutoff(self, objective: Form) -> float:
         """Plans that cannot score more than this need not be searched."""
-        return self._above(aim, self.reached(aim), self.target_gap(aim))
+        return self._above(objective, self.reached(objective), self.target_gap(objective))
 
-    def settled(self, aim: Form) -> bool:
+    def settled(self, objective: Form) -> bool:
         """Whether nothing is left to search for."""
-        return self.infeasible if self._best is None else self.bound(aim) <= self.cutoff(aim)
+        return self.infeasible if self._best is None else self.bound(objective) <= self.cutoff(objective)
 
-    def proven(self, aim: Form) -> bool:
-        """Whether the best plan is within the gap of this aim's bound."""
+    def proven(self, objective: Form) -> bool:
+        """Whether the incumbent is within the gap of this objective's bound."""
         if (best := self._best) is None:
             return False
-        if aim is COUNT:
-            return self.bound(aim) == best.scores[aim]
-        return aim.gap(self.problem, best.scores[aim], self.bound(aim), best.draft.served) <= self.gap
+        if objective is COUNT:
+            return self.bound(objective) == best.scores[objective]
+        return objective.gap(self.model, best.scores[objective], self.bound(objective), best.plan.served) <= self.gap
 
     def plan(self) -> Plan:
         """The answer so far."""
         if self.infeasible:
             return Plan(status="infeasible")
-        objective = self.problem.criterion
+        objective, notes = self.objectives[1], tuple(dict.fromkeys(self.notes))
         bound = objective.sign * self.bound(objective) + 0.0  # No negative zero.
-        notes = tuple(dict.fromkeys(self._notes))
-        if (best := self.best) is None:
-            count_is_known = not self.problem.drop_users
+        if (incumbent := self.incumbent) is None:
+            count_is_known = not self.model.drop_users
             return Plan(status="no-plan", bound=bound if count_is_known else math.nan, notes=notes)
-        unproven = [aim for aim in self.problem.aims if not self.proven(aim)]
+        unproven = [objective for objective in self.objectives if not self.proven(objective)]
         return Plan(
             status="feasible" if unproven else "optimal",
-            generation_rate=best.rate,
-            associated=best.associated,
-            served=best.served,
+            generation_rate=incumbent.rate,
+            associated=incumbent.associated,
+            served=incumbent.served,
             bound=bound,
             served_bound=int(self.bound(COUNT)),
             notes=(*notes, _TOTAL_UNPROVEN) if TOTAL in unproven else notes,
         )
 
     def _enter(self, new: _Entry) -> None:
-        if self._parent is not None:
-            self._parent._enter(new)
-        if self._best is not None and new.scores[COUNT] < self.count:
-            return
         if new.scores[COUNT] != self.count:
-            self._bounds |= dict.fromkeys(self.problem.aims[1:], ())
+            self._bounds |= dict.fromkeys(self.objectives[1:], ())
             self._best, self._level = None, 0.0
         self._level = max(self._level, new.scores.get(LEVEL, 0.0))
         least_level = self.floor * (1 - _FLOOR_ROUNDING)
         rivals = [each for each in (self._best, new) if each is not None and each.scores.get(LEVEL, 0) >= least_level]
         self._best = max(rivals, key=lambda entry: entry.merit)
-        self._publish()
+        self._review_bounds()
+        if self._best is new and self._on_better is not None:
+            self._on_better(new.plan)
 
-    def _above(self, aim: Form, score: float, gap: float) -> float:
-        return aim.above(self.problem, score, gap, self.served) if math.isfinite(score) else score
+    def _review_bounds(self) -> None:
+        """If a checked plan disproves a bound, trust none of that objective's. Then publish what is known."""
+        for objective, bounds in self._bounds.items():
+            if bounds and self._above(objective, min(bounds), TOLERANCE) < (reached := self.reached(objective)):
+                log.warning(
+                    "A plan with %.9g disproves the bound %.9g on the %s.", reached, min(bounds), objective.name
+                )
+                self._bounds[objective] = ()
+                self.bounds_disproved += 1
+        now = copy(self)
+        now._bounds = dict(self._bounds)
+        publish(self.model, now.plan)
 
-    def _ceiling(self, aim: Form) -> float:
-        key = aim, 0 if aim is COUNT else self.count
-        if key not in self._ceilings:
-            self._ceilings[key] = aim.ceiling(self.problem, self.count)
-        return self._ceilings[key]
+    def _above(self, objective: Form, score: float, gap: float) -> float:
+        return objective.above(self.model, score, gap, self.served) if math.isfinite(score) else score
 
-    def _publish(self) -> None:
-        if self._parent is None:
-            publish(self.problem, self._copy().plan)
+    def _simple_bound(self, objective: Form) -> float:
+        key = objective, 0 if objective is COUNT else self.count
+        if key not in self._simple_bounds:
+            self._simple_bounds[key] = objective.simple_bound(self.model, self.count)
+        return self._simple_bounds[key]

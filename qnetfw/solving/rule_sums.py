@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qnetfw.model.plan import ROUNDING, Draft
-from qnetfw.model.problem import Problem
+from qnetfw.model.model import Model
+from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.rows import row_widths
-
-Rates = Mapping[int, float]
-"""Some associated links, each with its rate."""
 
 
 @dataclass(frozen=True)
@@ -30,37 +27,34 @@ def _line(matrix: Any, index: int) -> Iterator[tuple[int, float]]:
 
 
 class RuleSums:
-    """It starts from a draft, or else from the empty plan."""
+    """It starts from a plan, or else from the empty plan."""
 
-    def __init__(self, problem: Problem, start: Draft | None = None) -> None:
-        network = problem.sites
-        self.rows = problem.allowances.all_rows
+    def __init__(self, model: Model, start: Candidate | None = None) -> None:
+        network = model.assets.sites
+        self.rows = model.allowances.all_rows
         matrices = {part: getattr(self.rows, part) for part in row_widths(network)}
         self._by_column = {part: matrix.tocsc() for part, matrix in matrices.items() if matrix.nnz}
         self._lower, self._upper = self.rows.lower.tolist(), self.rows.upper.tolist()
-        self._sums = [0.0] * len(self.rows) if start is None else self.rows.activity(problem.on_links(start)).tolist()
+        self._sums = [0.0] * len(self.rows) if start is None else self.rows.activity(model.on_links(start)).tolist()
         self._has_positive = np.any([(matrix > 0).sum(axis=1) for matrix in matrices.values()], axis=0)
         self._has_negative = np.any([(matrix < 0).sum(axis=1) for matrix in matrices.values()], axis=0)
         self._station = network.link_station
         self.links_at = Counter([] if start is None else self._station[start.associated].tolist())
         """Each station's number of associated links."""
 
-    def change(self, before: Rates, after: Rates, served: tuple[int, int] | None = None) -> Change:
-        """The step from some links to others. `served` is a user, with 1 if it joins and −1 if it leaves."""
-        steps: list[tuple[str, int, float]] = [] if served is None else [("served", *served)]
+    def change(
+        self, links: Mapping[int, int], rates: Mapping[int, float] | None = None, users: Mapping[int, int] | None = None
+    ) -> Change:
+        """The step in which these links and served users come, with 1, or go, with −1; and links' rates rise."""
         links_at: dict[int, int] = defaultdict(int)
-        for link in before.keys() | after.keys():
-            if added := (link in after) - (link in before):
-                steps.append(("associated", link, added))
-                links_at[int(self._station[link])] += added
-            steps.append(("generation_rate", link, after.get(link, 0.0) - before.get(link, 0.0)))
-        for station, added in links_at.items():
-            had = self.links_at[station]
-            steps.append(("built", station, bool(had + added) - bool(had)))
+        for link, added in links.items():
+            links_at[int(self._station[link])] += added
+        built = {at: bool(self.links_at[at] + added) - bool(self.links_at[at]) for at, added in links_at.items()}
+        steps = {"associated": links, "generation_rate": rates or {}, "built": built, "served": users or {}}
         sums: dict[int, float] = defaultdict(float)
-        for part, column, amount in steps:
-            if amount and part in self._by_column:
-                for row, entry in _line(self._by_column[part], column):
+        for part, matrix in self._by_column.items():
+            for column, amount in steps[part].items():
+                for row, entry in _line(matrix, column) if amount else ():
                     sums[row] += entry * amount
         return Change(sums, links_at)
 
@@ -74,9 +68,9 @@ class RuleSums:
             self._sums[row] += amount
         self.links_at.update(change.links_at)
 
-    def attempt(self, before: Rates, after: Rates) -> bool:
-        """Take a step if it worsens no row. Returns whether it was taken."""
-        change = self.change(before, after)
+    def attempt(self, links: Mapping[int, int]) -> bool:
+        """Add or remove links if that worsens no row. Returns whether it was done."""
+        change = self.change(links)
         if allowed := not self.worsened(change):
             self.make(change)
         return allowed

@@ -1,163 +1,214 @@
-"""What a solve does. For each aim in turn, it takes the steps below that apply, until the ledger has a proof.
+"""What a solve does. In each round, every objective takes the turn below, until the ledger has a proof.
 
 Every exact solver follows this one schedule. Steps only offer plans and bounds to the ledger, so their order and their
-shares of the time decide how good an answer is, and never whether it is true. docs/solvers.md describes each.
+effort decide how good an answer is, and never whether it is true. docs/solvers.md says what each is for.
 """
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from qnetfw.engines.deadline import Deadline
+from qnetfw.checks.plans import allowed_gap
+from qnetfw.components import ExactSolver
+from qnetfw.engines.deadline import Deadline, OutOfTime
 from qnetfw.engines.highs import highs_engine
-from qnetfw.engines.milp import Engine
-from qnetfw.model.forms import CONCAVE, COST, COUNT, LEVEL, LOG_SUM, SUM, TOTAL, Form
-from qnetfw.model.plan import Plan
+from qnetfw.model.forms import COST, COUNT, LEVEL, SUM, TOTAL, Concave, Form
+from qnetfw.model.model import Model
+from qnetfw.model.plan import Candidate, Ending, Plan
 from qnetfw.model.problem import Problem
-from qnetfw.solving import link_steps, pair_steps, station_steps, tuning, when
-from qnetfw.solving.heuristics.extra_links import add_paying_links
-from qnetfw.solving.heuristics.packing import pack_more, raise_level
-from qnetfw.solving.heuristics.regions import improve_regions
+from qnetfw.solving.bottleneck import decide_levels
+from qnetfw.solving.heuristics.greedy import offer_greedy, place_greedily
+from qnetfw.solving.heuristics.packing import pack
+from qnetfw.solving.heuristics.paying_links import add_paying_links
+from qnetfw.solving.heuristics.rebuilding import rebuild
 from qnetfw.solving.ledger import Ledger
-from qnetfw.solving.relaxations import rounding
-from qnetfw.solving.relaxations.contested import solve_contested
-from qnetfw.solving.search import Method, Step
-from qnetfw.solving.tuning import ALL, BRIEF, FAIR, MOST
-
-_QUICK_PROOF = Step(link_steps.solve_milp, BRIEF, when.milp_comes_first)
-
-_LAST_RESORT = (
-    Step(improve_regions, FAIR, when.has_regions, repeats=True),
-    Step(link_steps.solve_milp, ALL, when.milp_has_a_chance, repeats=True),
-)
-"""These work under any rules."""
-
-_DEMANDS_SERVED = (
-    Step(station_steps.site_greedily, BRIEF, when.stations_matter, urgent=True),
-    Step(link_steps.place_greedily, BRIEF, when.budget_has_no_plan_yet, urgent=True),
-    _QUICK_PROOF,
-    # Within a budget.
-    Step(station_steps.price_stations, BRIEF, when.stations_have_prices),
-    Step(station_steps.afford_demands, MOST, when.has_prices, repeats=True),
-    Step(station_steps.search_stations, BRIEF, when.has_prices_and_plan, repeats=True),
-    Step(station_steps.solve_promising, BRIEF, when.has_promising_stations),
-    # Within capacities and terminals.
-    Step(solve_contested, FAIR, when.large_and_plain),
-    Step(rounding.round_count, MOST, when.lp_sees_the_rules),
-    Step(rounding.round_count, BRIEF, when.count_has_no_better_bound),
-    Step(rounding.solve_on_support, MOST, when.rounding_overlooks_rules),
-    Step(pack_more, MOST, when.is_packing, repeats=True),
-    Step(link_steps.solve_single_links, FAIR, when.far_from_the_bound),
-    *_LAST_RESORT,
+from qnetfw.solving.lp_steps import bound_for_count, branch_on_lp, round_lp, solve_lp, solve_single_links
+from qnetfw.solving.milp_steps import solve_milp, solve_without_capacities
+from qnetfw.solving.neighbourhoods import search_among, search_regions, shorten_links
+from qnetfw.solving.relaxations.branching import Tree
+from qnetfw.solving.relaxations.seat_flow import is_flow, is_single_link_log
+from qnetfw.solving.search import Method, Rounds, Search, Stopping
+from qnetfw.solving.station_steps import (
+    branch_on_stations,
+    price_rates,
+    price_stations,
+    promising_routes,
+    search_stations,
+    spend_budget,
 )
 
-_LEAST_COST = (
-    _QUICK_PROOF,
-    Step(station_steps.price_stations, BRIEF, when.stations_have_prices),
-    Step(station_steps.search_stations, MOST, when.has_prices, repeats=True),
-    Step(station_steps.branch_on_stations, MOST, when.only_stations_matter),
-    Step(station_steps.solve_promising, BRIEF, when.has_promising_stations),
-    *_LAST_RESORT,
-)
-
-_FIRST_RATES = (
-    Step(link_steps.settle_rates, BRIEF, when.rates_are_rough),
-    _QUICK_PROOF,
-    Step(station_steps.spend_budget, FAIR, when.stations_have_prices),
-)
-_BOUND_ON_THE_TOTAL = Step(station_steps.price_total, FAIR, when.short_of_money_or_terminals)
-_PAYING_LINKS = Step(add_paying_links, BRIEF, when.has_design_plan, repeats=True)
-
-_BY_LP = (
-    Step(rounding.solve_root, MOST, when.tight_lp_can_start),
-    Step(rounding.solve_root, BRIEF, when.loose_lp_can_start),
-    Step(rounding.round_locally, BRIEF, when.huge_plain_total),
-    Step(rounding.round_root, MOST, when.worth_a_dive),
-    Step(rounding.bound_for_count, FAIR, when.demands_compete),
-    Step(link_steps.decide_next_level, FAIR, when.has_a_bottleneck, repeats=True),
-    Step(rounding.branch_on_root, MOST, when.worth_a_tree),
-)
-
-_TOTAL_RATE = (
-    Step(rounding.hold_auction, BRIEF, when.suits_an_auction),
-    *_FIRST_RATES,
-    _BOUND_ON_THE_TOTAL,
-    _PAYING_LINKS,
-    *_BY_LP,
-    Step(rounding.solve_on_support, FAIR, when.rounding_overlooks_rules),
-    Step(link_steps.find_first_plan, ALL, when.lp_gave_no_plan, urgent=True),
-    Step(link_steps.solve_single_links, FAIR, when.far_from_the_bound),
-    *_LAST_RESORT,
-)
-
-_FAIR_RATES = (
-    _BOUND_ON_THE_TOTAL,
-    _PAYING_LINKS,
-    *_BY_LP,
-    Step(link_steps.solve_single_links, FAIR, when.far_from_the_bound),
-    *_LAST_RESORT,
-)
-
-_HIGHER_LEVEL = (
-    Step(station_steps.afford_level, FAIR, when.level_has_a_cost, repeats=True),
-    Step(raise_level, BRIEF, when.level_is_packing, repeats=True),
-)
-
-_SUM_OF_UTILITIES = (
-    *_FIRST_RATES,
-    Step(link_steps.solve_single_links, FAIR, when.lp_overlooks_terminals),
-    *_FAIR_RATES,
-)
-
-_OF_USERS = {
-    COUNT: _DEMANDS_SERVED,
-    COST: _LEAST_COST,
-    SUM: _TOTAL_RATE,
-    LEVEL: (*_FIRST_RATES, *_HIGHER_LEVEL, *_FAIR_RATES),
-    TOTAL: (_QUICK_PROOF, *_BY_LP, *_LAST_RESORT),
-    LOG_SUM: _SUM_OF_UTILITIES,
-    CONCAVE: _SUM_OF_UTILITIES,
-}
-
-_PAIRS_BY_REACH = (
-    Step(pair_steps.solve_without_capacities, BRIEF, when.capacities_may_be_ample),
-    Step(pair_steps.close_small_gap, BRIEF, when.capacities_cost_little),
-)
-_PAIRS_PROVEN = (
-    _QUICK_PROOF,
-    Step(pair_steps.rebuild_pairs, BRIEF, when.only_needs_count, repeats=True),
-    Step(pair_steps.improve_neighbourhoods, BRIEF, when.has_regions, repeats=True),
-    Step(link_steps.solve_milp, ALL, when.milp_has_a_chance, repeats=True),
-)
-_PAIRS_SERVED = (
-    Step(pair_steps.connect_greedily, BRIEF, when.always, urgent=True),
-    *_PAIRS_BY_REACH,
-    Step(pair_steps.vary_taste, BRIEF, when.has_plan),
-    Step(pair_steps.share_standby_room, FAIR, when.large_with_outages, repeats=True),
-    *_PAIRS_PROVEN,
-)
-_PAIR_RATES = (Step(pair_steps.open_valuable_routes, BRIEF, when.has_plan), *_PAIRS_PROVEN)
-_OF_PAIRS = {COUNT: _PAIRS_SERVED, COST: (*_PAIRS_BY_REACH, *_PAIRS_PROVEN), TOTAL: _PAIRS_PROVEN}
+_SLOW_LP_ROUND = 4
+"""Under terminals, the level's LP is slow and its bound is loose, so it waits until this round."""
+_TREE_ROUTES = 30_000
+"""On more routes, a sum has too many independent choices for one tree."""
 
 
-def steps(problem: Problem, aim: Form) -> Sequence[Step]:
-    """The users' LPs and local searches give each demand links of its own, so pairs have a shorter list."""
-    return _OF_USERS[aim] if problem.wiring is None else _OF_PAIRS.get(aim, _PAIR_RATES)
+def solve(problem: Problem, options: ExactSolver, method: Method) -> Plan:
+    """The best plan that the search finds before it ends, with its bounds."""
+    model, deadline = problem.model, Deadline(options.time_limit_s)
+    ledger = Ledger(model, allowed_gap(problem, options.gap))
+    rounds = Rounds(method, ledger, ledger.objectives)
+    if model.form == "sum" and len(model.usable) and not (model.drop_users or model.is_design or method.engine_first):
+        with suppress(OutOfTime):  # The paper's own problem: its LP needs no first plan, and usually gives the proof.
+            _gain_by_lp(rounds.turn(SUM, deadline))
+            if ledger.settled(SUM):
+                return replace(ledger.plan(), ended_by="proof", rounds=1)
+        if ledger.incumbent is not None:  # An earlier deadline would have given the greedy plan, so be no worse.
+            offer_greedy(ledger, deadline)
+    ended_by: Ending = "time-limit"
+    with suppress(OutOfTime):
+        ended_by = rounds.run(Stopping(deadline, options.rounds or math.inf, float(options.patience)))
+    return replace(ledger.plan(), ended_by=ended_by, rounds=rounds.completed)
 
 
-STRUCTURED = Method(steps, highs_engine)
+def settle(ledger: Ledger, objectives: Sequence[Form], deadline: Deadline) -> Ledger:
+    """Search some of a ledger's objectives until they are settled or the time is up, as analyses do. Returns it."""
+    with suppress(OutOfTime):
+        Rounds(STRUCTURED, ledger, objectives).run(Stopping(deadline))
+    return ledger
 
 
-def engine_method(engine: Engine) -> Method:
-    """The method of a solver that is built on a MILP engine."""
-    return Method(steps, engine, engine_first=True)
+def take_turn(search: Search) -> None:
+    """One objective's turn. The first round of a large model has only the steps that give a sound plan."""
+    ledger = search.ledger
+    if search.objective is COUNT:
+        _serve_most(search)
+    elif search.objective is COST and (start := ledger.incumbent):
+        _spend_least(search, start)
+        if search.method.chooses_stations and ledger.incumbent:
+            search.whenever((ledger.count, ledger.reached(COST)), shorten_links, ledger.incumbent)
+    elif ledger.incumbent:
+        _gain_most(search, ledger.incumbent)
 
 
-def solve(problem: Problem, method: Method, gap: float, time_limit_s: float | None) -> Plan:
-    """The best plan that can be found in the time, with its bounds."""
-    deadline, ledger = Deadline(time_limit_s), Ledger(problem, gap)
-    if problem.criterion is COST:
-        method.settle(ledger, problem.aims, deadline.part(1 - tuning.FINISH_TIME))
-        link_steps.finish_cheapest(method, ledger, deadline)
-    else:
-        starts_without_a_plan = when.is_plain_total(problem) and not method.engine_first
-        method.settle(ledger, [SUM] if starts_without_a_plan else problem.aims, deadline)
-    return ledger.plan()
+STRUCTURED = Method(take_turn, highs_engine)
+
+
+def _serve_most(search: Search) -> None:
+    """The number of demands. Where all must be served, that is to find a plan or to prove that there is none."""
+    ledger, model = search.ledger, search.model
+    tries = [search.once(place_greedily)]
+    _try_quick_proofs(search)
+    if ledger.settled(COUNT) or _is_first_look(search):
+        return
+    if _buys_stations(search) and (stations := search.once(price_stations)):
+        search.take(search_stations, stations)
+        search.take(search_among, promising_routes(search, stations))
+    elif model.routes.are_independent and (tree := search.once(solve_lp)):
+        tries.append(search.once(round_lp, tree))
+        if model.is_design and _is_packing(model):
+            search.take(search_among, tree.lp.routes[tree.root.routes])
+    fullest = max(filter(None, [ledger.incumbent, *tries]), key=lambda candidate: candidate.count, default=None)
+    if fullest and _is_packing(model):
+        search.take(pack, fullest)
+    if fullest and not model.routes.are_independent:
+        search.take(rebuild, fullest)
+    _fall_back(search)
+
+
+def _spend_least(search: Search, plan: Candidate) -> None:
+    """The cost."""
+    ledger, model = search.ledger, search.model
+    _try_quick_proofs(search)
+    if not model.routes.are_independent:
+        search.take(rebuild, ledger.incumbent or plan)
+    if _is_first_look(search):
+        return
+    if model.is_siting and search.method.chooses_stations and (stations := search.once(price_stations)):
+        if model.routes.are_independent or not ledger.demands_compete:  # If not, the stations alone say too little.
+            search.take(search_stations, stations)
+        if search.take(branch_on_stations, stations, plan):
+            return
+        search.take(search_among, promising_routes(search, stations))
+    _fall_back(search)
+
+
+def _gain_most(search: Search, plan: Candidate) -> None:
+    """An objective that counts rates. Max-min's total has only the steps that keep its floor."""
+    ledger, model, objective, tree = search.ledger, search.model, search.objective, None
+    lp_is_loose = model.form != "sum" and model.allowances.terminals_bind and not is_flow(model)
+    if objective is not TOTAL and model.is_design:
+        search.take(add_paying_links, plan)
+    elif objective is not TOTAL and (ledger.demands_compete or search.method.engine_first or model.form == "concave"):
+        search.once(add_paying_links, plan)  # The LP may be slow to give a plan, or need a good one for its scale.
+    _try_quick_proofs(search)
+    if _is_first_look(search):
+        return
+    if objective is not TOTAL and _buys_stations(search):
+        search.take(spend_budget, ledger.incumbent or plan)
+    if lp_is_loose and _is_packing(model) and objective is LEVEL:
+        search.take(pack, ledger.incumbent or plan)
+    if lp_is_loose and _is_packing(model) and isinstance(objective, Concave) and not is_single_link_log(model):
+        search.once(solve_single_links)
+    if model.routes.are_independent and not (lp_is_loose and objective is LEVEL and search.round < _SLOW_LP_ROUND):
+        tree = _gain_by_lp(search, is_tight=_is_packing(model) and not lp_is_loose)
+    is_short = _buys_stations(search) or (ledger.demands_compete and model.allowances.terminals_bind)
+    if objective is not TOTAL and model.routes.are_independent and is_short:
+        search.once(price_rates)
+    _fall_back(search, tree)
+
+
+def _gain_by_lp(search: Search, is_tight: bool = True) -> Tree | None:
+    """An LP, its rounding and its tree. The LP is tight if it sees all that limits the links."""
+    ledger, model, objective = search.ledger, search.model, search.objective
+    tree = search.once(solve_lp)
+    splits_too_many = objective is LEVEL and model.demands.most_routes.max() == 1
+    if (
+        tree
+        and not splits_too_many
+        and (model.is_design or not tree.lp.complete)
+        and (is_tight or not _is_packing(model))
+    ):
+        search.once(round_lp, tree)
+    if ledger.incumbent and ledger.demands_compete:
+        search.once(bound_for_count, ledger.incumbent)
+    elif objective is LEVEL and not (model.is_design or search.is_small):
+        search.take(decide_levels)
+    # Under max-min, the few demands at the bottleneck decide the gap, however large the network is.
+    has_few_choices = (
+        model.demands.most_routes.max() > 1 if model.form == "max-min" else len(model.usable) <= _TREE_ROUTES
+    )
+    if tree and (tree.lp.complete or (is_tight and has_few_choices and objective is not SUM)):
+        search.take(branch_on_lp, tree)
+    elif tree and is_tight and model.is_design:
+        search.take(search_among, tree.lp.routes[tree.root.routes])
+    return tree
+
+
+def _try_quick_proofs(search: Search) -> None:
+    """The MILPs that often give a proof at once."""
+    model = search.model
+    needs_rates = search.objective.needs_rates or model.has_requirements or model.allowances.on_rates
+    if not (model.routes.are_independent or needs_rates):
+        search.take(search_among, search.take(solve_without_capacities))
+    if _starts_with_milp(search):
+        search.take(solve_milp)
+
+
+def _fall_back(search: Search, tree: Tree | None = None) -> None:
+    """The steps that work under any rules."""
+    ledger, model = search.ledger, search.model
+    if ledger.incumbent and (model.routes.are_independent or search.objective.needs_rates) and not search.is_small:
+        search.take(search_regions, ledger.incumbent)
+    if not _starts_with_milp(search):
+        search.take(solve_milp, tree)
+
+
+def _starts_with_milp(search: Search) -> bool:
+    """On a small design it is the quickest way, and a solver that is named after its engine is expected to use it."""
+    return search.is_small and (search.model.is_design or search.method.engine_first)
+
+
+def _is_first_look(search: Search) -> bool:
+    return search.round == 1 and not search.is_small
+
+
+def _buys_stations(search: Search) -> bool:
+    return search.model.allowances.budget is not None and search.method.chooses_stations
+
+
+def _is_packing(model: Model) -> bool:
+    """Whether a plan is a matter of fitting whole users into stations, within their capacities and terminals."""
+    has_only_limits = model.allowances.only_limits and model.allowances.budget is None
+    return model.routes.are_independent and model.outages is None and has_only_limits

@@ -1,162 +1,172 @@
-"""Runs a schedule: for each aim in turn, the steps that apply, while time is left and a gap is open."""
+"""Runs a schedule in rounds of counted effort. The clock has no say in it, but to cut the sequence short."""
 
 import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Engine
 from qnetfw.model.forms import COUNT, TOTAL, Form
-from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Problem
-from qnetfw.solving import tuning
-from qnetfw.solving.ledger import Ledger
+from qnetfw.model.model import Model
+from qnetfw.model.plan import Ending
+from qnetfw.solving.ledger import Ledger, log
+from qnetfw.solving.watch import publish_round
 
-if TYPE_CHECKING:
-    from qnetfw.solving.relaxations.rounding import Root
-    from qnetfw.solving.station_steps import StationSearch
+P = ParamSpec("P")
+T = TypeVar("T")
 
-_log = logging.getLogger("qnetfw.solving")
+SMALL_ROUTES = 1500
+"""Up to here an LP can hold every column, and the whole MILP is often as quick as any preparation."""
 
-
-@dataclass(frozen=True)
-class Step:
-    """A method, and when it `applies`.
-
-    It gets its `share` of the time that is left for the aim. An `urgent` step runs even if there is none, and
-    one that `repeats` runs again in later rounds, with more effort.
-    """
-
-    run: Callable[["Search", Deadline], object]
-    share: float
-    applies: Callable[["Search"], object]
-    urgent: bool = False
-    repeats: bool = False
+_MOST_ROUNDS = 40
+"""No machine gets through the work of so many, unless no step has anything to do."""
+_WORTHWHILE_RISE, _WORTHWHILE_NARROWING = 2e-3, 0.25
+"""A round gains if it raises a score by the first share for each unit of its effort, or narrows a gap by the second."""
 
 
 @dataclass(frozen=True)
 class Method:
-    """How a solver works. One that has its `engine_first` tries the MILP on a small problem before all else.
+    """How a solver works: the `schedule` of one objective's turn in a round, and the `engine` for its proofs."""
 
-    A part whose stations have been chosen is solved by a method that no longer `chooses_stations`.
-    """
-
-    schedule: Callable[[Problem, Form], Sequence[Step]]
+    schedule: Callable[["Search"], None]
     engine: Engine
     engine_first: bool = False
+    """Whether it tries the whole MILP on every small model before all else."""
     chooses_stations: bool = True
-
-    def settled(
-        self, problem: Problem, aims: Sequence[Form], gap: float, deadline: Deadline, start: Draft | None = None
-    ) -> Ledger:
-        """What this method finds out about some of a problem's aims."""
-        ledger = Ledger(problem, gap)
-        ledger.offer(start)
-        self.settle(ledger, aims, deadline)
-        return ledger
-
-    def settle(self, ledger: Ledger, aims: Sequence[Form], deadline: Deadline) -> None:
-        """Settle the aims in turn. Time that the later ones leave goes back to the earlier."""
-        searches: dict[Form, Search] = {}
-        for _ in range(tuning.PASSES if len(aims) > 1 else 1):
-            for aim in aims:
-                end = deadline if aim is aims[-1] else deadline.part(tuning.AIM_TIME)
-                if aim in searches:
-                    searches[aim].run(end)
-                while aim not in searches or searches[aim].is_outdated:
-                    searches[aim] = Search(self, ledger, aim, ledger.count, ledger.floor)
-                    searches[aim].run(end)
+    """False for a part whose stations have been chosen."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
+class Stopping:
+    """When a search without a proof ends: after so many `rounds`, or so many in a row without a gain."""
+
+    deadline: Deadline
+    rounds: float = math.inf
+    patience: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
 class Search:
-    """The work on one aim, with what its steps leave for one another."""
+    """One objective's turn in one round. Steps take it as their first argument."""
 
     method: Method
     ledger: Ledger
-    aim: Form
-    count: int
-    floor: float
-    """What the earlier aims had reached when this search began."""
-    round: int = 0
-    fullest: Draft | None = None
-    """The draft that serves the most demands, although it may be no plan."""
-    root: "Root | None" = None
-    stations: "StationSearch | None" = None
-    exhausted: bool = False
-    """Whether the MILP has been solved to its end, so that more search can find nothing."""
+    objective: Form
+    deadline: Deadline
+    round: int
+    _kept: dict[object, Any] = field(default_factory=dict)
+    """What steps have worked out in earlier rounds."""
 
     @property
-    def problem(self) -> Problem:
-        return self.ledger.problem
-
-    @property
-    def engine(self) -> Engine:
-        return self.method.engine
+    def model(self) -> Model:
+        return self.ledger.model
 
     @property
     def effort(self) -> int:
-        """How many times more patient than at first a step should be."""
-        return 1 << self.round
+        """How many times the first round's work a step may do."""
+        return 1 << (self.round - 1)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """The turn's own chance, which is the same in every solve."""
+        return np.random.default_rng([self.round, self.ledger.objectives.index(self.objective)])
 
     @property
-    def is_outdated(self) -> bool:
-        """Whether a plan has since done better on an earlier aim, so that what the steps have left no longer holds."""
-        if self.aim is COUNT:
-            return False
-        return self.ledger.count != self.count or (self.aim is TOTAL and self.ledger.floor != self.floor)
+    def is_small(self) -> bool:
+        return len(self.model.eligible) <= SMALL_ROUTES
 
-    @property
-    def _is_over(self) -> bool:
-        return self.is_outdated or self.ledger.settled(self.aim)
+    def take(self, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs) -> T | None:
+        """Run a step, unless the objective is settled."""
+        return None if self.ledger.settled(self.objective) else self.run(step, *inputs, **named)
 
-    def run(self, deadline: Deadline) -> None:
-        """The first round has every step. Under a time limit, further rounds use up the time."""
-        last_start = deadline.part(tuning.LAST_ROUND_WITHIN)
-        while not self._is_over:
-            if self.round == 0:
-                self._first_round(deadline)
-            elif 0 < last_start.left < math.inf and self.round < tuning.ROUNDS and not self.exhausted:
-                self._later_round(deadline)
-            else:
-                return
-            self.round += 1
+    def once(self, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs) -> T | None:
+        """`take` a step that more effort would not improve. Its result is kept until an earlier objective gains."""
+        ledger = self.ledger
+        given = None if self.objective is COUNT else (ledger.count, ledger.floor if self.objective is TOTAL else 0)
+        return None if ledger.settled(self.objective) else self.whenever(given, step, *inputs, **named)
 
-    def _first_round(self, deadline: Deadline) -> None:
-        for step in self.method.schedule(self.problem, self.aim):
-            if step.applies(self) and (step.urgent or deadline.left):
-                self._take(step, deadline.part(step.share))
-                if self._is_over:
-                    return
+    def whenever(
+        self, given: object, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs
+    ) -> T:
+        """Run a step if what it is `given` has changed since its last run. If not, return that run's result."""
+        if (key := (step, self.objective)) not in self._kept or self._kept[key][0] != given:
+            self._kept[key] = given, self.run(step, *inputs, **named)
+        result: T = self._kept[key][1]
+        return result
 
-    def _later_round(self, deadline: Deadline) -> None:
-        """The steps that repeat divide all the time that is left, by their shares."""
-        steps = [step for step in self.method.schedule(self.problem, self.aim) if step.repeats and step.applies(self)]
-        shares = [step.share for step in steps]
-        for number, step in enumerate(steps):
-            if deadline.left and not self._is_over:
-                self._take(step, deadline.part(shares[number] / sum(shares[number:])))
+    def keep(self, make: Callable[[Model], T]) -> T:
+        """A record that steps build up over the whole search, for all objectives."""
+        if make not in self._kept:
+            self._kept[make] = make(self.model)
+        record: T = self._kept[make]
+        return record
 
-    def _take(self, step: Step, deadline: Deadline) -> None:
-        start = time.perf_counter()
-        step.run(self, deadline)
-        if _log.isEnabledFor(logging.DEBUG):
-            ledger, aim = self.ledger, self.aim
-            figures = len(self.problem.routes), time.perf_counter() - start, ledger.reached(aim), ledger.bound(aim)
-            _log.debug("%s, %s on %d routes: %.2f s, best %.9g, bound %.9g", aim.name, step.run.__name__, *figures)
+    def run(self, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs) -> T:
+        """Run a step, and log what it has come to."""
+        start, ledger, objective = time.perf_counter(), self.ledger, self.objective
+        result = step(self, *inputs, **named)
+        if not log.isEnabledFor(logging.DEBUG):
+            return result
+        log.debug(
+            "Round %d, %s, %s on %d routes: %.2f s, best %.9g, bound %.9g",
+            *(self.round, objective.name, step.__name__, len(self.model.routes), time.perf_counter() - start),
+            *(ledger.reached(objective), ledger.bound(objective)),
+        )
+        return result
 
-    def solve(self, problem: Problem, aims: Sequence[Form], deadline: Deadline, start: Draft | None = None) -> Ledger:
-        """What the same method finds out about another problem, such as a part of this one."""
-        return self.method.settled(problem, aims, self.ledger.gap, deadline, start)
+    def solve(self, ledger: Ledger, objectives: Sequence[Form], method: Method | None = None) -> None:
+        """Give the objectives of another model, such as a part, one turn each with the last round's effort."""
+        method, number = method or self.method, max(self.round - 1, 2)
+        for objective in objectives:
+            method.schedule(Search(method, ledger, objective, self.deadline, number))
 
-    def for_served_demands(self) -> Ledger:
-        """The ledger for a search among the plans that serve the very demands that the best one does."""
-        return self.ledger.narrowed() if self.ledger.demands_compete else self.ledger
 
-    def keep_fullest(self, draft: Draft) -> None:
-        """Keep a draft if it serves more demands than any before."""
-        if self.fullest is None or draft.count > self.fullest.count:
-            self.fullest = draft
+class Rounds:
+    """Each round gives every objective a turn, with twice the effort of the last."""
+
+    def __init__(self, method: Method, ledger: Ledger, objectives: Sequence[Form]) -> None:
+        self._method, self._ledger, self._objectives = method, ledger, objectives
+        self._kept: dict[object, Any] = {}
+        self.completed = 0
+
+    def turn(self, objective: Form, deadline: Deadline) -> Search:
+        """An objective's turn in the round that is under way."""
+        return Search(self._method, self._ledger, objective, deadline, self.completed + 1, self._kept)
+
+    def run(self, stopping: Stopping) -> Ending:
+        """Search until there is a reason to end, and return it. At the deadline it raises `OutOfTime`."""
+        ledger, idle_rounds = self._ledger, 0
+        while True:
+            publish_round(ledger.model, self.completed + 1, stopping.deadline)
+            before = self._standing() if self.completed else []
+            for objective in self._objectives:
+                self._method.schedule(self.turn(objective, stopping.deadline))
+            self.completed += 1
+            if all(map(ledger.settled, self._objectives)):
+                return "proof"
+            idle_rounds = 0 if not before or self._has_gained(before) else idle_rounds + 1
+            if self.completed >= min(stopping.rounds, _MOST_ROUNDS):
+                return "rounds"
+            if idle_rounds >= stopping.patience:
+                return "patience"
+            stopping.deadline.check()
+
+    def _standing(self) -> list[tuple[float, float]]:
+        """Each objective's best score and open gap."""
+        return [(self._ledger.reached(each), self._ledger.open_gap(each)) for each in self._objectives]
+
+    def _has_gained(self, before: list[tuple[float, float]]) -> bool:
+        """Whether some objective's score has risen, or its gap has narrowed, by more than next to nothing."""
+        ledger, least_rise = self._ledger, _WORTHWHILE_RISE * 2 ** (self.completed - 1)
+        for objective, (old_score, old_gap) in zip(self._objectives, before, strict=True):
+            score, gap = ledger.reached(objective), ledger.open_gap(objective)
+            has_risen = score > old_score and objective.gap(ledger.model, old_score, score, ledger.served) >= least_rise
+            if has_risen or (gap < old_gap * (1 - _WORTHWHILE_NARROWING) and not ledger.settled(objective)):
+                return True
+        return False

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+from qnetfw.engines.deadline import Deadline
+from qnetfw.model.model import Model
 from qnetfw.model.plan import Plan
 from qnetfw.model.problem import Problem
 
@@ -16,6 +18,9 @@ class Watch:
 
     problem: Problem
     latest: Callable[[], Plan] | None = None
+    round: int | None = None
+    """The round that the search is in, and its `deadline`."""
+    deadline: Deadline | None = None
     _start: float = field(default_factory=time.perf_counter)
 
     @property
@@ -42,8 +47,13 @@ def watching(watch: Watch) -> Iterator[None]:
         _current.reset(token)
 
 
-def publish(problem: Problem, best_plan: Callable[[], Plan]) -> None:
-    """Pass the best plan so far to whoever watches this very problem. Another thread may call for it."""
-    watch = _current.get()
-    if watch is not None and watch.problem is problem:
+def publish(model: Model, best_plan: Callable[[], Plan]) -> None:
+    """Pass the best plan so far to whoever watches this very model. Another thread may call for it."""
+    if (watch := _current.get()) is not None and watch.problem.model is model:
         watch.latest = best_plan
+
+
+def publish_round(model: Model, number: int, deadline: Deadline) -> None:
+    """Tell whoever watches this very model that a round begins."""
+    if (watch := _current.get()) is not None and watch.problem.model is model:
+        watch.round, watch.deadline = number, deadline

@@ -122,7 +122,7 @@ def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, 
     total = float(value.sum(axis=0) @ shares)
     if problem.form == "cost":
         return -float(problem.station_cost[np.unique(station)].sum() + problem.link_cost[links].sum()), total
-    weight = problem.weight[users]
+    weight = problem.model.demands.weight[users]
     if problem.form == "sum" or not users:
         shares = _maximise(weight @ value, rows, sides)
         assert shares is not None
@@ -184,11 +184,11 @@ def _utility_sum(
         everyone = np.ones(problem.network.user_count)
         everyone[users] = values
         with np.errstate(all="ignore"):
-            return np.asarray((curve(everyone) * problem.weight)[users])
+            return np.asarray((curve(everyone) * problem.model.demands.weight)[users])
 
     utility, slope, valued = goal.utility or np.log, goal.slope or np.reciprocal, value.any(axis=1)
     of_nothing = weighted(utility, np.zeros(len(users)))
-    constant = of_nothing[~valued & ((problem.value_reach[users] > 0) | np.isfinite(of_nothing))].sum()
+    constant = of_nothing[~valued & ((problem.model.value_reach[users] > 0) | np.isfinite(of_nothing))].sum()
     at_start = weighted(utility, value @ start)[valued]
     if not valued.any() or not np.isfinite(at_start).all():
         return float(constant + at_start.sum())

@@ -58,7 +58,7 @@ def _rules(problem: Problem, rng: np.random.Generator) -> dict[str, Rows]:
     of_station = network.link_station == np.arange(stations)[:, None]
     of_user = network.link_user == np.arange(users)[:, None]
     one_link, other_link = np.eye(links)[rng.integers(links, size=(2, 1))]
-    capacity, everything = network.capacity.min(), problem.cost(np.ones(links, np.bool_))
+    capacity, everything = network.capacity.min(), problem.model.assets.cost(np.ones(links, np.bool_))
     return {
         "terminals": Rows(associated=of_station, upper=rng.integers(1, users + 1, stations)),
         "budget": Rows(

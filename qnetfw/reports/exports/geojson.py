@@ -20,8 +20,8 @@ def write_geojson(result: xr.Dataset, path: Path, all_links: bool) -> None:
         for each in map_features(result, all_links, "GeoJSON")
     ]
     document = {"type": "FeatureCollection", "features": features}
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(document, ensure_ascii=False, allow_nan=False), encoding="utf-8")
+    with replacing(path) as candidate:
+        candidate.write_text(json.dumps(document, ensure_ascii=False, allow_nan=False), encoding="utf-8")
 
 
 def _geometry(feature: Feature) -> dict[str, Any] | None:

@@ -61,8 +61,8 @@ def write_kml(result: xr.Dataset, path: Path, all_links: bool, zero: str) -> Non
         parent = _add(document, "Folder", name=folder.name)
         for feature in contents[folder]:
             _add_placemark(parent, feature, style, ALTITUDE_MODES[zero])
-    with replacing(path) as draft:
-        ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
+    with replacing(path) as candidate:
+        ElementTree(root).write(candidate, encoding="utf-8", xml_declaration=True)
 
 
 def _folder_of(feature: Feature, siting: bool) -> _Folder:

@@ -1,12 +1,15 @@
 """A problem's MILP as an LP or MPS file that has the objective in physical units."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from qnetfw import limits
-from qnetfw.engines.deadline import Deadline
+from qnetfw.checks.plans import allowed_gap
+from qnetfw.engines.deadline import Deadline, OutOfTime
 from qnetfw.engines.highs import highs_engine
 from qnetfw.errors import SpecError
 from qnetfw.model.conditions import Failure
@@ -14,16 +17,20 @@ from qnetfw.model.forms import COST, COUNT, LEVEL, SUM, Concave
 from qnetfw.model.problem import Problem
 from qnetfw.reports.exports.model_names import block_names
 from qnetfw.reports.exports.model_text import NamedModel, write_model_text
-from qnetfw.solving.milp.formulation import Formulation, Stage
-from qnetfw.solving.milp.proving import first_stage, prove
+from qnetfw.solving.ledger import Ledger
+from qnetfw.solving.milp.formulation import Formulation
+from qnetfw.solving.milp.program import Stage
+from qnetfw.solving.milp.proving import Prover, first_stage
 from qnetfw.solving.milp.rates import offer_best_rates
-from qnetfw.solving.schedule import STRUCTURED
+from qnetfw.solving.schedule import settle
 
 
 def write_model(problem: Problem, path: Path, gap: float, time_limit_s: float | None) -> None:
     """Write the model in the format of the path's suffix, `.lp` or `.mps`."""
     conditions = *_every_outage(problem), *_deciding_weather(problem)
-    model = Formulation(problem, replace(_main_stage(problem, gap, time_limit_s), excluded=(), failures=conditions))
+    model = Formulation(
+        problem.model, replace(_main_stage(problem, gap, time_limit_s), excluded=(), failures=conditions)
+    )
     named = NamedModel(
         milp=replace(model.milp, cost=model.milp.cost * model.unit),
         columns=block_names(problem, model.column_blocks),
@@ -35,22 +42,22 @@ def write_model(problem: Problem, path: Path, gap: float, time_limit_s: float | 
 
 def _every_outage(problem: Problem) -> tuple[Failure, ...]:
     """A solver adds an outage's rows only when it must, but a file needs them all."""
-    if problem.outages is None:
+    if problem.model.outages is None:
         return ()
     links = problem.usable_links
-    outages = problem.outages.touching(links)
+    outages = problem.model.outages.touching(links)
     if (size := len(outages) * len(links)) > limits.MAX_OUTAGE_COLUMNS:
         raise SpecError(
             f"strategy.survive: a copy of the rates for each outage makes {size:,} columns; the limit for an exported "
             f"model is {limits.MAX_OUTAGE_COLUMNS:,}. Export a smaller network, or one without survive."
         )
     everyone = np.arange(problem.network.user_count)
-    return tuple(Failure(problem.outages[outage], everyone) for outage in outages.tolist())
+    return tuple(Failure(problem.model.outages[outage], everyone) for outage in outages.tolist())
 
 
 def _deciding_weather(problem: Problem) -> list[Failure]:
     """For each target, the conditions that it could give up, and the worst that it cannot."""
-    if (targets := problem.targets) is None:
+    if (targets := problem.model.targets) is None:
         return []
     copies = sum(len(chain) for tier in targets.tiers for chain in tier.chains)
     if (size := copies * len(problem.usable_links)) > limits.MAX_OUTAGE_COLUMNS:
@@ -70,17 +77,19 @@ def _main_stage(problem: Problem, gap: float, time_limit_s: float | None) -> Sta
     """A sum or a cost is one model. The others depend on a search: for the count served, the scale and the tangents."""
     deadline, form = Deadline(time_limit_s), problem.criterion
     needs_plan = problem.drop_users or form not in (SUM, COST)
-    ledger = STRUCTURED.settled(problem, (COUNT,) if needs_plan else (), gap, deadline)
+    ledger = settle(Ledger(problem.model, allowed_gap(problem, gap)), (COUNT,) if needs_plan else (), deadline)
     if problem.drop_users and not (ledger.proven(COUNT) or ledger.infeasible):
         raise SpecError("strategy.solver.time_limit_s: the number of users to serve was not settled in time. Raise it.")
-    count = None if ledger.best is None else ledger.count
+    count = None if ledger.incumbent is None else ledger.count
     if form is COST:
-        return Stage(form=COST, scale=COST.scale(problem, None, 0.0), served_count=count)
+        return Stage(form=COST, scale=COST.scale(problem.model, None, 0.0), served_count=count)
     if form is SUM or count == 0:
         return Stage(form=SUM, served_count=count)
     if isinstance(form, Concave):  # Only the MILP's own search finds the tangents that make it tight.
-        if ledger.best is not None:
-            offer_best_rates(ledger, ledger.best, deadline)
-        return prove(ledger, form, highs_engine, deadline)
-    STRUCTURED.settle(ledger, (LEVEL,), deadline)
+        with suppress(OutOfTime):
+            if ledger.incumbent is not None:
+                offer_best_rates(ledger, ledger.incumbent, deadline)
+            return Prover(ledger, form, highs_engine, math.inf, deadline).prove()
+        return first_stage(ledger, form)
+    settle(ledger, (LEVEL,), deadline)
     return first_stage(ledger, LEVEL)

@@ -34,7 +34,7 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
         return [f"{stations[station]},{users[user]}" for station, user in ends]
 
     def route_names(routes: Ints) -> list[str]:
-        return list(map(",".join, zip(*map(link_names, problem.routes.links_of(routes).T), strict=True)))
+        return list(map(",".join, zip(*map(link_names, problem.model.routes.links[routes].T), strict=True)))
 
     def labelled(block: str, of: Ints) -> list[str]:
         if block.startswith((RULE_BLOCK, CARRY_BLOCK)):

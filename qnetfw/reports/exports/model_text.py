@@ -43,12 +43,14 @@ def write_model_text(model: NamedModel, path: Path) -> None:
     """Write the format of the path's suffix."""
     suffix = path.suffix.lower()
     highs = _loaded(_without_empty_sums(model), maximise=model.negated and suffix == ".lp")
-    with replacing(path) as draft, scratch_beside(draft, suffix) as raw:
+    with replacing(path) as candidate, scratch_beside(candidate, suffix) as raw:
         # HiGHS checks no write. A cut file lacks its last word, and one with a piece missing differs from a second.
-        whole = all(_write_to_the_end(highs, each) for each in (raw, draft)) and filecmp.cmp(raw, draft, shallow=False)
+        whole = all(_write_to_the_end(highs, each) for each in (raw, candidate)) and filecmp.cmp(
+            raw, candidate, shallow=False
+        )
         if not whole:
             raise write_error(path, "it was cut short; the disk may be full")
-        with raw.open(encoding="ascii") as lines, draft.open("w", encoding="ascii", newline="\n") as file:
+        with raw.open(encoding="ascii") as lines, candidate.open("w", encoding="ascii", newline="\n") as file:
             file.writelines(_lp_lines(lines) if suffix == ".lp" else _mps_lines(lines, model.negated))
 
 

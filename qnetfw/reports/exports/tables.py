@@ -57,11 +57,11 @@ def _study_table(result: xr.Dataset, row: str) -> pd.DataFrame:
 
 def write_csv(result: xr.Dataset, paths: Mapping[str, Path]) -> None:
     """Write each named table, or none. The files are UTF-8 with a byte-order mark, which spreadsheets need."""
-    with contextlib.ExitStack() as drafts:
+    with contextlib.ExitStack() as candidates:
         for name, path in paths.items():
-            draft = drafts.enter_context(replacing(path))
+            candidate = candidates.enter_context(replacing(path))
             _without_formulas(table(result, name)).to_csv(
-                draft, index=False, encoding="utf-8-sig", lineterminator="\r\n"
+                candidate, index=False, encoding="utf-8-sig", lineterminator="\r\n"
             )
 
 

@@ -29,8 +29,8 @@ def write_report(result: xr.Dataset, path: Path, title: str, along: str | None, 
         plotly=get_plotlyjs(),
         script="\n".join(map(_asset, ("table.js", "map.js", "page.js"))),
     )
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+    with replacing(path) as candidate:
+        candidate.write_text(text, encoding="utf-8")
 
 
 def _asset(name: str) -> str:

@@ -79,5 +79,5 @@ def write_picture(result: xr.Dataset, path: Path, x: str | None, variable: str |
     with matplotlib.rc_context(_COMMAND_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # `plot` has given one warning for them all.
         figure = plot(result, x=x, variable=variable)
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=_DPI)
+        with replacing(path) as candidate:
+            figure.savefig(candidate, dpi=_DPI)

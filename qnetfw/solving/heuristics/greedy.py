@@ -1,148 +1,153 @@
 """Plans that need no LP, and so no time limit: meet the demands one by one, and then spend what is left."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.model.arrays import Floats, Ints, group_best, group_max, group_min, group_sum, mask_of
-from qnetfw.model.plan import ROUNDING, Draft
-from qnetfw.model.problem import Problem
-from qnetfw.solving.heuristics.placing import Option, Options, Placement, Placer
+from qnetfw.model.arrays import Bools, Ints, group_best, group_min, group_sum, mask_of
+from qnetfw.model.forms import COUNT, FORMS
+from qnetfw.model.model import Model
+from qnetfw.model.plan import ROUNDING, Candidate
+from qnetfw.solving.heuristics.orders import follow, place_best_first
+from qnetfw.solving.heuristics.placing import Placer
+from qnetfw.solving.heuristics.prices import Weights, price_list
 from qnetfw.solving.heuristics.repair import enforce_rules, mend_rules
-from qnetfw.solving.heuristics.spare_time import spend_spare, trimmed
+from qnetfw.solving.heuristics.set_covering import claim_greedily
+from qnetfw.solving.heuristics.spare_time import spend_spare
 from qnetfw.solving.ledger import Ledger
+from qnetfw.solving.milp.rates import offer_best_rates
+from qnetfw.solving.relaxations.siting import Siting
 from qnetfw.solving.rule_sums import RuleSums
+from qnetfw.solving.search import Search
 
-_IDLE_PREFERENCE = 1e-3
-"""Of a guide's link that carries nothing. One that carries its demand's whole need has 1."""
-_MET = 1 - 1e-7
-_GUIDED_ORDERS = 2
-
-
-@dataclass(frozen=True, eq=False)
-class _Order:
-    """Demands that need several links get them in their turn or, in a `patient` order, after all others."""
-
-    demands: Ints
-    patient: bool = False
+_FRUGAL = Weights(money=1)
+_LIGHT = Weights(room=300, sharing=0)
+"""Where stations or fibres are scarce, room matters more than links do."""
+_GUIDED_TRIES, _ROUTES_TRIED = 2, 400_000
+"""Once there is a plan, no further order is tried after so many with a guide, or after so many routes in all."""
 
 
-def offer_greedy(ledger: Ledger, deadline: Deadline, guide: Draft | None = None) -> Draft:
+def place_greedily(search: Search) -> Candidate:
+    """The first plan, on stations that are chosen greedily if they matter. Returns the try that serves the most."""
+    ledger, model, tries = search.ledger, search.model, []
+    if model.is_siting and search.method.chooses_stations and model.routes.are_independent:
+        money = price_list(model)
+        guide = claim_greedily(Siting.of(model, model.sufficient, model.servable, money), money.most)
+        tries.append(offer_greedy(ledger, search.deadline, guide))
+        if ledger.incumbent is not None and (model.allowances.budget is not None or not ledger.demands_compete):
+            return tries[0]
+    return max([*tries, offer_greedy(ledger, search.deadline)], key=lambda candidate: candidate.count)
+
+
+def offer_greedy(ledger: Ledger, deadline: Deadline, guide: Candidate | None = None) -> Candidate:
     """Offer greedy plans, and return the one that serves the most, whether or not it passed the check.
 
     It goes on past the deadline until the ledger has a plan. A `guide` need not be one: the demands that it serves
     keep their links where they may, and all prefer its links.
     """
-    problem, drafts = ledger.problem, []
-    for draft in _greedy_drafts(problem, guide):
-        drafts.append(draft)
-        if problem.is_design and problem.criterion.needs_rates:
-            draft = _with_valuable_links(problem, draft, guide)
-        passed = ledger.offer(spend_spare(problem, draft)) or ledger.offer(draft)  # A rule may limit the rates.
-        serves_all = passed and draft.count == np.count_nonzero(problem.servable)
-        if serves_all or (ledger.best is not None and not deadline.left):
+    model, candidates = ledger.model, []
+    enough_tries = min(_GUIDED_TRIES if guide else math.inf, _ROUTES_TRIED / max(len(model.eligible), 1))
+    for candidate in _greedy_candidates(model, guide):
+        candidates.append(candidate)
+        if model.is_design and FORMS[model.form].needs_rates:
+            candidate = with_routes(model, candidate, _valuable_routes(model, candidate, guide))
+        if candidate.count >= ledger.reached(COUNT):
+            offer_with_rates(ledger, candidate)
+        if ledger.incumbent is not None and (len(candidates) >= enough_tries or not ledger.demands_compete):
             break
-    return max(drafts, key=lambda draft: draft.count)
+        if ledger.incumbent is not None:
+            deadline.check()
+    return max(candidates, key=lambda candidate: candidate.count)
 
 
-def first_choices(problem: Problem) -> Draft:
+def offer_with_rates(ledger: Ledger, candidate: Candidate) -> bool:
+    """Offer a candidate with the stations' spare time; or if a rule objects, with the rates that it allows."""
+    if ledger.offer(spend_spare(ledger.model, candidate)):
+        return True
+    if not ledger.model.allowances.on_rates:
+        return False
+    return ledger.offer(candidate) or offer_best_rates(ledger, candidate, Deadline(None)).status == "solved"
+
+
+def on_strongest_routes(model: Model) -> Candidate:
     """Every servable demand gets its need from its strongest route, whether or not there is room."""
-    routes, strongest = problem.routes, problem.strongest_links
-    first = strongest[group_best(routes.demand[strongest], routes.peak[strongest], routes.demand_count)]
-    first = first[problem.servable[routes.demand[first]]]
-    return routes.draft(first, problem.normal.least_shares(first), problem.servable)
+    routes, strongest = model.routes, model.strongest
+    first = strongest[group_best(routes.demand[strongest], model.normal.peak[strongest], routes.demand_count)]
+    first = first[model.servable[routes.demand[first]]]
+    return routes.with_shares(first, model.normal.least_shares(first), model.servable)
 
 
-def _greedy_drafts(problem: Problem, guide: Draft | None) -> Iterator[Draft]:
-    if not problem.is_design:
-        draft = first_choices(problem)
-        if (problem.station_loads(draft.rate) <= problem.routes.capacity * (1 + ROUNDING)).all():
-            yield draft
-    options = Options(problem, None if guide is None else _preference(problem, guide))
-    kept = {} if guide is None or problem.outages is not None else _placements(problem, guide)
-    for order in _orders(problem, options)[: None if guide is None else _GUIDED_ORDERS]:
-        yield _placed(problem, options, kept, order)
+def _greedy_candidates(model: Model, guide: Candidate | None) -> Iterator[Candidate]:
+    """Light needs first serves the most of a crowd. Hard demands first is the likelier to fit everyone."""
+    routes, count = model.routes, len(model.demands)
+    if not model.is_design and guide is None:
+        strongest = on_strongest_routes(model)
+        if (model.station_loads(strongest.rate) <= routes.capacity * (1 + ROUNDING)).all():
+            yield strongest
+    demand, share = routes.demand[model.usable], model.sufficient.least_shares(model.usable)
+    size, choices = group_min(demand, share, count), group_sum(demand, (share <= 1).astype(float), count)
+    least_flexible_first = np.lexsort((-size, np.where(choices, choices, np.inf)))
+    tries = [(_FRUGAL, None), (_FRUGAL, least_flexible_first), (_LIGHT, np.argsort(-size, kind="stable"))]
+    if not routes.are_independent:  # Shared links are chosen for all their demands, so a fixed order is a last resort.
+        first = Weights() if model.allowances.budget is None else _FRUGAL
+        tries = [(first, None), (_LIGHT, None), *([] if model.drop_users else tries[1:])]
+    for weights, order in tries:
+        placer = Placer(model)
+        placer.prices.weigh(weights, guide)
+        fill(placer, guide, order)
+        yield placer.candidate()
+    yield Placer(model).candidate()  # Serving nobody may be the only plan that the rules allow.
 
 
-def _preference(problem: Problem, guide: Draft) -> Floats:
-    routes, preference = problem.routes.opened_by(guide.associated), np.zeros(len(problem.routes))
-    carried = problem.routes.shares(guide, routes) * problem.hardest.covers(routes)
-    preference[routes] = carried.clip(_IDLE_PREFERENCE, 1)
-    return preference
-
-
-def _placements(problem: Problem, guide: Draft) -> dict[int, Placement]:
-    """Of the demands that the guide serves in full, and within their link limits."""
-    routes, guide = problem.routes, trimmed(problem, guide)
-    used = np.flatnonzero(guide.rate)
-    links = np.bincount(routes.demand[used], minlength=routes.demand_count)
-    met = problem.hardest.supplies(guide) >= problem.hardest.need * _MET
-    used = used[(guide.served & met & (links <= problem.limits.max_links))[routes.demand[used]]]
-    options = map(Option, used.tolist(), routes.station[used].tolist(), problem.hardest.least_shares(used).tolist())
-    placements: dict[int, Placement] = defaultdict(Placement)
-    for demand, option, share in zip(routes.demand[used].tolist(), options, routes.shares(guide, used), strict=True):
-        placements[demand].shares[option] = float(share)
-    return placements
-
-
-def _orders(problem: Problem, options: Options) -> list[_Order]:
-    """Small needs first serves the most of a crowd. Hard demands first is the likelier to fit everyone."""
-    routes, usable = problem.routes, problem.routes.usable
-    demand, share = routes.demand[usable], problem.hardest.least_shares(usable)
-    size = group_min(demand, share, routes.demand_count)
-    choices = group_sum(demand, (share <= 1).astype(float), routes.demand_count)
-    favour = group_max(routes.demand[options.first], options.preference[options.first], routes.demand_count)
-
-    def by(*keys: Floats) -> Ints:
-        order = np.lexsort((*keys[::-1], -favour))
-        return order[problem.servable[order]]
-
-    least_flexible = by(np.where(choices, choices, np.inf), -size)
-    return [_Order(by(size), patient=True), _Order(least_flexible), _Order(by(size)), _Order(by(-size))]
-
-
-def _placed(problem: Problem, options: Options, kept: dict[int, Placement], order: _Order) -> Draft:
-    placer, demands = Placer(problem, options), order.demands.tolist()
-    may_demand = placer.sums is not None and placer.sums.may_demand
-    if may_demand:
+def fill(placer: Placer, guide: Candidate | None, order: Ints | None = None) -> None:
+    """Serve all that an empty placer can: as the guide has it, and then in this order or else the best first."""
+    model, sums = placer.model, placer.sums if placer.sums is not None and placer.sums.may_demand else None
+    demands = np.flatnonzero(model.servable) if order is None else order[model.servable[order]]
+    if sums is not None:
         placer.lenient = True
-        mend_rules(placer)
-    for demand, placement in sorted(kept.items(), key=lambda each: len(each[1].shares)):
-        fits = all(share * _MET <= placer.room(option.station) for option, share in placement.shares.items())
-        if fits and demand not in placer.placed:
-            placer.take(demand, placement)
-    if order.patient:
-        placer.place(demands, may_split=False)
-    placer.place(demands)
-    if may_demand:
-        enforce_rules(placer)
-        placer.place(demands)
-    return placer.draft()
+        mend_rules(placer, sums)
+    if guide is not None:
+        follow(placer, guide)
+    for group in (demands[_asked_for(model)[demands]], demands):
+        if order is None:
+            place_best_first(placer, group[~placer.served[group]])
+        if order is not None or model.routes.are_independent or len(group) < len(demands) or not model.drop_users:
+            placer.place(group.tolist())
+    if sums is not None:
+        enforce_rules(placer, sums)
+        placer.place(demands.tolist())
 
 
-def _with_valuable_links(problem: Problem, draft: Draft, guide: Draft | None) -> Draft:
-    """With each station's most valuable link, and the guide's, where link limits and rules allow."""
-    routes, gains = problem.routes, problem.criterion.gains(problem)
-    usable = routes.of_demands(draft.served)
+def _asked_for(model: Model) -> Bools:
+    """The demands that must be served, and those of the users whom a rule may want served."""
+    rows = model.allowances.all_rows
+    entries = rows.served.tocoo()
+    wanted = mask_of(entries.col[(entries.data > 0) & (rows.lower[entries.row] > 0)], model.assets.sites.user_count)
+    return np.asarray(model.demands.must_serve & model.drop_users | model.demands_of(wanted))
+
+
+def _valuable_routes(model: Model, plan: Candidate, guide: Candidate | None) -> Ints:
+    """Each station's most valuable route and the guide's, the best first."""
+    routes, gains, usable = model.routes, FORMS[model.form].gains(model), model.usable_by(plan.served)
     wanted = usable[group_best(routes.station[usable], gains[usable], routes.station_count)]
     if guide is not None:
-        wanted = np.union1d(wanted, usable[guide.associated[usable]])
-    return with_links(problem, draft, wanted[np.argsort(-gains[wanted], kind="stable")])
+        wanted = np.union1d(wanted, np.intersect1d(usable, routes.opened_by(guide.associated), assume_unique=True))
+    return wanted[np.argsort(-gains[wanted], kind="stable")]
 
 
-def with_links(problem: Problem, draft: Draft, wanted: Ints, most_per_station: float = math.inf) -> Draft:
-    """With each of these links in turn, where link limits and rules allow."""
-    routes, sums, added = problem.routes, RuleSums(problem, draft), []
-    places = problem.limits.max_links - np.bincount(routes.demand[draft.associated], minlength=routes.demand_count)
-    added_at = np.zeros(routes.station_count)
-    for route in wanted[~draft.associated[wanted] & (places[routes.demand[wanted]] > 0)].tolist():
-        demand, station = routes.demand[route], routes.station[route]
-        if places[demand] > 0 and added_at[station] < most_per_station and sums.attempt({}, {route: 0.0}):
-            places[demand] -= 1
-            added_at[station] += 1
-            added.append(route)
-    return replace(draft, associated=draft.associated | mask_of(np.array(added, np.intp), len(routes)))
+def with_routes(model: Model, plan: Candidate, wanted: Ints, most_per_station: float = math.inf) -> Candidate:
+    """The plan with the links of each of these routes in turn, where link limits and rules allow."""
+    routes, user, sums = model.routes, model.assets.sites.link_user, RuleSums(model, plan)
+    associated, links_left = plan.associated.copy(), model.assets.links_left(plan.associated)
+    links, added_at = routes.links[wanted], np.zeros(routes.station_count)
+    for route in wanted[(associated[links] | (links_left[user[links]] > 0)).all(axis=1)].tolist():
+        new = [link for link in routes.links[route].tolist() if not associated[link]]
+        has_place = added_at[routes.station[route]] < most_per_station and all(links_left[user[link]] for link in new)
+        if new and has_place and sums.attempt(dict.fromkeys(new, 1)):
+            associated[new] = True
+            links_left[user[new]] -= 1
+            added_at[routes.station[route]] += 1
+    return replace(plan, associated=associated)

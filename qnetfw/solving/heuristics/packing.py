@@ -10,60 +10,60 @@ import numpy as np
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats, Ints, group_best, group_sum, group_top, ratio
 from qnetfw.model.forms import COUNT, LEVEL
-from qnetfw.model.plan import ROUNDING, Draft
-from qnetfw.model.problem import Problem
+from qnetfw.model.model import Model
+from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.solving.heuristics.greedy import offer_greedy
 from qnetfw.solving.heuristics.spare_time import spend_spare, trimmed
 from qnetfw.solving.search import Search
+from qnetfw.solving.threshold import search_threshold
 
 _OPTIONS = 16
 """The number of its strongest links that a user may move to."""
 _TOO_LARGE = 1e6
 """The size of a user at a station that cannot take it."""
-_THRIFT = 0.05
+_LIGHTNESS = 0.05
 """Of two trades that lower the overload about equally, the one that uses less capacity wins."""
 _WEIGHT_GROWTH = 1.25
 _HEAVIEST = 1e6
-_FIRST_STEPS = 8
-_STEPS_GROWTH = 3
-_PATIENCE_PER_USER = 40
-"""The search gives up after this many steps for each user without a better plan."""
-_LEVEL_STEPS_PER_USER = 5
-_FIRST_RISE, _LEAST_RISE = 0.02, 1e-5
-_EASY, _RISE_GROWTH = 0.02, 1.5
-"""After a repair that took this small a share of its steps, the next rise is larger."""
+_FIRST_MOVES, _MOVES_GROWTH = 8, 3
+"""How many moves may make room for one more user in the first pass, and how that grows with each pass."""
+_MOVES, _MOVES_PER_USER = 800, 2
+"""The moves for each unit of effort. A small network needs no more than so many for each user."""
+_LEVEL_MOVES, _LEVEL_MOVES_PER_USER = 100, 1
+"""The same for one level."""
+_FIRST_RISE, _LEAST_RISE = 0.02, 1e-3
 
 
 class Packing:
     """Where each user is. A user with no place, or with several links that stay as they are, is `outside`."""
 
-    def __init__(self, problem: Problem, draft: Draft, score: Floats, seed: int) -> None:
-        routes = problem.routes
-        self._routes, self._rng = routes, np.random.default_rng(seed)
-        self.outside, users = routes.station_count, routes.demand_count
-        user, used = routes.demand, draft.rate > 0
+    def __init__(self, model: Model, plan: Candidate, score: Floats, rng: np.random.Generator) -> None:
+        routes, used = model.routes, plan.rate > 0
+        self._routes, self._rng = routes, rng
+        self.outside, users, user = routes.station_count, routes.demand_count, routes.demand
         split = np.bincount(user[used], minlength=users) > 1
-        self._fixed = Draft.of_rates(draft.rate * split[user], draft.served & (split | (problem.normal.need == 0)))
-        self._room = np.r_[1 - ratio(problem.station_loads(self._fixed.rate), routes.capacity), np.inf]
-        terminals = problem.allowances.terminals
-        fixed_links = np.bincount(routes.station[self._fixed.associated], minlength=self.outside)
-        self._terminals = np.r_[terminals - fixed_links, np.inf]
+        self._fixed = routes.using(plan.rate * split[user], plan.served & (split | (model.demands.need == 0)))
+        self._room = np.r_[1 - ratio(model.station_loads(self._fixed.rate), routes.capacity), np.inf]
+        terminals = model.allowances.terminals
+        self._terminals = np.r_[
+            terminals - np.bincount(routes.station[used & split[user]], minlength=self.outside), np.inf
+        ]
         self._terminal_size = np.r_[1 / np.maximum(terminals, 1), 0]
         """A user without a terminal is as bad as an overload of this size."""
-        links = routes.usable[~split[user[routes.usable]] & ~problem.allowances.forbidden[routes.usable]]
-        ranking = np.where(used[links], np.inf, score[links])
-        links = links[group_top(user[links], ranking, np.full(users, _OPTIONS))]
-        self.links = links[np.lexsort((-score[links], user[links]))]
-        self.user, self.station = user[self.links], routes.station[self.links]
+        options = model.permitted[~split[user[model.permitted]]]
+        ranking = np.where(used[options], np.inf, score[options])
+        options = options[group_top(user[options], ranking, np.full(users, _OPTIONS))]
+        self.routes = options[np.lexsort((-score[options], user[options]))]
+        self.user, self.station = user[self.routes], routes.station[self.routes]
         self._first_of_user = self.user.searchsorted(np.arange(users + 1))
         self._by_station = np.argsort(self.station, kind="stable")
         self._first_of_station = self.station[self._by_station].searchsorted(np.arange(self.outside + 1))
         self.place = np.full(users, self.outside)
-        self.place[self.user[used[self.links]]] = self.station[used[self.links]]
-        self.steps = 0
+        self.place[self.user[used[self.routes]]] = self.station[used[self.routes]]
+        self.moves = 0
 
     def resize(self, size: Floats) -> None:
-        """Set the share of its station that each of `links` would take."""
+        """Set the share of its station that each of `routes` would take."""
         self._size = np.minimum(size, _TOO_LARGE)
         self.move_all(self.place)
 
@@ -76,7 +76,7 @@ class Packing:
         self._crowd = np.bincount(self.place, minlength=self.outside + 1) - self._terminals
 
     def best_options(self) -> Ints:
-        """Each user's first option, as an index into `links`."""
+        """Each user's first option, as an index into `routes`."""
         return np.flatnonzero(np.diff(self.user, prepend=-1))
 
     def move(self, user: int, station: int, size: float) -> None:
@@ -87,14 +87,15 @@ class Packing:
         self._crowd[station] += 1
         self.place[user], self._taken[user] = station, size
 
-    def repair(self, steps: int, deadline: Deadline) -> bool:
-        """Try to end every overload within this many steps."""
+    def repair(self, moves: int, deadline: Deadline) -> bool:
+        """Try to end every overload within this many moves."""
         weight = np.ones(self.outside + 1)
-        for _ in range(steps):
+        for _ in range(moves):
             overloaded = self._overloaded()
-            if not len(overloaded) or not deadline.left:
+            if not len(overloaded):
                 break
-            self.steps += 1
+            deadline.check()
+            self.moves += 1
             station = int(overloaded[self._rng.integers(len(overloaded))])
             if not self._relieve(station, weight):
                 weight[station] = min(weight[station] * _WEIGHT_GROWTH, _HEAVIEST)
@@ -103,12 +104,12 @@ class Packing:
     def _overloaded(self) -> Ints:
         return np.flatnonzero((self._excess > ROUNDING) | (self._crowd > 0))
 
-    def draft(self) -> Draft:
+    def candidate(self) -> Candidate:
         """The plan in which each placed user takes just its size."""
         chosen = self._chosen()
         served = self._fixed.served | (self.place != self.outside)
-        placed = self._routes.draft(self.links[chosen], self._size[chosen], served)
-        return Draft.of_rates(placed.rate + self._fixed.rate, served)
+        placed = self._routes.with_shares(self.routes[chosen], self._size[chosen], served)
+        return self._routes.using(placed.rate + self._fixed.rate, served)
 
     def _chosen(self) -> Ints:
         return np.flatnonzero(self.place[self.user] == self.station)
@@ -136,7 +137,7 @@ class Packing:
         gain = relief - burden
         freed = weight[station] * self._terminal_size[station] * (self._crowd[station] > 0)
         gain[:, len(partners) :] += freed - (weight * self._terminal_size * (self._crowd >= 0))[open_places]
-        merit = np.where(gain > ROUNDING, gain - _THRIFT * weight[station] * (change_here + change_there), -np.inf)
+        merit = np.where(gain > ROUNDING, gain - _LIGHTNESS * weight[station] * (change_here + change_there), -np.inf)
         leaver, trade = divmod(int(merit.argmax()), len(target))
         if merit[leaver, trade] == -np.inf:
             return False
@@ -156,53 +157,52 @@ class Packing:
         return sizes
 
 
-def pack_more(search: Search, deadline: Deadline) -> None:
-    """Add the users whom the fullest draft leaves out, one at a time and with growing effort."""
-    ledger, problem = search.ledger, search.problem
-    start = max(filter(None, (ledger.best, search.fullest)), key=lambda draft: draft.count)
-    packing = Packing(problem, trimmed(problem, start), problem.hardest.peak, search.round)
-    size = problem.hardest.least_shares(packing.links)
+def pack(search: Search, start: Candidate) -> None:
+    """From this candidate, pack more users in; or under max-min, the same users at a higher level."""
+    (_pack_more if search.objective is COUNT else _raise_level)(search, start)
+
+
+def _pack_more(search: Search, start: Candidate) -> None:
+    """Add the users whom a candidate leaves out, one at a time and the smallest first, in ever more patient passes."""
+    ledger, model = search.ledger, search.model
+    packing = Packing(model, trimmed(model, start), model.sufficient.peak, search.random)
+    size = model.sufficient.least_shares(packing.routes)
     packing.resize(size)
     entries = packing.best_options()
     entries = entries[(size[entries] > 0) & (size[entries] <= 1)]
     entries = entries[np.argsort(size[entries], kind="stable")]
     count, most = start.count, ledger.bound(COUNT)
-    patience = _PATIENCE_PER_USER * len(entries) * search.effort
-    steps, last_gain = _FIRST_STEPS, 0
-    while count < most and packing.steps - last_gain < patience and steps < patience and deadline.left:
+    most_moves, moves_each = min(_MOVES, _MOVES_PER_USER * len(entries)) * search.effort, _FIRST_MOVES
+    while count < most and packing.moves < most_moves and moves_each < most_moves:
+        count_before = count
         for entry in entries[packing.place[packing.user[entries]] == packing.outside]:
-            if count == most or packing.steps - last_gain >= patience or not deadline.left:
-                break
-            if packing.place[packing.user[entry]] != packing.outside:
-                continue
-            before = packing.place.copy()
-            packing.move(packing.user[entry], packing.station[entry], size[entry])
-            if packing.repair(steps, deadline):
-                count, last_gain = count + 1, packing.steps
-            else:
-                packing.move_all(before)
-        search.keep_fullest(offer_greedy(ledger, deadline, packing.draft()))
-        steps *= _STEPS_GROWTH
+            if count < most and packing.moves < most_moves and packing.place[packing.user[entry]] == packing.outside:
+                before = packing.place.copy()
+                packing.move(packing.user[entry], packing.station[entry], size[entry])
+                if packing.repair(moves_each, search.deadline):
+                    count += 1
+                else:
+                    packing.move_all(before)
+        if count > count_before:
+            offer_greedy(ledger, search.deadline, packing.candidate())
+        moves_each *= _MOVES_GROWTH
 
 
-def raise_level(search: Search, deadline: Deadline) -> None:
+def _raise_level(search: Search, plan: Candidate) -> None:
     """Under max-min, with each user on its main link alone: ask a little more for everyone, and repair."""
-    ledger, problem = search.ledger, search.problem
-    assert ledger.best is not None
-    routes, used = problem.routes, np.flatnonzero(ledger.best.rate)
-    supplied = routes.shares(ledger.best, used) * problem.hardest.peak[used]
+    ledger, model, routes, used = search.ledger, search.model, search.model.routes, np.flatnonzero(plan.rate)
+    supplied = routes.shares(plan, used) * model.sufficient.peak[used]
     main = used[group_best(routes.demand[used], supplied, routes.demand_count)]
-    packing = Packing(problem, routes.draft(main, np.ones(len(main)), ledger.served), routes.value, search.round)
-    for_need = problem.hardest.least_shares(packing.links)
-    steps = _LEVEL_STEPS_PER_USER * ledger.count * search.effort
-    rise = _FIRST_RISE
-    while rise > _LEAST_RISE and ledger.reached(LEVEL) > 0 and not ledger.settled(LEVEL) and deadline.left:
-        reached, before, steps_before = ledger.reached(LEVEL), packing.place.copy(), packing.steps
-        level = reached * (1 + rise)
-        packing.resize(np.maximum(for_need, LEVEL.condition(problem, level).least_shares(packing.links)))
-        repaired = level <= ledger.bound(LEVEL) and packing.repair(steps, deadline)
-        if not (repaired and ledger.offer(spend_spare(problem, packing.draft())) and ledger.floor > reached):
-            packing.move_all(before)
-            rise /= _STEPS_GROWTH
-        elif packing.steps - steps_before < steps * _EASY:
-            rise *= _RISE_GROWTH
+    packing = Packing(model, routes.with_shares(main, np.ones(len(main)), plan.served), routes.value, search.random)
+    for_need = model.sufficient.least_shares(packing.routes)
+    moves = min(_LEVEL_MOVES, _LEVEL_MOVES_PER_USER * plan.count) * search.effort
+
+    def can_be_packed(level: float) -> bool:
+        before = packing.place.copy()
+        packing.resize(np.maximum(for_need, LEVEL.condition(model, level).least_shares(packing.routes)))
+        if packing.repair(moves, search.deadline) and ledger.offer(spend_spare(model, packing.candidate())):
+            return True
+        packing.move_all(before)
+        return False
+
+    search_threshold(search, can_be_packed, max(ledger.target_gap(LEVEL), _LEAST_RISE), _FIRST_RISE)

@@ -1,258 +1,295 @@
-"""A plan that grows by one demand at a time, as far as capacities, rules and outages allow."""
+"""A plan that grows and shrinks by one demand at a time, as far as link limits, capacities, rules and outages allow."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import islice, permutations
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from qnetfw.model.arrays import Floats, Ints, group_best, mask_of
-from qnetfw.model.forms import COST
-from qnetfw.model.plan import ROUNDING, Draft
-from qnetfw.model.problem import Problem
+from qnetfw.model.arrays import Bools, Floats, Ints, group_sum
+from qnetfw.model.model import Model
+from qnetfw.model.plan import ROUNDING, Candidate
+from qnetfw.model.rows import NOBODY
+from qnetfw.solving.heuristics.prices import Prices
+from qnetfw.solving.heuristics.room import Room, Uses, Way
 from qnetfw.solving.rule_sums import Change, RuleSums
 
-_FULL = 1 + ROUNDING
-_PAIRED_OPTIONS = 5
-"""The number of its routes with room that a demand tries in pairs."""
+_WORKING_TRIED, _STANDBYS_TRIED = 5, 4
+"""Under `survive`, a demand tries so many routes that have room, and for each outage of one, so many others."""
 _OWN_MENDS = 8
-"""How many links or rates a demand may add to keep the rules about itself."""
+"""How many links or rates a demand may add to keep the rules about its own users."""
+_LP_LEEWAY = 1 - 1e-7
+"""Parts of a need that come from an LP fill their stations only to its tolerance."""
 
 
-class Option(NamedTuple):
-    """A route, and the `share` of its station with which it would meet its demand alone, at the hardest."""
+class Claim(NamedTuple):
+    """A demand's hold on a route: the `share` of its station in normal running, and the room that it `uses`.
+
+    A standby has no share. It moves its demand's load in one `outage`.
+    """
 
     route: int
-    station: int
     share: float
+    uses: Uses
+    outage: int | None = None
 
 
-class Options:
-    """Each demand's routes in the order to try them: the preferred, the sufficient, the cheap, the strong."""
-
-    def __init__(self, problem: Problem, preference: Floats | None) -> None:
-        self._problem, self._routes = problem, problem.candidate_links
-        self._demand, self._score = problem.routes.demand[self._routes], problem.hardest.peak[self._routes]
-        self.preference = np.zeros(len(problem.routes)) if preference is None else preference
-        budget = problem.allowances.budget
-        cost = problem.link_cost if problem.criterion is COST else None if budget is None else budget.link
-        if preference is not None or cost is not None:
-            too_weak = problem.hardest.least_shares(self._routes) > 1
-            cost = np.zeros(len(too_weak)) if cost is None else cost[self._routes]
-            order = np.lexsort((-self._score, cost, too_weak, -self.preference[self._routes]))
-            self._score = -np.argsort(order).astype(float)
-        self.first = self._routes[group_best(self._demand, self._score, problem.routes.demand_count)]
-        """The first route of each demand that has one."""
-        self._first = dict(zip(problem.routes.demand[self.first].tolist(), self._options(self.first), strict=True))
-
-    def of(self, demand: int) -> Iterator[Option]:
-        """Most demands take their first option, so the others are looked up only when they are needed."""
-        if (first := self._first.get(demand)) is None:
-            return
-        yield first
-        order, starts = self._by_demand
-        own = order[starts[demand] : starts[demand + 1]]
-        yield from self._options(self._routes[own[np.argsort(-self._score[own], kind="stable")][1:]])
-
-    @cached_property
-    def _by_demand(self) -> tuple[Ints, Ints]:
-        counts = np.bincount(self._demand, minlength=self._problem.routes.demand_count)
-        return np.argsort(self._demand, kind="stable"), np.concatenate([[0], counts.cumsum()])
-
-    def _options(self, routes: Ints) -> Iterator[Option]:
-        station, share = self._problem.routes.station[routes], self._problem.hardest.least_shares(routes)
-        return map(Option, routes.tolist(), station.tolist(), share.tolist())
-
-
-class Reserve(NamedTuple):
-    """The share of a station that a standby link needs in the outage of its demand's working link."""
-
-    station: int
-    outage: int
-    share: float
-
-
-@dataclass(frozen=True, slots=True)
-class Placement:
-    """A demand's associated routes, each with the share of its station that it takes."""
-
-    shares: dict[Option, float] = field(default_factory=dict)
-    reserve: Reserve | None = None
+Placement = tuple[Claim, ...]
 
 
 class Placer:
-    """Only one outage happens at a time, so a station needs room for its largest reserve.
+    """A link is associated while it has a claim. While `lenient`, a step may break a row that later ones could mend."""
 
-    While it is `lenient`, a step may break a row of a rule that later steps could mend.
-    """
-
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options, self.lenient = problem, options, False
+    def __init__(self, model: Model) -> None:
+        assets, self.model, self.lenient = model.assets, model, False
+        self.room, self.sums = Room(model), RuleSums(model) if model.rules else None
+        self.prices = Prices(model)
         self.placed: dict[int, Placement] = {}
-        self.sums = RuleSums(problem) if problem.rules else None
-        stations = problem.routes.station_count
-        self._capacity = problem.routes.capacity.tolist()
-        self._load, self._largest_reserve, self._links_at = [0.0] * stations, [0.0] * stations, [0] * stations
-        self._reserved: dict[tuple[int, int], float] = defaultdict(float)
-        self._outage_share = 0.0 if problem.survive is None else problem.survive.share
-        self._prefers_built = problem.is_siting
+        self.served = np.zeros(len(model.demands), np.bool_)
+        self.claims_on = np.zeros(model.routes.link_count, np.intp)
+        self.links_at = np.zeros(model.routes.station_count, np.intp)
+        self.cost = 0.0
+        self._links, self._station, self._user = model.routes.links, assets.sites.link_station, assets.sites.link_user
+        self._links_left, self._terminals = assets.link_limits.copy(), model.allowances.terminals
+        self._waiting_at = np.bincount(model.demands.users.ravel(), minlength=len(self._links_left))
+        self._least_shares = model.normal.least_shares(np.arange(len(model.routes)))
+        self._by_demand = model.permitted[np.argsort(model.routes.demand[model.permitted], kind="stable")]
+        self._first = model.routes.demand[self._by_demand].searchsorted(np.arange(len(model.demands) + 1))
+        for link in model.allowances.required.tolist() if self.sums else ():
+            if self.sums and model.own_demand[self._user[link]] == NOBODY:
+                self.sums.make(self.sums.change({link: 1}))
+                self._count_claim(link, 1)
 
-    def draft(self) -> Draft:
+    def candidate(self) -> Candidate:
         """The plan so far."""
-        routes = self.problem.routes
-        taken = [(option.route, share) for each in self.placed.values() for option, share in each.shares.items()]
-        chosen, share = np.array(taken).reshape(-1, 2).T
-        served = mask_of(np.array(list(self.placed), np.intp), routes.demand_count)
-        draft = routes.draft(chosen.astype(np.intp), share, served)
-        return replace(draft, associated=mask_of(chosen.astype(np.intp), len(routes)))
+        routes, claims = self.model.routes, [claim for placement in self.placed.values() for claim in placement]
+        taken, share = np.array([claim.route for claim in claims], np.intp), np.array([claim.share for claim in claims])
+        rate = group_sum(taken, share * routes.capacity[routes.station[taken]], len(routes))
+        return Candidate(rate, self.claims_on > 0, self.served.copy())
 
-    def place(self, demands: Iterable[int], may_split: bool = True) -> None:
+    def routes_of(self, demand: int) -> Ints:
+        """Those that the rules permit."""
+        return self._by_demand[self._first[demand] : self._first[demand + 1]]
+
+    def may_link(self, links: Ints) -> Bools:
+        """Whether each link is there already, or its user and its station could have one more."""
+        station = self._station[links]
+        has_place = (self._links_left[self._user[links]] > 0) & (self.links_at[station] < self._terminals[station])
+        return np.asarray((self.claims_on[links] > 0) | has_place)
+
+    def route_prices(self, routes: Ints, burden: Floats) -> Floats:
+        """What each route would now cost in missing links and in room."""
+        links = self._links[routes]
+        of_links = self.prices.of_links(links, self.links_at) * (self.claims_on[links] == 0)
+        return np.asarray(of_links.sum(axis=1) + self.prices.weights.room * burden[routes])
+
+    def options(self, demand: int) -> list[int]:
+        """A demand's routes, the cheapest first."""
+        routes = self.routes_of(demand)
+        return list(routes[np.argsort(self.route_prices(routes, self.room.burden), kind="stable")].tolist())
+
+    def place(self, demands: Iterable[int]) -> None:
         """Give each of these demands that still waits the first placement that is allowed."""
         for demand in demands:
             if demand not in self.placed:
-                any(self.take(demand, each) for each in self.placements(demand, self._options_of(demand), may_split))
+                self.take_first(demand, self.placements(demand, self.options(demand)))
 
-    def placements(self, demand: int, options: Iterable[Option], may_split: bool = True) -> Iterator[Placement]:
-        """The ways to give a demand its need on these options for which there is room."""
-        if not self.problem.normal.need[demand]:
-            yield Placement()
-        elif self._outage_share:
-            yield from filter(None, (self._pair(*pair) for pair in permutations(self._allowed(options), 2)))
-        else:
-            tried = []
-            for option in options:
-                tried.append(option)
-                if option.share <= self.room(option.station):
-                    yield Placement({option: option.share})
-            if may_split and (split := self._split(tried, self.problem.limits.max_links[demand])):
-                yield split
+    def placements(self, demand: int, routes: list[int]) -> Iterator[Placement]:
+        """The ways to give a demand its need on these routes for which there is room: on each alone, and then split."""
+        if not self.model.demands.need[demand]:
+            yield ()
+            return
+        parts = self.room.parts_left(np.array(routes, np.intp)).tolist() if len(routes) > 1 else [1.0] * len(routes)
+        singles = filter(None, (self.single(route) for route, part in zip(routes, parts, strict=True) if part >= 1))
+        if self.model.outages is not None:
+            yield from filter(None, map(self._with_standbys, islice(singles, _WORKING_TRIED)))
+            return
+        yield from ((claim,) for claim, _ in singles)
+        if len(routes) < 2:
+            return
+        # On the routes that can still carry the most of the need, filling the lightest first.
+        roomiest = (
+            route for _, route in sorted(zip(parts, routes, strict=True), reverse=True) if self._is_allowed(route)
+        )
+        chosen = sorted(islice(roomiest, self.model.demands.most_routes[demand]), key=self.room.burden.item)
+        if len(chosen) > 1 and (split := self.split(dict.fromkeys(chosen, 1.0))):
+            yield split
 
-    def extensions(
-        self, demand: int, placement: Placement, options: Iterable[Option], row: int, excess: float
-    ) -> Iterator[Placement]:
-        """The placement with one more of these options, or a higher rate on one, that works against a row's excess."""
-        assert self.sums is not None
-        has_place = len(placement.shares) < self.problem.limits.max_links[demand]
-        for option in options:
-            if option not in placement.shares and not (has_place and self._is_allowed(option)):
+    def single(self, route: int) -> tuple[Claim, Way] | None:
+        """The claim of a whole need on one route, and its way, if there is room."""
+        if not self._may_open(route) or (way := self.room.way(route)) is None or not self.room.fits(way.uses):
+            return None
+        return Claim(route, self._least_shares.item(route), way.uses), way
+
+    def split(self, parts: Mapping[int, float]) -> Placement | None:
+        """The placement in which routes carry up to these parts of a need, in turn, if they can carry all of it."""
+        claims: list[Claim] = []
+        lacking = 1.0
+        for route, most in parts.items():
+            if lacking > 1 - _LP_LEEWAY and self._may_open(route) and (way := self.room.way(route)) is not None:
+                room = min(self.room.free(resource) / share for resource, share in way.uses.items() if share)
+                if (part := min(most, lacking, room / _LP_LEEWAY)) > 0:
+                    uses = {resource: share * part * _LP_LEEWAY for resource, share in way.uses.items()}
+                    claims.append(Claim(route, self._least_shares.item(route) * part, uses))
+                    self.hold(claims[-1:], 1)
+                    lacking -= part
+        self.hold(claims, -1)
+        return tuple(claims) if lacking <= 1 - _LP_LEEWAY else None
+
+    def extensions(self, placement: Placement, routes: Iterable[int], row: int, excess: float) -> Iterator[Placement]:
+        """A held placement with one more of these routes, or more rate on one, that works against a row's excess."""
+        for route in routes if self.sums else ():
+            if self.sums is None or not self._is_allowed(route):
                 continue
-            share = placement.shares.get(option, 0.0)
-            if option not in placement.shares and self._effect({}, {option.route: 0.0}, row) * excess < 0:
-                yield replace(placement, shares=placement.shares | {option: 0.0})
-            per_share = self._effect({option.route: 0.0}, {option.route: self._capacity[option.station]}, row)
-            room = self.room(option.station) - share + self._share_in_use(demand, option)
-            if per_share * excess < 0 and room > ROUNDING:
-                yield replace(placement, shares=placement.shares | {option: share + min(room, -excess / per_share)})
+            if self.sums.change(self._missing_links(route)).sums.get(row, 0.0) * excess < 0:
+                yield (*placement, Claim(route, 0.0, {}))
+            stations = self.model.routes.stations[route].tolist()
+            per_share = self.sums.change({}, self._link_rates([Claim(route, 1.0, {})])).sums.get(row, 0.0)
+            if per_share * excess < 0 and (free := min(map(self.room.free, stations))) > ROUNDING:
+                share = min(free, -excess / per_share)
+                yield (*placement, Claim(route, share, dict.fromkeys(stations, share)))
+
+    def take_first(self, demand: int, placements: Iterable[Placement]) -> bool:
+        """Take the first of these placements that the rules allow. Returns whether there was one."""
+        return any(self.take(demand, placement) for placement in placements)
 
     def take(self, demand: int, placement: Placement) -> bool:
-        """Put a demand in this place, with what the rules about itself add to that, if the other rules allow it."""
+        """Put a demand in this place, with what the rules about its own users add to that, if all rules allow it."""
         if (sums := self.sums) is None:
-            self._put(demand, placement)
+            self.put(demand, placement)
             return True
         for _ in range(_OWN_MENDS):
             change = self.change(demand, placement)
             excess = {row: sums.excess(row, change.sums[row]) for row in sums.worsened(change)}
             if not all(sums.can_be_relieved(*each) for each in excess.items()):
                 return False
-            if (own := next((row for row in excess if sums.rows.user[row] == demand), None)) is None:
+            own = next((row for row in excess if sums.rows.user[row] in self.model.demands.users[demand]), None)
+            if own is None:
                 break
-            extensions = self.extensions(demand, placement, self._options_of(demand), own, excess[own])
-            if (extended := next(extensions, None)) is None:
+            self._swap_claims(self.placed.get(demand, ()), placement)
+            extended = next(self.extensions(placement, self.options(demand), own, excess[own]), None)
+            self._swap_claims(placement, self.placed.get(demand, ()))
+            if extended is None:
                 return False
             placement = extended
         if own is not None or (excess and not self.lenient):
             return False
-        sums.make(change)
-        self._put(demand, placement)
+        self.put(demand, placement, change)
         return True
 
-    def drop(self, demand: int) -> None:
-        """Stop serving a demand, whatever the rules say. Its reserve stays."""
+    def put(self, demand: int, placement: Placement | None, change: Change | None = None) -> None:
+        """Give a demand this place, or none, whatever the rules say."""
         if self.sums is not None:
-            self.sums.make(self.change(demand, None))
-        self._put(demand, Placement())
-        del self.placed[demand]
+            self.sums.make(change or self.change(demand, placement))
+        self._swap_claims(self.placed.pop(demand, ()), placement or ())
+        for user in self.model.demands.users[demand].tolist():
+            self._waiting_at[user] -= (placement is not None) - self.served.item(demand)
+        self.served[demand] = placement is not None
+        if placement is not None:
+            self.placed[demand] = placement
 
     def change(self, demand: int, placement: Placement | None) -> Change:
         """What the rules would see if a demand had this place, or none."""
-        assert self.sums is not None
-        before = self.placed.get(demand)
+        if self.sums is None:
+            return Change({}, {})
+        before, claims = self.placed.get(demand), Counter[int]()
+        for sign, each in ((-1, before), (1, placement)):
+            for claim in each or ():
+                for link in self._links[claim.route].tolist():
+                    claims[link] += sign
+        had = {link: self.claims_on.item(link) for link in claims}
+        links = {link: bool(had[link] + more) - bool(had[link]) for link, more in claims.items()}
         joins = (placement is not None) - (before is not None)
-        return self.sums.change(self._rates(before), self._rates(placement), (demand, joins))
+        waiting = {user: self._waiting_at.item(user) for user in self.model.demands.users[demand].tolist()}
+        users = {user: (count == joins) - (count == 0) for user, count in waiting.items()}
+        rates = self._link_rates(placement or (), less=before or ()) if self.model.allowances.on_rates else None
+        return self.sums.change(links, rates, users)
 
-    def room(self, station: int) -> float:
-        """The share that a working link may take, in normal running and beside the reserves."""
-        load = self._load[station]
-        if not self._outage_share:
-            return _FULL - load
-        return min(_FULL - load, (_FULL - self._largest_reserve[station]) / self._outage_share - load)
+    def hold(self, claims: Iterable[Claim], sign: int) -> None:
+        """Take the room and the links of some claims, unseen by the rules. With a sign of −1, give them back."""
+        for claim in claims:
+            self.room.take(claim.uses, claim.outage, sign)
+            for link in self._links[claim.route].tolist():
+                self._count_claim(link, sign)
 
-    def _options_of(self, demand: int) -> Iterable[Option]:
-        """Where stations cost, one that is neither built nor preferred comes last."""
-        options, preference = self.options.of(demand), self.options.preference
-        if not self._prefers_built:
-            return options
-        return sorted(options, key=lambda option: not (self._links_at[option.station] or preference[option.route]))
+    def _swap_claims(self, old: Placement, new: Placement) -> None:
+        self.hold(old, -1)
+        self.hold(new, 1)
 
-    def _allowed(self, options: Iterable[Option]) -> list[Option]:
-        """The first few options that have room, and that no rule forbids by themselves."""
-        with_room = (option for option in options if self.room(option.station) > ROUNDING)
-        return list(islice(filter(self._is_allowed, with_room), _PAIRED_OPTIONS))
+    def _count_claim(self, link: int, sign: int) -> None:
+        """The first claim on a link associates it, and it goes with the last. The same holds for a station's links."""
+        self.claims_on[link] = claims = self.claims_on.item(link) + sign
+        if claims == (sign > 0):
+            station, assets = self._station.item(link), self.model.assets
+            self._links_left[self._user.item(link)] -= sign
+            self.links_at[station] = links = self.links_at.item(station) + sign
+            self.cost += sign * (
+                assets.link_cost.item(link) + (links == (sign > 0)) * assets.station_cost.item(station)
+            )
 
-    def _is_allowed(self, option: Option) -> bool:
-        if (sums := self.sums) is None:
-            return True
-        change = sums.change({}, {option.route: 0.0})
+    def _missing_links(self, route: int) -> dict[int, int]:
+        return {link: 1 for link in self._links[route].tolist() if not self.claims_on.item(link)}
+
+    def _may_open(self, route: int) -> bool:
+        """`may_link` for one route."""
+        for link in self._missing_links(route):
+            station = self._station.item(link)
+            if (
+                self._links_left.item(self._user.item(link)) < 1
+                or self.links_at.item(station) >= self._terminals[station]
+            ):
+                return False
+        return True
+
+    def _is_allowed(self, route: int) -> bool:
+        """Whether a route's missing links may be added, and break no row beyond repair."""
+        if not (may_open := self._may_open(route)) or (sums := self.sums) is None:
+            return may_open
+        change = sums.change(self._missing_links(route))
         return all(sums.can_be_relieved(row, change.sums[row]) for row in sums.worsened(change))
 
-    def _split(self, options: list[Option], most_links: int) -> Placement | None:
-        """On the routes that can still carry the most of the need, filling the strongest first."""
-        if most_links < 2:
-            return None
-        options = sorted(options, key=lambda option: -self.room(option.station) / option.share)
-        shares, lacking = {}, 1.0
-        for option in sorted(islice(filter(self._is_allowed, options), most_links), key=lambda option: option.share):
-            part = min(lacking, max(self.room(option.station), 0) / option.share)
-            shares[option] = part * option.share
-            if (lacking := lacking - part) <= 0:
-                return Placement(shares)
-        return None
+    def _link_rates(self, claims: Iterable[Claim], less: Iterable[Claim] = ()) -> dict[int, float]:
+        routes, rates = self.model.routes, defaultdict[int, float](float)
+        for sign, each in ((1, claims), (-1, less)):
+            for route, share, _, _ in each:
+                for link, rate in zip(routes.links[route].tolist(), routes.link_rates[route].tolist(), strict=True):
+                    rates[link] += sign * share * rate * routes.capacity[routes.station[route]]
+        return rates
 
-    def _pair(self, working: Option, standby: Option) -> Placement | None:
-        assert self.problem.outages is not None
-        outage = int(self.problem.outages.of_route[working.route])
-        reserve = Reserve(standby.station, outage, self._standby_shares[standby.route])
-        in_outage = self._load[standby.station] * self._outage_share + self._reserved[reserve[:2]] + reserve.share
-        fits = working.share <= self.room(working.station) and in_outage <= _FULL
-        return Placement({working: working.share, standby: 0.0}, reserve) if fits else None
+    def _with_standbys(self, working: tuple[Claim, Way]) -> Placement | None:
+        """A working claim, and one for each outage that would take it out."""
+        (claim, way), by_station = working, self.model.survive is not None and self.model.survive.loss == "station"
+        claims: list[Claim] = [claim]
+        self.hold(claims, 1)
+        outages = way.stations if by_station else self._links[claim.route].tolist()
+        for outage in dict.fromkeys([outages[0], outages[-1], *outages]):  # Those at the ends decide the links.
+            freed = Claim(claim.route, 0.0, {resource: -share for resource, share in claim.uses.items()}, outage)
+            self.hold([freed], 1)
+            claims.append(freed)
+            if (standby := self._standby(claim.route, outage, outage if by_station else None)) is None:
+                break
+            self.hold([standby], 1)
+            claims.append(standby)
+        self.hold(claims, -1)
+        return None if standby is None else tuple(claims)
 
-    @cached_property
-    def _standby_shares(self) -> Floats:
-        assert self.problem.outages is not None
-        return self.problem.outages.intact.least_shares(np.arange(len(self.problem.routes)))
-
-    def _effect(self, before: dict[int, float], after: dict[int, float], row: int) -> float:
-        assert self.sums is not None
-        return self.sums.change(before, after).sums.get(row, 0.0)
-
-    def _share_in_use(self, demand: int, option: Option) -> float:
-        return self.placed.get(demand, Placement()).shares.get(option, 0.0)
-
-    def _rates(self, placement: Placement | None) -> dict[int, float]:
-        shares = {} if placement is None else placement.shares
-        return {option.route: share * self._capacity[option.station] for option, share in shares.items()}
-
-    def _put(self, demand: int, placement: Placement) -> None:
-        before = self.placed.get(demand)
-        for sign, each in ((-1, before), (1, placement)):
-            for option, share in each.shares.items() if each else ():
-                self._load[option.station] += sign * share
-                self._links_at[option.station] += sign
-        if (reserve := placement.reserve) and not (before and before.reserve is reserve):
-            self._reserved[reserve[:2]] += reserve.share
-            largest = max(self._largest_reserve[reserve.station], self._reserved[reserve[:2]])
-            self._largest_reserve[reserve.station] = largest
-        self.placed[demand] = placement
+    def _standby(self, working: int, outage: int, lost_station: int | None) -> Claim | None:
+        """Of a few promising routes that the outage spares, the claim on the one that is cheapest in the outage."""
+        routes = self.routes_of(self.model.routes.demand.item(working))
+        outages_of = self._links if lost_station is None else self.model.routes.stations
+        routes = routes[((outages_of[routes] != outage).all(axis=1)) & self.may_link(self._links[routes]).all(axis=1)]
+        burden, weight = self.room.standby_burden, self.prices.weights.room
+        price = self.route_prices(routes, burden)
+        best, least, tried = None, np.inf, 0
+        for place in np.argsort(price, kind="stable").tolist():
+            route = routes.item(place)
+            if price[place] >= least or tried == _STANDBYS_TRIED:  # No way is lighter than the usual one.
+                break
+            way = self.room.way(route, outage, lost_station)
+            tried += way is None or len(way.stations) > 1
+            if way is None or not (self.room.fits(way.uses, outage) and self._is_allowed(route)):
+                continue
+            if (in_outage := price[place] + weight * (sum(way.uses.values()) - burden[route])) < least:
+                best, least = Claim(route, 0.0, way.uses, outage), in_outage
+        return best

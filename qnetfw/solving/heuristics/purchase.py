@@ -1,4 +1,4 @@
-"""The stations to buy with a budget, for an aim that counts rates."""
+"""The stations to buy with a budget, for an objective that counts rates."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min, group_sum, ratio
 from qnetfw.model.forms import LEVEL, Concave, Form
-from qnetfw.model.problem import Problem
+from qnetfw.model.model import Model
 from qnetfw.solving.heuristics.set_covering import cheapen
 from qnetfw.solving.relaxations.covers import SHORT, Covers
 
@@ -18,60 +18,59 @@ _LEAST_VALUE = 1e-3
 _BETTER = 1e-9
 _WEAKEST = 1e6
 """A route that supplies nothing counts as needing so many stations."""
-_LEAST_OVERPAID, _BARGAIN_PATIENCE = 0.1, 4
+_LEAST_OVERPAID, _BARGAIN_STEPS = 0.1, 3000
 
 
 class Purchase:
-    """Spends money on stations for an aim that counts rates, by an estimate that needs no LP.
+    """Spends money on stations for an objective that counts rates, by an estimate that needs no LP.
 
     A station shares its time among the demands by their routes' values: under a total, the best takes nearly all.
-    The demands' values then count as the aim would count them, with a steep power for max-min.
+    The demands' values then count as the objective would count them, with a steep power for max-min.
     """
 
-    def __init__(self, covers: Covers, aim: Form, money: float) -> None:
-        problem = covers.siting.problem
-        routes = problem.routes.of_demands(covers.siting.demands)
-        routes = routes[~problem.allowances.forbidden[routes]]
+    def __init__(self, covers: Covers, objective: Form, money: float) -> None:
+        model = covers.siting.model
+        routes = model.permitted[covers.siting.demands[model.routes.demand[model.permitted]]]
         self._covers, self._money, self._cost = covers, money, covers.siting.station_cost
-        self._station, self._demand = problem.routes.station[routes], problem.routes.demand[routes]
-        gain, stations = aim.gains(problem)[routes], len(self._cost)
-        fair = aim is LEVEL or isinstance(aim, Concave)
+        self._station, self._demand = model.routes.station[routes], model.routes.demand[routes]
+        gain, stations = objective.gains(model)[routes], len(self._cost)
+        fair = objective is LEVEL or isinstance(objective, Concave)
         claim = ratio(gain, group_max(self._station, gain, stations)[self._station]) ** (
             1 if fair else _TOTAL_SHARPNESS
         )
-        self._part = problem.routes.value[routes] * ratio(
-            claim, group_sum(self._station, claim, stations)[self._station]
-        )
-        self._count, self._mean = problem.routes.demand_count, self._part.sum() / problem.routes.demand_count or 1.0
-        self._worth = self._estimate(problem, aim)
+        self._part = model.routes.value[routes] * ratio(claim, group_sum(self._station, claim, stations)[self._station])
+        self._count, self._mean = model.routes.demand_count, self._part.sum() / model.routes.demand_count or 1.0
+        self._worth = self._estimate(model, objective)
         self._best = group_max(self._station, gain, stations)
-        spent = np.minimum(problem.normal.least_shares(routes), _WEAKEST) * (self._best[self._station] - gain)
-        self._forgone = np.zeros(len(routes)) if fair else spent / self._mean / problem.weight.mean()
+        spent = np.minimum(model.normal.least_shares(routes), _WEAKEST) * (self._best[self._station] - gain)
+        self._forgone = np.zeros(len(routes)) if fair else spent / self._mean / model.demands.weight.mean()
         """What a total loses if a demand gets its need from each route."""
         self._most_forgone = group_max(self._demand, self._forgone, self._count)
 
-    def _estimate(self, problem: Problem, aim: Form) -> Callable[[Floats, Ints], Floats]:
+    def _estimate(self, model: Model, objective: Form) -> Callable[[Floats, Ints], Floats]:
         """What these demands' values count for."""
-        weight, reach = problem.weight / problem.weight.mean(), problem.value_reach
-        if aim is LEVEL:
+        weight, reach = model.demands.weight / model.demands.weight.mean(), model.value_reach
+        if objective is LEVEL:
             return lambda value, demand: -((value / weight[demand] / self._mean + _LEAST_VALUE) ** -_LEVEL_BEND)
-        if isinstance(aim, Concave):
+        if isinstance(objective, Concave):
             return lambda value, demand: weight[demand] * np.log(value / self._mean + _LEAST_VALUE)
         return lambda value, demand: weight[demand] * np.minimum(value, reach[demand]) / self._mean
 
-    def best_set(self, built: Bools, deadline: Deadline) -> Bools:
-        """From a set that holds: buy more, and then sell each station in turn while that pays for better ones."""
-        built = self._topped_up(self._bargains(built, deadline.part(0.5)), deadline)
-        score, improved = self._score(built), True
-        while improved and deadline.left:
-            improved = False
+    def best_set(self, built: Bools, effort: int, deadline: Deadline) -> Bools:
+        """From a set that holds: buy more, and then in each pass sell every station whose price buys better ones."""
+        built = self._topped_up(self._bargains(built, effort, deadline), deadline)
+        score = self._score(built)
+        for _ in range(effort.bit_length()):
+            before = built
             for station in np.flatnonzero(built & (self._cost > 0)).tolist():
                 trial = self._topped_up(built & (np.arange(len(built)) != station), deadline, sold=station)
                 if self._score(trial) > score + _BETTER * abs(score) and self._covers.holds(trial, deadline):
-                    built, score, improved = trial, self._score(trial), True
+                    built, score = trial, self._score(trial)
+            if built is before:
+                break
         return built
 
-    def _bargains(self, built: Bools, deadline: Deadline) -> Bools:
+    def _bargains(self, built: Bools, effort: int, deadline: Deadline) -> Bools:
         """An affordable set that holds, of stations that are as near as may be to being worth their price anyway."""
         for_money = ratio(self._best, self._cost)
         order = np.argsort(-for_money)
@@ -79,14 +78,9 @@ class Purchase:
         last_bought = for_money[order[min(affordable, len(order) - 1)]]
         overpaid = self._cost - ratio(self._best, np.array(last_bought))
         siting = replace(self._covers.siting, station_cost=np.maximum(overpaid, _LEAST_OVERPAID * self._cost))
+        covers, anywhere = Covers(siting, *self._covers.others), np.ones(len(built), np.bool_)
         cheaper = cheapen(
-            Covers(siting, *self._covers.others),
-            built,
-            np.ones(len(built), np.bool_),
-            0.0,
-            _BARGAIN_PATIENCE,
-            0,
-            deadline,
+            covers, built, anywhere, 0.0, _BARGAIN_STEPS * effort, np.random.default_rng(effort), deadline
         )
         return cheaper if self._cost @ cheaper <= self._money else built
 
@@ -105,7 +99,8 @@ class Purchase:
         """Buy the best stations for their price while the money lasts, first one that mends all the broken rows."""
         built = built.copy()
         built[self._cost == 0] = True
-        while deadline.left:
+        while True:
+            deadline.check()
             allowed = ~built & (self._cost <= self._money - self._cost @ built) & (np.arange(len(built)) != sold)
             lacking = self._covers.least - self._covers.matrix @ built
             if len(short := np.flatnonzero(lacking > SHORT)):

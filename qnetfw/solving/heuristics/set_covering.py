@@ -6,56 +6,56 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, mask_of, ratio
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.solving.relaxations.covers import SHORT, Covers
 from qnetfw.solving.relaxations.siting import Siting
 
 _FREE = 1e-9
 """What a free station counts as costing, as a share of the cheapest other."""
 _HALF_SERVED = 0.4
-"""What the first of a demand's two links counts for."""
+"""What the first of a user's two links counts for."""
 _REGION_STATIONS = (12, 24, 48)
 _REGION_STEPS = 500
+"""A region is left after so many steps without a gain."""
+_FEW_STATIONS = 100
+"""With fewer to choose from, a search needs fewer steps."""
 _DIFFUSION_STEPS = 3
 _LONGEST_REST = 5
 """A station that has left does not come back for up to this many steps."""
 _RESTING = 1e-6
 
 
-def claim_greedily(siting: Siting, most_cost: float) -> Draft:
-    """Build the station that can take the most waiting demands for the money, and let it claim them, and so on."""
-    problem, stations = siting.problem, len(siting.station_cost)
+def claim_greedily(siting: Siting, most_cost: float) -> Candidate:
+    """Build the station that can take the most waiting users for the money, and let it claim them, and so on."""
+    stations = len(siting.station_cost)
     whole, first = siting.cover >= 1, siting.first_of_station
     incidence = (siting.cover_matrix >= 1).T.tocsr()
-    choices = np.bincount(siting.demand[whole], minlength=len(siting.links))
-    size = siting.size / siting.links[siting.demand]
+    choices = np.bincount(siting.user[whole], minlength=len(siting.needed))
+    size = siting.size / siting.needed[siting.user]
     _, fitting, part = replace(siting, size=size, load=1.0).best_use(whole.astype(float))
     places = group_sum(siting.station[fitting], part, stations)
     link_cost = ratio(group_sum(siting.station, siting.link_cost, stations), np.diff(first) * 1.0)
     cost = _positive(siting.station_cost)
-    waiting, untried, claimed = np.ceil(siting.links), np.ones(stations, np.bool_), [np.empty(0, np.intp)]
+    waiting, untried, claimed = np.ceil(siting.needed), np.ones(stations, np.bool_), [np.empty(0, np.intp)]
     while True:
         urgency = np.where(waiting > 1, _HALF_SERVED, waiting)
         takers = np.minimum(incidence @ (waiting > 0).astype(float), places)
         gain = np.minimum(incidence @ urgency, takers) / (cost + takers * link_cost)
         gain *= untried & (siting.station_cost + link_cost <= most_cost)
         if not gain.any():
-            routes = np.concatenate(claimed)
-            return problem.routes.draft(siting.routes[routes], siting.size[routes], siting.demands & (waiting == 0))
+            links, served = np.concatenate(claimed), (waiting == 0)[siting.model.demands.users].all(axis=1)
+            return siting.guide(links, np.ones(len(links)), siting.demands & served)
         untried[station := gain.argmax()] = False
         own = np.arange(first[station], first[station + 1])
-        own = own[whole[own] & (waiting[siting.demand[own]] > 0)]
+        own = own[whole[own] & (waiting[siting.user[own]] > 0)]
         crowded = size[own].sum() > 1 and size[own].max() * siting.terminals[station] > 1
-        own = own[
-            np.lexsort(
-                (choices[siting.demand[own]], size[own] * crowded, siting.link_cost[own], -urgency[siting.demand[own]])
-            )
-        ]
+        user = siting.user[own]
+        own = own[np.lexsort((choices[user], size[own] * crowded, siting.link_cost[own], -urgency[user]))]
         spent = siting.station_cost[station] + siting.link_cost[own].cumsum()
         fits = (size[own].cumsum() <= 1) & (np.arange(len(own)) < siting.terminals[station]) & (spent <= most_cost)
         if fits.any():
             claimed.append(own[fits])
-            waiting[siting.demand[own[fits]]] -= 1
+            waiting[siting.user[own[fits]]] -= 1
             most_cost -= spent[fits][-1]
 
 
@@ -64,7 +64,7 @@ def _positive(cost: Floats) -> Floats:
 
 
 def completed(covers: Covers, built: Bools, deadline: Deadline) -> Bools | None:
-    """These stations, and greedily as many more as the demands need. None if all would not do, or time runs out."""
+    """These stations, and greedily as many more as the demands need. None if all would not do."""
     built, cost = built.copy(), _positive(covers.siting.station_cost)
     built[covers.siting.station_cost == 0] = True
     while not covers.holds(built, deadline):
@@ -72,29 +72,35 @@ def completed(covers: Covers, built: Bools, deadline: Deadline) -> Bools | None:
         short = np.flatnonzero(lacking > SHORT)
         entries = covers.matrix[short].tocoo()
         gain = group_sum(entries.col, np.minimum(entries.data, lacking[short][entries.row]), len(built)) * ~built
-        if not gain.any() or not deadline.left:
+        if not gain.any():
             return None
         built[(gain / cost).argmax()] = True
     return built
 
 
 def cheapen(
-    covers: Covers, built: Bools, candidates: Bools, enough: float, patience: int, seed: int, deadline: Deadline
+    covers: Covers,
+    built: Bools,
+    candidates: Bools,
+    enough: float,
+    steps: int,
+    rng: np.random.Generator,
+    deadline: Deadline,
 ) -> Bools:
-    """A cheaper set that also holds, found region by region. It stops at a cost that is low `enough`."""
-    rng, cost, failures = np.random.default_rng(seed), covers.siting.station_cost, 0
-    while failures < patience * max(1, built.sum() / _REGION_STATIONS[1]) and cost @ built > enough and deadline.left:
-        if not len(priced := np.flatnonzero(built & (cost > 0))):
-            break
+    """A cheaper set that also holds, from so many `steps`, or more on a large set, or until it costs `enough`."""
+    cost = covers.siting.station_cost
+    steps = min(steps, steps * len(cost) // _FEW_STATIONS) * int(max(1, built.sum() / _REGION_STATIONS[1]))
+    while steps > 0 and cost @ built > enough and len(priced := np.flatnonzero(built & (cost > 0))):
+        deadline.check()
         region = _nearest(covers.siting, priced, int(rng.integers(len(priced))))[: rng.choice(_REGION_STATIONS)]
-        cheaper = _Exchange(covers, built, region, candidates, rng).run(deadline)
-        failures = 0 if cost @ cheaper < cost @ built else failures + 1
-        built = cheaper
+        exchange = _Exchange(covers, built, region, candidates, rng)
+        built = exchange.run(steps, deadline)
+        steps -= exchange.steps
     return built
 
 
 def _nearest(siting: Siting, stations: Ints, centre: int) -> Ints:
-    """The stations, by how closely their shared demands tie them to one of them."""
+    """The stations, by how closely their shared users tie them to one of them."""
     covers = siting.cover_matrix[:, stations]
     tie, all_ties = mask_of(np.array([centre]), len(stations)) * 1.0, covers.T @ covers.sum(axis=1)
     for _ in range(_DIFFUSION_STEPS):
@@ -118,13 +124,14 @@ class _Exchange:
         self._cost, self._chosen = covers.siting.station_cost[self._stations], built[self._stations]
         self._left_at = np.full(len(self._stations), -_LONGEST_REST)
         self._by_row, self._slack, self._weight = np.empty((0, len(self._stations))), np.empty(0), np.empty(0)
-        self._rows_seen = 0
+        self._rows_seen, self.steps = 0, 1
         self._read_new_rows()
 
-    def run(self, deadline: Deadline) -> Bools:
+    def run(self, most_steps: int, deadline: Deadline) -> Bools:
         """The cheapest set that was found to hold."""
         best_cost, step, last_step = self._cost @ self._chosen, 0, _REGION_STEPS
-        while (step := step + 1) < last_step and deadline.left:
+        while (step := step + 1) < last_step and self.steps < most_steps:
+            self.steps += 1
             added = None
             if len(broken := np.flatnonzero(self._slack < -SHORT)):
                 self._weight[broken] += 1
@@ -155,6 +162,7 @@ class _Exchange:
         self._chosen[station] ^= True
 
     def _holds(self, deadline: Deadline) -> bool:
+        self.steps += len(self._covers.siting.needed)  # The LP takes about as long as a step for each user.
         built = self._held | mask_of(self._stations[self._chosen], len(self._held))
         if holds := self._covers.holds(built, deadline):
             self._best = built

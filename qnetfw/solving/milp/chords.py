@@ -7,7 +7,7 @@ import numpy as np
 
 from qnetfw.engines.highs import add_columns
 from qnetfw.model.arrays import Floats, Ints, group_sum, ratio, spread
-from qnetfw.model.problem import Problem
+from qnetfw.model.model import Model
 from qnetfw.model.utilities import Utility
 
 _FIRST_POINTS = np.exp([-16, -3, -1, -0.4, -0.15, -0.05, 0.05, 0.15, 0.4, 1, 3])
@@ -32,16 +32,16 @@ class Estimate:
     budget: float
 
 
-def estimate_market(problem: Problem, routes: Ints, rounds: int) -> Estimate:
+def estimate_market(model: Model, routes: Ints, rounds: int) -> Estimate:
     """Proportional response: each demand bids on its routes as they paid off, and a station is shared by its bids.
 
     A demand's budget moves towards what its value is worth to it. It bids as much more as meets its need.
     """
-    all_routes, utility = problem.routes, problem.utility
+    all_routes, utility = model.routes, model.utility
     demands, stations = all_routes.demand_count, all_routes.station_count
     routes = routes[all_routes.value[routes] > 0]
     demand, station = all_routes.demand[routes], all_routes.station[routes]
-    value, peak = all_routes.value[routes], all_routes.peak[routes]
+    value, peak = all_routes.value[routes], model.normal.peak[routes]
     gained, urgency = value, np.ones(demands)
     values = group_sum(demand, value, demands)
     budget = utility.weight
@@ -52,7 +52,7 @@ def estimate_market(problem: Problem, routes: Ints, rounds: int) -> Estimate:
         gained = share * value
         values = group_sum(demand, gained, demands)
         budget = utility.next_budgets(budget, values)
-        lacking = ratio(problem.normal.need, group_sum(demand, share * peak, demands))
+        lacking = ratio(model.normal.need, group_sum(demand, share * peak, demands))
         urgency = np.clip(urgency * np.sqrt(lacking), 1, _LARGEST_URGENCY)
     budgets = utility.budgets(values)
     budgets = budgets[np.isfinite(budgets) & (budgets > 0)]

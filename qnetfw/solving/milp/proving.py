@@ -1,12 +1,10 @@
-"""Proves an aim with a MILP engine.
+"""Proves an objective with a MILP engine.
 
 An engine only proposes associations and bounds. The rates come from the rate LP, and the ledger judges
 the plan in physical units. While that leaves a gap, the MILP is refined and solved again.
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,175 +13,190 @@ from qnetfw.checks.conditions import failed_conditions
 from qnetfw.engines.child import EngineDied
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.milp import Engine, Milp, MilpLimits, MilpResult, Report
-from qnetfw.model.arrays import Floats, Ints
+from qnetfw.engines.ranges import within_range
+from qnetfw.model.arrays import Floats
 from qnetfw.model.forms import COUNT, TOTAL, Concave, Form
-from qnetfw.model.plan import Draft
-from qnetfw.solving import tuning
-from qnetfw.solving.heuristics.spare_time import spend_spare, within_capacities
+from qnetfw.model.plan import Candidate
 from qnetfw.solving.ledger import Ledger
-from qnetfw.solving.milp.formulation import Formulation, Stage
+from qnetfw.solving.milp.formulation import Formulation
+from qnetfw.solving.milp.program import Stage
 from qnetfw.solving.milp.rates import RateLp, offer_best_rates, total_lp
-from qnetfw.solving.milp.scales import ENGINE_ERROR, MOST_RESCALINGS, finer_scale, widened
+from qnetfw.solving.milp.scales import ENGINE_ERROR, finer_scale, widened
 
 _SMALLEST_TANGENT = 1e-10
 """As a share of a demand's reach. A steeper tangent would be lost in rounding."""
 _TANGENT_SPREAD = (0.93, 1.0, 1.07)
 _TANGENT_DESCENT = 20.0
 """A demand that is left with nothing gets a tangent this many times below its lowest, not one at zero."""
+_SET_UP_WORK = 10
+"""What a run counts for beside its own work: for writing the program, and for the rates of its solution."""
+
+
+@dataclass(eq=False)
+class Prover:
+    """An `engine` at work on one objective of a ledger, with the `work` that it has left."""
+
+    ledger: Ledger
+    objective: Form
+    engine: Engine
+    work: float
+    deadline: Deadline
+    least_rounds: float = 0
+    """A program is passed over unless the work pays for so many rounds of cuts on it."""
+
+    def prove(self, held: Candidate | None = None) -> Stage:
+        """Search until the objective is settled, the work is used up, or no refinement helps. Returns the last stage.
+
+        Every solution has the links and the served demands of `held`. The ledger's bounds then hold only for those.
+        """
+        stage = replace(first_stage(self.ledger, self.objective), held=held)
+        while self.work > 0 and not self.ledger.settled(self.objective):
+            if not self.can_afford(program := Formulation(self.ledger.model, stage)):
+                break
+            run = self.solve(program)
+            self.work -= _SET_UP_WORK * program.milp.size * len(stage.excluded)  # Ties can make exclusions endless.
+            if (refined := next(filter(None, (refine(run) for refine in _REFINEMENTS)), None)) is None:
+                break
+            stage = refined
+        return stage
+
+    def can_afford(self, program: Formulation) -> bool:
+        """Whether the work is enough to get anywhere on a program. Without a plan, any try is worth it."""
+        return self.ledger.incumbent is None or self.work >= program.milp.size * self.least_rounds
+
+    def solve(self, program: Formulation) -> "Run":
+        """Solve one program, and give the ledger its bound and all its solutions' associations."""
+        ledger, judged = self.ledger, dict[bytes, RateLp | None]()
+        doubts = ledger.bounds_disproved
+
+        def judge(found: MilpResult) -> Run:
+            association = None if found.values is None else program.association(found.values)
+            name = b"" if association is None else association.associated.tobytes() + association.served.tobytes()
+            if association is not None and name not in judged:
+                judged[name] = self._rates_of(association)
+            ledger.limit(self.objective, bound := _bound(ledger, program, found))
+            return Run(ledger, program, found, bound, association, judged.get(name), ledger.bounds_disproved > doubts)
+
+        # An engine that has a start looks for no plan of its own, so it gets none that may be far from the best.
+        is_far = self.objective.needs_rates and program.stage.held is None and ledger.open_gap(self.objective) > 1
+        start = None if ledger.incumbent is None or is_far else program.start(ledger.incumbent)
+        return judge(self.run_engine(replace(program.milp, start=start), judge))
+
+    def run_engine(self, milp: Milp, report: Report) -> MilpResult:
+        """An engine gets half the gap. The other half is for its tolerances, and for the tangents' error."""
+        ledger, objective = self.ledger, self.objective
+        self.deadline.check()
+        relative, absolute = objective.engine_gaps(ledger.model, ledger.count, ledger.target_gap(objective) / 2)
+        limits = MilpLimits(
+            relative_gap=relative, absolute_gap=absolute, time_limit_s=self.deadline.left, work=self.work
+        )
+        milp = replace(within_range(milp), delicate=milp.delicate or ledger.bounds_disproved > 0)
+        try:
+            result = self.engine(milp, limits, report)
+        except EngineDied as death:
+            ledger.notes.append(f"A search ended early: {death}, as it does when memory runs out.")
+            result = death.latest
+        self.deadline.check()
+        self.work -= self.work if result.status == "stopped" else result.work + _SET_UP_WORK * milp.size
+        return result
+
+    def _rates_of(self, association: Candidate) -> RateLp | None:
+        """Offer it with its best rates; or if it fails in some conditions, record those and return None."""
+        model = self.ledger.model
+        if model.has_requirements and (checkable := total_lp(model, association, self.deadline).candidate) is not None:
+            failures = list(failed_conditions(model, checkable))
+            for failure in failures:
+                self.ledger.record_failure(failure)
+            if failures:
+                return None
+        return offer_best_rates(self.ledger, association, self.deadline)
 
 
 @dataclass(frozen=True, eq=False)
-class _Round:
-    """One run of the engine: its `bound` on the score, the `draft` that it proposed, and that draft's `rates`."""
+class Run:
+    """One run of the engine: its `bound` on the score, the `association` that it proposed, and that one's `rates`."""
 
     ledger: Ledger
-    model: Formulation
+    program: Formulation
     result: MilpResult
     bound: float
-    draft: Draft | None = None
-    rates: RateLp | None = None
+    association: Candidate | None
+    rates: RateLp | None
+    has_disproved: bool
+    """Whether a plan has since shown a bound to be false."""
 
     @property
     def stage(self) -> Stage:
-        return self.model.stage
+        return self.program.stage
 
-    def concluded_as(self, status: str) -> bool:
-        """Whether the engine came to its end without a proof, and the rate LP said this of its draft."""
-        judged = self.rates is not None and self.rates.status == status
-        return judged and self.result.status == "solved" and not self.ledger.proven(self.stage.form)
-
-
-def _add_failed_conditions(found: _Round) -> Stage | None:
-    """The draft fails in a condition for which the MILP had too few rows."""
-    return replace(found.stage, failures=found.ledger.failures) if found.draft and not found.rates else None
+    @property
+    def left_a_gap(self) -> bool:
+        """Whether the engine came to its end, and yet there is no proof."""
+        return self.result.status == "solved" and not self.ledger.proven(self.stage.form)
 
 
-def _rescale(found: _Round) -> Stage | None:
+def _solve_with_care(run: Run) -> Stage | None:
+    """The first false bound makes the engine leave out its presolve, so the same program is worth another run."""
+    return run.stage if run.has_disproved and run.ledger.bounds_disproved == 1 else None
+
+
+def _add_failed_conditions(run: Run) -> Stage | None:
+    """An association fails in a condition for which the MILP had too few rows."""
+    failures = tuple(run.ledger.failures.values())
+    is_new = sum(len(each.demands) for each in failures) > sum(len(each.demands) for each in run.stage.failures)
+    return replace(run.stage, failures=failures) if is_new else None
+
+
+def _rescale(run: Run) -> Stage | None:
     """The optimum is far below the scale."""
-    form = found.stage.form
-    known = [abs(each) for each in (found.bound, found.ledger.reached(form)) if math.isfinite(each)]
-    scale = finer_scale(max(known, default=0), found.stage.scale, form.precise_from)
-    return replace(found.stage, scale=scale) if scale and found.result.status == "solved" else None
+    form = run.stage.form
+    known = [abs(each) for each in (run.bound, run.ledger.reached(form)) if math.isfinite(each)]
+    scale = finer_scale(max(known, default=0), run.stage.scale, form.precise_from)
+    return replace(run.stage, scale=scale) if scale and run.result.status == "solved" else None
 
 
-def _exclude_impossible(found: _Round) -> Stage | None:
-    """The engine's tolerances let in an association that has no rates."""
-    return _excluding(found) if found.concluded_as("infeasible") else None
-
-
-def _add_tangents(found: _Round) -> Stage | None:
+def _add_tangents(run: Run) -> Stage | None:
     """Tangents overrate a utility: add more where the engine's solution lies, and around its true optimum."""
-    if not (isinstance(found.stage.form, Concave) and found.concluded_as("solved")):
+    best = None if run.rates is None or run.rates.status != "solved" else run.rates.candidate
+    if not (isinstance(run.stage.form, Concave) and run.left_a_gap) or best is None or run.result.values is None:
         return None
-    assert found.draft is not None and found.rates is not None and found.rates.draft is not None
-    problem, known = found.ledger.problem, found.stage.tangents
-    reach = problem.value_reach
-    claimed = problem.user_values(found.draft.rate)
+    model, known, reach = run.ledger.model, run.stage.tangents, run.ledger.model.value_reach
+    claimed = model.routes.values(run.program.shares.rates(model.routes, run.result.values))
     lowest = np.min([reach / _TANGENT_DESCENT**2, *(np.where(each > 0, each, np.inf) for each in known)], axis=0)
-    points = np.maximum(claimed, np.maximum(lowest / _TANGENT_DESCENT, reach * _SMALLEST_TANGENT)) * found.draft.served
+    points = np.maximum(claimed, np.maximum(lowest / _TANGENT_DESCENT, reach * _SMALLEST_TANGENT)) * best.served
     if any(np.array_equal(points, each) for each in known):
         return None
-    return replace(found.stage, tangents=(*known, points, *_tangents_around(found.ledger, found.rates.draft)))
+    return replace(run.stage, tangents=(*known, points, *_tangents_around(run.ledger, best)))
 
 
-def _exclude_near_miss(found: _Round) -> Stage | None:
-    """The association has its best rates, which the engine's tolerances overrate by more than the gap."""
-    return _excluding(found) if found.concluded_as("solved") else None
+def _exclude(run: Run) -> Stage | None:
+    """The association is dealt with: it has no rates, or has its best ones, which the engine overrated."""
+    if not run.left_a_gap or run.association is None or (run.rates is not None and run.rates.status == "stopped"):
+        return None
+    return replace(run.stage, excluded=(*run.stage.excluded, run.association))
 
 
-def _excluding(found: _Round) -> Stage:
-    assert found.draft is not None
-    return replace(found.stage, excluded=(*found.stage.excluded, found.draft))
+_REFINEMENTS = _solve_with_care, _add_failed_conditions, _rescale, _add_tangents, _exclude
+"""In the order in which they are asked."""
 
 
-_REFINEMENTS: dict[Callable[[_Round], Stage | None], float] = {
-    _add_failed_conditions: math.inf,
-    _rescale: MOST_RESCALINGS,
-    _exclude_impossible: 60,
-    _add_tangents: 60,
-    _exclude_near_miss: 5,
-}
-"""In the order in which they are asked, each with how often it may be used."""
-
-
-def prove(
-    ledger: Ledger, aim: Form, engine: Engine, deadline: Deadline, routes: Ints | None = None, held: Draft | None = None
-) -> Stage:
-    """Search until the aim is settled, the time is up, or no refinement helps. Returns the last stage.
-
-    Giving `routes` or a `held` part of a plan leaves plans out, and so calls for a narrowed ledger.
-    """
-    stage = replace(first_stage(ledger, aim), routes=routes, held=held)
-    uses: Counter[object] = Counter()
-    while not ledger.settled(aim) and deadline.left:
-        found = _run(ledger, Formulation(ledger.problem, stage), engine, deadline)
-        ledger.limit(aim, found.bound)
-        for refine, most_uses in _REFINEMENTS.items():
-            if uses[refine] < most_uses and (refined := refine(found)) is not None:
-                uses[refine] += 1
-                stage = refined
-                break
-        else:
-            break
-    return stage
-
-
-def try_relaxation(ledger: Ledger, model: Formulation, engine: Engine, deadline: Deadline) -> Draft | None:
-    """Take its bound, and its association if that has rates. Returns that association."""
-    found = _run(ledger, model, engine, deadline)
-    ledger.limit(model.stage.form, found.bound)
-    return found.draft
-
-
-def first_stage(ledger: Ledger, aim: Form) -> Stage:
-    """The stage of an aim, given what the ledger knows."""
-    best = ledger.best
+def first_stage(ledger: Ledger, objective: Form) -> Stage:
+    """The stage of an objective, given what the ledger knows."""
+    incumbent = ledger.incumbent
     return Stage(
-        form=aim,
-        scale=aim.scale(ledger.problem, best, ledger.bound(aim)),
-        served_count=None if aim is COUNT else ledger.count,
-        floor=ledger.floor if aim is TOTAL else 0.0,
-        tangents=_tangents_around(ledger, best) if best is not None and isinstance(aim, Concave) else (),
-        failures=ledger.failures,
+        form=objective,
+        scale=objective.scale(ledger.model, incumbent, ledger.bound(objective)),
+        served_count=None if objective is COUNT else ledger.count,
+        floor=ledger.floor if objective is TOTAL else 0.0,
+        tangents=_tangents_around(ledger, incumbent) if incumbent and isinstance(objective, Concave) else (),
+        failures=tuple(ledger.failures.values()),
     )
 
 
-def _tangents_around(ledger: Ledger, draft: Draft) -> tuple[Floats, ...]:
-    values = ledger.problem.user_values(draft.rate)
-    values[values <= ledger.problem.value_reach * _SMALLEST_TANGENT] = 0
+def _tangents_around(ledger: Ledger, plan: Candidate) -> tuple[Floats, ...]:
+    values = ledger.model.routes.values(plan.rate)
+    values[values <= ledger.model.value_reach * _SMALLEST_TANGENT] = 0
     return tuple(values * factor for factor in _TANGENT_SPREAD)
-
-
-def _run(ledger: Ledger, model: Formulation, engine: Engine, deadline: Deadline) -> _Round:
-    problem, stage = ledger.problem, model.stage
-
-    def preview(interim: MilpResult) -> None:
-        draft = None if interim.values is None else _engine_plan(model, interim.values)
-        ledger.preview(draft, stage.form, _bound(ledger, model, interim))
-
-    milp = model.milp if ledger.best is None else replace(model.milp, start=model.start(ledger.best))
-    result = run_engine(ledger, stage.form, engine, milp, deadline, preview)
-    if result.values is None:
-        return _Round(ledger, model, result, _bound(ledger, model, result))
-    draft, rates = model.draft(result.values), None
-    checkable = total_lp(problem, draft, deadline).draft if problem.has_conditions else None
-    if checkable is None or not sum(map(ledger.record_failure, failed_conditions(problem, checkable))):
-        rates = offer_best_rates(ledger, draft, deadline)
-        if rates.status == "stopped":
-            ledger.offer(_engine_plan(model, result.values))
-    return _Round(ledger, model, result, _bound(ledger, model, result), draft, rates)
-
-
-def run_engine(ledger: Ledger, aim: Form, engine: Engine, milp: Milp, deadline: Deadline, report: Report) -> MilpResult:
-    """An engine gets half the gap. The other half is for its tolerances, and for the tangents' error."""
-    if not (seconds := deadline.left * tuning.ENGINE_TIME):
-        return MilpResult(status="stopped")
-    relative, absolute = aim.engine_gaps(ledger.problem, ledger.count, ledger.target_gap(aim) / 2)
-    try:
-        return engine(milp, MilpLimits(relative_gap=relative, absolute_gap=absolute, time_limit_s=seconds), report)
-    except EngineDied as death:
-        ledger.remark(f"The search ended early: {death}, as it does when memory runs out.")
-        return death.latest
 
 
 def proven_cost(milp: Milp, result: MilpResult) -> float:
@@ -200,14 +213,10 @@ def proven_cost(milp: Milp, result: MilpResult) -> float:
     return result.bound if math.isfinite(result.bound) else -math.inf
 
 
-def _bound(ledger: Ledger, model: Formulation, result: MilpResult) -> float:
-    """On the score. The engine's bound leaves out the excluded associations, none of which beats the best plan."""
-    stage, form = model.stage, model.stage.form
-    bound = widened(form.program_loss - proven_cost(model.milp, result) * model.unit, stage.scale, form.precise_from)
+def _bound(ledger: Ledger, program: Formulation, result: MilpResult) -> float:
+    """On the score. The engine's bound leaves out the excluded associations, none of which beats the incumbent."""
+    stage, form = program.stage, program.stage.form
+    bound = widened(
+        form.program_loss - proven_cost(program.milp, result) * program.unit, stage.scale, form.precise_from
+    )
     return max(bound, ledger.reached(form)) if stage.excluded else bound
-
-
-def _engine_plan(model: Formulation, values: Floats) -> Draft:
-    """With an engine's own rates, for when there is no time for the rate LP."""
-    problem, draft = model.problem, within_capacities(model.problem, model.draft(values))
-    return draft if problem.routes.fibres else spend_spare(problem, draft)

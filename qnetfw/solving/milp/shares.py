@@ -36,15 +36,16 @@ class Shares:
         return cls(columns, routes, np.minimum(condition.least_shares(routes), 1))
 
     @classmethod
-    def ever_finer(cls, builder: MilpBuilder, conditions: Sequence[Condition], routes: Ints, most: float) -> "Shares":
-        """A column for each route's share, up to `most`, and as many finer ones as the conditions' needs call for."""
+    def ever_finer(
+        cls, builder: MilpBuilder, conditions: Sequence[Condition], routes: Ints, size: Floats, most: float
+    ) -> "Shares":
+        """A column for up to `most` times each route's `size`, and as many finer ones as the needs call for."""
         surplus = np.max([condition.covers(routes) for condition in conditions], axis=0)
-        columns, route, sizes = [builder.columns("share", routes, 0, most)], [routes], [1.0]
-        while len(finer := routes[surplus * sizes[-1] > _STEP]):
-            columns.append(builder.columns(f"share_e{_STEP_DIGITS * len(sizes)}", finer, 0, 1))
-            route.append(finer)
-            sizes.append(sizes[-1] / _STEP)
-        return cls(np.concatenate(columns), np.concatenate(route), np.repeat(sizes, [len(each) for each in route]))
+        blocks = [(builder.columns("share", routes, 0, most), routes, size)]
+        while (finer := surplus * size > _STEP).any():
+            routes, surplus, size = routes[finer], surplus[finer], size[finer] / _STEP
+            blocks.append((builder.columns(f"share_e{_STEP_DIGITS * len(blocks)}", routes, 0, 1), routes, size))
+        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
 
     def per_column(self, of_route: Floats) -> Floats:
         """What each column gives at 1, from what each route gives with a whole station."""

@@ -1,1 +1,1 @@
-"""Easier problems that bound an aim, and the plans that their solutions lead to."""
+"""Easier problems that bound an objective, and the plans that their solutions lead to."""

@@ -1,4 +1,4 @@
-"""Branch and bound on which routes a torn demand keeps."""
+"""Branch and bound on which routes a fractional demand keeps."""
 
 import math
 from collections.abc import Iterator
@@ -10,12 +10,11 @@ from qnetfw.model.arrays import Bools
 from qnetfw.model.forms import Form
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.relaxations.diving import dive
-from qnetfw.solving.relaxations.relaxation import Relaxation, Solution
-from qnetfw.solving.relaxations.route_lp import RouteLp
+from qnetfw.solving.relaxations.route_lp import RouteLp, Solution
 
 _STALLED = 0.05
-"""Once a step closes less than this share of the gap, a large LP's other torn demands are decided all at once."""
-_NODES_BETWEEN_DIVES = 10
+"""Once a step closes less than this share of the gap, a large LP's other fractional demands are decided all at once."""
+_NODES_BETWEEN_DIVES = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,39 +26,47 @@ class _Node:
     kept: tuple[int, ...] = ()
 
 
-def branch(ledger: Ledger, aim: Form, lp: Relaxation, root: Solution, most_nodes: int) -> float:
-    """Search depth first from the solved root, offer the plans found, and return the bound that results."""
-    closed_bound = -math.inf
-    cutoff = ledger.cutoff(aim)
-    next_dive = 0
-    open_nodes = [_Node(root.bound, lp.no_bans)]
-    for visited in range(most_nodes):
-        while open_nodes and open_nodes[-1].bound <= cutoff:
-            closed_bound = max(closed_bound, open_nodes.pop().bound)
-        if not open_nodes or (visited and not lp.deadline.left):
-            break
-        solution = lp.solve(open_nodes[-1].banned, cutoff) if visited else root
-        node = open_nodes.pop()
-        bound = min(node.bound, solution.bound)
-        promising = solution.status == "solved" and bound > cutoff
-        stalled = visited > 0 and node.bound - bound < _STALLED * (node.bound - cutoff)
-        if promising and stalled and isinstance(lp, RouteLp) and not lp.complete and visited >= next_dive:
-            ledger.offer(dive(lp, solution, node.banned))
-            cutoff, next_dive = ledger.cutoff(aim), visited + _NODES_BETWEEN_DIVES
-        if promising and len(solution.torn):
-            open_nodes += _children(lp, node, solution, bound)
-            continue
-        closed_bound = max(closed_bound, bound)
-        if promising and ledger.offer(lp.draft(solution)):
-            cutoff = ledger.cutoff(aim)
-        elif promising:
-            break  # The relaxation overlooks something, so no tree can bring its bound below this one.
-    return max([closed_bound, *(node.bound for node in open_nodes)])
+class Tree:
+    """A depth-first search from the solved `root` of an LP, which can be taken up again."""
+
+    def __init__(self, lp: RouteLp, root: Solution) -> None:
+        self.lp, self.root = lp, root
+        self._open, self._closed_bound = [_Node(root.bound, lp.no_bans)], -math.inf
+        self._visited, self._next_dive = 0, _NODES_BETWEEN_DIVES
+        self._is_stuck = False
+        """Whether the LP overlooks something, so that no tree can lower its bound any further."""
+
+    @property
+    def bound(self) -> float:
+        """On all plans that serve the LP's demands."""
+        return max([self._closed_bound, *(node.bound for node in self._open)])
+
+    def search(self, ledger: Ledger, objective: Form, nodes: int) -> None:
+        """Visit up to so many more nodes, and offer the plans found."""
+        lp, cutoff, last = self.lp, ledger.cutoff(objective), self._visited + nodes
+        while self._open and self._visited < last and not self._is_stuck:
+            if (node := self._open.pop()).bound <= cutoff:
+                self._closed_bound = max(self._closed_bound, node.bound)
+                continue
+            solution = lp.solve(node.banned, cutoff) if self._visited else self.root
+            self._visited += 1
+            bound = min(node.bound, solution.bound)
+            promising = solution.status == "solved" and bound > cutoff
+            stalled = self._visited > 1 and node.bound - bound < _STALLED * (node.bound - cutoff)
+            if promising and stalled and not lp.complete and self._visited >= self._next_dive:
+                ledger.offer(dive(lp, solution, node.banned))
+                cutoff, self._next_dive = ledger.cutoff(objective), self._visited + _NODES_BETWEEN_DIVES
+            if promising and len(solution.fractional):
+                self._open += _children(lp, node, solution, bound)
+                continue
+            self._closed_bound = max(self._closed_bound, bound)
+            if promising:
+                self._is_stuck, cutoff = not ledger.offer(lp.candidate(solution)), ledger.cutoff(objective)
 
 
-def _children(lp: Relaxation, node: _Node, solution: Solution, bound: float) -> Iterator[_Node]:
+def _children(lp: RouteLp, node: _Node, solution: Solution, bound: float) -> Iterator[_Node]:
     """A plan lacks the demand's best route; or keeps it and lacks the second; and so on; or keeps k and no other."""
-    demand = solution.torn[solution.urgency.argmax()]
+    demand = solution.fractional[solution.urgency.argmax()]
     own = lp.demand == demand
     in_use = own[solution.routes]
     ranked = solution.routes[in_use][np.argsort(-solution.score[in_use])].tolist()

@@ -18,18 +18,28 @@ from qnetfw.engines.highs import (
     TOLERANCE,
     add_columns,
     column_losses,
+    finish_lp,
     row_prices,
-    run_lp,
     set_basis,
 )
-from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_max, group_min, group_top, largest, mask_of
+from qnetfw.model.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    group_best,
+    group_max,
+    group_min,
+    group_top,
+    largest,
+    mask_of,
+    ratio,
+)
 from qnetfw.model.conditions import Condition
 from qnetfw.model.forms import COUNT, LEVEL, OBJECTIVE_SIZE
-from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Problem
-from qnetfw.solving.milp.formulation import Stage
-from qnetfw.solving.relaxations.relaxation import Solution
-from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, tie_breaker
+from qnetfw.model.model import Model
+from qnetfw.model.plan import ROUNDING, Candidate
+from qnetfw.solving.milp.program import Stage
+from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, Solution, tie_breaker
 
 SHORTFALL_COST = 1e3 * OBJECTIVE_SIZE
 SURELY_NEGATIVE = -1e-6
@@ -59,24 +69,30 @@ class _Need:
     share: Floats
 
 
-def _tightest(problem: Problem) -> Condition:
+def _tightest(model: Model) -> Condition:
     """Of the conditions in which every plan holds, the one in which the demands need the most of their stations."""
-    if problem.targets is None:
-        return problem.normal
-    routes = problem.routes
+    if not model.necessary:
+        return model.normal
+    routes = model.routes
 
     def load(condition: Condition) -> float:
-        least = group_min(routes.demand[routes.usable], condition.least_shares(routes.usable), routes.demand_count)
+        least = group_min(routes.demand[model.usable], condition.least_shares(model.usable), routes.demand_count)
         return float(least.clip(max=1).sum())
 
-    return max((problem.normal, *problem.targets.ceilings), key=load)
+    return max((model.normal, *model.necessary), key=load)
+
+
+def _is_one_unit(model: Model, routes: Ints) -> bool:
+    """Whether these routes' values are their supplies, but for one factor and rounding."""
+    worth = ratio(model.routes.value[routes], model.normal.peak[routes])
+    return bool(worth.all() and np.ptp(worth) <= ROUNDING * worth.max())
 
 
 class Covering(RouteLp):
     """The rows and the routes' columns. A subclass adds its own columns, and then calls `_start`."""
 
-    def __init__(self, problem: Problem, stage: Stage, served: Bools, deadline: Deadline) -> None:
-        super().__init__(problem, served, deadline)
+    def __init__(self, model: Model, stage: Stage, served: Bools, deadline: Deadline) -> None:
+        super().__init__(model, served, deadline)
         self._needs = self._stage_needs(stage)
         self._kinds = 1 + len(self._needs)
         self._value: Floats | None = None
@@ -89,13 +105,13 @@ class Covering(RouteLp):
 
     def _stage_needs(self, stage: Stage) -> tuple[_Need, ...]:
         """The minimum rates and then, if the stage has one, the level. A floor in the same units joins them."""
-        problem = self.problem
-        condition = _tightest(problem) if stage.form is COUNT and not stage.level else problem.normal
+        model = self.model
+        condition = _tightest(model) if stage.form is COUNT and not stage.level else model.normal
         rate = _Need(self.served & (condition.need > 0), condition.least_shares(self.routes))
         if not stage.level:
             return (rate,)
-        level = _Need(self.served, LEVEL.condition(problem, stage.level).least_shares(self.routes))
-        if stage.form is not LEVEL and problem.demand_unit is None and np.ptp(problem.goal.worth[self.routes]) == 0:
+        level = _Need(self.served, LEVEL.condition(model, stage.level).least_shares(self.routes))
+        if stage.form is not LEVEL and _is_one_unit(model, self.routes):
             return (_Need(self.served, np.maximum(rate.share, level.share)),)
         return rate, level
 
@@ -159,13 +175,13 @@ class Covering(RouteLp):
     def _solution(self, bound: float) -> Solution:
         values = self._values()
         routes, columns_sum, share = self._in_use(values, _UNUSED)
-        starved = self._squeezed() if len(self._shortfalls) and values[self._shortfalls].max() > TOLERANCE else None
+        short = self._squeezed() if len(self._shortfalls) and values[self._shortfalls].max() > TOLERANCE else None
         if self.complete and (np.bincount(self.demand[routes], minlength=self._demands) <= self.limit).all():
-            return Solution("solved", bound, routes, share, columns_sum, starved=starved)
+            return Solution("solved", bound, routes, share, columns_sum, short=short)
         score = share / np.maximum(self._needs[-1].share[routes], share)
         if self._value is not None:
             score = columns_sum + _COVER_SCORE * score + _VALUE_SCORE * share * self._value[routes]
-        return Solution("solved", bound, routes, share, score, *self._torn(routes, score), starved)
+        return Solution("solved", bound, routes, share, score, *self._fractional(routes, score), short)
 
     def _need_prices(self, pricing: Pricing) -> Floats:
         """For each need, what it costs to cover each demand's."""
@@ -197,20 +213,20 @@ class Covering(RouteLp):
 class SumLp(Covering):
     """Under a stage that counts demands, or has a `served_count`, any of the `served` demands may be dropped."""
 
-    def __init__(self, problem: Problem, stage: Stage, served: Bools, gap: float, deadline: Deadline) -> None:
-        super().__init__(problem, stage, served, deadline)
+    def __init__(self, model: Model, stage: Stage, served: Bools, gap: float, deadline: Deadline) -> None:
+        super().__init__(model, stage, served, deadline)
         self._stage, self._gap = stage, gap
         self._may_drop = stage.form is COUNT or stage.served_count is not None
         self._root_bound = math.inf
         self.scale = OBJECTIVE_SIZE
         """The score that `OBJECTIVE_SIZE` stands for in the LP."""
         if stage.form is not COUNT:
-            self._value = stage.form.gains(problem)[self.routes]
+            self._value = stage.form.gains(model)[self.routes]
             self.scale = float(self._value.max(initial=0)) or OBJECTIVE_SIZE
             self._value *= OBJECTIVE_SIZE / self.scale
         self._unit = self.scale / OBJECTIVE_SIZE
         # A plain total's start is nearly optimal, and from there the dual method takes half the time.
-        plain_total = not (self._may_drop or stage.floor or problem.rules)
+        plain_total = not (self._may_drop or stage.floor or model.rules)
         self._open_rows(not self._may_drop, DUAL_SIMPLEX if self.complete or plain_total else EITHER_SIMPLEX)
         if self._may_drop:
             self._add_served_columns()
@@ -222,7 +238,7 @@ class SumLp(Covering):
     def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
         self._ban(banned)
         bound = self._root_bound
-        while (status := run_lp(self._highs, self.deadline)) == "solved":
+        while (status := finish_lp(self._highs, self.deadline)) == "solved":
             reached = -self._highs.getObjectiveValue()
             if self.complete:
                 bound = reached * self._unit
@@ -231,7 +247,7 @@ class SumLp(Covering):
                 break
             pricing = self._price()
             if (dual_bound := self._dual_bound(pricing)) < SURELY_NEGATIVE:
-                return Solution("infeasible", -math.inf, starved=self._squeezed())
+                return Solution("infeasible", -math.inf, short=self._squeezed())
             bound = min(bound, dual_bound * self._unit)
             if bound <= cutoff or self._priced_out(reached, bound) or not self._add_gainful(pricing, GAINFUL):
                 break
@@ -242,17 +258,17 @@ class SumLp(Covering):
         if bound <= cutoff:
             return Solution(status, bound)
         solution = self._solution(bound)
-        if self._stage.floor and len(solution.torn) and not self.complete:
+        if self._stage.floor and len(solution.fractional) and not self.complete:
             return solution.by_price(self._need_prices(self._duals()).sum(axis=0))
         return solution
 
-    def draft(self, solution: Solution) -> Draft:
-        """The last solution's rates. Where demands may be dropped, those are that are torn or served only in part."""
+    def candidate(self, solution: Solution) -> Candidate:
+        """The last solution's rates. Where demands may be dropped, the fractional ones and those served in part are."""
         if not self._may_drop:
-            return super().draft(solution)
+            return super().candidate(solution)
         whole = self._values()[: self._demands] > _SERVED_IN_FULL
-        whole[solution.torn] = False
-        return self.problem.routes.draft(self.routes[solution.routes], solution.share, whole)
+        whole[solution.fractional] = False
+        return self.model.routes.with_shares(self.routes[solution.routes], solution.share, whole)
 
     def route_bounds(self) -> Floats | None:
         if self.solve(self.no_bans).status != "solved":

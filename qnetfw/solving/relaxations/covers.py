@@ -1,18 +1,20 @@
 """The rows that a set of built stations must keep, whatever its links.
 
-At any prices of the demands' needs, the stations together must be able to supply what those needs are worth. Where a
+At any prices of the users' needs, the stations together must be able to supply what those needs are worth. Where a
 set falls short, the duals of its assignment LP are prices whose row it breaks (Benders).
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import add_columns, add_rows, column_values, new_highs, row_prices, run_lp
+from qnetfw.engines.highs import add_columns, add_rows, column_values, finish_lp, new_highs, row_prices
 from qnetfw.model.arrays import Bools, Floats, ratio, spread
-from qnetfw.model.plan import Draft
+from qnetfw.model.plan import Candidate
 from qnetfw.solving.relaxations.siting import Siting
 
 _LINK_PREFERENCE = 1e-4
@@ -22,10 +24,21 @@ SHORT = 1e-7
 _SMALLEST_ENTRY = 1e-6
 
 
-class Covers:
-    """Rows `matrix`·b ≥ `least` on the built stations: at first a demand's cover, and more whenever a set falls short.
+def _meeting_rows(siting: Siting) -> Iterator[tuple[Any, Floats]]:
+    """Where a link serves only some of its user's demands: each demand needs stations that are on its own routes."""
+    from scipy.sparse import csr_array
 
-    An LP assigns the demands to a set. It keeps its basis, and the columns of every station that it has seen.
+    model, routes = siting.model, siting.model.usable_by(siting.demands)
+    for links in () if model.routes.are_independent else model.routes.links[routes].T:
+        places = model.routes.demand[routes], model.assets.sites.link_station[links]
+        on_routes = csr_array((np.ones(len(routes)), places), (len(model.demands), len(siting.station_cost)))
+        yield (on_routes > 0).astype(float), (model.fewest_routes * siting.demands).astype(float)
+
+
+class Covers:
+    """Rows `matrix`·b ≥ `least` on the built stations: at first each user's cover, and more whenever a set falls short.
+
+    An LP assigns the users to a set. It keeps its basis, and the columns of every station that it has seen.
     The `others` are the same demands in other conditions, of which only the covers count. A station that the rules
     require has a row of its own.
     """
@@ -34,17 +47,18 @@ class Covers:
         from scipy.sparse import eye_array, vstack
 
         self.siting, self.others = siting, others
-        demands, stations = len(siting.links), len(siting.station_cost)
-        required = eye_array(stations, format="csr")[siting.problem.allowances.required_stations]
-        self.matrix = vstack([*(each.cover_matrix for each in (siting, *others)), required], format="csr")
-        self.least = np.concatenate([*(each.links for each in (siting, *others)), np.ones(required.shape[0])])
+        users, stations = len(siting.needed), len(siting.station_cost)
+        required = eye_array(stations, format="csr")[siting.model.allowances.required_stations]
+        rows = [*((each.cover_matrix, each.needed) for each in (siting, *others)), *_meeting_rows(siting)]
+        self.matrix = vstack([*(matrix for matrix, _ in rows), required], format="csr")
+        self.least = np.concatenate([*(least for _, least in rows), np.ones(required.shape[0])])
         self._highs = new_highs(presolve="off")
-        self._station_rows = demands + np.arange(2 * stations)
+        self._station_rows = users + np.arange(2 * stations)
         """Of the terminals, and then of the capacities."""
-        add_rows(self._highs, siting.links, np.full(demands, math.inf))
+        add_rows(self._highs, siting.needed, np.full(users, math.inf))
         add_rows(self._highs, np.full(2 * stations, -math.inf), np.zeros(2 * stations))
-        add_columns(self._highs, np.ones(demands), 2 * siting.links, np.arange(demands)[:, None], np.ones((demands, 1)))
-        self._seen, self._column_route = np.zeros(stations, np.bool_), np.empty(0, np.intp)
+        add_columns(self._highs, np.ones(users), 2 * siting.needed, np.arange(users)[:, None], np.ones((users, 1)))
+        self._seen, self._column_link = np.zeros(stations, np.bool_), np.empty(0, np.intp)
 
     def tightened(self, load: float, refused: Bools) -> "Covers":
         """For a higher load, and with a station that the `refused` set lacks. The rows found so far still hold."""
@@ -57,43 +71,41 @@ class Covers:
         """Whether these stations can serve the demands, as far as the rows tell once this has added any that it can."""
         if (self.matrix @ built < self.least - SHORT).any() or not self._assign(built, deadline):
             return False
-        demands = len(self.siting.links)
-        if column_values(self._highs)[:demands].sum() < SHORT:
+        users = len(self.siting.needed)
+        if column_values(self._highs)[:users].sum() < SHORT:
             return True
-        price = -row_prices(self._highs)[:demands]
+        price = -row_prices(self._highs)[:users]
         return not sum(self.add_row(each, built) for each in self._by_neighbourhood(price * (price > SHORT), built))
 
-    def guide(self, built: Bools, deadline: Deadline) -> Draft | None:
-        """The demands' assignment to cheap and strong routes at these stations. It may split some demands."""
+    def guide(self, built: Bools, deadline: Deadline) -> Candidate | None:
+        """The users' assignment to cheap and strong links at these stations. It may split some users."""
         if not self._assign(built, deadline):
             return None
-        siting, routes = self.siting, self._column_route
-        columns = len(siting.links) + np.arange(len(routes))
-        dearness = ratio(siting.link_cost[routes], np.array(siting.link_cost[routes].max(initial=0)))
-        self._highs.changeColsCost(len(routes), columns, _LINK_PREFERENCE * (dearness + siting.size[routes]) / 2)
-        solved = run_lp(self._highs, deadline) == "solved"
+        siting, links = self.siting, self._column_link
+        columns = len(siting.needed) + np.arange(len(links))
+        dearness = ratio(siting.link_cost[links], np.array(siting.link_cost[links].max(initial=0)))
+        self._highs.changeColsCost(len(links), columns, _LINK_PREFERENCE * (dearness + siting.size[links]) / 2)
+        solved = finish_lp(self._highs, deadline) == "solved"
         part = column_values(self._highs)[columns]
-        self._highs.changeColsCost(len(routes), columns, np.zeros(len(routes)))
-        used = routes[part > SHORT]
-        share = part[part > SHORT] * siting.size[used]
-        return siting.problem.routes.draft(siting.routes[used], share, siting.demands) if solved else None
+        self._highs.changeColsCost(len(links), columns, np.zeros(len(links)))
+        return siting.guide(links[part > SHORT], part[part > SHORT], siting.demands) if solved else None
 
     def _assign(self, built: Bools, deadline: Deadline) -> bool:
         siting, stations = self.siting, len(built)
-        routes = np.flatnonzero((built & ~self._seen)[siting.station])
-        station, ones = siting.station[routes], np.ones(len(routes))
+        links = np.flatnonzero((built & ~self._seen)[siting.station])
+        station, ones = siting.station[links], np.ones(len(links))
         rows = np.column_stack(
-            [siting.demand[routes], self._station_rows[station], self._station_rows[stations + station]]
+            [siting.user[links], self._station_rows[station], self._station_rows[stations + station]]
         )
-        entries = np.column_stack([siting.cover[routes], ones, siting.size[routes] * siting.load])
+        entries = np.column_stack([siting.cover[links], ones, siting.size[links] * siting.load])
         add_columns(self._highs, 0 * ones, ones, rows, entries)
-        self._seen, self._column_route = self._seen | built, np.concatenate([self._column_route, routes])
+        self._seen, self._column_link = self._seen | built, np.concatenate([self._column_link, links])
         room = np.concatenate([siting.terminals * built, np.ones(stations)])
         self._highs.changeRowsBounds(len(room), self._station_rows, np.full(len(room), -math.inf), room)
-        return run_lp(self._highs, deadline) == "solved"
+        return finish_lp(self._highs, deadline) == "solved"
 
     def _by_neighbourhood(self, price: Floats, built: Bools) -> list[Floats]:
-        """The prices of each group of demands that share built stations. Each group's row says more than their sum."""
+        """The prices of each group of users that share built stations. Each group's row says more than their sum."""
         from scipy.sparse.csgraph import connected_components
 
         priced = np.flatnonzero(price)
@@ -104,8 +116,8 @@ class Covers:
     def add_row(self, price: Floats, built: Bools) -> bool:
         """Add the row of these prices if the stations break it. No station counts for more than all that is needed."""
         siting, price = self.siting, price / price.max()
-        least = float(price @ siting.links)
-        worth = siting.best_use(price[siting.demand] * siting.cover)[0]
+        least = float(price @ siting.needed)
+        worth = siting.best_use(price[siting.user] * siting.cover)[0]
         row = np.where(worth > 0, worth.clip(_SMALLEST_ENTRY * least, least), 0)
         if broken := bool(row @ built < least - 2 * SHORT):
             self._append(row, least)

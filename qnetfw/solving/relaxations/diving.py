@@ -1,4 +1,4 @@
-"""Rounds a large LP: all torn demands at once, with a repair where that leaves a need unmet."""
+"""Rounds a large LP: all fractional demands at once, with a repair where that leaves a need unmet."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnetfw.model.arrays import Bools, Ints, group_top, mask_of
-from qnetfw.model.plan import Draft
-from qnetfw.solving.relaxations.relaxation import Solution
-from qnetfw.solving.relaxations.route_lp import RouteLp
+from qnetfw.model.plan import Candidate
+from qnetfw.solving.relaxations.route_lp import RouteLp, Solution
 
-SafePlan = Callable[[Bools], Draft | None]
+SafePlan = Callable[[Bools], Candidate | None]
 """Gives a plan that supplies at least these demands, if it knows one."""
 
 
@@ -36,33 +35,33 @@ class _Dive:
         self.held |= demands
 
 
-def dive(lp: RouteLp, solution: Solution, banned: Bools, safe_plan: SafePlan | None = None) -> Draft | None:
-    """From the solution under these bans, decide the torn demands and solve again, until none is left."""
+def dive(lp: RouteLp, solution: Solution, banned: Bools, safe_plan: SafePlan | None = None) -> Candidate | None:
+    """From the solution under these bans, decide the fractional demands and solve again, until none is left."""
     state = _Dive(lp, banned, solution, *np.zeros((2, len(lp.limit)), np.bool_))
     while solution.status != "stopped":
-        if solution.starved is None and not len(solution.torn):
-            return lp.draft(solution)
-        if solution.starved is None:
-            _decide_torn(state, solution)
-        elif safe_plan is None or not _relieve_starved(state, solution, safe_plan):
+        if solution.short is None and not len(solution.fractional):
+            return lp.candidate(solution)
+        if solution.short is None:
+            _decide_fractional(state, solution)
+        elif safe_plan is None or not _relieve_short(state, solution, safe_plan):
             return None
         solution = lp.solve(state.banned)
     return None
 
 
-def _decide_torn(state: _Dive, solution: Solution) -> None:
+def _decide_fractional(state: _Dive, solution: Solution) -> None:
     state.last_sound = solution
-    state.hold(mask_of(solution.torn, len(state.held)), solution, np.empty(0, np.intp))
+    state.hold(mask_of(solution.fractional, len(state.held)), solution, np.empty(0, np.intp))
 
 
-def _relieve_starved(state: _Dive, solution: Solution, safe_plan: SafePlan) -> bool:
+def _relieve_short(state: _Dive, solution: Solution, safe_plan: SafePlan) -> bool:
     """Move the held demands in the shortfall to their routes in a safe plan; if they have those, all held demands.
 
     With all of them moved, and all safe routes in it, the LP has a solution. Returns False if nothing is left to try.
     """
-    assert solution.starved is not None
+    assert solution.short is not None
     lp = state.lp
-    for more in (solution.starved, state.held, lp.served):
+    for more in (solution.short, state.held, lp.served):
         state.troubled |= more
         if (plan := safe_plan(state.troubled)) is None:
             return False

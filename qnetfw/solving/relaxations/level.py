@@ -11,14 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import DUAL_SIMPLEX, EITHER_SIMPLEX, TOLERANCE, run_lp
+from qnetfw.engines.highs import DUAL_SIMPLEX, EITHER_SIMPLEX, TOLERANCE, finish_lp
 from qnetfw.model.arrays import Bools, Floats, Ints
 from qnetfw.model.forms import LEVEL, OBJECTIVE_SIZE, TOTAL
-from qnetfw.model.problem import Problem
-from qnetfw.solving.milp.formulation import Stage
+from qnetfw.model.model import Model
+from qnetfw.solving.milp.program import Stage
 from qnetfw.solving.relaxations.covering import GAINFUL, SHORTFALL_COST, SURELY_NEGATIVE, Covering, SumLp
-from qnetfw.solving.relaxations.relaxation import Solution
-from qnetfw.solving.relaxations.route_lp import Pricing
+from qnetfw.solving.relaxations.route_lp import Pricing, Solution
 
 _RATE, _LEVEL = 0, 1
 _PROBE = 1.3
@@ -41,8 +40,8 @@ class _Start:
 class LevelLp(Covering):
     """Inside, levels are shares of `scale`. `reached` is a level that some plan has."""
 
-    def __init__(self, problem: Problem, scale: float, served: Bools, reached: float, deadline: Deadline) -> None:
-        super().__init__(problem, Stage(form=LEVEL, scale=scale), served, deadline)
+    def __init__(self, model: Model, scale: float, served: Bools, reached: float, deadline: Deadline) -> None:
+        super().__init__(model, Stage(form=LEVEL, scale=scale), served, deadline)
         self._scale = scale
         first_level = 1.0 if self.complete else min(max(reached / scale * _PROBE, _LOWEST_PROBE), 1.0)
         self._root = self._last = _Start(self.no_bans, first_level, bound=1.0, pricing=None)
@@ -58,7 +57,7 @@ class LevelLp(Covering):
         start = self._last if dives_on else self._root
         level, bound, tightest = start.level, start.bound, start.pricing
         self._ask_for(level)
-        while (status := run_lp(self._highs, self.deadline)) == "solved":
+        while (status := finish_lp(self._highs, self.deadline)) == "solved":
             if self._highs.getObjectiveValue() < _NO_SHORTFALL:
                 if level >= bound:
                     break
@@ -66,7 +65,7 @@ class LevelLp(Covering):
                 continue
             pricing = self._price()
             if self._worth(pricing) < SURELY_NEGATIVE:
-                return Solution("infeasible", -math.inf, starved=self._squeezed())
+                return Solution("infeasible", -math.inf, short=self._squeezed())
             if (priced_bound := self._level_bound(pricing)) < bound:
                 bound, tightest = priced_bound, pricing
             if bound * self._scale <= cutoff:
@@ -117,18 +116,18 @@ class FlooredLp(SumLp):
     total's LP fails numerically. So the level's LP first says whether the floor can be had.
     """
 
-    def __init__(self, problem: Problem, floor: float, served: Bools, gap: float, deadline: Deadline) -> None:
-        super().__init__(problem, Stage(form=TOTAL, floor=floor), served, gap, deadline)
+    def __init__(self, model: Model, floor: float, served: Bools, gap: float, deadline: Deadline) -> None:
+        super().__init__(model, Stage(form=TOTAL, floor=floor), served, gap, deadline)
         self.forbid_shortfall()
         self._least_level = floor * _FLOOR_MISSED
-        self._level = LevelLp(problem, floor, served, floor, deadline)
+        self._level = LevelLp(model, floor, served, floor, deadline)
 
     def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
         level = self._level.solve(banned, self._least_level)
         if level.bound <= self._least_level:
-            return Solution("infeasible", -math.inf, starved=self._level.tight_demands())
+            return Solution("infeasible", -math.inf, short=self._level.tight_demands())
         if level.status != "solved":
-            return Solution(level.status, math.inf, starved=level.starved)
+            return Solution(level.status, math.inf, short=level.short)
         if not self.complete:
             super().admit(level.routes)
         return super().solve(banned, cutoff)

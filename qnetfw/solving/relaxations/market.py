@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import TOLERANCE, row_prices, run_lp
+from qnetfw.engines.highs import TOLERANCE, finish_lp, row_prices
 from qnetfw.model.arrays import Bools, Ints, group_max, group_min, group_sum, group_top, largest, ratio
-from qnetfw.model.plan import Draft
-from qnetfw.model.problem import Problem
+from qnetfw.model.forms import FORMS
+from qnetfw.model.model import Model
+from qnetfw.model.plan import Candidate
 from qnetfw.solving.milp.chords import Chords, estimate_market
-from qnetfw.solving.relaxations.relaxation import Solution
-from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, tie_breaker
+from qnetfw.solving.relaxations.route_lp import Block, Columns, Pricing, RouteLp, Solution, tie_breaker
 
 _NEED, _VALUE, _PLACES = range(3)
 _PRECISION = 0.1
@@ -35,19 +35,19 @@ _FINEST = 1e-11
 class Market(RouteLp):
     """The market of the demands that `start` serves. Its routes are in the LP, so that it has a solution."""
 
-    def __init__(self, problem: Problem, start: Draft, gap: float, deadline: Deadline) -> None:
-        super().__init__(problem, start.served, deadline)
-        self._gap, self._utility = gap, problem.utility
-        self._value = ratio(problem.routes.value[self.routes], problem.value_reach[self.demand])
-        self._covers = np.minimum(problem.normal.covers(self.routes), _LARGEST_ENTRY)
-        in_need = self.served & (problem.normal.need > 0)
+    def __init__(self, model: Model, start: Candidate, gap: float, deadline: Deadline) -> None:
+        super().__init__(model, start.served, deadline)
+        self._gap, self._utility = gap, model.utility
+        self._value = ratio(model.routes.value[self.routes], model.value_reach[self.demand])
+        self._covers = np.minimum(model.normal.covers(self.routes), _LARGEST_ENTRY)
+        in_need = self.served & (model.normal.need > 0)
         self._open(1.0, [Block(lower=np.where(in_need, 1, -math.inf)), Block(upper=0), Block(upper=self.limit)])
         self._start(start)
 
     def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
         self._ban(banned)
-        problem, bound = self.problem, math.inf
-        while (status := run_lp(self._highs, self.deadline)) == "solved":
+        model, form, bound = self.model, FORMS[self.model.form], math.inf
+        while (status := finish_lp(self._highs, self.deadline)) == "solved":
             pricing = self._price()
             bound = min(bound, self._bound(pricing))
             if bound <= cutoff:
@@ -55,8 +55,8 @@ class Market(RouteLp):
             routes, _, share = self._in_use(self._values(), _UNUSED)
             gained = share * self._value[routes]
             reached = group_sum(self.demand[routes], gained, self._demands)
-            slack = problem.criterion.above(problem, bound, _PRECISION * self._gap, self.served) - bound
-            if bound - problem.objective_of(reached * problem.value_reach, self.served) <= slack:
+            slack = form.above(model, bound, _PRECISION * self._gap, self.served) - bound
+            if bound - model.utility.of(reached * model.value_reach)[self.served].sum() <= slack:
                 break
             precision = max(slack / (2 * np.count_nonzero(self.served)), _FINEST * self._chords.unit)
             refined = self._chords.refine(row_prices(self._highs), precision)
@@ -67,32 +67,34 @@ class Market(RouteLp):
         # A route that is worth nothing may still be the one that meets the need.
         for_need = np.minimum(share * self._covers[routes], 1) * (self._value[routes] == 0)
         score = ratio(gained, reached[self.demand[routes]]) + for_need
-        solution = Solution(status, bound, routes, share, score, *self._torn(routes, score))
+        solution = Solution(status, bound, routes, share, score, *self._fractional(routes, score))
         return solution.by_price(pricing.demand[_VALUE] * reached)
 
     def bound_for_count(self, count: int) -> float:
         """From the last prices, a bound on the plans that serve `count` demands, whichever they are."""
-        problem, routes, usable = self.problem, self.problem.routes, self.problem.routes.usable
+        model, routes, usable = self.model, self.model.routes, self.model.usable
         demand, value = routes.demand[usable], routes.value[usable]
         # A demand buys value at its lowest price, and at least what its need is worth.
         for_money = np.where(value > 0, ratio(self._station_price[routes.station[usable]], value), np.inf)
-        supplying = routes.peak[usable] > 0
-        least_worth = group_min(demand[supplying], value[supplying] / routes.peak[usable][supplying], self._demands)
-        least_value = problem.normal.need * np.where(np.isfinite(least_worth), least_worth, 0)
+        supplying = model.normal.peak[usable] > 0
+        least_worth = group_min(
+            demand[supplying], value[supplying] / model.normal.peak[usable][supplying], self._demands
+        )
+        least_value = model.normal.need * np.where(np.isfinite(least_worth), least_worth, 0)
         surplus = self._utility.surplus(group_min(demand, for_money, self._demands), least_value, self._utility.reach)
         surplus[self.served] = np.minimum(surplus, self._surplus)[self.served]
-        return self._supplies + float(largest(surplus[problem.servable], count).sum())
+        return self._supplies + float(largest(surplus[model.servable], count).sum())
 
     def _columns(self, kind: int, routes: Ints | slice) -> Columns:
         value = self._value[routes]
         return Columns(np.zeros(len(value)), 1.0, (self._covers[routes], -value, 1.0))
 
-    def _start(self, start: Draft) -> None:
+    def _start(self, start: Candidate) -> None:
         """Centre the chords on estimated values, and admit the routes that estimated prices favour."""
         ties = tie_breaker(len(self.routes))
         strong = group_top(self.demand, self._value * ties, np.full(self._demands, _ESTIMATE_ROUTES))
         rounds = _SMALL_ESTIMATE_ROUNDS if self.complete else _LARGE_ESTIMATE_ROUNDS
-        estimate = estimate_market(self.problem, self.routes[strong], rounds)
+        estimate = estimate_market(self.model, self.routes[strong], rounds)
         valued = np.flatnonzero(self.served & (self._utility.reach > 0))
         self._chords = Chords(self._highs, self._utility, valued, self._rows(_VALUE)[valued], estimate)
         if self.complete:

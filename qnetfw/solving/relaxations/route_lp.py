@@ -1,4 +1,4 @@
-"""An LP with columns for routes and none for associations. It bounds an aim, and leaves few demands undecided.
+"""An LP with columns for independent routes and none for associations. It bounds an objective, and is nearly integral.
 
 It has a row for each station, some blocks of a row for each demand, and the rules' limits on links: a route's
 columns sum to at most its x, so those hold for them too. A large one starts with the promising columns only. The
@@ -6,14 +6,16 @@ others are priced with the duals, and the bound allows for those that stay out, 
 """
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import (
     LpStatus,
     add_columns,
@@ -24,12 +26,37 @@ from qnetfw.engines.highs import (
     row_prices,
 )
 from qnetfw.model.arrays import Bools, Floats, Ints, distinct, group_max, group_sum, group_top
-from qnetfw.model.plan import Draft
-from qnetfw.solving.relaxations.relaxation import Relaxation, Solution
+from qnetfw.model.model import Model
+from qnetfw.model.plan import Candidate
+from qnetfw.solving.search import SMALL_ROUTES
 
+_UNPRICED_URGENCY = 1e-9
 _ENTERING_PER_DEMAND = 2
 _PRICED_AT_ONCE = 2**16
 """So many routes fit in a processor's cache, and need no memory to speak of."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An LP's answer. `bound` holds for all plans without the banned routes, whatever the status.
+
+    `routes` are in use, each with its `share` of capacity and a `score` for keeping it. The `fractional` demands'
+    routes must be decided before this is a plan; `urgency` ranks them. `short` marks the demands in a
+    shortfall, if there is one. A solution that does not beat the cutoff has only its bound.
+    """
+
+    status: LpStatus
+    bound: float
+    routes: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    share: Floats = field(default_factory=lambda: np.empty(0))
+    score: Floats = field(default_factory=lambda: np.empty(0))
+    fractional: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    urgency: Floats = field(default_factory=lambda: np.empty(0))
+    short: Bools | None = None
+
+    def by_price(self, need_price: Floats) -> "Solution":
+        """Rank the fractional demands by their needs' prices too: one whose need is free cannot lower the bound."""
+        return replace(self, urgency=self.urgency * (need_price[self.fractional] + _UNPRICED_URGENCY))
 
 
 class Columns(NamedTuple):
@@ -57,18 +84,47 @@ class Pricing:
     gainful: list[tuple[Ints, Floats]] = field(default_factory=list)
 
 
-class RouteLp(Relaxation):
-    """It solves from its last basis."""
+class RouteLp(ABC):
+    """An LP over the usable routes of the `served` demands, here numbered from 0. It solves from its last basis."""
 
     _kinds = 1
     """How many columns a route can have."""
+
+    def __init__(self, model: Model, served: Bools, deadline: Deadline) -> None:
+        routes = model.routes
+        self.model, self.served, self.deadline = model, served, deadline
+        self.routes = model.usable_by(served)
+        self.station, self.demand = routes.station[self.routes], routes.demand[self.routes]
+        self.limit = model.demands.most_routes
+        self.complete = len(self.routes) <= SMALL_ROUTES
+        """Whether all columns are in the LP from the start."""
+        self._banned = self.no_bans = np.zeros(len(self.routes), np.bool_)
+        self._stations, self._demands = routes.station_count, routes.demand_count
+
+    @cached_property
+    def links(self) -> Ints:
+        """Each route's one link."""
+        return np.asarray(self.model.routes.links[self.routes, 0])
+
+    @abstractmethod
+    def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
+        """Solve without the banned routes."""
+
+    def bound_without(self, route: int) -> float:
+        """From the last solution's prices, a bound on its plans that lack this route, if they can tell."""
+        return math.inf
+
+    def candidate(self, solution: Solution) -> Candidate:
+        """A solution's rates."""
+        return self.model.routes.with_shares(self.routes[solution.routes], solution.share, self.served)
 
     @abstractmethod
     def _columns(self, kind: int, routes: Ints | slice) -> Columns:
         """The columns of one kind for these routes."""
 
     def forbid_shortfall(self) -> None:
-        """Rule shortfalls out, once the routes of a plan are known to be in the LP."""
+        """Rule shortfalls out, once the routes of a plan are known to be in the LP. By default it has none."""
+        return
 
     def route_bounds(self) -> Floats | None:
         """For each route, an upper bound on the plans that associate it, if the LP can tell."""
@@ -78,15 +134,27 @@ class RouteLp(Relaxation):
         """Make sure that these routes are in the LP."""
         self._add([routes[~present[routes]] for present in self._present])
 
-    def routes_of(self, draft: Draft) -> Ints:
-        """A draft's routes, in this LP's numbers."""
-        return np.flatnonzero(draft.associated[self.routes])
+    def routes_of(self, candidate: Candidate) -> Ints:
+        """A candidate's routes, in this LP's numbers."""
+        return np.flatnonzero(candidate.associated[self.links])
+
+    def _fractional(self, routes: Ints, score: Floats) -> tuple[Ints, Floats]:
+        """The demands that have too many of these routes, and the best score beyond each one's limit."""
+        demand = self.demand[routes]
+        too_many = (np.bincount(demand, minlength=len(self.limit)) > self.limit)[demand]
+        if not too_many.any():
+            return np.empty(0, np.intp), np.empty(0)
+        demand, score = demand[too_many], score[too_many]
+        order = np.lexsort((-score, demand))
+        demand = demand[order]
+        beyond = np.arange(len(demand)) - demand.searchsorted(demand) == self.limit[demand]
+        return demand[beyond], score[order][beyond]
 
     def _open(self, station_upper: float, blocks: Sequence[Block], **options: object) -> None:
         """Make the LP's rows."""
         self._highs = lend_highs(self, presolve="off", **options)
         self._present = np.zeros((self._kinds, len(self.routes)), np.bool_)
-        self._rules = self.problem.allowances.link_rows if self.problem.rules else None
+        self._rules = self.model.allowances.link_rows if self.model.rules else None
         self._column, self._column_route, self._column_size = *np.empty((2, 0), np.intp), np.empty(0)
         self._blocks = len(blocks)
         self._first_rule_row = self._stations + len(blocks) * self._demands
@@ -128,7 +196,7 @@ class RouteLp(Relaxation):
 
     def _rule_entries(self, routes: Ints) -> Any:
         assert self._rules is not None
-        entries = self._rules.matrix[:, self.routes[routes]]
+        entries = self._rules.matrix[:, self.links[routes]]
         entries.resize(self._highs.getNumRow(), len(routes))
         entries.indices[:] += self._first_rule_row
         return entries
@@ -178,7 +246,7 @@ class RouteLp(Relaxation):
 
     def _net_gains(self, pricing: Pricing, kind: int) -> Iterator[tuple[int, Floats]]:
         """What the columns of a kind gain beyond their rows' prices: a slice at a time, with its first route."""
-        of_rules = None if self._rules is None else (pricing.rules @ self._rules.matrix)[self.routes]
+        of_rules = None if self._rules is None else (pricing.rules @ self._rules.matrix)[self.links]
         for first in range(0, len(self.routes), _PRICED_AT_ONCE):
             routes = slice(first, first + _PRICED_AT_ONCE)
             gain, at_station, at_demand = self._columns(kind, routes)
@@ -212,7 +280,7 @@ class RouteLp(Relaxation):
     def _failure(self, status: LpStatus, bound: float) -> Solution:
         """The answer of an LP that is not solved. While routes are missing, infeasibility proves nothing."""
         if status == "infeasible":
-            return Solution(status, -math.inf if self.complete else bound, starved=self.served)
+            return Solution(status, -math.inf if self.complete else bound, short=self.served)
         return Solution(status, bound)
 
 

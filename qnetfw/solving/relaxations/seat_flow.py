@@ -3,7 +3,7 @@
 While no demand binds, a station's K users get 1/K each, and the objective is Σ ln(peak value) − Σ K·ln K.
 So a user flows over a link into one of the station's seats, and each seat costs more than the last. This
 LP is integral. It ignores the demands of users who still have a choice of links. A user without one has
-its demand counted in the cost of its station's seats, so a user whose demand binds is torn.
+its demand counted in the cost of its station's seats, so a user whose demand binds is fractional.
 """
 
 import math
@@ -11,13 +11,11 @@ import math
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import add_columns, run_lp
+from qnetfw.engines.highs import add_columns, finish_lp
 from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, group_top, water_fill
-from qnetfw.model.forms import LOG_SUM
-from qnetfw.model.plan import ROUNDING, Draft
-from qnetfw.model.problem import Problem
-from qnetfw.solving.relaxations.relaxation import Solution
-from qnetfw.solving.relaxations.route_lp import Block, Columns, RouteLp, tie_breaker
+from qnetfw.model.model import Model
+from qnetfw.model.plan import ROUNDING, Candidate
+from qnetfw.solving.relaxations.route_lp import Block, Columns, RouteLp, Solution, tie_breaker
 
 _FIRST_LINKS = 3
 _GAINFUL = 1e-7
@@ -26,21 +24,23 @@ _NO_ROOM = 1e-30
 _BINDING = 1 + 1e-9
 
 
-def is_flow(problem: Problem) -> bool:
-    """Whether the users have one link each, equal weights, and no link that is worth nothing."""
-    equal_logs = problem.criterion is LOG_SUM and problem.goal.weight is None
-    return bool(
-        equal_logs and problem.limits.max_links.max() == 1 and problem.routes.value[problem.routes.usable].all()
-    )
+def is_single_link_log(model: Model) -> bool:
+    """Whether the objective is the plain sum of logarithms, and the users have one link each."""
+    return bool(model.form == "log-sum" and (model.demands.weight == 1).all() and model.demands.most_routes.max() == 1)
+
+
+def is_flow(model: Model) -> bool:
+    """Whether that is so, and no link is worth nothing."""
+    return is_single_link_log(model) and bool(model.routes.value[model.usable].all())
 
 
 class SeatFlow(RouteLp):
     """The flow of the users whom `start` serves."""
 
-    def __init__(self, problem: Problem, start: Draft, deadline: Deadline) -> None:
-        super().__init__(problem, start.served, deadline)
-        value = problem.routes.value[self.routes]
-        self._log_value, self._least = np.log(value), problem.normal.least_shares(self.routes)
+    def __init__(self, model: Model, start: Candidate, deadline: Deadline) -> None:
+        super().__init__(model, start.served, deadline)
+        value = model.routes.value[self.routes]
+        self._log_value, self._least = np.log(value), model.normal.least_shares(self.routes)
         self._flowing = np.bincount(self.demand, minlength=self._demands) > 0
         self._open(0.0, [Block(self._flowing, self._flowing)])
         self._add_seats()
@@ -55,11 +55,11 @@ class SeatFlow(RouteLp):
         reserved = ~banned & (np.bincount(self.demand[~banned], minlength=self._demands) == 1)[self.demand]
         overbooked = group_sum(self.station[reserved], self._least[reserved], self._stations) > 1 + ROUNDING
         if overbooked.any():
-            starved = np.bincount(self.demand[reserved & overbooked[self.station]], minlength=self._demands) > 0
-            return Solution("infeasible", -math.inf, starved=starved)
+            short = np.bincount(self.demand[reserved & overbooked[self.station]], minlength=self._demands) > 0
+            return Solution("infeasible", -math.inf, short=short)
         self._reserve(reserved)
         bound = math.inf
-        while (status := run_lp(self._highs, self.deadline)) == "solved":
+        while (status := finish_lp(self._highs, self.deadline)) == "solved":
             pricing = self._price()
             users_gain = (pricing.demand[0] + self._best_gains(pricing, self.demand, self._demands))[self._flowing]
             seats_gain = np.maximum(pricing.station[self._seat_station] - self._seat_cost, 0)

@@ -1,27 +1,29 @@
 """Choosing stations, as a problem of its own, and a bound on its cost from prices.
 
-Give each demand's need a price. Then each station, on its own, picks the routes that pay best within its terminals and
+Give each user's need a price. Then each station, on its own, picks the links that pay best within its terminals and
 its capacity, and is worth building if that is more than it costs. Any prices bound the cost of a plan (Lagrange), and
-the volume algorithm of Barahona and Anbil finds good ones.
+the volume algorithm of Barahona and Anbil finds good ones. A user needs the sum of all the demands that it is part of.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min, group_sum, mask_of, ratio, spread
+from qnetfw.model.allowances import Budget
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min, group_sum, ratio, spread
 from qnetfw.model.conditions import Condition
-from qnetfw.model.problem import Problem
+from qnetfw.model.model import Model
+from qnetfw.model.plan import Candidate
 from qnetfw.solving.milp.formulation import standby_weights
 
 _ROUNDING = 1e-9
 """The share of the needs' worth that sums over a million routes may be off by."""
 _MOST_ROUNDS = 1200
 _FIRST_STEP, _LEAST_STEP, _LARGEST_STEP = 5e-3, 5e-6, 0.1
-"""What a step aims to gain, as a share of the bound."""
+"""What a step objectives to gain, as a share of the bound."""
 _STEP_GROWTH, _STEP_DECAY, _ROUNDS_TO_DECAY = 1.1, 0.66, 12
 _FIRST_NOVELTY, _LEAST_NOVELTY, _ROUNDS_TO_HALVE = 0.1, 0.01, 150
 """The most weight that the latest round has in the averages."""
@@ -29,89 +31,118 @@ _FIRST_NOVELTY, _LEAST_NOVELTY, _ROUNDS_TO_HALVE = 0.1, 0.01, 150
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Siting:
-    """Each of the `demands` needs routes whose `cover` adds up to its `links`. Here routes are in order of station.
+    """Each user of the `demands` needs links whose `cover` adds up to what it has `needed`.
 
-    A route takes a terminal, and `load` times its `size` of its station's capacity. Every plan keeps to that at the
+    A link takes a terminal, and `load` times its `size` of its station's capacity. Every plan keeps to that at the
     first load. Where `survive` or a rule asks for second links, that load is 0: they may carry nothing.
-    Required links are no choice. They are taken off their demands' `links` and their stations' `terminals`.
+    Required links are no choice. They are taken off what their users need, and off their stations' `terminals`.
     """
 
-    problem: Problem
+    model: Model
     demands: Bools
-    links: Floats
-    routes: Ints
+    stake: Floats
+    """Beside `Demands.users`: each demand's part in what those users need."""
+    needed: Floats
+    links: Ints
+    """Those to choose from, in order of station. The next five arrays are about them."""
     station: Ints
-    demand: Ints
+    user: Ints
     cover: Floats
     size: Floats
+    link_cost: Floats
     load: float
     terminals: Floats
     station_cost: Floats
-    link_cost: Floats
 
     @classmethod
-    def of(cls, problem: Problem, condition: Condition, demands: Bools, station: Floats, link: Floats) -> "Siting":
-        """For the needs of a condition, and the costs of all stations and links."""
-        normal, outages = condition is problem.normal, problem.outages
-        for_need = np.where(demands & (condition.need > 0), 2.0 if outages and normal else 1.0, 0.0)
-        by_rule = demands & (problem.allowances.least_links > for_need) & normal
-        candidates = problem.candidate_links
-        routes = problem.routes.of_demands(for_need > 0)
-        routes = np.union1d(
-            routes[condition.peak_of(routes) > 0], candidates[by_rule[problem.routes.demand[candidates]]]
+    def of(cls, model: Model, condition: Condition, demands: Bools, prices: Budget) -> "Siting":
+        """For the needs of a condition. Only normal running has the second links of outages and rules."""
+        sites, allowances, users = model.assets.sites, model.allowances, model.demands.users
+        is_normal, user, need = condition is model.normal, sites.link_user, condition.need * demands
+        user_need = group_sum(users.ravel(), np.repeat(need, users.shape[1]), sites.user_count)
+        routes = model.usable_by(need > 0)
+        routes = routes[condition.peak_of(routes) > 0]
+        of_route = model.routes.links[routes]
+        for_user = _link_time(condition, routes) * ratio(
+            user_need[user[of_route]], need[model.routes.demand[routes], None]
         )
-        routes = routes[~problem.allowances.forbidden[routes]]
-        routes = routes[np.argsort(problem.routes.station[routes], kind="stable")]
-        share = condition.least_shares(routes)
-        cover = standby_weights(problem, outages, routes) if outages and normal else 1 / np.maximum(share, 1)
-        links = np.where(by_rule, problem.allowances.least_links, for_need)
-        demand, required = problem.routes.demand[routes], np.intersect1d(problem.allowances.required, candidates)
-        cover, is_required = np.where(by_rule[demand], 1.0, cover), np.isin(routes, required)
-        lacking = links - group_sum(demand, cover * is_required, len(links))
-        lacking[lacking < _ROUNDING] = 0
-        is_open = ~is_required & (lacking[demand] > 0)
-        taken = np.bincount(problem.routes.station[required], minlength=len(station))
+        share = group_min(of_route.ravel(), for_user.ravel(), sites.link_count)
+        needed, cover = (user_need > 0).astype(float), 1 / np.maximum(share, 1)
+        if is_normal and model.outages is not None:
+            weights = np.repeat(standby_weights(model, model.outages, routes), users.shape[1])
+            needed, cover = 2 * needed, group_max(of_route.ravel(), weights, sites.link_count)
+        has_one_demand = np.bincount(users.ravel(), minlength=sites.user_count) == 1
+        by_rule = model.users_of(demands) & has_one_demand & (allowances.least_links > needed) & is_normal
+        needed, cover = np.where(by_rule, allowances.least_links, needed), np.where(by_rule[user], 1, cover)
+        load = 0.0 if needed.max() > 1 or by_rule.any() else 1.0
+        required = np.intersect1d(allowances.required, model.eligible_links)
+        given = np.where(has_one_demand[user[required]], cover[required], 1)  # It may be enough for some demands.
+        needed = needed - group_sum(user[required], given, sites.user_count)
+        needed[needed < _ROUNDING] = 0
+        links = np.setdiff1d(model.eligible_links, required, assume_unique=True)
+        links = links[
+            (np.isfinite(share) | by_rule[user])[links] & (needed[user[links]] > 0) & ~allowances.forbidden[links]
+        ]
+        links = links[np.argsort(sites.link_station[links], kind="stable")]
         return cls(
-            problem=problem,
+            model=model,
             demands=demands,
-            links=lacking,
-            routes=routes[is_open],
-            station=problem.routes.station[routes[is_open]],
-            demand=demand[is_open],
-            cover=cover[is_open],
-            size=np.minimum(share[is_open], 1),
-            load=0.0 if links.max() > 1 or by_rule.any() else 1.0,
-            terminals=(problem.allowances.terminals - taken).clip(0),
-            station_cost=station,
-            link_cost=link[routes[is_open]],
+            stake=np.where(has_one_demand[users], demands[:, None], ratio(need[:, None], user_need[users])),
+            needed=needed,
+            links=links,
+            station=sites.link_station[links],
+            user=user[links],
+            cover=cover[links],
+            size=np.minimum(share[links], 1),
+            link_cost=prices.link[links],
+            load=load,
+            terminals=(
+                allowances.terminals - np.bincount(sites.link_station[required], minlength=len(prices.station))
+            ).clip(0),
+            station_cost=prices.station,
         )
+
+    def demand_prices(self, price: Floats) -> Floats:
+        """What each demand pays, at these prices of the users' needs."""
+        return np.asarray(((price * self.needed)[self.model.demands.users] * self.stake).sum(axis=1))
+
+    def guide(self, places: Ints, part: Floats, served: Bools) -> Candidate:
+        """A guide for the placer, in which these parts of the links at these places of `links` are taken."""
+        routes, carried = (
+            self.model.routes,
+            spread(self.links[places], part * self.cover[places], self.model.routes.link_count),
+        )
+        carried[self.model.allowances.required] = 1
+        opened = routes.opened_by(carried > 0)
+        share = np.minimum(carried[routes.links[opened]].min(axis=1) * self.model.normal.least_shares(opened), 1)
+        return replace(routes.with_shares(opened, share, served), associated=carried > 0)
 
     @cached_property
     def first_of_station(self) -> Ints:
-        """Where each station's routes start, and where the last one's end."""
+        """Where each station's links start, and where the last one's end."""
         return self.station.searchsorted(np.arange(len(self.station_cost) + 1))
 
     @cached_property
     def cover_matrix(self) -> Any:
-        """What each station covers of each demand."""
+        """What each station covers of each user's need."""
         from scipy.sparse import csr_array
 
-        return csr_array((self.cover, (self.demand, self.station)), (len(self.links), len(self.station_cost)))
+        return csr_array((self.cover, (self.user, self.station)), (len(self.needed), len(self.station_cost)))
 
     @cached_property
     def least_link_cost(self) -> float:
         """What the links cost at least, if all the demands are served."""
-        cheapest = group_min(self.demand, self.link_cost, len(self.links))
-        return float(np.where(np.isfinite(cheapest), cheapest, 0) @ self.links)
+        cheapest = group_min(self.user, self.link_cost, len(self.needed))
+        return float(np.where(np.isfinite(cheapest), cheapest, 0) @ self.needed)
 
     @property
     def links_cost_alike(self) -> bool:
-        """Whether all of a demand's links cost the same, so that only the choice of stations matters."""
-        return bool((self.link_cost == group_max(self.demand, self.link_cost, len(self.links))[self.demand]).all())
+        """Whether all of a user's links cost the same, so that only the choice of stations matters."""
+        return bool((self.link_cost == group_max(self.user, self.link_cost, len(self.needed))[self.user]).all())
 
     @cached_property
     def _limits(self) -> list[tuple[Floats, Floats]]:
-        """What each route uses of its station's terminals or capacity, and each station's room, where that can bind."""
+        """What each link uses of its station's terminals or capacity, and each station's room, where that can bind."""
         stations, use = len(self.station_cost), self.size * self.load
         limits = []
         if (np.diff(self.first_of_station) > self.terminals).any():
@@ -121,23 +152,37 @@ class Siting:
         return limits
 
     def best_use(self, gain: Floats, least: Floats | float = 0.0) -> tuple[Floats, Ints, Floats]:
-        """The most that each station can gain, but `least` at least; and the routes that gain it, with their parts."""
-        stations, routes = len(self.station_cost), np.flatnonzero(gain > 0)
-        worth = group_sum(self.station[routes], gain[routes], stations)
-        routes = routes[(worth > least)[self.station[routes]]]
-        station, part = self.station[routes], np.ones(len(routes))
+        """The most that each station can gain, but `least` at least; and the links that gain it, with their parts."""
+        stations, links = len(self.station_cost), np.flatnonzero(gain > 0)
+        worth = group_sum(self.station[links], gain[links], stations)
+        links = links[(worth > least)[self.station[links]]]
+        station, part = self.station[links], np.ones(len(links))
         for use, room in self._limits:
-            limited = _fill(station, gain[routes], use[routes], room)
-            limited_worth = group_sum(station, gain[routes] * limited, stations)
+            limited = _fill(station, gain[links], use[links], room)
+            limited_worth = group_sum(station, gain[links] * limited, stations)
             part = np.where((limited_worth < worth)[station], limited, part)
             worth = np.minimum(worth, limited_worth)
-        return np.maximum(worth, least), routes, part
+        return np.maximum(worth, least), links, part
+
+
+def _link_time(condition: Condition, routes: Ints) -> Floats:
+    """Beside `Routes.links`: the share of its station that each takes for the need. Two at one station halve it."""
+    stations, width = condition.routes.stations[routes], condition.routes.links.shape[1]
+    part = np.full((len(routes), width), 1 / width)
+    if (crosses := stations[:, 0] != stations[:, -1]).any():
+        part[crosses] = ratio(condition.peak[routes[crosses], None], condition.strength[routes[crosses]])
+    return np.asarray(part * condition.least_shares(routes)[:, None])
+
+
+def _by_station_then_gain(station: Ints, gain: Floats) -> Ints:
+    """The order by station, and by falling gain within each. Two plain sorts are quicker than `np.lexsort`."""
+    by_gain, count = np.argsort(-gain), max(len(gain), 1)
+    return np.asarray(by_gain[np.sort(station[by_gain] * count + np.arange(len(gain))) % count])
 
 
 def _fill(station: Ints, gain: Floats, use: Floats, room: Floats) -> Floats:
-    """The part of each route that is taken, if each station's room goes to the best gains for their use."""
-    by_gain = np.argsort(-ratio(gain, use))
-    order = by_gain[np.sort(station[by_gain] * len(gain) + np.arange(len(gain))) % max(len(gain), 1)]
+    """The part of each link that is taken, if each station's room goes to the best gains for their use."""
+    order = _by_station_then_gain(station, ratio(gain, use))
     station, use = station[order], use[order]
     before = use.cumsum() - use
     before -= before[station.searchsorted(station)]
@@ -146,7 +191,7 @@ def _fill(station: Ints, gain: Floats, use: Floats, room: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class StationPrices:
-    """The needs' prices, what each station is then `worth`, and how often it was built on the way to them."""
+    """The prices of the users' needs, what each station is then `worth`, and how often it was built on the way."""
 
     siting: Siting
     price: Floats
@@ -160,7 +205,7 @@ class StationPrices:
 
     def least_costs(self) -> Floats:
         """For each number of the demands, from none, a bound on the cost of the plans that serve as many."""
-        needs = np.sort((self.price * self.siting.links)[self.siting.demands])
+        needs = np.sort(self.siting.demand_prices(self.price)[self.siting.demands])
         return np.asarray(np.r_[0, needs.cumsum()] * (1 - _ROUNDING) + self.loss.clip(max=0).sum())
 
 
@@ -172,9 +217,10 @@ def find_prices(siting: Siting, count: int, enough: float, deadline: Deadline) -
     dearest = siting.station_cost.clip(0).sum() + siting.link_cost.sum()  # A higher bound says that there is no plan.
     for number in range(_MOST_ROUNDS):
         direction = np.where((price <= 0) & (lacking < 0), 0, lacking)
-        if step < _LEAST_STEP or best > min(enough, dearest) or not direction.any() or not deadline.left:
+        if step < _LEAST_STEP or best > min(enough, dearest) or not direction.any():
             break
-        size = max(abs(best), float(price @ siting.links)) or float(abs(siting.station_cost).mean())
+        deadline.check()
+        size = max(abs(best), float(price @ siting.needed)) or float(abs(siting.station_cost).mean())
         trial = np.maximum(price + step * size / max(float(direction @ direction), _ROUNDING) * direction, 0)
         bound, now_built, now_lacking = _priced(siting, trial, count)
         stalled = 0 if bound > best else stalled + 1
@@ -185,28 +231,29 @@ def find_prices(siting: Siting, count: int, enough: float, deadline: Deadline) -
             step *= _STEP_DECAY
         novelty = _novelty(number, lacking, now_lacking)
         built, lacking = built + novelty * (now_built - built), lacking + novelty * (now_lacking - lacking)
-    worth = siting.best_use(price[siting.demand] * siting.cover - siting.link_cost)[0]
+    worth = siting.best_use(price[siting.user] * siting.cover - siting.link_cost)[0]
     return StationPrices(siting, price, worth, built)
 
 
 def _first_prices(siting: Siting) -> Floats:
-    """What each demand's cheapest route costs, if every station is full."""
+    """What each user's cheapest link costs, if every station is full."""
     per_link = siting.link_cost + ratio(siting.station_cost, siting.terminals)[siting.station]
     per_cover = np.where(siting.cover > 0, ratio(per_link.clip(0), siting.cover), np.inf)
-    price = group_min(siting.demand, per_cover, len(siting.links))
+    price = group_min(siting.user, per_cover, len(siting.needed))
     return np.where(np.isfinite(price), price, 0.0)
 
 
 def _priced(siting: Siting, price: Floats, count: int) -> tuple[float, Floats, Floats]:
-    """The bound at these prices, the stations that are built, and what each demand then lacks."""
-    cost, needs = siting.station_cost, price * siting.links
-    worth, routes, part = siting.best_use(price[siting.demand] * siting.cover - siting.link_cost, cost)
+    """The bound at these prices, the stations that are built, and what each user then lacks."""
+    cost, needs = siting.station_cost, siting.demand_prices(price)
+    worth, links, part = siting.best_use(price[siting.user] * siting.cover - siting.link_cost, cost)
     built = worth > cost
     served = np.flatnonzero(siting.demands)
     if count < len(served):
         served = served[np.argpartition(needs[served], count)[:count]]
-    covered = group_sum(siting.demand[routes], part * siting.cover[routes] * built[siting.station[routes]], len(price))
-    lacking = siting.links * mask_of(served, len(price)) - covered
+    covered = group_sum(siting.user[links], part * siting.cover[links] * built[siting.station[links]], len(price))
+    asked = group_sum(siting.model.demands.users[served].ravel(), siting.stake[served].ravel(), len(price))
+    lacking = siting.needed * asked - covered
     return float(needs[served].sum() - (worth - cost).sum()), built.astype(float), lacking
 
 

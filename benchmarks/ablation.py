@@ -1,0 +1,114 @@
+"""What each step of the schedule is worth: a workload with all steps, and without one. See docs/solvers.md."""
+
+import argparse
+import math
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from measuring import missed, report
+from workloads import WORKLOADS
+
+import qnetfw
+from qnetfw.solving.search import Search
+
+NEEDED_BY = {
+    "place_greedily": "town",
+    "solve_without_capacities": "pairs-trusted",
+    "solve_milp": "max-min-sc",
+    "price_stations": "district",
+    "search_stations": "town",
+    "branch_on_stations": "district",
+    "search_among": "total-terminals",
+    "solve_lp": "fair",
+    "round_lp": "city",
+    "branch_on_lp": "alpha-fair",
+    "bound_for_count": "overloaded",
+    "decide_levels": "max-min",
+    "pack": "max-min-terminals",
+    "solve_single_links": "fair-terminals",
+    "rebuild": "town-pairs",
+    "add_paying_links": "town-terminals",
+    "spend_budget": "max-min-budget",
+    "price_rates": "town-total",
+    "search_regions": "pairs-total",
+    "shorten_links": "district",
+}
+"""For each step, the workload that gets worse without it."""
+
+_MAY_LOSE, _MAY_SLOW = 0.01, 2.0
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a solve came to. `score` and `bound` are the objective's, with the sign that makes more better."""
+
+    count: float
+    count_bound: float
+    score: float
+    bound: float
+    is_proven: bool
+    seconds: float
+
+    def __str__(self) -> str:
+        proof = "proven" if self.is_proven else f"bounds {self.count_bound:,.0f} and {abs(self.bound):,.7g}"
+        return f"{self.count:,.0f} served, {abs(self.score):,.7g}, {proof}, in {self.seconds:.1f} s"
+
+    def is_worse_than(self, other: "Figures") -> bool:
+        """Whether it loses a proof, 1% of a score or a bound, or twice the time of a proof."""
+        if other.is_proven:
+            return not self.is_proven or self.seconds > _MAY_SLOW * other.seconds
+        if not self.count >= other.count * (1 - _MAY_LOSE) or self.count_bound > other.count_bound * (1 + _MAY_LOSE):
+            return True
+        slip = _MAY_LOSE * abs(other.score)
+        return self.count <= other.count and (self.score < other.score - slip or self.bound > other.bound + slip)
+
+
+@contextmanager
+def switched_off(steps: Collection[str]) -> Iterator[None]:
+    """The schedule, with these steps doing nothing."""
+    run = Search.run
+
+    def run_the_others(search: Search, step: Any, *inputs: Any) -> Any:
+        return None if step.__name__ in steps else run(search, step, *inputs)
+
+    with patch.object(Search, "run", run_the_others):
+        yield
+
+
+def measure(name: str, seed: int) -> Figures:
+    """Solve a workload in this process."""
+    workload = WORKLOADS[name]
+    settings = workload.settings | {"strategy.solver.time_limit_s": workload.time_limit_s}
+    with tempfile.TemporaryDirectory() as folder:
+        result = qnetfw.solve(workload.write(Path(folder), seed), settings, progress=False)
+    pairs, users = result["served_pairs"].item(), result["served_users"].item()
+    sign = -1 if result["objective"].attrs["units"] == "cost units" else 1
+    return Figures(
+        count=users if math.isnan(pairs) else pairs,
+        count_bound=result["served_bound"].item(),
+        score=sign * result["objective"].item(),
+        bound=sign * result["bound"].item(),
+        is_proven=bool(result["status"] == "optimal"),
+        seconds=result["solve_time"].item(),
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", nargs="+", choices=NEEDED_BY, default=list(NEEDED_BY))
+    parser.add_argument("--on", choices=WORKLOADS, help="another workload than each step's own")
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    with_all: dict[str, Figures] = {}
+    for step in arguments.steps:
+        name = arguments.on or NEEDED_BY[step]
+        full = with_all[name] = with_all.get(name) or measure(name, arguments.seed)
+        with switched_off([step]):
+            without = measure(name, arguments.seed)
+        report(f"{step} on {name}", f"{full}; without it {without}", without.is_worse_than(full))
+    raise SystemExit(f"Not earning their place: {', '.join(missed)}" if missed else 0)

@@ -1,0 +1,68 @@
+"""The steps that give an engine the whole MILP, or a relaxation of it, for a proof."""
+
+import math
+
+import numpy as np
+
+from qnetfw.model.arrays import Ints, mask_of
+from qnetfw.model.forms import COUNT
+from qnetfw.model.parts import Part
+from qnetfw.solving.milp.proving import Prover, first_stage
+from qnetfw.solving.milp.reach import Reach
+from qnetfw.solving.relaxations.branching import Tree
+from qnetfw.solving.search import Search
+
+MILP_WORK = 1e5
+"""For each unit of effort."""
+_SMALL_FAVOUR, _RATES_FAVOUR = 5, 20
+"""An engine gets so many times more on a small model; and on rates, if they are plain or have no LP of their own."""
+_FIRST_NODE, _GROWTH = 10, 8
+"""The rounds of cuts of a first node; and how many times harder outages and targets make a program as they join it."""
+_MOST_ROUTES = 100_000
+"""On more routes an engine needs gigabytes. It is still tried while there is no plan."""
+_ROUTES = 8000
+"""For each unit of effort. A program on more is not even worth writing."""
+
+
+def prover(search: Search, favour: float = 1) -> Prover:
+    """The solver's own engine, with so many times one step's work."""
+    least_rounds = _FIRST_NODE * (_GROWTH if search.model.has_requirements and not search.is_small else 1)
+    work = MILP_WORK * search.effort * favour
+    return Prover(search.ledger, search.objective, search.method.engine, work, search.deadline, least_rounds)
+
+
+def is_worth_a_milp(search: Search, routes: int) -> bool:
+    """Whether this round's work can get an engine anywhere on so many routes."""
+    return routes <= min(_MOST_ROUTES, _ROUTES * search.effort)
+
+
+def solve_milp(search: Search, tree: Tree | None = None) -> None:
+    """Solve the MILP, less the routes that an LP's duals rule out of any better plan, if it is then small enough."""
+    ledger, model, objective, incumbent = search.ledger, search.model, search.objective, search.ledger.incumbent
+    routes, left_out = model.eligible, -math.inf
+    rules_out = tree is not None and incumbent is not None and objective is not COUNT and not ledger.demands_compete
+    if rules_out and tree is not None and incumbent is not None and (bounds := tree.lp.route_bounds()) is not None:
+        ruled_out = (bounds <= ledger.cutoff(objective)) & ~incumbent.associated[tree.lp.links]
+        routes = routes[~mask_of(tree.lp.routes[ruled_out], len(model.routes))[routes]]
+        left_out = bounds[ruled_out].max(initial=-math.inf)
+    if incumbent is not None and not is_worth_a_milp(search, len(routes)):
+        return
+    is_easy = not (model.is_design or ledger.demands_compete)
+    is_favoured = objective.needs_rates and (is_easy or not model.routes.are_independent)
+    proving = prover(search, _RATES_FAVOUR if is_favoured else _SMALL_FAVOUR if search.is_small else 1)
+    if len(routes) < len(model.eligible):
+        proving.ledger = ledger.of_part(Part(model, np.ones(len(model.demands), np.bool_), routes), from_incumbent=True)
+    proving.prove()
+    if proving.ledger is not ledger:
+        ledger.limit(objective, max(proving.ledger.bound(objective), left_out))
+
+
+def solve_without_capacities(search: Search) -> Ints | None:
+    """Bound the count or the cost as if all had room. Returns the routes at the stations that this would build."""
+    model, proving = search.model, prover(search, _SMALL_FAVOUR)
+    if not is_worth_a_milp(search, len(model.eligible_links)):
+        return None
+    program = Reach(model, first_stage(search.ledger, search.objective))
+    if not proving.can_afford(program) or (found := proving.solve(program).association) is None:
+        return None
+    return model.eligible[model.assets.built(found.associated)[model.routes.stations[model.eligible]].all(axis=1)]
