@@ -60,7 +60,7 @@ def force_large_steps(monkeypatch):
     for module in (search, route_lp):
         monkeypatch.setattr(module, "SMALL_ROUTES", 0)
     monkeypatch.setattr(neighbourhoods, "REGION_DEMANDS", 2)
-    monkeypatch.setattr(siting, "_MOST_ROUNDS", 100)
+    monkeypatch.setattr(siting, "_MOST_ITERATIONS", 100)
 
 
 def write_json(name, spec):

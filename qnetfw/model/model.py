@@ -32,6 +32,7 @@ from qnetfw.model.utilities import Logarithm, Utility
 FormName = Literal["sum", "max-min", "log-sum", "concave", "cost"]
 
 _NARROW = 1e-2
+"""Fibres that carry less than this share of a route's peak set the scale of its rate."""
 _NOTHING = 1e-290
 """A rate this small would underflow in the first product."""
 
@@ -202,6 +203,10 @@ class Model:
         if all(rule.only_limits_links for rule in self.rules):
             return self.usable
         return np.flatnonzero(self.routes.pure & self.servable[self.routes.demand])
+
+    def eligible_at(self, stations: Bools) -> Ints:
+        """The eligible routes that need no other stations than these."""
+        return self.eligible[stations[self.routes.stations[self.eligible]].all(axis=1)]
 
     @cached_property
     def spare_links(self) -> Ints:

@@ -32,6 +32,7 @@ _WITHIN_GAP = 0.999
 """Steps close a little more than the gap, so that rounding cannot undo their proof."""
 _LEVEL_WITHIN, _FINE_LEVEL_WITHIN = 0.9, 0.02
 _TOTAL_UNPROVEN = "It is not proven that no plan with this lowest rate has a higher total."
+_DISPROVED = "A plan with %.9g disproves the bound %.9g on the %s."
 
 log = logging.getLogger("qnetfw.solving")
 
@@ -226,9 +227,7 @@ class Ledger:
         """If a checked plan disproves a bound, trust none of that objective's. Then publish what is known."""
         for objective, bounds in self._bounds.items():
             if bounds and self._above(objective, min(bounds), TOLERANCE) < (reached := self.reached(objective)):
-                log.warning(
-                    "A plan with %.9g disproves the bound %.9g on the %s.", reached, min(bounds), objective.name
-                )
+                log.warning(_DISPROVED, reached, min(bounds), objective.name)
                 self._bounds[objective] = ()
                 self.bounds_disproved += 1
         now = copy(self)

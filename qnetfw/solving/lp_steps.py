@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from qnetfw.model.arrays import Bools
-from qnetfw.model.forms import COUNT, LEVEL, Concave
+from qnetfw.model.forms import COUNT, LEVEL, SUM, TOTAL, Concave
 from qnetfw.model.parts import Part
 from qnetfw.model.plan import Candidate
 from qnetfw.solving.heuristics.greedy import offer_greedy
@@ -34,29 +34,22 @@ _SMALL_NODES, _LARGE_NODES = 1500, 25
 
 def solve_lp(search: Search) -> Tree | None:
     """Bound the objective by its LP, for the demands that the incumbent serves. Returns a tree with that root."""
-    ledger, model, objective, incumbent = search.ledger, search.model, search.objective, search.ledger.incumbent
-    lp: RouteLp
+    ledger, model, objective, deadline = search.ledger, search.model, search.objective, search.deadline
     if objective is LEVEL:
         return _solve_level_lp(search)
+    lp: RouteLp
     if objective is COUNT:
         lp = _count_lp(search, floor=0.0)
-    elif isinstance(objective, Concave) and incumbent is not None:
-        lp = (
-            SeatFlow(model, incumbent, search.deadline)
-            if is_flow(model)
-            else Market(model, incumbent, ledger.gap, search.deadline)
-        )
+    elif isinstance(objective, Concave) and (plan := ledger.incumbent):
+        lp = SeatFlow(model, plan, deadline) if is_flow(model) else Market(model, plan, ledger.gap, deadline)
     elif ledger.floor:
-        lp = FlooredLp(model, ledger.floor, ledger.served, ledger.target_gap(objective), search.deadline)
+        lp = FlooredLp(model, ledger.floor, ledger.served, ledger.target_gap(objective), deadline)
     else:
-        lp = SumLp(model, Stage(form=objective), ledger.served, ledger.target_gap(objective), search.deadline)
-    solution = _solved_beside(lp, incumbent if isinstance(lp, SumLp) and objective is not COUNT else None)
-    # A bound from prices holds whatever their accuracy, but a complete LP's is just its optimum.
-    bound = (
-        widened(solution.bound, lp.scale, _SUM_PRECISE_FROM)
-        if isinstance(lp, SumLp) and lp.complete
-        else solution.bound
-    )
+        lp = SumLp(model, Stage(form=objective), ledger.served, ledger.target_gap(objective), deadline)
+    solution = _solved_beside(lp, ledger.incumbent if objective in (SUM, TOTAL) else None)
+    bound = solution.bound
+    if isinstance(lp, SumLp) and lp.complete:  # A bound from prices holds whatever their accuracy, but this is none.
+        bound = widened(bound, lp.scale, _SUM_PRECISE_FROM)
     _limit(search, bound)
     return Tree(lp, solution) if solution.status == "solved" and bound == solution.bound else None
 
@@ -97,7 +90,8 @@ def round_lp(search: Search, tree: Tree) -> Candidate | None:
     if search.objective is COUNT:
         guides = [lp.candidate(tree.root)]
         # With single links or terminals, a dive only leaves a part of a demand at every full station.
-        guides += filter(None, [dive(lp, tree.root, lp.no_bans)]) if lp.limit.max() > 1 and not model.is_design else []
+        if lp.limit.max() > 1 and not model.is_design and (dived := dive(lp, tree.root, lp.no_bans)):
+            guides.append(dived)
         return max((offer_greedy(ledger, search.deadline, guide) for guide in guides), key=lambda each: each.count)
     dived = dive(lp, tree.root, lp.no_bans, partial(_safe_plan, search))
     if dived is not None and not ledger.offer(dived) and model.is_design and model.allowances.budget is None:
@@ -121,24 +115,16 @@ def branch_on_lp(search: Search, tree: Tree) -> None:
     ledger, lp = search.ledger, tree.lp
     tree.search(ledger, search.objective, _SMALL_NODES if lp.complete else _LARGE_NODES * search.effort)
     _limit(search, tree.bound)
-    if (
-        ledger.incumbent is not None and isinstance(lp, Market) and lp.complete
-    ):  # Its chords are only as fine as the gap.
+    if ledger.incumbent and isinstance(lp, Market) and lp.complete:  # Its chords are only as fine as the gap.
         offer_best_rates(ledger, ledger.incumbent, search.deadline)
 
 
 def solve_single_links(search: Search) -> None:
     """Give each user one link, and take the utility as the plain logarithm. That is a flow, which sees terminals."""
     ledger, model, demands = search.ledger, search.model, search.model.demands
-    single = replace(
-        model,
-        form="log-sum",
-        assets=replace(model.assets, link_limits=np.minimum(model.assets.link_limits, 1)),
-        demands=replace(
-            demands, most_routes=np.minimum(demands.most_routes, 1), weight=np.ones(len(demands)), utility=None
-        ),
-    )
-    own = Ledger(single, ledger.gap)
+    assets = replace(model.assets, link_limits=np.minimum(model.assets.link_limits, 1))
+    alike = replace(demands, most_routes=np.minimum(demands.most_routes, 1), weight=np.ones(len(demands)), utility=None)
+    own = Ledger(replace(model, form="log-sum", assets=assets, demands=alike), ledger.gap)
     own.offer(ledger.incumbent)
     search.solve(own, own.objectives)
     if own.incumbent is not None:

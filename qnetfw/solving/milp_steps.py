@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from qnetfw.model.arrays import Ints, mask_of
-from qnetfw.model.forms import COUNT
 from qnetfw.model.parts import Part
 from qnetfw.solving.milp.proving import Prover, first_stage
 from qnetfw.solving.milp.reach import Reach
 from qnetfw.solving.relaxations.branching import Tree
 from qnetfw.solving.search import Search
 
-MILP_WORK = 1e5
+_WORK = 1e5
 """For each unit of effort."""
 _SMALL_FAVOUR, _RATES_FAVOUR = 5, 20
 """An engine gets so many times more on a small model; and on rates, if they are plain or have no LP of their own."""
@@ -27,7 +26,7 @@ _ROUTES = 8000
 def prover(search: Search, favour: float = 1) -> Prover:
     """The solver's own engine, with so many times one step's work."""
     least_rounds = _FIRST_NODE * (_GROWTH if search.model.has_requirements and not search.is_small else 1)
-    work = MILP_WORK * search.effort * favour
+    work = _WORK * search.effort * favour
     return Prover(search.ledger, search.objective, search.method.engine, work, search.deadline, least_rounds)
 
 
@@ -40,8 +39,7 @@ def solve_milp(search: Search, tree: Tree | None = None) -> None:
     """Solve the MILP, less the routes that an LP's duals rule out of any better plan, if it is then small enough."""
     ledger, model, objective, incumbent = search.ledger, search.model, search.objective, search.ledger.incumbent
     routes, left_out = model.eligible, -math.inf
-    rules_out = tree is not None and incumbent is not None and objective is not COUNT and not ledger.demands_compete
-    if rules_out and tree is not None and incumbent is not None and (bounds := tree.lp.route_bounds()) is not None:
+    if tree and incumbent and not ledger.demands_compete and (bounds := tree.lp.route_bounds()) is not None:
         ruled_out = (bounds <= ledger.cutoff(objective)) & ~incumbent.associated[tree.lp.links]
         routes = routes[~mask_of(tree.lp.routes[ruled_out], len(model.routes))[routes]]
         left_out = bounds[ruled_out].max(initial=-math.inf)
@@ -65,4 +63,4 @@ def solve_without_capacities(search: Search) -> Ints | None:
     program = Reach(model, first_stage(search.ledger, search.objective))
     if not proving.can_afford(program) or (found := proving.solve(program).association) is None:
         return None
-    return model.eligible[model.assets.built(found.associated)[model.routes.stations[model.eligible]].all(axis=1)]
+    return model.eligible_at(model.assets.built(found.associated))

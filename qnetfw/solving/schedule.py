@@ -152,23 +152,17 @@ def _gain_most(search: Search, plan: Candidate) -> None:
 def _gain_by_lp(search: Search, is_tight: bool = True) -> Tree | None:
     """An LP, its rounding and its tree. The LP is tight if it sees all that limits the links."""
     ledger, model, objective = search.ledger, search.model, search.objective
-    tree = search.once(solve_lp)
-    splits_too_many = objective is LEVEL and model.demands.most_routes.max() == 1
-    if (
-        tree
-        and not splits_too_many
-        and (model.is_design or not tree.lp.complete)
-        and (is_tight or not _is_packing(model))
-    ):
+    tree, has_second_links = search.once(solve_lp), model.demands.most_routes.max() > 1
+    # A dive is of no use where the LP splits most users: with single links under max-min, or by overlooking terminals.
+    splits_most = (objective is LEVEL and not has_second_links) or (_is_packing(model) and not is_tight)
+    if tree and not splits_most and (model.is_design or not tree.lp.complete):
         search.once(round_lp, tree)
     if ledger.incumbent and ledger.demands_compete:
         search.once(bound_for_count, ledger.incumbent)
     elif objective is LEVEL and not (model.is_design or search.is_small):
         search.take(decide_levels)
     # Under max-min, the few demands at the bottleneck decide the gap, however large the network is.
-    has_few_choices = (
-        model.demands.most_routes.max() > 1 if model.form == "max-min" else len(model.usable) <= _TREE_ROUTES
-    )
+    has_few_choices = has_second_links if model.form == "max-min" else len(model.usable) <= _TREE_ROUTES
     if tree and (tree.lp.complete or (is_tight and has_few_choices and objective is not SUM)):
         search.take(branch_on_lp, tree)
     elif tree and is_tight and model.is_design:

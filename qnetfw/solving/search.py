@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, TypeVar, TypeVarTuple, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from qnetfw.model.plan import Ending
 from qnetfw.solving.ledger import Ledger, log
 from qnetfw.solving.watch import publish_round
 
-P = ParamSpec("P")
+Inputs = TypeVarTuple("Inputs")
 T = TypeVar("T")
 
 SMALL_ROUTES = 1500
@@ -44,7 +44,7 @@ class Method:
 
 @dataclass(frozen=True)
 class Stopping:
-    """When a search without a proof ends: after so many `rounds`, or so many in a row without a gain."""
+    """When a search without a proof ends: after so many `rounds`, or so many in a row that fail to improve its plan."""
 
     deadline: Deadline
     rounds: float = math.inf
@@ -81,43 +81,36 @@ class Search:
     def is_small(self) -> bool:
         return len(self.model.eligible) <= SMALL_ROUTES
 
-    def take(self, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs) -> T | None:
+    def take(self, step: Callable[["Search", *Inputs], T], *inputs: *Inputs) -> T | None:
         """Run a step, unless the objective is settled."""
-        return None if self.ledger.settled(self.objective) else self.run(step, *inputs, **named)
+        return None if self.ledger.settled(self.objective) else self.run(step, *inputs)
 
-    def once(self, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs) -> T | None:
+    def once(self, step: Callable[["Search", *Inputs], T], *inputs: *Inputs) -> T | None:
         """`take` a step that more effort would not improve. Its result is kept until an earlier objective gains."""
         ledger = self.ledger
         given = None if self.objective is COUNT else (ledger.count, ledger.floor if self.objective is TOTAL else 0)
-        return None if ledger.settled(self.objective) else self.whenever(given, step, *inputs, **named)
+        return None if ledger.settled(self.objective) else self.whenever(given, step, *inputs)
 
-    def whenever(
-        self, given: object, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs
-    ) -> T:
+    def whenever(self, given: object, step: Callable[["Search", *Inputs], T], *inputs: *Inputs) -> T:
         """Run a step if what it is `given` has changed since its last run. If not, return that run's result."""
         if (key := (step, self.objective)) not in self._kept or self._kept[key][0] != given:
-            self._kept[key] = given, self.run(step, *inputs, **named)
-        result: T = self._kept[key][1]
-        return result
+            self._kept[key] = given, self.run(step, *inputs)
+        return cast(T, self._kept[key][1])
 
     def keep(self, make: Callable[[Model], T]) -> T:
         """A record that steps build up over the whole search, for all objectives."""
         if make not in self._kept:
             self._kept[make] = make(self.model)
-        record: T = self._kept[make]
-        return record
+        return cast(T, self._kept[make])
 
-    def run(self, step: Callable[Concatenate["Search", P], T], *inputs: P.args, **named: P.kwargs) -> T:
+    def run(self, step: Callable[["Search", *Inputs], T], *inputs: *Inputs) -> T:
         """Run a step, and log what it has come to."""
         start, ledger, objective = time.perf_counter(), self.ledger, self.objective
-        result = step(self, *inputs, **named)
-        if not log.isEnabledFor(logging.DEBUG):
-            return result
-        log.debug(
-            "Round %d, %s, %s on %d routes: %.2f s, best %.9g, bound %.9g",
-            *(self.round, objective.name, step.__name__, len(self.model.routes), time.perf_counter() - start),
-            *(ledger.reached(objective), ledger.bound(objective)),
-        )
+        result = step(self, *inputs)
+        if log.isEnabledFor(logging.DEBUG):
+            names = self.round, objective.name, step.__name__, len(self.model.routes)
+            figures = time.perf_counter() - start, ledger.reached(objective), ledger.bound(objective)
+            log.debug("Round %d, %s, %s on %d routes: %.2f s, best %.9g, bound %.9g", *names, *figures)
         return result
 
     def solve(self, ledger: Ledger, objectives: Sequence[Form], method: Method | None = None) -> None:
@@ -144,7 +137,8 @@ class Rounds:
         ledger, idle_rounds = self._ledger, 0
         while True:
             publish_round(ledger.model, self.completed + 1, stopping.deadline)
-            before = self._standing() if self.completed else []
+            judged = self._objectives if ledger.incumbent and self.completed else ()  # Without a plan, go on.
+            before = {each: (ledger.reached(each), ledger.open_gap(each)) for each in judged}
             for objective in self._objectives:
                 self._method.schedule(self.turn(objective, stopping.deadline))
             self.completed += 1
@@ -157,14 +151,10 @@ class Rounds:
                 return "patience"
             stopping.deadline.check()
 
-    def _standing(self) -> list[tuple[float, float]]:
-        """Each objective's best score and open gap."""
-        return [(self._ledger.reached(each), self._ledger.open_gap(each)) for each in self._objectives]
-
-    def _has_gained(self, before: list[tuple[float, float]]) -> bool:
+    def _has_gained(self, before: dict[Form, tuple[float, float]]) -> bool:
         """Whether some objective's score has risen, or its gap has narrowed, by more than next to nothing."""
         ledger, least_rise = self._ledger, _WORTHWHILE_RISE * 2 ** (self.completed - 1)
-        for objective, (old_score, old_gap) in zip(self._objectives, before, strict=True):
+        for objective, (old_score, old_gap) in before.items():
             score, gap = ledger.reached(objective), ledger.open_gap(objective)
             has_risen = score > old_score and objective.gap(ledger.model, old_score, score, ledger.served) >= least_rise
             if has_risen or (gap < old_gap * (1 - _WORTHWHILE_NARROWING) and not ledger.settled(objective)):

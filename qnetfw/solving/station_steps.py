@@ -68,12 +68,8 @@ class Stations:
 
 def _money(search: Search) -> Budget:
     """The prices that stations are chosen by: a budget's, unless the objective is the cost itself."""
-    model = search.model
-    return (
-        Budget(model.assets.station_cost, model.assets.link_cost, math.inf)
-        if search.objective is COST
-        else price_list(model)
-    )
+    assets, is_cost = search.model.assets, search.objective is COST
+    return Budget(assets.station_cost, assets.link_cost, math.inf) if is_cost else price_list(search.model)
 
 
 def _sitings(search: Search, demands: Bools, weather: Condition) -> list[Siting]:
@@ -124,11 +120,10 @@ def price_stations(search: Search) -> Stations:
 
 def promising_routes(search: Search, stations: Stations) -> Ints:
     """Those at the stations that the prices favour, or that the incumbent has."""
-    model, incumbent = search.model, search.ledger.incumbent
-    promising = (stations.prices.built > _PROMISING) | (
-        incumbent is not None and model.assets.built(incumbent.associated)
-    )
-    return model.eligible[promising[model.routes.stations[model.eligible]].all(axis=1)]
+    model, promising = search.model, stations.prices.built > _PROMISING
+    if search.ledger.incumbent is not None:
+        promising |= model.assets.built(search.ledger.incumbent.associated)
+    return model.eligible_at(promising)
 
 
 def search_stations(search: Search, stations: Stations) -> None:
@@ -140,9 +135,8 @@ def search_stations(search: Search, stations: Stations) -> None:
 
     def can_afford(count: float) -> bool:
         demands = mask_of(cheapest_first[: math.ceil(count)], len(model.demands))
-        _search_cover(
-            search, stations, demands, money.most, search.effort * (_STEPS if count == len(servable) else _TRIAL_STEPS)
-        )
+        steps = _STEPS if count == len(servable) else _TRIAL_STEPS
+        _search_cover(search, stations, demands, money.most, steps * search.effort)
         return ledger.reached(COUNT) >= count
 
     if search.objective is COUNT and not can_afford(ledger.bound(COUNT)) and model.drop_users:
@@ -166,9 +160,8 @@ def _search_cover(search: Search, stations: Stations, demands: Bools, enough: fl
         if (built := completed(covers, stations.built, search.deadline)) is None:
             return
         candidates = rank < _CANDIDATES_PER_BUILT * search.round * built.sum()
-        stations.built = built = cheapen(
-            covers, built, candidates, enough - link_cost, steps, search.random, search.deadline
-        )
+        built = cheapen(covers, built, candidates, enough - link_cost, steps, search.random, search.deadline)
+        stations.built = built
         if money.station @ built + link_cost >= too_dear:
             return
         if (linked := _give_links(search, covers, built).incumbent) is not None and linked.served.all():
@@ -180,8 +173,8 @@ def _search_cover(search: Search, stations: Stations, demands: Bools, enough: fl
 def _give_links(search: Search, covers: Covers, built: Bools) -> Ledger:
     """Solve the model on these stations alone, for the demands that they are for. Returns that part's ledger."""
     ledger, model, objective, demands = search.ledger, search.model, search.objective, covers.siting.demands
-    routes = model.eligible
-    routes = routes[built[model.routes.stations[routes]].all(axis=1) & demands[model.routes.demand[routes]]]
+    routes = model.eligible_at(built)
+    routes = routes[demands[model.routes.demand[routes]]]
     whole = model if objective is COUNT else all_served(model)
     part = Part(whole, demands, routes, paid=built if model.allowances.only_limits else None)
     if (own := ledger.of_part(part)).infeasible:
@@ -275,11 +268,11 @@ def price_rates(search: Search) -> None:
     low, high, total = 0.0, float(ratio(best, money.station).max()), math.inf
     for _ in range(_MONEY_PRICES if high else 1):
         price = (low + high) / 2
-        priced = replace(
-            siting, station_cost=price * money.station - best, link_cost=price * siting.link_cost + forgone
+        net_cost, link_cost = price * money.station - best, price * siting.link_cost + forgone
+        prices = find_prices(
+            replace(siting, station_cost=net_cost, link_cost=link_cost), count, math.inf, search.deadline
         )
-        prices = find_prices(priced, count, math.inf, search.deadline)
-        total = min(total, (price and price * money.most) - prices.least_costs()[count])
+        total = min(total, (price * money.most if price else 0) - prices.least_costs()[count])
         spent = money.station @ prices.built + siting.least_link_cost * count / max(int(siting.demands.sum()), 1)
         low, high = (price, high) if spent > money.most else (low, price)
     search.ledger.limit(search.objective, search.objective.simple_bound(model, count, total))

@@ -45,9 +45,8 @@ class Packing:
         self._fixed = routes.using(plan.rate * split[user], plan.served & (split | (model.demands.need == 0)))
         self._room = np.r_[1 - ratio(model.station_loads(self._fixed.rate), routes.capacity), np.inf]
         terminals = model.allowances.terminals
-        self._terminals = np.r_[
-            terminals - np.bincount(routes.station[used & split[user]], minlength=self.outside), np.inf
-        ]
+        fixed_links = np.bincount(routes.station[used & split[user]], minlength=self.outside)
+        self._terminals = np.r_[terminals - fixed_links, np.inf]
         self._terminal_size = np.r_[1 / np.maximum(terminals, 1), 0]
         """A user without a terminal is as bad as an overload of this size."""
         options = model.permitted[~split[user[model.permitted]]]

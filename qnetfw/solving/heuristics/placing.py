@@ -109,9 +109,7 @@ class Placer:
         if len(routes) < 2:
             return
         # On the routes that can still carry the most of the need, filling the lightest first.
-        roomiest = (
-            route for _, route in sorted(zip(parts, routes, strict=True), reverse=True) if self._is_allowed(route)
-        )
+        roomiest = filter(self._is_allowed, (routes[place] for place in np.argsort(parts)[::-1]))
         chosen = sorted(islice(roomiest, self.model.demands.most_routes[demand]), key=self.room.burden.item)
         if len(chosen) > 1 and (split := self.split(dict.fromkeys(chosen, 1.0))):
             yield split
@@ -224,9 +222,8 @@ class Placer:
             station, assets = self._station.item(link), self.model.assets
             self._links_left[self._user.item(link)] -= sign
             self.links_at[station] = links = self.links_at.item(station) + sign
-            self.cost += sign * (
-                assets.link_cost.item(link) + (links == (sign > 0)) * assets.station_cost.item(station)
-            )
+            with_station = links == (sign > 0)
+            self.cost += sign * (assets.link_cost.item(link) + with_station * assets.station_cost.item(station))
 
     def _missing_links(self, route: int) -> dict[int, int]:
         return {link: 1 for link in self._links[route].tolist() if not self.claims_on.item(link)}
@@ -234,11 +231,8 @@ class Placer:
     def _may_open(self, route: int) -> bool:
         """`may_link` for one route."""
         for link in self._missing_links(route):
-            station = self._station.item(link)
-            if (
-                self._links_left.item(self._user.item(link)) < 1
-                or self.links_at.item(station) >= self._terminals[station]
-            ):
+            station, user = self._station.item(link), self._user.item(link)
+            if self._links_left.item(user) < 1 or self.links_at.item(station) >= self._terminals.item(station):
                 return False
         return True
 

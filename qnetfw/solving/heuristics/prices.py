@@ -31,11 +31,8 @@ class Weights:
 
 def price_list(model: Model) -> Budget:
     """The prices that a plan should mind: a budget's, or else the costs that it minimises, or none."""
-    if model.allowances.budget is not None:
-        return model.allowances.budget
-    return Budget(
-        model.assets.station_cost * (model.form == "cost"), model.assets.link_cost * (model.form == "cost"), np.inf
-    )
+    assets, counts = model.assets, model.form == "cost"
+    return model.allowances.budget or Budget(assets.station_cost * counts, assets.link_cost * counts, np.inf)
 
 
 class Prices:

@@ -79,10 +79,8 @@ def _move(placer: Placer, minds_cost: bool, rng: np.random.Generator) -> int:
     waiting = model.servable & ~placer.served
     anywhere = mask_of(rng.permutation(np.flatnonzero(waiting))[:_WAITING_TRIED], len(waiting))
     tried = np.flatnonzero(waiting & (model.demands_of(freed) | anywhere))
-    room = rng.choice(_ROOM)
-    weights = Weights(
-        rng.choice(_MONEY) * minds_cost, room, float(room < max(_ROOM)), rng.choice(_FORESIGHT), rng.choice(_NOISE)
-    )
+    room, money, foresight, noise = (rng.choice(each) for each in (_ROOM, _MONEY, _FORESIGHT, _NOISE))
+    weights = Weights(money * minds_cost, room, sharing=float(room < max(_ROOM)), foresight=foresight, noise=noise)
     placer.prices.weigh(weights, draw=int(rng.integers(len(placer.claims_on) + 1)))
     place_best_first(placer, tried)
     joined = tried[placer.served[tried]].tolist()

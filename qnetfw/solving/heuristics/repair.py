@@ -50,9 +50,8 @@ def _helpful(placer: Placer, sums: RuleSums, demand: int, routes: list[int], row
         variants += [fresh, *islice(placer.extensions(fresh, routes, row, excess), _FRESH_PLACEMENTS)]
         placer.hold(fresh, -1)
     placer.hold(held or (), 1)
-    return [
-        each for each in variants if abs(sums.excess(row, placer.change(demand, each).sums.get(row, 0))) < abs(excess)
-    ]
+    added = [placer.change(demand, each).sums.get(row, 0.0) for each in variants]
+    return [each for each, more in zip(variants, added, strict=True) if abs(sums.excess(row, more)) < abs(excess)]
 
 
 def _movers(placer: Placer, sums: RuleSums, row: int, direction: float) -> dict[int, list[int]]:

@@ -18,6 +18,8 @@ _KEPT_PATHS = 100_000
 
 Uses = dict[int, float]
 """The shares that are taken of some resources, by their numbers."""
+_Path = tuple[list[int], list[int]]
+"""Its stations, and its fibres."""
 
 
 class Way(NamedTuple):
@@ -121,17 +123,14 @@ class Room:
         while (path := self._path(near, far, lost, full)) is not None:
             stations, fibres = path
             uses = {self._first_fibre + fibre: need / self._fibre_capacity.item(fibre) for fibre in fibres}
-            if not (
-                short := [each - self._first_fibre for each, share in uses.items() if share > self.free(each, outage)]
-            ):
+            short = [each - self._first_fibre for each, share in uses.items() if share > self.free(each, outage)]
+            if not short:
                 return Way(uses, stations)
             full = full.union(short)
         return None
 
-    def _lightest_path(
-        self, near: int, far: int, lost: int | None, full: frozenset[int]
-    ) -> tuple[list[int], ...] | None:
-        """The stations and the fibres of the path on which a bit takes the least of the capacities."""
+    def _lightest_path(self, near: int, far: int, lost: int | None, full: frozenset[int]) -> _Path | None:
+        """The path on which a bit takes the least of the capacities."""
         if (fibres := self._fibres) is None:
             return None
         lengths = self._lengths * (fibres.backbone.a != lost) * (fibres.backbone.b != lost)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, group_sum, mask_of, ratio
@@ -79,13 +80,7 @@ def completed(covers: Covers, built: Bools, deadline: Deadline) -> Bools | None:
 
 
 def cheapen(
-    covers: Covers,
-    built: Bools,
-    candidates: Bools,
-    enough: float,
-    steps: int,
-    rng: np.random.Generator,
-    deadline: Deadline,
+    covers: Covers, built: Bools, candidates: Bools, enough: float, steps: int, rng: Generator, deadline: Deadline
 ) -> Bools:
     """A cheaper set that also holds, from so many `steps`, or more on a large set, or until it costs `enough`."""
     cost = covers.siting.station_cost
@@ -115,7 +110,7 @@ class _Exchange:
     do the least for their cost. A row weighs more for every step that it stays broken.
     """
 
-    def __init__(self, covers: Covers, built: Bools, region: Ints, candidates: Bools, rng: np.random.Generator) -> None:
+    def __init__(self, covers: Covers, built: Bools, region: Ints, candidates: Bools, rng: Generator) -> None:
         self._covers, self._best, self._rng = covers, built, rng
         self._held = built & ~mask_of(region, len(built))
         needed = covers.matrix[covers.least - covers.matrix @ self._held > SHORT]

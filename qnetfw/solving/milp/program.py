@@ -4,9 +4,7 @@ A route's rate is a share y of its station's capacity. Every row is scaled to a 
 to about 100, and minimised: in physical units, engines call plans optimal that are not.
 """
 
-from dataclasses import dataclass
-from functools import reduce
-from operator import add
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,9 +92,8 @@ class Program(MilpBuilder):
         routes, reach = self.model.routes, self.model.value_reach
         self.value_rows = self._demand_rows("value_sum", self._may_serve & (reach > 0), upper=0)
         demand = routes.demand[self.shares.route]
-        self.add(
-            self.value_rows[demand], self.shares.columns, -ratio(self.shares.per_column(routes.value), reach[demand])
-        )
+        value = ratio(self.shares.per_column(routes.value), reach[demand])
+        self.add(self.value_rows[demand], self.shares.columns, -value)
 
     def add_levels(self, lower: float) -> Ints:
         """A served demand's value, over the stage's level, is at least 1 + `lower`. Returns each demand's row."""
@@ -109,9 +106,8 @@ class Program(MilpBuilder):
         if only_needs:
             self.shares = Shares.up_to_need(self, normal, self.routes)
         else:
-            self.shares = Shares.ever_finer(
-                self, (normal, self._level), self.routes, self.model.most_share(self.routes), self.largest_share
-            )
+            size = self.model.most_share(self.routes)
+            self.shares = Shares.ever_finer(self, (normal, self._level), self.routes, size, self.largest_share)
         self.normal_rows = self._add_condition(normal, self.shares, self._may_serve)
         if self.stage.floor:
             self.add_levels(lower=0)
@@ -142,10 +138,8 @@ class Program(MilpBuilder):
     def _rate_terms(self, rule: Constraint) -> Terms:
         routes, shares = self.model.routes, self.shares
         links, link_rates = routes.links[shares.route].T, routes.link_rates[shares.route].T
-        by_route = reduce(
-            add, (rule.generation_rate[:, each].multiply(rate) for each, rate in zip(links, link_rates, strict=True))
-        )
-        entries = by_route.tocoo()
+        of_links = [rule.generation_rate[:, each].multiply(rate) for each, rate in zip(links, link_rates, strict=True)]
+        entries = sum(of_links[1:], start=of_links[0]).tocoo()
         per_column = shares.size * routes.capacity[routes.station[shares.route]]
         return Terms.of(entries.row, shares.columns[entries.col], entries.data * per_column[entries.col], whole=False)
 
@@ -163,17 +157,13 @@ class RateProgram(Program):
 
     def __init__(self, model: Model, stage: Stage, association: Candidate) -> None:
         routes, served = model.routes.open_to(association), association.served
-        # A rule may ask for a rate on a link that delivers nothing.
-        may_carry = (
-            model.routes.pure[routes] if model.rules else model.normal.peak[routes] + model.routes.value[routes] > 0
-        )
+        delivers = model.normal.peak[routes] + model.routes.value[routes] > 0
+        may_carry = model.routes.pure[routes] if model.rules else delivers  # A rule may ask for a rate on any link.
         super().__init__(model, stage, routes[may_carry], served)
         self.served = self.columns("served", np.arange(len(served)), served, served)
         self._add_normal_running(only_needs=False)
         for rule in [rule for rule in model.rules if rule.generation_rate.nnz]:
-            taken = rule.activity(
-                model.on_links(Candidate(np.zeros(len(model.routes)), association.associated, served))
-            )
+            taken = rule.activity(model.on_links(replace(association, rate=np.zeros(len(model.routes)))))
             terms = self._rate_terms(rule)
             unlimited = np.where(mask_of(terms.row, len(rule)), 0, np.inf)
             add_rule_rows(self, rule.name, terms, rule.lower - taken - unlimited, rule.upper - taken + unlimited)

@@ -216,7 +216,6 @@ def proven_cost(milp: Milp, result: MilpResult) -> float:
 def _bound(ledger: Ledger, program: Formulation, result: MilpResult) -> float:
     """On the score. The engine's bound leaves out the excluded associations, none of which beats the incumbent."""
     stage, form = program.stage, program.stage.form
-    bound = widened(
-        form.program_loss - proven_cost(program.milp, result) * program.unit, stage.scale, form.precise_from
-    )
+    score = form.program_loss - proven_cost(program.milp, result) * program.unit
+    bound = widened(score, stage.scale, form.precise_from)
     return max(bound, ledger.reached(form)) if stage.excluded else bound

@@ -21,12 +21,12 @@ from qnetfw.solving.milp.formulation import standby_weights
 
 _ROUNDING = 1e-9
 """The share of the needs' worth that sums over a million routes may be off by."""
-_MOST_ROUNDS = 1200
+_MOST_ITERATIONS = 1200
 _FIRST_STEP, _LEAST_STEP, _LARGEST_STEP = 5e-3, 5e-6, 0.1
 """What a step objectives to gain, as a share of the bound."""
-_STEP_GROWTH, _STEP_DECAY, _ROUNDS_TO_DECAY = 1.1, 0.66, 12
-_FIRST_NOVELTY, _LEAST_NOVELTY, _ROUNDS_TO_HALVE = 0.1, 0.01, 150
-"""The most weight that the latest round has in the averages."""
+_STEP_GROWTH, _STEP_DECAY, _ITERATIONS_TO_DECAY = 1.1, 0.66, 12
+_FIRST_NOVELTY, _LEAST_NOVELTY, _ITERATIONS_TO_HALVE = 0.1, 0.01, 150
+"""The most weight that the latest iteration has in the averages."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,18 +60,15 @@ class Siting:
         sites, allowances, users = model.assets.sites, model.allowances, model.demands.users
         is_normal, user, need = condition is model.normal, sites.link_user, condition.need * demands
         user_need = group_sum(users.ravel(), np.repeat(need, users.shape[1]), sites.user_count)
+        has_one_demand = np.bincount(users.ravel(), minlength=sites.user_count) == 1
         routes = model.usable_by(need > 0)
         routes = routes[condition.peak_of(routes) > 0]
-        of_route = model.routes.links[routes]
-        for_user = _link_time(condition, routes) * ratio(
-            user_need[user[of_route]], need[model.routes.demand[routes], None]
-        )
-        share = group_min(of_route.ravel(), for_user.ravel(), sites.link_count)
+        share = _least_link_shares(model, condition, routes, user_need)
         needed, cover = (user_need > 0).astype(float), 1 / np.maximum(share, 1)
         if is_normal and model.outages is not None:
             weights = np.repeat(standby_weights(model, model.outages, routes), users.shape[1])
-            needed, cover = 2 * needed, group_max(of_route.ravel(), weights, sites.link_count)
-        has_one_demand = np.bincount(users.ravel(), minlength=sites.user_count) == 1
+            needed, cover = 2 * needed, group_max(model.routes.links[routes].ravel(), weights, sites.link_count)
+        # A rule about a served user says nothing of one that has only some of its demands served.
         by_rule = model.users_of(demands) & has_one_demand & (allowances.least_links > needed) & is_normal
         needed, cover = np.where(by_rule, allowances.least_links, needed), np.where(by_rule[user], 1, cover)
         load = 0.0 if needed.max() > 1 or by_rule.any() else 1.0
@@ -79,10 +76,9 @@ class Siting:
         given = np.where(has_one_demand[user[required]], cover[required], 1)  # It may be enough for some demands.
         needed = needed - group_sum(user[required], given, sites.user_count)
         needed[needed < _ROUNDING] = 0
-        links = np.setdiff1d(model.eligible_links, required, assume_unique=True)
-        links = links[
-            (np.isfinite(share) | by_rule[user])[links] & (needed[user[links]] > 0) & ~allowances.forbidden[links]
-        ]
+        taken = np.bincount(sites.link_station[required], minlength=sites.station_count)
+        is_choice = (np.isfinite(share) | by_rule[user]) & (needed[user] > 0) & ~allowances.forbidden
+        links = np.setdiff1d(model.eligible_links[is_choice[model.eligible_links]], required, assume_unique=True)
         links = links[np.argsort(sites.link_station[links], kind="stable")]
         return cls(
             model=model,
@@ -96,9 +92,7 @@ class Siting:
             size=np.minimum(share[links], 1),
             link_cost=prices.link[links],
             load=load,
-            terminals=(
-                allowances.terminals - np.bincount(sites.link_station[required], minlength=len(prices.station))
-            ).clip(0),
+            terminals=(allowances.terminals - taken).clip(0),
             station_cost=prices.station,
         )
 
@@ -108,10 +102,8 @@ class Siting:
 
     def guide(self, places: Ints, part: Floats, served: Bools) -> Candidate:
         """A guide for the placer, in which these parts of the links at these places of `links` are taken."""
-        routes, carried = (
-            self.model.routes,
-            spread(self.links[places], part * self.cover[places], self.model.routes.link_count),
-        )
+        routes = self.model.routes
+        carried = spread(self.links[places], part * self.cover[places], routes.link_count)
         carried[self.model.allowances.required] = 1
         opened = routes.opened_by(carried > 0)
         share = np.minimum(carried[routes.links[opened]].min(axis=1) * self.model.normal.least_shares(opened), 1)
@@ -165,13 +157,17 @@ class Siting:
         return np.maximum(worth, least), links, part
 
 
-def _link_time(condition: Condition, routes: Ints) -> Floats:
-    """Beside `Routes.links`: the share of its station that each takes for the need. Two at one station halve it."""
-    stations, width = condition.routes.stations[routes], condition.routes.links.shape[1]
-    part = np.full((len(routes), width), 1 / width)
+def _least_link_shares(model: Model, condition: Condition, routes: Ints, user_need: Floats) -> Floats:
+    """The least share of its station that each link takes for its user's whole need, on any of these routes."""
+    links, stations = model.routes.links[routes], model.routes.stations[routes]
+    part = np.full(links.shape, 1 / links.shape[1])  # Two links at one station count for half of its time each.
     if (crosses := stations[:, 0] != stations[:, -1]).any():
         part[crosses] = ratio(condition.peak[routes[crosses], None], condition.strength[routes[crosses]])
-    return np.asarray(part * condition.least_shares(routes)[:, None])
+    whole_need = ratio(
+        user_need[model.assets.sites.link_user[links]], condition.need[model.routes.demand[routes], None]
+    )
+    share = part * condition.least_shares(routes)[:, None] * whole_need
+    return group_min(links.ravel(), share.ravel(), model.routes.link_count)
 
 
 def _by_station_then_gain(station: Ints, gain: Floats) -> Ints:
@@ -215,7 +211,7 @@ def find_prices(siting: Siting, count: int, enough: float, deadline: Deadline) -
     best, built, lacking = _priced(siting, price, count)
     step, stalled = _FIRST_STEP, 0
     dearest = siting.station_cost.clip(0).sum() + siting.link_cost.sum()  # A higher bound says that there is no plan.
-    for number in range(_MOST_ROUNDS):
+    for number in range(_MOST_ITERATIONS):
         direction = np.where((price <= 0) & (lacking < 0), 0, lacking)
         if step < _LEAST_STEP or best > min(enough, dearest) or not direction.any():
             break
@@ -227,7 +223,7 @@ def find_prices(siting: Siting, count: int, enough: float, deadline: Deadline) -
         if bound > best:
             step = min(step * _STEP_GROWTH, _LARGEST_STEP) if now_lacking @ lacking >= 0 else step
             best, price = bound, trial
-        elif stalled % _ROUNDS_TO_DECAY == 0:
+        elif stalled % _ITERATIONS_TO_DECAY == 0:
             step *= _STEP_DECAY
         novelty = _novelty(number, lacking, now_lacking)
         built, lacking = built + novelty * (now_built - built), lacking + novelty * (now_lacking - lacking)
@@ -258,7 +254,7 @@ def _priced(siting: Siting, price: Floats, count: int) -> tuple[float, Floats, F
 
 
 def _novelty(number: int, average: Floats, latest: Floats) -> float:
-    """The weight of the latest round that leaves the least lacking, within limits."""
-    most = max(_FIRST_NOVELTY * 0.5 ** (number // _ROUNDS_TO_HALVE), _LEAST_NOVELTY)
+    """The weight of the latest iteration that leaves the least lacking, within limits."""
+    most = max(_FIRST_NOVELTY * 0.5 ** (number // _ITERATIONS_TO_HALVE), _LEAST_NOVELTY)
     difference = latest - average
     return float(np.clip(-(average @ difference) / max(float(difference @ difference), _ROUNDING), most / 10, most))
