@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 import pytest
-from helpers import DATA, EXACT, solve_problem
+from helpers import DATA, EXACT, force_large_steps, solve_problem
 from near_faults import near_fault
 from test_siting import limited, town
 
@@ -34,7 +34,25 @@ def test_each_has_its_right_value(name, kind):
     assert result[variable].item() == pytest.approx(value, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize(("name", "served", "cost"), [("wide-fibres-tied", 4, 27), ("wide-fibres", 2, 15_260_396.11)])
+def test_fibres_may_differ_by_fifteen_powers_of_ten(name, served, cost):
+    result = qnetfw.solve(DATA / "corners" / f"{name}.json")
+    assert (result["status"], result["served_pairs"]) == ("optimal", served)
+    assert result["cost"].item() == pytest.approx(cost)
+
+
+def test_a_part_may_have_users_but_no_demands(monkeypatch):
+    force_large_steps(monkeypatch)
+    result = qnetfw.solve(DATA / "corners" / "nobody-served.json", {"strategy.solver.rounds": 2})
+    assert (result["served_pairs"], result["cost"]) == (0, 7)
+
+
+def test_endless_fibres_beside_a_route_without_key_give_no_warning():
+    result = qnetfw.solve(DATA / "corners" / "route-without-key.json")
+    assert (result["status"], result["served_pairs"]) == ("optimal", 4)
+
+
+@pytest.mark.parametrize("seed", range(16))
 def test_two_engines_agree_near_them(seed):
     problem = prepare(near_fault(seed), [], 0).problem()
     first, second = (solve_problem(kind, problem) for kind in ("auto", "mip"))

@@ -21,6 +21,8 @@ _FULL = 1 + 3 * TOLERANCE
 _HOP = 1e-7
 """What a hop costs beside an overload of 1, so that paths are short."""
 _UNUSED = 1e-9
+_LARGEST_FLOW, _LARGEST_KEY = 1e3, 1e12
+"""The most that a flow's column and a route's column stand for, in typical fibres. Engines refuse entries of 1e15."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,18 +116,21 @@ def add_flows(
     a, b, near, far = node[backbone.a], node[backbone.b], node[every.station[routes]], node[every.far_station[routes]]
     if not len(limited := np.flatnonzero(fibres.working & (a != b))):
         return
-    crossing, unit = near != far, float(np.median(backbone.capacity[limited]))
+    crossing = near != far
+    key = (size * condition.peak_of(routes))[crossing]
+    unit = max(float(np.median(backbone.capacity[limited])), key.max(initial=0) / _LARGEST_KEY)
     (sources, source), nodes = np.unique(near[crossing], return_inverse=True), np.union1d(a[limited], b[limited])
     balance = np.full((len(sources), fibres.stations), -1)
     row, at = np.nonzero((fibres.component[sources, None] == fibres.component[nodes]) & (sources[:, None] != nodes))
     balance[row, nodes[at]] = builder.rows(f"{name}key_arrives", sources[row] * fibres.stations + nodes[at], 0)
-    amount = (size * condition.peak_of(routes))[crossing] / unit
-    builder.add(balance[source, far[crossing]], columns[crossing], -amount)
+    builder.add(balance[source, far[crossing]], columns[crossing], -key / unit)
     capacity = builder.rows(f"{name}fibre", limited, upper=room)
     row, place = np.nonzero(fibres.component[sources, None] == fibres.component[a[limited]])
     fibre = limited[place]
+    flow = np.minimum(backbone.capacity[fibre], _LARGEST_FLOW * unit)
+    share = flow / backbone.capacity[fibre]
     for way, start, end in (("flow", a, b), ("flow_back", b, a)):
-        flows = builder.columns(name + way, sources[row] * len(a) + fibre, 0, 2 * room)  # As a share of the fibre.
-        builder.add(balance[row, end[fibre]], flows, backbone.capacity[fibre] / unit)
-        builder.add(balance[row, start[fibre]], flows, -backbone.capacity[fibre] / unit)
-        builder.add(capacity[place], flows, 1)
+        flows = builder.columns(name + way, sources[row] * len(a) + fibre, 0, 2 * room / share)
+        builder.add(balance[row, end[fibre]], flows, flow / unit)
+        builder.add(balance[row, start[fibre]], flows, -flow / unit)
+        builder.add(capacity[place], flows, share)

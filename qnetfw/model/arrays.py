@@ -102,7 +102,7 @@ def largest(values: Floats, count: int) -> Floats:
 def ratio(amount: Floats, wanted: Floats) -> Floats:
     """amount/wanted, and 0 where nothing is wanted."""
     with np.errstate(over="ignore"):
-        return np.minimum(amount / np.where(wanted > 0, wanted, np.inf), _HUGE)
+        return np.minimum(np.where(wanted > 0, amount, 0) / np.where(wanted > 0, wanted, 1), _HUGE)
 
 
 def jain_index(values: Floats) -> float:

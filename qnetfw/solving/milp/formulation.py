@@ -65,7 +65,7 @@ class Formulation(Program):
     def association(self, values: Floats) -> Candidate:
         """A solution's links and served demands."""
         served, owner = values[self.served] > 0.5, self.model.own_demand[self._user]
-        chosen = (values[self._associated] > 0.5) & (served[owner] | (owner == NOBODY))
+        chosen = (values[self._associated] > 0.5) & np.append(served, True)[owner]
         return Candidate.of_links(mask_of(self._links[chosen], self.model.routes.link_count), served)
 
     def start(self, plan: Candidate) -> Floats:
@@ -172,7 +172,7 @@ class Formulation(Program):
     def _add_user_service(self) -> Ints:
         """For the rules, each user's column that says whether all its demands are served."""
         owner, of_demand = self.model.own_demand, self.model.demands.users
-        columns, users = self.served[owner], np.flatnonzero(owner == NOBODY)
+        columns, users = np.append(self.served, NOBODY)[owner], np.flatnonzero(owner == NOBODY)
         if any(rule.served.nnz for rule in self.model.rules):
             demand, end = np.nonzero(owner[of_demand] == NOBODY)
             user = of_demand[demand, end]
