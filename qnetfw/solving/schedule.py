@@ -174,7 +174,8 @@ def _try_quick_proofs(search: Search) -> None:
     """The MILPs that often give a proof at once."""
     model = search.model
     needs_rates = search.objective.needs_rates or model.has_requirements or model.allowances.on_rates
-    if not (model.routes.are_independent or needs_rates):
+    may_have_room = search.objective is COUNT or search.is_small or search.ledger.settled(COUNT)
+    if may_have_room and not (model.routes.are_independent or needs_rates):
         search.take(search_among, search.take(solve_without_capacities))
     if _starts_with_milp(search):
         search.take(solve_milp)
