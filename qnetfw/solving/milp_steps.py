@@ -17,6 +17,8 @@ _SMALL_FAVOUR, _RATES_FAVOUR = 5, 20
 """An engine gets so many times more on a small model; and on rates, if they are plain or have no LP of their own."""
 _FIRST_NODE, _GROWTH = 10, 8
 """The rounds of cuts of a first node; and how many times harder outages and targets make a program as they join it."""
+_FRESH_ROUND = 4
+"""On a small model, an engine that has no proof by this round gets no start for once, and so looks for plans itself."""
 _MOST_ROUTES = 100_000
 """On more routes an engine needs gigabytes. It is still tried while there is no plan."""
 _ROUTES = 8000
@@ -48,6 +50,7 @@ def solve_milp(search: Search, tree: Tree | None = None) -> None:
     is_easy = not (model.is_design or ledger.demands_compete)
     is_favoured = objective.needs_rates and (is_easy or not model.routes.are_independent)
     proving = prover(search, _RATES_FAVOUR if is_favoured else _SMALL_FAVOUR if search.is_small else 1)
+    proving.may_start = not (search.is_small and search.round == _FRESH_ROUND)
     if len(routes) < len(model.eligible):
         proving.ledger = ledger.of_part(Part(model, np.ones(len(model.demands), np.bool_), routes), from_incumbent=True)
     proving.prove()

@@ -43,6 +43,8 @@ class Prover:
     deadline: Deadline
     least_rounds: float = 0
     """A program is passed over unless the work pays for so many rounds of cuts on it."""
+    may_start: bool = True
+    """Whether the engine may start from the incumbent."""
 
     def prove(self, held: Candidate | None = None) -> Stage:
         """Search until the objective is settled, the work is used up, or no refinement helps. Returns the last stage.
@@ -79,7 +81,7 @@ class Prover:
 
         # An engine that has a start looks for no plan of its own, so it gets none that may be far from the best.
         is_far = self.objective.needs_rates and program.stage.held is None and ledger.open_gap(self.objective) > 1
-        start = None if ledger.incumbent is None or is_far else program.start(ledger.incumbent)
+        start = None if ledger.incumbent is None or is_far or not self.may_start else program.start(ledger.incumbent)
         return judge(self.run_engine(replace(program.milp, start=start), judge))
 
     def run_engine(self, milp: Milp, report: Report) -> MilpResult:
