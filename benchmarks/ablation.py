@@ -17,13 +17,13 @@ import qnetfw
 from qnetfw.solving.search import Search
 
 NEEDED_BY = {
-    "place_greedily": "town",
+    "place_greedily": "pairs-survive",
     "solve_without_capacities": "pairs-trusted",
     "solve_milp": "max-min-sc",
     "price_stations": "district",
     "search_stations": "town",
     "branch_on_stations": "district",
-    "search_among": "total-terminals",
+    "search_among": "pairs-total",
     "solve_lp": "fair",
     "round_lp": "city",
     "branch_on_lp": "alpha-fair",
@@ -31,16 +31,15 @@ NEEDED_BY = {
     "decide_levels": "max-min",
     "pack": "max-min-terminals",
     "solve_single_links": "fair-terminals",
-    "rebuild": "town-pairs",
-    "add_paying_links": "town-terminals",
+    "rebuild": "pairs-survive",
+    "add_paying_links": "max-min-terminals",
     "spend_budget": "max-min-budget",
     "price_rates": "town-total",
-    "search_regions": "pairs-total",
     "shorten_links": "district",
 }
 """For each step, the workload that gets worse without it."""
 
-_MAY_LOSE, _MAY_SLOW = 0.01, 2.0
+_MAY_LOSE, _MAY_SLOW, _MAY_LENGTHEN = 0.01, 2.0, 1.1
 
 
 @dataclass(frozen=True)
@@ -53,15 +52,18 @@ class Figures:
     bound: float
     is_proven: bool
     seconds: float
+    link_m: float
+    """The median length of the plan's links."""
 
     def __str__(self) -> str:
         proof = "proven" if self.is_proven else f"bounds {self.count_bound:,.0f} and {abs(self.bound):,.7g}"
-        return f"{self.count:,.0f} served, {abs(self.score):,.7g}, {proof}, in {self.seconds:.1f} s"
+        return f"{self.count:,.0f} served, {abs(self.score):,.7g}, {proof}, {self.link_m:.0f} m, {self.seconds:.1f} s"
 
     def is_worse_than(self, other: "Figures") -> bool:
-        """Whether it loses a proof, 1% of a score or a bound, or twice the time of a proof."""
+        """Whether it loses a proof or 1% of a score or a bound; or doubles a proof's time or lengthens its links."""
         if other.is_proven:
-            return not self.is_proven or self.seconds > _MAY_SLOW * other.seconds
+            has_longer_links = self.link_m > _MAY_LENGTHEN * other.link_m
+            return not self.is_proven or self.seconds > _MAY_SLOW * other.seconds or has_longer_links
         if not self.count >= other.count * (1 - _MAY_LOSE) or self.count_bound > other.count_bound * (1 + _MAY_LOSE):
             return True
         slip = _MAY_LOSE * abs(other.score)
@@ -95,6 +97,7 @@ def measure(name: str, seed: int) -> Figures:
         bound=sign * result["bound"].item(),
         is_proven=bool(result["status"] == "optimal"),
         seconds=result["solve_time"].item(),
+        link_m=result["distance"].where(result["associated"]).median().item(),
     )
 
 

@@ -100,6 +100,7 @@ WORKLOADS = {
     "fewest": Workload(write_downtown, _FEWEST, 30),
     "fewest-terminals": Workload(write_downtown, _FEWEST | _terminals(24), 60),
     "fewest-survive": Workload(write_downtown, _FEWEST | _terminals(24) | _SURVIVE, 60),
+    "village": Workload(_town(20, 40), _terminals(16), 10),
     "district": Workload(_town(80, 200), _terminals(16), 30),
     "set-cover": Workload(write_set_cover, {}, 30),
     "town": Workload(_town(600, 300), {}, 60),

@@ -14,7 +14,7 @@ import xarray as xr
 import qnetfw
 from qnetfw import registry
 from qnetfw.pipeline import outcome
-from qnetfw.solving import neighbourhoods, search
+from qnetfw.solving import search
 from qnetfw.solving.relaxations import route_lp, siting
 
 ROOT = Path(__file__).parents[1]
@@ -59,7 +59,6 @@ def force_large_steps(monkeypatch):
     """Make a small network take every step that a town would, and still end with the whole MILP."""
     for module in (search, route_lp):
         monkeypatch.setattr(module, "SMALL_ROUTES", 0)
-    monkeypatch.setattr(neighbourhoods, "REGION_DEMANDS", 2)
     monkeypatch.setattr(siting, "_MOST_ITERATIONS", 100)
 
 

@@ -28,7 +28,6 @@ _COUNT_ERROR, _COST_ERROR = 1e-5, 1e-6
 """How far an LP's tolerances may move a bound before it is rounded: in demands, and as a share of a cost."""
 _SCALE_MARGIN = 1.001
 """Max-min's scale caps the level, and a cap right at the optimum would leave an engine no room."""
-_LEVEL_HEADROOM = 1.1
 _PRICE_BISECTIONS, _PRICE_RANGE, _SOLD_OUT_WITHIN = 20, 1e3, 0.01
 _LARGEST_EXPONENT = 700
 
@@ -118,10 +117,6 @@ class Form(ABC):
     def claims(self, model: Model, routes: Ints) -> Floats | None:
         """In what proportion these routes should share a station's spare time. None if the best takes it all."""
         return None
-
-    def enough(self, model: Model, score: float) -> Floats:
-        """For each demand, a value beyond which more does little for a plan with this score."""
-        return np.full(model.routes.demand_count, math.inf if self.needs_rates else 0.0)
 
     def _total_bound(self, model: Model, count: int) -> float:
         """No station does better than its best route, and a budget buys the best stations for their price."""
@@ -246,9 +241,6 @@ class Level(Form):
 
     def claims(self, model: Model, routes: Ints) -> Floats:
         return np.asarray(model.demands.weight[model.routes.demand[routes]] / model.routes.value[routes])
-
-    def enough(self, model: Model, score: float) -> Floats:
-        return model.demands.weight * score * _LEVEL_HEADROOM
 
 
 class Concave(Form):

@@ -1,4 +1,4 @@
-"""A part of a model as a model of its own: some demands and routes, while a plan for the others is held."""
+"""A part of a model as a model of its own: some demands and routes, while the others go unserved."""
 
 from dataclasses import replace
 
@@ -18,32 +18,20 @@ from qnetfw.model.utilities import Curve
 class Part:
     """The `demands` with some of their `routes`, and just the links, users and stations that those need.
 
-    The `held` plan serves other demands, which share no link with these. It takes its part of the rules' limits, and
-    leaves each station a `capacity`. Its stations, and the `paid` ones, count as built and cost nothing more.
+    The `paid` stations count as built, and cost nothing more.
     """
 
-    def __init__(
-        self,
-        whole: Model,
-        demands: Bools,
-        routes: Ints,
-        *,
-        held: Candidate | None = None,
-        capacity: Floats | None = None,
-        paid: Bools | None = None,
-    ) -> None:
-        sites, nothing = whole.assets.sites, whole.routes.with_shares(routes[:0], np.empty(0), demands & False)
+    def __init__(self, whole: Model, demands: Bools, routes: Ints, *, paid: Bools | None = None) -> None:
+        sites = whole.assets.sites
         self._whole, self._routes, self._demands = whole, routes, np.flatnonzero(demands)
-        self._held = held or nothing
-        self._paid = whole.assets.built(self._held.associated) | (False if paid is None else paid)
+        self._paid = np.zeros(sites.station_count, np.bool_) if paid is None else paid
         asked_for = np.r_[whole.spare_links, whole.allowances.required]
-        asked_for = asked_for[~self._held.associated[asked_for]]
         self._links = distinct(np.r_[whole.routes.links[routes].ravel(), asked_for], sites.link_count)[0]
         self._users = np.union1d(whole.demands.users[demands], sites.link_user[self._links])
         self._stations = distinct(sites.link_station[self._links], sites.station_count)[0]
         if whole.routes.fibres is not None or not len(self._stations):  # Any station may pass key on.
             self._stations = np.arange(sites.station_count)
-        assets = self._own_assets(sites.capacity if capacity is None else capacity)
+        assets = self._own_assets()
         self.model = replace(
             whole,
             assets=assets,
@@ -59,16 +47,18 @@ class Part:
         return Candidate(plan.rate[self._routes], plan.associated[self._links], plan.served[self._demands])
 
     def lift(self, plan: Candidate) -> Candidate:
-        """A plan for this part, together with the held one."""
-        rate, associated, served = self._held.rate.copy(), self._held.associated.copy(), self._held.served.copy()
+        """A plan for this part as one for the whole model."""
+        routes = self._whole.routes
+        rate, associated = np.zeros(len(routes)), np.zeros(routes.link_count, np.bool_)
+        served = np.zeros(routes.demand_count, np.bool_)
         rate[self._routes], associated[self._links], served[self._demands] = plan.rate, plan.associated, plan.served
         return Candidate(rate, associated, served)
 
-    def _own_assets(self, capacity: Floats) -> Assets:
+    def _own_assets(self) -> Assets:
         assets, sites, links, users = self._whole.assets, self._whole.assets.sites, self._links, self._users
         own_sites = Network(
             station_ids=sites.station_ids[self._stations],
-            capacity=capacity[self._stations],
+            capacity=sites.capacity[self._stations],
             user_ids=sites.user_ids[users],
             min_rate=sites.min_rate[users],
             min_fidelity=sites.min_fidelity[users],
@@ -81,7 +71,7 @@ class Part:
             station_cost=(assets.station_cost * ~self._paid)[self._stations],
             link_cost=assets.link_cost[links],
             fidelity=assets.fidelity[links],
-            link_limits=assets.links_left(self._held.associated)[users],
+            link_limits=assets.link_limits[users],
         )
 
     def _own_routes(self, sites: Network) -> Routes:
@@ -121,11 +111,12 @@ class Part:
         """The rows of a rule that this part could break, with what is left of their limits."""
         from scipy.sparse import diags_array
 
-        whole, held = self._whole, self._whole.on_links(self._held)
-        held.served[self._users] = False
-        taken = rule.activity(held) + rule.built @ (self._paid & ~whole.assets.built(held.associated))
+        whole = self._whole
+        served_outside = ~whole.users_of(np.ones(len(whole.demands), np.bool_))  # They have no demand.
+        served_outside[self._users] = False
+        taken = rule.built @ (1.0 * self._paid) + rule.served @ (1.0 * served_outside)
         lower, upper = rule.lower - taken, rule.upper - taken
-        could_be_served = ~whole.users_of(~(self._held.served | mask_of(self._demands, len(whole.demands))))
+        could_be_served = ~whole.users_of(~mask_of(self._demands, len(whole.demands)))
         matrices = {
             "associated": rule.associated[:, self._links],
             "generation_rate": rule.generation_rate[:, self._links],

@@ -25,7 +25,7 @@ from qnetfw.solving.heuristics.rebuilding import rebuild
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.lp_steps import bound_for_count, branch_on_lp, round_lp, solve_lp, solve_single_links
 from qnetfw.solving.milp_steps import solve_milp, solve_without_capacities
-from qnetfw.solving.neighbourhoods import search_among, search_regions, shorten_links
+from qnetfw.solving.neighbourhoods import search_among, shorten_links
 from qnetfw.solving.relaxations.branching import Tree
 from qnetfw.solving.relaxations.seat_flow import is_flow, is_single_link_log
 from qnetfw.solving.search import Method, Rounds, Search, Stopping
@@ -182,10 +182,7 @@ def _try_quick_proofs(search: Search) -> None:
 
 
 def _fall_back(search: Search, tree: Tree | None = None) -> None:
-    """The steps that work under any rules."""
-    ledger, model = search.ledger, search.model
-    if ledger.incumbent and (model.routes.are_independent or search.objective.needs_rates) and not search.is_small:
-        search.take(search_regions, ledger.incumbent)
+    """The MILP works under any rules, so it ends every turn that it has not begun."""
     if not _starts_with_milp(search):
         search.take(solve_milp, tree)
 

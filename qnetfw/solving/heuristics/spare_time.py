@@ -4,18 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnetfw.model.arrays import Floats, group_best, group_sum, group_top, mask_of, ratio, water_fill
+from qnetfw.model.arrays import group_best, group_sum, group_top, mask_of, ratio, water_fill
 from qnetfw.model.forms import FORMS
 from qnetfw.model.model import Model
 from qnetfw.model.plan import Candidate
 
 
-def trimmed(model: Model, plan: Candidate, enough: Floats | None = None) -> Candidate:
-    """The plan with its rates cut down to the needs, or to the values that are `enough` where those are more."""
+def trimmed(model: Model, plan: Candidate) -> Candidate:
+    """The plan with its rates cut down to the needs."""
     need, supplied = model.demands.need, model.sufficient.supplies(plan)
     kept = np.where(supplied > 0, ratio(need, supplied), need > 0)
-    if enough is not None:
-        kept = np.maximum(kept, ratio(np.minimum(enough, model.value_reach), model.routes.values(plan.rate)))
     return replace(plan, rate=plan.rate * np.minimum(kept, 1)[model.routes.demand])
 
 

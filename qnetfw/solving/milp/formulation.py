@@ -115,12 +115,10 @@ class Formulation(Program):
         self.add(rows, self.amounts[demands], -rise[demands])
 
     def _add_decisions(self) -> None:
-        model, must_serve, held = self.model, self.model.demands.must_serve, self.stage.held
+        model, must_serve = self.model, self.model.demands.must_serve
         everyone = np.arange(model.routes.demand_count)
-        least_served = must_serve if held is None else held.served | must_serve
-        self.served = self.columns("served", everyone, least_served, model.servable | must_serve, integer=True)
-        least_links = 0 if held is None else held.associated[self._links]
-        self._associated = self.columns("associated", self._links, least_links, 1, integer=True)
+        self.served = self.columns("served", everyone, must_serve, model.servable | must_serve, integer=True)
+        self._associated = self.columns("associated", self._links, 0, 1, integer=True)
         if model.is_siting:
             self._built = self.columns("built", np.arange(model.routes.station_count), 0, 1, integer=True)
 

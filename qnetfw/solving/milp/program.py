@@ -36,8 +36,6 @@ class Stage:
     served_count: int | None = None
     floor: float = 0.0
     """The least level of a served demand."""
-    held: Candidate | None = None
-    """Links and served demands that every solution must have."""
     tangents: tuple[Floats, ...] = ()
     """Each has a value for every demand, at which a tangent bounds its utility. 0 stands for none."""
     excluded: tuple[Candidate, ...] = ()

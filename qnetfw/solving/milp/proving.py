@@ -46,12 +46,9 @@ class Prover:
     may_start: bool = True
     """Whether the engine may start from the incumbent."""
 
-    def prove(self, held: Candidate | None = None) -> Stage:
-        """Search until the objective is settled, the work is used up, or no refinement helps. Returns the last stage.
-
-        Every solution has the links and the served demands of `held`. The ledger's bounds then hold only for those.
-        """
-        stage = replace(first_stage(self.ledger, self.objective), held=held)
+    def prove(self) -> Stage:
+        """Search until the objective is settled, the work is done or no refinement helps. Returns the last stage."""
+        stage = first_stage(self.ledger, self.objective)
         while self.work > 0 and not self.ledger.settled(self.objective):
             if not self.can_afford(program := Formulation(self.ledger.model, stage)):
                 break
@@ -80,7 +77,7 @@ class Prover:
             return Run(ledger, program, found, bound, association, judged.get(name), ledger.bounds_disproved > doubts)
 
         # An engine that has a start looks for no plan of its own, so it gets none that may be far from the best.
-        is_far = self.objective.needs_rates and program.stage.held is None and ledger.open_gap(self.objective) > 1
+        is_far = self.objective.needs_rates and ledger.open_gap(self.objective) > 1
         start = None if ledger.incumbent is None or is_far or not self.may_start else program.start(ledger.incumbent)
         return judge(self.run_engine(replace(program.milp, start=start), judge))
 
