@@ -35,7 +35,7 @@ NEEDED_BY = {
     "add_paying_links": "max-min-terminals",
     "spend_budget": "max-min-budget",
     "price_rates": "town-total",
-    "shorten_links": "district",
+    "shorten_links": "village",
 }
 """For each step, the workload that gets worse without it."""
 
