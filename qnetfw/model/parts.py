@@ -137,9 +137,3 @@ class Part:
 def all_served(model: Model) -> Model:
     """The model in which no demand may be dropped. A part of it has to serve just its own."""
     return replace(model, drop_users=False, demands=replace(model.demands, must_serve=model.demands.must_serve | True))
-
-
-def without(model: Model, plan: Candidate, demands: Bools) -> Candidate:
-    """The plan for all but these demands, and without their users' links."""
-    associated = plan.associated & ~model.users_of(demands)[model.assets.sites.link_user]
-    return Candidate(plan.rate * ~demands[model.routes.demand], associated, plan.served & ~demands)

@@ -12,7 +12,7 @@ import numpy as np
 
 from qnetfw.model.arrays import mask_of
 from qnetfw.model.forms import COUNT, LEVEL
-from qnetfw.model.parts import Part, all_served, without
+from qnetfw.model.parts import Part, all_served
 from qnetfw.model.plan import TOLERANCE
 from qnetfw.solving.heuristics.greedy import on_strongest_routes
 from qnetfw.solving.heuristics.spare_time import trimmed, with_spare_links
@@ -53,6 +53,6 @@ def _can_all_have(search: Search, level: float) -> bool:
             ledger.limit(LEVEL, level if own.infeasible else np.inf)
             return False
         inside = part.lift(trimmed(part.model, own.incumbent))
-        plan = routes.using(inside.rate + without(model, first, bottleneck).rate, ledger.served)
+        plan = routes.using(inside.rate + first.rate * ~bottleneck[routes.demand], ledger.served)
     offer_best_rates(ledger, with_spare_links(whole, replace(plan, served=ledger.served)), search.deadline)
     return ledger.reached(LEVEL) >= level * (1 - TOLERANCE)

@@ -26,9 +26,11 @@ _NEED_GAP, _NEED_WORK = 1e-4, 2e6
 def search_among(search: Search, routes: Ints | None) -> None:
     """Solve the MILP on just these routes, which some relaxation favours, and on the incumbent's."""
     ledger, model = search.ledger, search.model
-    if routes is not None and ledger.incumbent is not None:
+    if routes is None:
+        return
+    if ledger.incumbent is not None:
         routes = np.union1d(routes, model.routes.open_to(ledger.incumbent))
-    if routes is not None and is_worth_a_milp(search, len(routes)):
+    if is_worth_a_milp(search, len(routes)):
         own = ledger.of_part(Part(model, np.ones(len(model.demands), np.bool_), routes), from_incumbent=True)
         replace(prover(search), ledger=own, engine=highs_engine).prove()
 
