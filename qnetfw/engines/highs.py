@@ -61,9 +61,10 @@ _JUST_BRANCH: dict[str, object] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
-    "mip_pscost_minreliable": 2,
 }
 """For a program with a start. It then needs only a proof, and the work of these heuristics cannot be counted."""
+_FEWER_TRIAL_BRANCHES: dict[str, object] = {"mip_pscost_minreliable": 2}
+"""For a program with rates, on which each trial is a large LP."""
 
 
 def new_highs(milp: Milp | None = None, **options: object) -> Any:
@@ -246,7 +247,7 @@ def _solve(milp: Milp, limits: MilpLimits, report: Report, unwanted: threading.E
     if milp.start is not None:
         columns = np.flatnonzero(milp.integer)
         highs.setSolution(len(columns), columns, milp.start[columns])
-        _set_options(highs, _JUST_BRANCH)
+        _set_options(highs, _JUST_BRANCH if milp.integer.all() else _JUST_BRANCH | _FEWER_TRIAL_BRANCHES)
     listener = _Listener(milp, limits, report, unwanted)
     highs.cbMipImprovingSolution += listener.on_solution
     highs.cbMipInterrupt += listener.on_step

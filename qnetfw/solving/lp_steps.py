@@ -17,7 +17,7 @@ from qnetfw.solving.milp.scales import LP_PRECISE_FROM, MOST_RESCALINGS, finer_s
 from qnetfw.solving.relaxations.branching import Tree
 from qnetfw.solving.relaxations.covering import SumLp
 from qnetfw.solving.relaxations.diving import dive
-from qnetfw.solving.relaxations.level import FlooredLp, LevelLp
+from qnetfw.solving.relaxations.level import LevelLp
 from qnetfw.solving.relaxations.market import Market
 from qnetfw.solving.relaxations.route_lp import RouteLp, Solution
 from qnetfw.solving.relaxations.seat_flow import SeatFlow, is_flow
@@ -42,10 +42,10 @@ def solve_lp(search: Search) -> Tree | None:
         lp = _count_lp(search, floor=0.0)
     elif isinstance(objective, Concave) and (plan := ledger.incumbent):
         lp = SeatFlow(model, plan, deadline) if is_flow(model) else Market(model, plan, ledger.gap, deadline)
-    elif ledger.floor:
-        lp = FlooredLp(model, ledger.floor, ledger.served, ledger.target_gap(objective), deadline)
     else:
-        lp = SumLp(model, Stage(form=objective), ledger.served, ledger.target_gap(objective), deadline)
+        lp = SumLp(
+            model, Stage(form=objective, floor=ledger.floor), ledger.served, ledger.target_gap(objective), deadline
+        )
     solution = _solved_beside(lp, ledger.incumbent if objective in (SUM, TOTAL) else None)
     bound = solution.bound
     if isinstance(lp, SumLp) and lp.complete:  # A bound from prices holds whatever their accuracy, but this is none.
@@ -90,10 +90,10 @@ def round_lp(search: Search, tree: Tree) -> Candidate | None:
     if search.objective is COUNT:
         guides = [lp.candidate(tree.root)]
         # With single links or terminals, a dive only leaves a part of a demand at every full station.
-        if lp.limit.max() > 1 and not model.is_design and (dived := dive(lp, tree.root, lp.no_bans)):
+        if lp.limit.max() > 1 and not model.is_design and (dived := dive(lp, tree.root)):
             guides.append(dived)
         return max((offer_greedy(ledger, search.deadline, guide) for guide in guides), key=lambda each: each.count)
-    dived = dive(lp, tree.root, lp.no_bans, partial(_safe_plan, search))
+    dived = dive(lp, tree.root, partial(_safe_plan, search))
     if dived is not None and not ledger.offer(dived) and model.is_design and model.allowances.budget is None:
         return offer_greedy(ledger, search.deadline, dived)
     return None
@@ -136,11 +136,7 @@ def bound_for_count(search: Search, plan: Candidate) -> None:
     ledger, model, objective = search.ledger, search.model, search.objective
     if objective is LEVEL:
         search_threshold(search, partial(_enough_may_have, search), _LEVEL_PRECISION)
-    elif isinstance(objective, Concave):
-        market = Market(model, plan, ledger.gap, search.deadline)
-        if market.solve(market.no_bans).status == "solved":
-            ledger.limit(objective, market.bound_for_count(ledger.count))
-    else:
+    elif not isinstance(objective, Concave):
         stage = Stage(form=objective, floor=ledger.floor, served_count=ledger.count)
         lp = SumLp(model, stage, model.servable, ledger.target_gap(objective), search.deadline)
         solution = _solved_beside(lp, plan)

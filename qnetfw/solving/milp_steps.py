@@ -1,14 +1,8 @@
 """The steps that give an engine the whole MILP, or a relaxation of it, for a proof."""
 
-import math
-
-import numpy as np
-
-from qnetfw.model.arrays import Ints, mask_of
-from qnetfw.model.parts import Part
+from qnetfw.model.arrays import Ints
 from qnetfw.solving.milp.proving import Prover, first_stage
 from qnetfw.solving.milp.reach import Reach
-from qnetfw.solving.relaxations.branching import Tree
 from qnetfw.solving.search import Search
 
 _WORK = 1e5
@@ -37,25 +31,16 @@ def is_worth_a_milp(search: Search, routes: int) -> bool:
     return routes <= min(_MOST_ROUTES, _ROUTES * search.effort)
 
 
-def solve_milp(search: Search, tree: Tree | None = None) -> None:
-    """Solve the MILP, less the routes that an LP's duals rule out of any better plan, if it is then small enough."""
-    ledger, model, objective, incumbent = search.ledger, search.model, search.objective, search.ledger.incumbent
-    routes, left_out = model.eligible, -math.inf
-    if tree and incumbent and not ledger.demands_compete and (bounds := tree.lp.route_bounds()) is not None:
-        ruled_out = (bounds <= ledger.cutoff(objective)) & ~incumbent.associated[tree.lp.links]
-        routes = routes[~mask_of(tree.lp.routes[ruled_out], len(model.routes))[routes]]
-        left_out = bounds[ruled_out].max(initial=-math.inf)
-    if incumbent is not None and not is_worth_a_milp(search, len(routes)):
+def solve_milp(search: Search) -> None:
+    """Solve the whole MILP, if there is no plan yet or the round's work can get anywhere on it."""
+    ledger, model, objective = search.ledger, search.model, search.objective
+    if ledger.incumbent is not None and not is_worth_a_milp(search, len(model.eligible)):
         return
     is_easy = not (model.is_design or ledger.demands_compete)
     is_favoured = objective.needs_rates and (is_easy or not model.routes.are_independent)
     proving = prover(search, _RATES_FAVOUR if is_favoured else _SMALL_FAVOUR if search.is_small else 1)
     proving.may_start = not (search.is_small and search.round == _FRESH_ROUND)
-    if len(routes) < len(model.eligible):
-        proving.ledger = ledger.of_part(Part(model, np.ones(len(model.demands), np.bool_), routes), from_incumbent=True)
     proving.prove()
-    if proving.ledger is not ledger:
-        ledger.limit(objective, max(proving.ledger.bound(objective), left_out))
 
 
 def solve_without_capacities(search: Search) -> Ints | None:

@@ -26,7 +26,6 @@ from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.lp_steps import bound_for_count, branch_on_lp, round_lp, solve_lp, solve_single_links
 from qnetfw.solving.milp_steps import solve_milp, solve_without_capacities
 from qnetfw.solving.neighbourhoods import search_among, shorten_links
-from qnetfw.solving.relaxations.branching import Tree
 from qnetfw.solving.relaxations.seat_flow import is_flow, is_single_link_log
 from qnetfw.solving.search import Method, Rounds, Search, Stopping
 from qnetfw.solving.station_steps import (
@@ -76,7 +75,8 @@ def take_turn(search: Search) -> None:
         _serve_most(search)
     elif search.objective is COST and (start := ledger.incumbent):
         _spend_least(search, start)
-        if search.method.chooses_stations and ledger.incumbent:
+        goes_on = _is_first_look(search) and not ledger.settled(COST)
+        if search.method.chooses_stations and ledger.incumbent and not goes_on:
             search.whenever((ledger.count, ledger.reached(COST)), shorten_links, ledger.incumbent)
     elif ledger.incumbent:
         _gain_most(search, ledger.incumbent)
@@ -126,30 +126,30 @@ def _spend_least(search: Search, plan: Candidate) -> None:
 
 def _gain_most(search: Search, plan: Candidate) -> None:
     """An objective that counts rates. Max-min's total has only the steps that keep its floor."""
-    ledger, model, objective, tree = search.ledger, search.model, search.objective, None
+    ledger, model, objective = search.ledger, search.model, search.objective
     lp_is_loose = model.form != "sum" and model.allowances.terminals_bind and not is_flow(model)
+    if objective is not TOTAL and _buys_stations(search) and not _is_first_look(search):
+        search.take(spend_budget, plan)
     if objective is not TOTAL and model.is_design:
-        search.take(add_paying_links, plan)
+        search.take(add_paying_links, ledger.incumbent or plan)
     elif objective is not TOTAL and (ledger.demands_compete or search.method.engine_first or model.form == "concave"):
         search.once(add_paying_links, plan)  # The LP may be slow to give a plan, or need a good one for its scale.
     _try_quick_proofs(search)
     if _is_first_look(search):
         return
-    if objective is not TOTAL and _buys_stations(search):
-        search.take(spend_budget, ledger.incumbent or plan)
     if lp_is_loose and _is_packing(model) and objective is LEVEL:
         search.take(pack, ledger.incumbent or plan)
     if lp_is_loose and _is_packing(model) and isinstance(objective, Concave) and not is_single_link_log(model):
         search.once(solve_single_links)
     if model.routes.are_independent and not (lp_is_loose and objective is LEVEL and search.round < _SLOW_LP_ROUND):
-        tree = _gain_by_lp(search, is_tight=_is_packing(model) and not lp_is_loose)
+        _gain_by_lp(search, is_tight=_is_packing(model) and not lp_is_loose)
     is_short = _buys_stations(search) or (ledger.demands_compete and model.allowances.terminals_bind)
     if objective is not TOTAL and model.routes.are_independent and is_short:
         search.once(price_rates)
-    _fall_back(search, tree)
+    _fall_back(search)
 
 
-def _gain_by_lp(search: Search, is_tight: bool = True) -> Tree | None:
+def _gain_by_lp(search: Search, is_tight: bool = True) -> None:
     """An LP, its rounding and its tree. The LP is tight if it sees all that limits the links."""
     ledger, model, objective = search.ledger, search.model, search.objective
     tree, has_second_links = search.once(solve_lp), model.demands.most_routes.max() > 1
@@ -167,7 +167,6 @@ def _gain_by_lp(search: Search, is_tight: bool = True) -> Tree | None:
         search.take(branch_on_lp, tree)
     elif tree and is_tight and model.is_design:
         search.take(search_among, tree.lp.routes[tree.root.routes])
-    return tree
 
 
 def _try_quick_proofs(search: Search) -> None:
@@ -181,10 +180,10 @@ def _try_quick_proofs(search: Search) -> None:
         search.take(solve_milp)
 
 
-def _fall_back(search: Search, tree: Tree | None = None) -> None:
+def _fall_back(search: Search) -> None:
     """The MILP works under any rules, so it ends every turn that it has not begun."""
     if not _starts_with_milp(search):
-        search.take(solve_milp, tree)
+        search.take(solve_milp)
 
 
 def _starts_with_milp(search: Search) -> bool:

@@ -41,8 +41,9 @@ _EFFORT_AT_ONCE = 4
 """After so much, the set gets its links, so that the deadline takes little."""
 _STATION_MILP_LINKS = 150_000
 """The MILP on stations alone has an entry for each link. On more, its bound does not get beyond that of the prices."""
-_STATION_FAVOUR = 6
-"""It is the step that is likeliest to close the gap, so it gets this many times the usual work."""
+_STATION_FAVOUR = 24
+"""It is the step that is likeliest to close the gap, so it gets this many times the usual work. An engine cannot go on
+from where it stopped, so it runs only in every second round."""
 _ROUNDS_AHEAD = 3
 """No other set can take the place of the MILP's in the proof, so its links get the effort of a later round."""
 _MONEY_PRICES = 6
@@ -64,6 +65,8 @@ class Stations:
     """Sets whose links are proven too dear."""
     bound_on_tried: float = -math.inf
     """On the plans whose stations are all in one of those."""
+    outlasts_a_round: bool = False
+    """Whether the MILP on the stations ran out of work when it last ran."""
 
 
 def _money(search: Search) -> Budget:
@@ -166,7 +169,7 @@ def _search_cover(search: Search, stations: Stations, demands: Bools, enough: fl
             return
         if (linked := _give_links(search, covers, built).incumbent) is not None and linked.served.all():
             return
-        stations.searched = covers = covers.tightened(covers.siting.load * (1 + _MORE_ROOM / search.round), built)
+        stations.searched = covers = covers.tightened(covers.siting.load * (1 + _MORE_ROOM / search.effort), built)
         steps = min(steps, _TRIAL_STEPS * search.round)
 
 
@@ -198,6 +201,8 @@ def branch_on_stations(search: Search, stations: Stations, plan: Candidate) -> b
     ledger, model, siting, proving = search.ledger, search.model, stations.exact.siting, prover(search, _STATION_FAVOUR)
     if ledger.demands_compete or not siting.links_cost_alike or len(siting.links) > _STATION_MILP_LINKS:
         return False
+    if search.round % 2 and not search.is_small:
+        return stations.outlasts_a_round
     beyond_links = stations.prices.price - group_min(siting.user, siting.link_cost, len(siting.needed))
     if (beyond_links > 0).any() and search.round <= 2:
         stations.exact.add_row(beyond_links.clip(0), np.zeros(len(siting.station_cost), np.bool_))
@@ -224,7 +229,8 @@ def branch_on_stations(search: Search, stations: Stations, plan: Candidate) -> b
             break
         stations.tried.append(built)
         stations.bound_on_tried = max(stations.bound_on_tried, bound)
-    return proving.work <= 0
+    stations.outlasts_a_round = proving.work <= 0
+    return stations.outlasts_a_round
 
 
 def _take_bound(

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Ints, group_best, group_min, group_sum, mask_of
-from qnetfw.model.forms import COUNT, FORMS
+from qnetfw.model.forms import COUNT
 from qnetfw.model.model import Model
 from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.solving.heuristics.orders import follow, place_best_first
@@ -20,7 +19,6 @@ from qnetfw.solving.heuristics.spare_time import spend_spare
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.rates import offer_best_rates
 from qnetfw.solving.relaxations.siting import Siting
-from qnetfw.solving.rule_sums import RuleSums
 from qnetfw.solving.search import Search
 
 _FRUGAL = Weights(money=1)
@@ -52,8 +50,6 @@ def offer_greedy(ledger: Ledger, deadline: Deadline, guide: Candidate | None = N
     enough_tries = min(_GUIDED_TRIES if guide else math.inf, _ROUTES_TRIED / max(len(model.eligible), 1))
     for candidate in _greedy_candidates(model, guide):
         candidates.append(candidate)
-        if model.is_design and FORMS[model.form].needs_rates:
-            candidate = with_routes(model, candidate, _valuable_routes(model, candidate, guide))
         if candidate.count >= ledger.reached(COUNT):
             offer_with_rates(ledger, candidate)
         if ledger.incumbent is not None and (len(candidates) >= enough_tries or not ledger.demands_compete):
@@ -127,27 +123,3 @@ def _asked_for(model: Model) -> Bools:
     entries = rows.served.tocoo()
     wanted = mask_of(entries.col[(entries.data > 0) & (rows.lower[entries.row] > 0)], model.assets.sites.user_count)
     return np.asarray(model.demands.must_serve & model.drop_users | model.demands_of(wanted))
-
-
-def _valuable_routes(model: Model, plan: Candidate, guide: Candidate | None) -> Ints:
-    """Each station's most valuable route and the guide's, the best first."""
-    routes, gains, usable = model.routes, FORMS[model.form].gains(model), model.usable_by(plan.served)
-    wanted = usable[group_best(routes.station[usable], gains[usable], routes.station_count)]
-    if guide is not None:
-        wanted = np.union1d(wanted, np.intersect1d(usable, routes.opened_by(guide.associated), assume_unique=True))
-    return wanted[np.argsort(-gains[wanted], kind="stable")]
-
-
-def with_routes(model: Model, plan: Candidate, wanted: Ints, most_per_station: float = math.inf) -> Candidate:
-    """The plan with the links of each of these routes in turn, where link limits and rules allow."""
-    routes, user, sums = model.routes, model.assets.sites.link_user, RuleSums(model, plan)
-    associated, links_left = plan.associated.copy(), model.assets.links_left(plan.associated)
-    links, added_at = routes.links[wanted], np.zeros(routes.station_count)
-    for route in wanted[(associated[links] | (links_left[user[links]] > 0)).all(axis=1)].tolist():
-        new = [link for link in routes.links[route].tolist() if not associated[link]]
-        has_place = added_at[routes.station[route]] < most_per_station and all(links_left[user[link]] for link in new)
-        if new and has_place and sums.attempt(dict.fromkeys(new, 1)):
-            associated[new] = True
-            links_left[user[new]] -= 1
-            added_at[routes.station[route]] += 1
-    return replace(plan, associated=associated)

@@ -1,14 +1,16 @@
 """Gives a plan its best rates, and adds links where the prices of those rates say that they pay."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qnetfw.engines.highs import row_prices
 from qnetfw.model.arrays import Floats, Ints, group_max, ratio, spread
 from qnetfw.model.model import Model
 from qnetfw.model.plan import Candidate
-from qnetfw.solving.heuristics.greedy import with_routes
 from qnetfw.solving.heuristics.spare_time import with_spare_links
 from qnetfw.solving.milp.rates import offer_best_rates
+from qnetfw.solving.rule_sums import RuleSums
 from qnetfw.solving.search import Search
 
 _WORTH_A_LINK = 1.001
@@ -30,7 +32,7 @@ def add_paying_links(search: Search, plan: Candidate) -> None:
             return
         lean, rows = ledger.leanest(lp.candidate) or plan, lp.program.normal_rows
         price = spread(rows.stations, row_prices(lp.highs)[rows.capacity], model.routes.station_count)
-        plan = with_routes(model, lean, _paying_routes(model, lean, price), most_per_station=1)
+        plan = _with_routes(model, lean, _paying_routes(model, lean, price))
         if np.array_equal(plan.associated, lean.associated):
             return
 
@@ -43,3 +45,17 @@ def _paying_routes(model: Model, plan: Candidate, price: Floats) -> Ints:
     others = model.usable_by(plan.served)
     gain = routes.value[others] * pays[routes.demand[others]] - _WORTH_A_LINK * route_price[others]
     return others[np.argsort(-gain)[: np.count_nonzero(gain > 0)]]
+
+
+def _with_routes(model: Model, plan: Candidate, wanted: Ints) -> Candidate:
+    """The plan with the first of these routes at each station whose links the link limits and the rules allow."""
+    routes, user, sums = model.routes, model.assets.sites.link_user, RuleSums(model, plan)
+    associated, links_left = plan.associated.copy(), model.assets.links_left(plan.associated)
+    links, has_gained = routes.links[wanted], np.zeros(routes.station_count, np.bool_)
+    for route in wanted[(associated[links] | (links_left[user[links]] > 0)).all(axis=1)].tolist():
+        new = [link for link in routes.links[route].tolist() if not associated[link]]
+        has_place = not has_gained[routes.station[route]] and all(links_left[user[link]] for link in new)
+        if new and has_place and sums.attempt(dict.fromkeys(new, 1)):
+            associated[new] = has_gained[routes.station[route]] = True
+            links_left[user[new]] -= 1
+    return replace(plan, associated=associated)

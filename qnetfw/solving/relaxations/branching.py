@@ -9,12 +9,7 @@ import numpy as np
 from qnetfw.model.arrays import Bools
 from qnetfw.model.forms import Form
 from qnetfw.solving.ledger import Ledger
-from qnetfw.solving.relaxations.diving import dive
 from qnetfw.solving.relaxations.route_lp import RouteLp, Solution
-
-_STALLED = 0.05
-"""Once a step closes less than this share of the gap, a large LP's other fractional demands are decided all at once."""
-_NODES_BETWEEN_DIVES = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +27,7 @@ class Tree:
     def __init__(self, lp: RouteLp, root: Solution) -> None:
         self.lp, self.root = lp, root
         self._open, self._closed_bound = [_Node(root.bound, lp.no_bans)], -math.inf
-        self._visited, self._next_dive = 0, _NODES_BETWEEN_DIVES
+        self._visited = 0
         self._is_stuck = False
         """Whether the LP overlooks something, so that no tree can lower its bound any further."""
 
@@ -52,10 +47,6 @@ class Tree:
             self._visited += 1
             bound = min(node.bound, solution.bound)
             promising = solution.status == "solved" and bound > cutoff
-            stalled = self._visited > 1 and node.bound - bound < _STALLED * (node.bound - cutoff)
-            if promising and stalled and not lp.complete and self._visited >= self._next_dive:
-                ledger.offer(dive(lp, solution, node.banned))
-                cutoff, self._next_dive = ledger.cutoff(objective), self._visited + _NODES_BETWEEN_DIVES
             if promising and len(solution.fractional):
                 self._open += _children(lp, node, solution, bound)
                 continue

@@ -198,17 +198,6 @@ class Covering(RouteLp):
         """What the stations' capacities and the rules' limits are worth."""
         return float(pricing.station.sum()) + self._rules_worth(pricing)
 
-    def _route_losses(self, pricing: Pricing) -> Floats:
-        """For each route, how much a plan that associates it falls short of the duals' bound, at least."""
-        gain = np.full(len(self.routes), -math.inf)
-        for kind in range(self._kinds):
-            for first, each in self._net_gains(pricing, kind):
-                np.maximum(gain[first : first + len(each)], each, out=gain[first : first + len(each)])
-        # Beside other routes, this one might carry almost nothing, and cost only its place among the k.
-        alone = (self.limit == 1) & self._needs[0].demands
-        most = np.where(alone, math.inf, pricing.demand[-1])
-        return np.asarray((-gain).clip(0, most[self.demand]))
-
 
 class SumLp(Covering):
     """Under a stage that counts demands, or has a `served_count`, any of the `served` demands may be dropped."""
@@ -269,12 +258,6 @@ class SumLp(Covering):
         whole = self._values()[: self._demands] > _SERVED_IN_FULL
         whole[solution.fractional] = False
         return self.model.routes.with_shares(self.routes[solution.routes], solution.share, whole)
-
-    def route_bounds(self) -> Floats | None:
-        if self.solve(self.no_bans).status != "solved":
-            return None
-        pricing = self._price()
-        return (self._dual_bound(pricing) - self._route_losses(pricing)) * self._unit
 
     def bound_without(self, route: int) -> float:
         """Its station's price may fall until another route would take the whole station. Smaller shares then gain."""

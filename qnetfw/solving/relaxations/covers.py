@@ -13,7 +13,7 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import add_columns, add_rows, column_values, finish_lp, new_highs, row_prices
-from qnetfw.model.arrays import Bools, Floats, ratio, spread
+from qnetfw.model.arrays import Bools, Floats, ratio
 from qnetfw.model.plan import Candidate
 from qnetfw.solving.relaxations.siting import Siting
 
@@ -75,7 +75,7 @@ class Covers:
         if column_values(self._highs)[:users].sum() < SHORT:
             return True
         price = -row_prices(self._highs)[:users]
-        return not sum(self.add_row(each, built) for each in self._by_neighbourhood(price * (price > SHORT), built))
+        return not (price > SHORT).any() or not self.add_row(price * (price > SHORT), built)
 
     def guide(self, built: Bools, deadline: Deadline) -> Candidate | None:
         """The users' assignment to cheap and strong links at these stations. It may split some users."""
@@ -103,15 +103,6 @@ class Covers:
         room = np.concatenate([siting.terminals * built, np.ones(stations)])
         self._highs.changeRowsBounds(len(room), self._station_rows, np.full(len(room), -math.inf), room)
         return finish_lp(self._highs, deadline) == "solved"
-
-    def _by_neighbourhood(self, price: Floats, built: Bools) -> list[Floats]:
-        """The prices of each group of users that share built stations. Each group's row says more than their sum."""
-        from scipy.sparse.csgraph import connected_components
-
-        priced = np.flatnonzero(price)
-        incidence = self.siting.cover_matrix[priced][:, np.flatnonzero(built)]
-        groups, group = connected_components(incidence @ incidence.T, directed=False)
-        return [spread(priced, price[priced] * (group == each), len(price)) for each in range(groups)]
 
     def add_row(self, price: Floats, built: Bools) -> bool:
         """Add the row of these prices if the stations break it. No station counts for more than all that is needed."""

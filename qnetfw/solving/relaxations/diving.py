@@ -35,9 +35,9 @@ class _Dive:
         self.held |= demands
 
 
-def dive(lp: RouteLp, solution: Solution, banned: Bools, safe_plan: SafePlan | None = None) -> Candidate | None:
-    """From the solution under these bans, decide the fractional demands and solve again, until none is left."""
-    state = _Dive(lp, banned, solution, *np.zeros((2, len(lp.limit)), np.bool_))
+def dive(lp: RouteLp, solution: Solution, safe_plan: SafePlan | None = None) -> Candidate | None:
+    """From the root's solution, decide the fractional demands and solve again, until none is left."""
+    state = _Dive(lp, lp.no_bans, solution, *np.zeros((2, len(lp.limit)), np.bool_))
     while solution.status != "stopped":
         if solution.short is None and not len(solution.fractional):
             return lp.candidate(solution)

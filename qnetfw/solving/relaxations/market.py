@@ -11,7 +11,7 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import TOLERANCE, finish_lp, row_prices
-from qnetfw.model.arrays import Bools, Ints, group_max, group_min, group_sum, group_top, largest, ratio
+from qnetfw.model.arrays import Bools, Ints, group_max, group_sum, group_top, ratio
 from qnetfw.model.forms import FORMS
 from qnetfw.model.model import Model
 from qnetfw.model.plan import Candidate
@@ -70,21 +70,6 @@ class Market(RouteLp):
         solution = Solution(status, bound, routes, share, score, *self._fractional(routes, score))
         return solution.by_price(pricing.demand[_VALUE] * reached)
 
-    def bound_for_count(self, count: int) -> float:
-        """From the last prices, a bound on the plans that serve `count` demands, whichever they are."""
-        model, routes, usable = self.model, self.model.routes, self.model.usable
-        demand, value = routes.demand[usable], routes.value[usable]
-        # A demand buys value at its lowest price, and at least what its need is worth.
-        for_money = np.where(value > 0, ratio(self._station_price[routes.station[usable]], value), np.inf)
-        supplying = model.normal.peak[usable] > 0
-        least_worth = group_min(
-            demand[supplying], value[supplying] / model.normal.peak[usable][supplying], self._demands
-        )
-        least_value = model.normal.need * np.where(np.isfinite(least_worth), least_worth, 0)
-        surplus = self._utility.surplus(group_min(demand, for_money, self._demands), least_value, self._utility.reach)
-        surplus[self.served] = np.minimum(surplus, self._surplus)[self.served]
-        return self._supplies + float(largest(surplus[model.servable], count).sum())
-
     def _columns(self, kind: int, routes: Ints | slice) -> Columns:
         value = self._value[routes]
         return Columns(np.zeros(len(value)), 1.0, (self._covers[routes], -value, 1.0))
@@ -109,8 +94,8 @@ class Market(RouteLp):
     def _bound(self, pricing: Pricing) -> float:
         """What the stations are worth at prices at which no route gains, plus what the demands then gain."""
         unit, reach = self._chords.unit, self._utility.reach
-        self._station_price = unit * (pricing.station + self._best_gains(pricing, self.station, self._stations))
-        self._supplies = float(self._station_price.sum()) + unit * self._rules_worth(pricing)
+        station_price = pricing.station + self._best_gains(pricing, self.station, self._stations)
+        supplies = unit * (float(station_price.sum()) + self._rules_worth(pricing))
         of_value = self._utility.surplus(ratio(unit * pricing.demand[_VALUE], reach), np.zeros(len(reach)), reach)
-        self._surplus = of_value + unit * (self.limit * pricing.demand[_PLACES] + pricing.demand[_NEED])
-        return self._supplies + float(self._surplus[self.served].sum())
+        surplus = of_value + unit * (self.limit * pricing.demand[_PLACES] + pricing.demand[_NEED])
+        return supplies + float(surplus[self.served].sum())

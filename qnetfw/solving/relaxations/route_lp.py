@@ -126,10 +126,6 @@ class RouteLp(ABC):
         """Rule shortfalls out, once the routes of a plan are known to be in the LP. By default it has none."""
         return
 
-    def route_bounds(self) -> Floats | None:
-        """For each route, an upper bound on the plans that associate it, if the LP can tell."""
-        return None
-
     def admit(self, routes: Ints) -> None:
         """Make sure that these routes are in the LP."""
         self._add([routes[~present[routes]] for present in self._present])
