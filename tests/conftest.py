@@ -18,10 +18,16 @@ def pytest_addoption(parser):
     parser.addoption("--browser", choices=["chromium", "firefox"], default="chromium", help="for the report's tests")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "thorough: a slow test of a rare case, which only --thorough runs")
+
+
 def pytest_collection_modifyitems(config, items):
     """Of a long range of seeds, only --thorough takes the second half. Seeds that are listed always run."""
 
     def is_spared(item):
+        if item.get_closest_marker("thorough"):
+            return True
         marks = [mark for mark in item.iter_markers("parametrize") if mark.args[0] == "seed"]
         seeds = marks[0].args[1] if marks else ()
         is_long = isinstance(seeds, range) and len(seeds) >= MANY_SEEDS
@@ -34,11 +40,11 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture
 def share_of(request):
-    """The reference cases for one of several methods: all for the first, and a fifth for each of the slow others."""
+    """The reference cases for one of several methods: half for the first, and an eighth for each other."""
 
     def share(cases, method, methods):
         turn = list(methods).index(method)
-        return cases if not turn or request.config.getoption("thorough") else cases[turn % 5 :: 5]
+        return cases if request.config.getoption("thorough") else cases[2 * turn - 1 :: 8] if turn else cases[::2]
 
     return share
 

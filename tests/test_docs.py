@@ -108,6 +108,7 @@ def test_the_examples(cli):
     assert "06:00  someone is unserved on 100% of days" in python(examples / "outages_by_hour.py", "campus-fog.nc")
 
 
+@pytest.mark.thorough
 def test_the_papers_figures_at_two_snapshots(cli):
     cli("solve", ROOT / "specs" / "figure2.toml")
     for name in ("figure3", "figure4", "figure5", "readings", "dc-gain"):

@@ -190,6 +190,7 @@ def test_progress_shows_only_on_a_terminal():
     os.close(reader)
 
 
+@pytest.mark.thorough
 def test_a_lost_scheduler_is_one_message_and_the_study_carries_on(site, cli):
     install(site, "qnetfw-gated", GATED)
     write_json("a.json", {"topology": "gated", "study": {"snapshots": 40, "keep": ["user_rate"]}})
@@ -230,6 +231,7 @@ def qnetfw_topologies():
 """
 
 
+@pytest.mark.thorough
 def test_a_worker_that_grows_is_replaced(site):
     install(site, "qnetfw-growing", GROWING)
     ended = run("solve", write_json("a.json", {"topology": "growing", "study": {"snapshots": 12}}), "--workers", "2")

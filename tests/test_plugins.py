@@ -25,8 +25,11 @@ def test_an_installed_plugin_is_used_validated_and_recorded(site, cli):
 
 @pytest.mark.parametrize(
     "source",
-    ["import no_such_module", "raise SystemExit(5)", channel_source("typo").replace("_channels", "_chanels")],
-    ids=["import", "exit", "misspelt hook"],
+    [
+        pytest.param("import no_such_module", id="import", marks=pytest.mark.thorough),
+        pytest.param("raise SystemExit(5)", id="exit"),
+        pytest.param(channel_source("typo").replace("_channels", "_chanels"), id="misspelt hook"),
+    ],
 )
 def test_a_broken_plugin_gives_one_warning_and_all_else_works(site, source):
     install(site, "qnetfw-broken", source)

@@ -17,7 +17,7 @@ from qnetfw.solving.milp.scales import LP_PRECISE_FROM, MOST_RESCALINGS, finer_s
 from qnetfw.solving.relaxations.branching import Tree
 from qnetfw.solving.relaxations.covering import SumLp
 from qnetfw.solving.relaxations.diving import dive
-from qnetfw.solving.relaxations.level import LevelLp
+from qnetfw.solving.relaxations.level import FlooredLp, LevelLp
 from qnetfw.solving.relaxations.market import Market
 from qnetfw.solving.relaxations.route_lp import RouteLp, Solution
 from qnetfw.solving.relaxations.seat_flow import SeatFlow, is_flow
@@ -42,10 +42,10 @@ def solve_lp(search: Search) -> Tree | None:
         lp = _count_lp(search, floor=0.0)
     elif isinstance(objective, Concave) and (plan := ledger.incumbent):
         lp = SeatFlow(model, plan, deadline) if is_flow(model) else Market(model, plan, ledger.gap, deadline)
+    elif ledger.floor:
+        lp = FlooredLp(model, ledger.floor, ledger.served, ledger.target_gap(objective), deadline)
     else:
-        lp = SumLp(
-            model, Stage(form=objective, floor=ledger.floor), ledger.served, ledger.target_gap(objective), deadline
-        )
+        lp = SumLp(model, Stage(form=objective), ledger.served, ledger.target_gap(objective), deadline)
     solution = _solved_beside(lp, ledger.incumbent if objective in (SUM, TOTAL) else None)
     bound = solution.bound
     if isinstance(lp, SumLp) and lp.complete:  # A bound from prices holds whatever their accuracy, but this is none.

@@ -12,11 +12,11 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import DUAL_SIMPLEX, EITHER_SIMPLEX, TOLERANCE, finish_lp
-from qnetfw.model.arrays import Bools
-from qnetfw.model.forms import LEVEL, OBJECTIVE_SIZE
+from qnetfw.model.arrays import Bools, Ints
+from qnetfw.model.forms import LEVEL, OBJECTIVE_SIZE, TOTAL
 from qnetfw.model.model import Model
 from qnetfw.solving.milp.program import Stage
-from qnetfw.solving.relaxations.covering import GAINFUL, SHORTFALL_COST, SURELY_NEGATIVE, Covering
+from qnetfw.solving.relaxations.covering import GAINFUL, SHORTFALL_COST, SURELY_NEGATIVE, Covering, SumLp
 from qnetfw.solving.relaxations.route_lp import Pricing, Solution
 
 _RATE, _LEVEL = 0, 1
@@ -24,6 +24,7 @@ _PROBE = 1.3
 """Until a level falls short, each is this much higher than the last: one far too high would stir every station."""
 _LOWEST_PROBE = 1e-3
 _NO_SHORTFALL = OBJECTIVE_SIZE * TOLERANCE / 10
+_FLOOR_MISSED = 1 - 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,10 @@ class LevelLp(Covering):
             return solution
         return solution.by_price(self._need_prices(tightest)[_LEVEL])
 
+    def tight_demands(self) -> Bools:
+        """The demands whose needs had a price in the last solution."""
+        return np.asarray((self._need_prices(self._duals()) > 0).any(axis=0))
+
     def _ask_for(self, level: float) -> float:
         rows = self._rows(_LEVEL)[self.served]
         self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), level), np.full(len(rows), math.inf))
@@ -96,3 +101,31 @@ class LevelLp(Covering):
         """The level that this worth pays for."""
         per_level = float(self._need_prices(pricing)[_LEVEL].sum())
         return max(self._worth(pricing), 0) / per_level if per_level else math.inf
+
+
+class FlooredLp(SumLp):
+    """Max-min's total above a floor.
+
+    The floor lies so near the highest level that most bans put it out of reach by a hair, and then the
+    total's LP fails numerically. So the level's LP first says whether the floor can be had.
+    """
+
+    def __init__(self, model: Model, floor: float, served: Bools, gap: float, deadline: Deadline) -> None:
+        super().__init__(model, Stage(form=TOTAL, floor=floor), served, gap, deadline)
+        self.forbid_shortfall()
+        self._least_level = floor * _FLOOR_MISSED
+        self._level = LevelLp(model, floor, served, floor, deadline)
+
+    def solve(self, banned: Bools, cutoff: float = -math.inf) -> Solution:
+        level = self._level.solve(banned, self._least_level)
+        if level.bound <= self._least_level:
+            return Solution("infeasible", -math.inf, short=self._level.tight_demands())
+        if level.status != "solved":
+            return Solution(level.status, math.inf, short=level.short)
+        if not self.complete:
+            super().admit(level.routes)
+        return super().solve(banned, cutoff)
+
+    def admit(self, routes: Ints) -> None:
+        self._level.admit(routes)
+        super().admit(routes)
