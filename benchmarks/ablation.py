@@ -3,8 +3,8 @@
 import argparse
 import math
 import tempfile
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,7 @@ NEEDED_BY = {
     "round_lp": "city",
     "branch_on_lp": "alpha-fair",
     "bound_for_count": "overloaded",
-    "decide_levels": "max-min",
+    "decide_levels": "max-min-weighted",
     "pack": "max-min-terminals",
     "solve_single_links": "fair-terminals",
     "rebuild": "pairs-survive",
@@ -38,6 +38,27 @@ NEEDED_BY = {
     "shorten_links": "village",
 }
 """For each step, the workload that gets worse without it."""
+
+
+@dataclass(frozen=True)
+class Inner:
+    """A method inside a step: its name under `qnetfw.solving`, what takes its place, and the workload that needs it."""
+
+    target: str
+    stand_in: Callable[..., Any]
+    workload: str
+
+
+INNER_METHODS = {
+    "claim_greedily": Inner("heuristics.greedy.claim_greedily", lambda *_: None, "town-budget"),
+    "bargains": Inner("heuristics.purchase.Purchase._bargains", lambda _, built, *__: built, "town-total"),
+    "forgone_total": Inner(
+        "heuristics.purchase.Purchase._losses", lambda own, _: 0 * own._most_forgone, "total-budget"
+    ),
+    "seat_flow": Inner("lp_steps.is_flow", lambda _: False, "fair-sc"),
+    "relieve_short": Inner("relaxations.diving._relieve_short", lambda *_: False, "city"),
+    "branch_by_price": Inner("relaxations.route_lp.Solution.by_price", lambda own, _: own, "alpha-fair"),
+}
 
 _MAY_LOSE, _MAY_SLOW, _MAY_LENGTHEN = 0.01, 2.0, 1.1
 
@@ -72,13 +93,16 @@ class Figures:
 
 @contextmanager
 def switched_off(steps: Collection[str]) -> Iterator[None]:
-    """The schedule, with these steps doing nothing."""
+    """The schedule, with these steps or inner methods doing nothing."""
     run = Search.run
 
     def run_the_others(search: Search, step: Any, *inputs: Any) -> Any:
         return None if step.__name__ in steps else run(search, step, *inputs)
 
-    with patch.object(Search, "run", run_the_others):
+    with ExitStack() as patches:
+        patches.enter_context(patch.object(Search, "run", run_the_others))
+        for inner in [INNER_METHODS[name] for name in steps if name in INNER_METHODS]:
+            patches.enter_context(patch(f"qnetfw.solving.{inner.target}", inner.stand_in))
         yield
 
 
@@ -103,13 +127,14 @@ def measure(name: str, seed: int) -> Figures:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", nargs="+", choices=NEEDED_BY, default=list(NEEDED_BY))
+    needed_by = NEEDED_BY | {name: inner.workload for name, inner in INNER_METHODS.items()}
+    parser.add_argument("--steps", nargs="+", choices=needed_by, default=list(needed_by))
     parser.add_argument("--on", choices=WORKLOADS, help="another workload than each step's own")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     with_all: dict[str, Figures] = {}
     for step in arguments.steps:
-        name = arguments.on or NEEDED_BY[step]
+        name = arguments.on or needed_by[step]
         full = with_all[name] = with_all.get(name) or measure(name, arguments.seed)
         with switched_off([step]):
             without = measure(name, arguments.seed)

@@ -40,11 +40,11 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture
 def share_of(request):
-    """The reference cases for one of several methods: half for the first, and an eighth for each other."""
+    """The reference cases for one of several methods: all for the first, and an eighth for each of the slow others."""
 
     def share(cases, method, methods):
         turn = list(methods).index(method)
-        return cases if request.config.getoption("thorough") else cases[2 * turn - 1 :: 8] if turn else cases[::2]
+        return cases if not turn or request.config.getoption("thorough") else cases[turn::8]
 
     return share
 

@@ -84,7 +84,7 @@ def audit(problem, count, objective, monkeypatch):
 
 @pytest.mark.parametrize(
     ("family", "seeds"),
-    [(users, [1, 2, 12, 15, 16, 17, 20, 21]), (pairs, [0, 1, 4, 5, 6, 12]), (offices, range(2)), (fair, range(6))],
+    [(users, [1, 2, 12, 15, 16, 17, 20, 21, 154]), (pairs, [0, 1, 4, 5, 6, 12]), (offices, range(2)), (fair, range(6))],
 )
 def test_no_step_gives_a_bound_that_the_optimum_beats(family, seeds, monkeypatch, request):
     audited = set()

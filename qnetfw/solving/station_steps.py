@@ -41,7 +41,7 @@ _EFFORT_AT_ONCE = 4
 """After so much, the set gets its links, so that the deadline takes little."""
 _STATION_MILP_LINKS = 150_000
 """The MILP on stations alone has an entry for each link. On more, its bound does not get beyond that of the prices."""
-_STATION_FAVOUR = 24
+_STATION_FAVOUR = 12
 """It is the step that is likeliest to close the gap, so it gets this many times the usual work. An engine cannot go on
 from where it stopped, so it runs only in every second round."""
 _ROUNDS_AHEAD = 3
