@@ -154,7 +154,7 @@ def _gain_by_lp(search: Search, is_tight: bool = True) -> None:
     ledger, model, objective = search.ledger, search.model, search.objective
     tree, has_second_links = search.once(solve_lp), model.demands.most_routes.max() > 1
     # A dive is of no use where the LP splits most users: with single links under max-min, or by overlooking terminals.
-    splits_most = (objective is LEVEL and not has_second_links) or (_is_packing(model) and not is_tight)
+    splits_most = (objective is LEVEL and not has_second_links) or (not is_tight and _is_packing(model))
     if tree and not splits_most and (model.is_design or not tree.lp.complete):
         search.once(round_lp, tree)
     if ledger.incumbent and ledger.demands_compete:
