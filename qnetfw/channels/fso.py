@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from qnetfw.model.arrays import Floats, Ints
-from qnetfw.physics.atmosphere import air_attenuation_db_per_km
+from qnetfw.physics.atmosphere import VisibilityLaw, air_attenuation_db_per_km
 from qnetfw.physics.free_space import FreeSpace
 from qnetfw.physics.pointing import VALID_WIDTH_RATIO
 from qnetfw.plugin import Channel, LinkQuality, Network, link_fidelity
@@ -38,6 +38,8 @@ class Fso(Channel):
     """Attenuation κ of the air."""
     visibility_km: NonNegativeFloat | None = None
     """Gives κ by Kim's model, in place of `attenuation_db_per_km`. Zero blocks every link."""
+    visibility_law: VisibilityLaw = "kim"
+    """[What `visibility_km` means](model.md#visibility): the range of 2% contrast, the optical range, or a lamp's."""
     rain_mm_per_h: NonNegativeFloat = 0.0
     """Rainfall, whose attenuation adds to κ."""
     aperture_radius_m: _Size = 0.25
@@ -98,7 +100,7 @@ class Fso(Channel):
 
     def _free_space(self) -> FreeSpace:
         attenuation = air_attenuation_db_per_km(
-            self.attenuation_db_per_km, self.visibility_km, self.rain_mm_per_h, self.wavelength_nm
+            self.attenuation_db_per_km, self.visibility_km, self.visibility_law, self.rain_mm_per_h, self.wavelength_nm
         )
         return FreeSpace(
             wavelength_nm=self.wavelength_nm,

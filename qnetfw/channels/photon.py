@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeFloat
 
 from qnetfw.errors import figure
 from qnetfw.model.arrays import Floats, Ints, mask_of
-from qnetfw.physics.atmosphere import air_attenuation_db_per_km
+from qnetfw.physics.atmosphere import VisibilityLaw, air_attenuation_db_per_km
 from qnetfw.physics.collection import Telescopes
 from qnetfw.physics.counting import Arm, Coincidences, Counter, sky_photons_per_s
 from qnetfw.physics.werner import bbm92_bits_per_pair
@@ -50,10 +50,14 @@ class Photon(Channel):
     """Attenuation κ of the air."""
     visibility_km: NonNegativeFloat | None = None
     """Gives κ by Kim's model, in place of `attenuation_db_per_km`. Zero lets no photon through."""
+    visibility_law: VisibilityLaw = "kim"
+    """[What `visibility_km` means](model.md#visibility): the range of 2% contrast, the optical range, or a lamp's."""
     rain_mm_per_h: NonNegativeFloat = 0.0
     """Rainfall, whose attenuation adds to κ."""
     optics_loss_db: Annotated[float, Field(ge=0, le=1e3)] = 3.0
     """Loss in the telescopes and filters. Sky light suffers it too."""
+    excess_loss_db: Annotated[float, Field(ge=0, le=1e3)] = 0.0
+    """Further loss of the signal alone, as from poor coupling or alignment. Sky light and noise stay."""
     station_efficiency: Probability = 0.2
     """The chance that the station detects its own photon of a pair."""
     detector_efficiency: Probability = 0.6
@@ -76,8 +80,10 @@ class Photon(Channel):
     """The error rate of true coincidences."""
     dead_time_ns: Annotated[float, Field(ge=0, le=1e9)] = 0.0
     """How long a detector is blind after each count."""
+    detectors: Annotated[int, Field(ge=1, le=1_000_000)] = 1
+    """How many share the photons at each end, and so the loss from their dead time."""
     dimming: Literal["off", "fidelity", "key"] = "off"
-    """Runs the source below its capacity: for each link's most pairs, or most `bbm92` key, at its user's fidelity."""
+    """Runs the source below its capacity: for each link's most pairs, or most endless key, at its user's fidelity."""
 
     def evaluate(self, network: Network) -> LinkQuality:
         quality = self.faded(network, np.zeros(network.link_count))
@@ -108,6 +114,7 @@ class Photon(Channel):
         brightness = quality.details.get("brightness_hz", network.capacity[network.link_station])[links]
         counter = self._counter(self._loss_db(network.distance_m[links]))
         singles = np.maximum(counter.near.singles(brightness), counter.far.singles(brightness)).max()
+        singles /= self.detectors
         if (dead_share := singles * (self.dead_time_ns or _USUAL_DEAD_TIME_NS) * 1e-9) < _NEAR_SATURATION:
             return ()
         note = f"A detector is near saturation, with {figure(singles, 2)} photons a second"
@@ -125,6 +132,7 @@ class Photon(Channel):
             window_ns=self.window_ns,
             timing_fwhm_ns=self.timing_fwhm_ns,
             dead_time_ns=self.dead_time_ns,
+            detectors=self.detectors,
             optical_error=self.optical_error,
         )
 
@@ -159,13 +167,14 @@ class Photon(Channel):
         return np.asarray(np.minimum(sum(self.losses_db(distance_m).values()), _DARKNESS_DB))
 
     def losses_db(self, distance_m: Floats) -> dict[str, Floats | float]:
-        """By cause: the beam that misses the aperture, the air, and the optics."""
+        """By cause: the beam that misses the aperture, the air, the optics, and any excess."""
         air = air_attenuation_db_per_km(
-            self.attenuation_db_per_km, self.visibility_km, self.rain_mm_per_h, self.wavelength_nm
+            self.attenuation_db_per_km, self.visibility_km, self.visibility_law, self.rain_mm_per_h, self.wavelength_nm
         )
         air_db = min(air, _DENSEST_DB_PER_KM) * (distance_m / 1e3).clip(_SHORTEST_KM, 1 / _SHORTEST_KM)
         spreading_db = -10 * np.log10(np.maximum(self.telescopes.collected(distance_m), np.finfo(float).tiny))
-        return {"beam": spreading_db, "air": air_db, "optics": self.optics_loss_db}
+        excess = {"excess": self.excess_loss_db} if self.excess_loss_db else {}
+        return {"beam": spreading_db, "air": air_db, "optics": self.optics_loss_db, **excess}
 
     def _sky_counts(self) -> float:
         photons = sky_photons_per_s(

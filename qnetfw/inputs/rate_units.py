@@ -7,21 +7,34 @@ from pydantic import BeforeValidator, Field
 
 from qnetfw.errors import shown
 from qnetfw.inputs.options import Options, either, invalid
+from qnetfw.model.arrays import Floats
 from qnetfw.model.network import LinkQuality
 from qnetfw.model.problem import Goal
 from qnetfw.physics import werner
+from qnetfw.physics.finite_key import Block
 
 _Name = Literal["pairs", "secret-key", "distillable", "bbm92"]
 
 
 class Bbm92(Options):
-    """Secret key from BBM92, after sifting and error correction, for an endless key."""
+    """Secret key from BBM92, after sifting and error correction."""
 
     kind: Literal["bbm92"]
     sifting: Annotated[float, Field(gt=0, le=1)] = werner.SIFTING
     """The share of pairs that both ends measure in the same basis."""
     correction: Annotated[float, Field(ge=1, le=100)] = werner.CORRECTION
     """The bits that error correction gives away, over the least that it could."""
+    block_bits: Annotated[float, Field(ge=10, le=1e18)] | None = None
+    """The sifted bits in a block from which key is made. Without it, the key is endless."""
+    epsilon: Annotated[float, Field(ge=1e-100, lt=1)] = 1e-10
+    """With `block_bits`, the chance that a block's key is not secret or not correct."""
+
+    def bits_per_pair(self, fidelity: Floats) -> Floats:
+        """The secret key that a delivered pair of each fidelity gives."""
+        if self.block_bits is None:
+            return werner.bbm92_bits_per_pair(fidelity, self.sifting, self.correction)
+        block = Block(self.block_bits, self.epsilon, self.correction)
+        return self.sifting * block.key_share(werner.error_rate(fidelity))
 
 
 def _named(value: Any) -> Any:
@@ -46,7 +59,7 @@ def goal_in(unit: RateUnit, quality: LinkQuality) -> Goal:
     """The goal of counting the links' pairs in this unit."""
     fidelity = quality.fidelity
     if isinstance(unit, Bbm92):
-        return Goal(worth=werner.bbm92_bits_per_pair(fidelity, unit.sifting, unit.correction), units="bit/s")
+        return Goal(worth=unit.bits_per_pair(fidelity), units="bit/s")
     if unit == "bbm92":
         return Goal(worth=werner.bbm92_bits_per_pair(fidelity), units="bit/s")
     if unit == "secret-key":

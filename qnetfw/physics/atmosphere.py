@@ -1,6 +1,26 @@
 """Attenuation of light by haze, fog and rain."""
 
 import math
+from typing import Literal
+
+VisibilityLaw = Literal["kim", "mor", "lights"]
+
+_KIM_PER_OPTICAL = math.log(50) / math.log(20)
+"""The range of 2% contrast over that of 5%."""
+_KM_PER_MILE = 1.609344
+
+
+def kim_visibility_km(visibility_km: float, law: VisibilityLaw) -> float:
+    """The range of 2% contrast, from a visibility that is that, the optical range at 5%, or the range of a lamp.
+
+    A lamp seen for V miles means an optical range of min(V, (V/1.69)^(1/0.86)), which inverts NOAA's formula.
+    """
+    if law == "kim":
+        return visibility_km
+    if law == "lights":
+        miles = visibility_km / _KM_PER_MILE
+        visibility_km *= min(1, math.pow(miles, 1 / 0.86 - 1) / math.pow(1.69, 1 / 0.86))
+    return visibility_km * _KIM_PER_OPTICAL
 
 
 def visibility_attenuation_db_per_km(visibility_km: float, wavelength_nm: float) -> float:
@@ -24,10 +44,14 @@ def rain_attenuation_db_per_km(rain_mm_per_h: float) -> float:
 
 
 def air_attenuation_db_per_km(
-    given_db_per_km: float | None, visibility_km: float | None, rain_mm_per_h: float, wavelength_nm: float
+    given_db_per_km: float | None,
+    visibility_km: float | None,
+    law: VisibilityLaw,
+    rain_mm_per_h: float,
+    wavelength_nm: float,
 ) -> float:
     """That of the visibility if there is one, or else the given one; plus the rain's."""
     dry = given_db_per_km or 0.0
     if visibility_km is not None:
-        dry = visibility_attenuation_db_per_km(visibility_km, wavelength_nm)
+        dry = visibility_attenuation_db_per_km(kim_visibility_km(visibility_km, law), wavelength_nm)
     return dry + rain_attenuation_db_per_km(rain_mm_per_h)

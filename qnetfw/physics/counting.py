@@ -11,13 +11,13 @@ import numpy as np
 from scipy.constants import Planck, speed_of_light
 
 from qnetfw.model.arrays import Floats, Ints
+from qnetfw.physics.maximum import highest
 
 _RANDOM_ERROR = 0.5
 _NEVER_DETECTED = 1e-200
 _DIMMEST = 1e-9
 """As a share of the capacity. Without noise, the purest source would send nothing."""
 _NEARLY = 1 - 1e-6
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _SECTIONS = 50
 """These find a brightness to 1e-9."""
 
@@ -73,15 +73,17 @@ class Counter:
     window_ns: float
     timing_fwhm_ns: float
     dead_time_ns: float
+    detectors: int
+    """At each end. They share its photons evenly."""
     optical_error: float
 
     def count(self, pairs_per_s: Floats) -> Coincidences:
         """C = B·η_A·η_B·erf(√(ln 2)·τ/FWHM) are true, and A = (1 − e^(−S_A·τ))(1 − e^(−S_B·τ))/τ accidental.
 
-        Q = (C·e + A/2)/(C + A), and that of a coin where nothing is counted. A dead time t leaves 1/(1 + S·t) of
-        both at each end.
+        Q = (C·e + A/2)/(C + A), and that of a coin where nothing is counted. A dead time t leaves 1/(1 + S·t/d)
+        of both at each end, with d detectors there.
         """
-        window_s, dead_s = self.window_ns * 1e-9, self.dead_time_ns * 1e-9
+        window_s, dead_s = self.window_ns * 1e-9, self.dead_time_ns * 1e-9 / self.detectors
         spread = self.timing_fwhm_ns
         in_window = math.erf(math.sqrt(math.log(2)) * self.window_ns / spread) if spread else 1.0
         near, far = self.near.singles(pairs_per_s), self.far.singles(pairs_per_s)
@@ -110,19 +112,7 @@ class Counter:
         brightness = np.where(rises_to_the_end, most_pairs_per_s, purest)
         if len(links := np.flatnonzero((at_purest > 0) & ~rises_to_the_end)):
             own, needed = replace(self, near=self.near.of(links), far=self.far.of(links)), min_fidelity[links]
-            brightness[links] = _highest(
-                lambda each: merit(own.count(each), needed), purest[links], most_pairs_per_s[links]
+            brightness[links] = highest(
+                lambda each: merit(own.count(each), needed), purest[links], most_pairs_per_s[links], _SECTIONS
             )
         return brightness
-
-
-def _highest(function: Callable[[Floats], Floats], least: Floats, most: Floats) -> Floats:
-    """Where each entry of a function peaks, by golden-section search over the logarithm. A tie goes to the lower."""
-    span, low, width = np.log(most / least), np.zeros(len(least)), 1.0
-    lower, higher = (function(least * np.exp(place * span)) for place in (1 - _GOLDEN, _GOLDEN))
-    for _ in range(_SECTIONS):
-        rises = higher > lower
-        low, width = low + rises * (1 - _GOLDEN) * width, width * _GOLDEN
-        probe = function(least * np.exp((low + width * np.where(rises, _GOLDEN, 1 - _GOLDEN)) * span))
-        lower, higher = np.where(rises, higher, probe), np.where(rises, probe, lower)
-    return np.asarray(least * np.exp(low * span))

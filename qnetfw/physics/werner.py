@@ -27,9 +27,14 @@ def link_fidelity(
     return fidelity
 
 
+def error_rate(fidelity: Floats) -> Floats:
+    """Q = 2(1−F)/3, and that of a coin at most."""
+    return np.minimum(2 * (1 - fidelity) / 3, 0.5)
+
+
 def bbm92_bits_per_pair(fidelity: Floats, sifting: float = SIFTING, correction: float = CORRECTION) -> Floats:
-    """sifting·max(0, 1 − (1 + correction)·h(Q)) with Q = 2(1−F)/3: BBM92 with an endless key."""
-    error = np.minimum(2 * (1 - fidelity) / 3, 0.5)
+    """sifting·max(0, 1 − (1 + correction)·h(Q)): BBM92 with an endless key."""
+    error = error_rate(fidelity)
     bits: Floats = sifting * np.maximum(0, 1 - (1 + correction) * (entr(error) + entr(1 - error)) / np.log(2))
     return bits
 

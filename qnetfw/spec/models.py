@@ -90,7 +90,7 @@ class Strategy(Options):
     connectivity: Annotated[SerializeAsAny[Scheme], _component("scheme")] = _default()
     """How many stations a user may use."""
     demand_in: RateUnit = "pairs"
-    """The [unit](model.md#units) of every `min_rate`. As a table, `bbm92` takes `sifting` and `correction`."""
+    """The [unit](model.md#units) of every `min_rate`. As a table, `bbm92` takes [options](model.md#finite-keys)."""
     objective: Annotated[SerializeAsAny[Objective], _component("objective")] = _default()
     """What a good plan is."""
     solver: Annotated[SerializeAsAny[Solver], _component("solver")] = _default()
