@@ -17,7 +17,9 @@ from qnetfw.model.problem import FormName, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Rows
 from qnetfw.model.wiring import RouteQuality
 
-Feature = FormName | Literal["drop-users", "rules", "survive", "weights", "demand_in", "availability", "pairs"]
+Feature = (
+    FormName | Literal["drop-users", "rules", "survive", "weights", "demand_in", "availability", "store_hours", "pairs"]
+)
 EVERY_FEATURE: frozenset[Feature] = frozenset(name for names in get_args(Feature) for name in get_args(names))
 
 Patience = Annotated[
@@ -152,7 +154,7 @@ class Solver(Component):
     role = "solver"
     supports: ClassVar[frozenset[Feature]] = frozenset({"sum"})
     """The objective forms that it handles, and any of "drop-users", "rules", "survive", "weights", "demand_in",
-    "availability" and "pairs"."""
+    "availability", "store_hours" and "pairs"."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Plan:

@@ -13,6 +13,7 @@ from qnetfw.components import Channel, Topology
 from qnetfw.errors import Fault, PluginError, SpecError, listed, shown
 from qnetfw.inputs.axis import Axis, Settings
 from qnetfw.inputs.files import Files
+from qnetfw.inputs.rate_units import Bbm92
 from qnetfw.inputs.weather.daylight import mean_place
 from qnetfw.inputs.weather.options import Place
 from qnetfw.model.arrays import Ints
@@ -21,7 +22,7 @@ from qnetfw.model.problem import Problem
 from qnetfw.model.wiring import pairs_as_users
 from qnetfw.pipeline.medium import Medium, check_needs, draw_network
 from qnetfw.pipeline.pairing import check_relay_fits
-from qnetfw.pipeline.posing import check_scheme_fits, pose_problem, read_costs, read_targets
+from qnetfw.pipeline.posing import check_scheme_fits, pose_problem, read_costs, read_targets, store_faults
 from qnetfw.spec.conditions import ChannelChanges, read_conditions
 from qnetfw.spec.inheriting import departure_notes
 from qnetfw.spec.models import Spec, Strategy, origin
@@ -54,6 +55,7 @@ class Single:
         """What is known before solving."""
         unused = _unused_measurements(self.spec.topology, self.network, [self.spec.channel])
         of_conditions = () if self.conditions is None else self.conditions.notes
+        unused += _unused_epsilon(self.spec.strategy)
         return [*self.network.notes, *unused, *departure_notes(self.spec, self.files), *of_conditions]
 
     def problem(self) -> Problem:
@@ -180,8 +182,12 @@ class _Checks:
         return notes
 
     def _check_conditions(self, conditions: Axis | None, channels: list[Channel], strategies: list[Strategy]) -> None:
-        if self._spec.conditions is None and "conditions" not in self._faulty:
+        has_none = self._spec.conditions is None and "conditions" not in self._faulty
+        if has_none:
             self._problems += [_NO_CONDITIONS] * any(each.availability is not None for each in strategies)
+        if "strategy" not in self._faulty and (conditions is not None or has_none):
+            with_store = [each for each in strategies if each.store_hours is not None]
+            self._problems += dict.fromkeys(fault for each in with_store for fault in store_faults(each, conditions))
         if conditions is not None and "channel" not in self._faulty:
             for channel in {type(each): each for each in channels}.values():
                 self._problems += ChannelChanges(channel).problems(conditions)
@@ -269,6 +275,13 @@ def _unused_measurements(topology: Topology, network: Network, channels: list[Ch
         f"topology.links: {columns} had no effect, since the channel {channels[0].kind} computes its own. "
         'To use them, set channel = "measured".'
     ]
+
+
+def _unused_epsilon(strategy: Strategy) -> list[str]:
+    units = strategy.demand_in, getattr(strategy.objective, "worth", None)
+    endless = [unit for unit in units if isinstance(unit, Bbm92) and unit.block_bits is None]
+    is_set = any(unit.epsilon != Bbm92(kind="bbm92").epsilon for unit in endless)
+    return ["bbm92's epsilon has no effect without block_bits: the key is taken as endless."] * is_set
 
 
 def _overruled(settings: Settings, axes: list[Axis]) -> list[str]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from qnetfw.analysis.obstacles import Obstacle, find_plan, obstacles
+from qnetfw.analysis.obstacles import HighTarget, Obstacle, find_plan, obstacles
+from qnetfw.analysis.store_advice import StoreAdvice, advise_store
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Bools, Floats, Ints, mask_of
 from qnetfw.model.forms import COUNT, LEVEL
@@ -17,6 +18,7 @@ from qnetfw.solving.schedule import settle
 
 _GAP = 1e-6
 _COUNT_TIME, _DESIGN_COUNT_TIME = 0.5, 0.3
+_STORE_TIME = 0.4
 _KEY_ROUNDING = 0.999
 
 
@@ -42,6 +44,7 @@ class Diagnosis:
     demand_share: Reached | None = None
     obstacles: tuple[Obstacle, ...] = ()
     fullest: Candidate | None = None
+    store: StoreAdvice | None = None
 
 
 def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
@@ -50,13 +53,17 @@ def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
         return _diagnose_plain(replace(problem, form="sum"), deadline)
     served = None if problem.drop_users else _most_served(problem, deadline.part(_DESIGN_COUNT_TIME))
     if not (problem.drop_users or problem.servable.all()):
-        return Diagnosis(served)
+        misses_target = (replace(problem.model, tiers=()).servable & ~problem.servable).any()
+        return Diagnosis(served, store=advise_store(problem.model, deadline) if misses_target else None)
     plain = replace(problem, form="sum", survive=None, rules=(), tiers=())
     if (ledger := find_plan(plain, deadline.part(_COUNT_TIME))).infeasible:
         return replace(_diagnose_plain(plain, deadline.part(_COUNT_TIME)), served=served, demand_share=None)
-    return Diagnosis(
-        served, obstacles=() if ledger.incumbent is None else obstacles(problem, ledger.incumbent, deadline)
-    )
+    if ledger.incumbent is None:
+        return Diagnosis(served)
+    may_need_store = problem.model.may_have_store and bool(problem.tiers)
+    found = obstacles(problem, ledger.incumbent, deadline.part(1 - _STORE_TIME) if may_need_store else deadline)
+    misses_target = any(isinstance(each, HighTarget) for each in found)
+    return Diagnosis(served, obstacles=found, store=advise_store(problem.model, deadline) if misses_target else None)
 
 
 def _most_served(problem: Problem, deadline: Deadline) -> Reached | None:

@@ -63,4 +63,4 @@ def plan_service(outcome: Outcome) -> Service | None:
     """A plan's availability, if there are conditions. It is exact, however long that takes."""
     if outcome.plan.generation_rate is None:
         return None
-    return judge_service(outcome.problem, Candidate.of_links(outcome.associated, outcome.served))
+    return judge_service(outcome.problem.model, Candidate.of_links(outcome.associated, outcome.served))

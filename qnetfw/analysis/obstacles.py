@@ -12,7 +12,7 @@ from qnetfw.analysis.availability import Service, judge_service
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
 from qnetfw.model.climate import tiers_of
-from qnetfw.model.conditions import Outage
+from qnetfw.model.conditions import Failure, Outage
 from qnetfw.model.forms import COST, COUNT
 from qnetfw.model.plan import Candidate
 from qnetfw.model.problem import Costs, Problem
@@ -79,7 +79,7 @@ def obstacles(problem: Problem, plain_plan: Candidate, deadline: Deadline) -> tu
         if ledger.incumbent is not None:
             kept, plan = trial, ledger.incumbent
         elif ledger.infeasible:
-            failed = [failure.condition for failure in ledger.failures.values()]
+            failed = [failure.condition for failure in ledger.failures.values() if isinstance(failure, Failure)]
             found.append(FatalOutages(tuple(sorted(each.lost for each in failed if isinstance(each, Outage)))))
         else:
             return ()
@@ -128,7 +128,7 @@ def _highest_target(
             plan, most = ledger.incumbent, max(trial, _cap_kept(problem, targets, ledger.incumbent))
         elif ledger.infeasible:
             too_high = trial
-    service = judge_service(_capped(problem, targets, most), plan)
+    service = judge_service(_capped(problem, targets, most).model, plan)
     assert service is not None
     return plan, HighTarget(most, too_high <= most + _TARGET_STEP, service)
 
@@ -137,9 +137,9 @@ def _cap_kept(problem: Problem, targets: Targets, plan: Candidate) -> float:
     """The highest cap on the targets under which a plan keeps them. The problem has none itself."""
     cap = targets.tiers[0].target
     for tier in targets.tiers:
-        service = judge_service(problem, replace(plan, served=plan.served & tier.demands))
+        service = judge_service(problem.model, replace(plan, served=plan.served & tier.demands))
         assert service is not None
-        if tier.hours[service.users_out > 0].sum() > tier.allowance:
+        if service.hours_out.sum() > tier.allowance:
             cap = min(cap, service.share)
     return cap
 

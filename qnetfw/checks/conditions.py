@@ -13,20 +13,24 @@ from itertools import starmap
 
 import numpy as np
 
+from qnetfw.checks.factors import Factors
 from qnetfw.checks.sharing import FULL, LP_ERROR, Sharing, sharing_model, solve_lp
 from qnetfw.engines.milp import Milp
 from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_sum, mask_of
-from qnetfw.model.conditions import Failure, Outages
+from qnetfw.model.conditions import Condition, Failure, Outages, Shortage
 from qnetfw.model.model import Model
 from qnetfw.model.plan import Candidate
+from qnetfw.model.stores import StoredTarget
 from qnetfw.model.targets import Targets
 
 _LEAST_ROOM = 0.01
 
 
-def failed_conditions(model: Model, candidate: Candidate) -> Iterator[Failure]:
+def failed_conditions(model: Model, candidate: Candidate) -> Iterator[Failure | Shortage]:
     """The conditions in which a candidate's links cannot supply its demands. Its rates must meet C1 and C3."""
-    if model.targets is not None:
+    if isinstance(model.targets, StoredTarget):
+        yield from _shortage(model.normal, model.targets, candidate)
+    elif model.targets is not None:
         yield from _missed_targets(model.targets, candidate)
     if model.outages is not None:
         yield from (_fatal_outages if model.routes.are_independent else _fatal_on_shared_routes)(
@@ -74,6 +78,17 @@ def _missed_targets(targets: Targets, candidate: Candidate) -> Iterator[Failure]
         if sum(starmap(tier.hours_until, enumerate(counts))) > tier.allowance:
             for chain in np.flatnonzero(counts).tolist():
                 yield Failure(targets.weather(number, chain, counts[chain] - 1), np.flatnonzero(tier.demands))
+
+
+def _shortage(normal: Condition, target: StoredTarget, candidate: Candidate) -> Iterator[Shortage]:
+    """Only the factors in the spells that run dry must be exact. Making them so may show other spells."""
+    factors = Factors(normal, target.climate, candidate)
+    while not target.is_kept_by(factors.joint).item():
+        spells = target.record.dry_spells(factors.joint, target.hours)
+        if not len(doubtful := factors.doubtful(spells)):
+            yield Shortage(spells)
+            return
+        factors.refine(doubtful)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from qnetfw.checks.conditions import failed_conditions
 from qnetfw.checks.traffic import carry
 from qnetfw.errors import figure
 from qnetfw.model.arrays import group_sum, mask_of
-from qnetfw.model.conditions import Outage, outage_name
+from qnetfw.model.conditions import Outage, Shortage, outage_name
 from qnetfw.model.model import Model
 from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, WITH_PLAN, Candidate, Plan, Status
 from qnetfw.model.problem import Problem
@@ -116,6 +116,8 @@ def _broken_rows(rule: Constraint, candidate: Candidate) -> list[str]:
 def _condition_faults(model: Model, candidate: Candidate) -> list[str]:
     if (failure := next(failed_conditions(model, candidate), None)) is None:
         return []
+    if isinstance(failure, Shortage):
+        return [f"availability: the store runs dry for longer than a target of {model.tiers[0].target:g} allows"]
     if isinstance(failure.condition, Weather):
         target = model.tiers[failure.condition.tier].target
         return [f"availability: the served users with a target of {target:g} or more are met together for less time"]

@@ -31,6 +31,8 @@ class Axis:
     """For an axis of times, how long each point lasts."""
     caveats: tuple[Callable[[Bools], list[str]], ...] = ()
     """Each gives notes that depend on the labels at which every demand is served."""
+    order: Ints | None = None
+    """For an axis of times, the points in their order."""
 
     @property
     def hours(self) -> Floats:

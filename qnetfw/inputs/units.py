@@ -119,6 +119,7 @@ _ENDINGS = {
     "capacity": "pairs/s",
     "min_rate": DEMAND,
     "db": "dB",
+    "store_hours": "h",
     **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "hz")},
 }
 """The units that stand at the end of keys' names."""

@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from qnetfw.model.arrays import Bools, Floats, Ints
+from qnetfw.model.record import Record
 
 _CACHED_VALUES = 2**26
 """Half a gigabyte. The conditions of a larger record are evaluated again when they are needed again."""
@@ -24,19 +25,33 @@ _ROUNDING = 1e-9
 
 
 class Climate:
-    """Distinct conditions with their `hours`. `yields(k)` is what each link supplies in one, for each pair sent."""
+    """Distinct conditions with their `hours`. `yields(k)` is what each link supplies in one, for each pair sent.
 
-    def __init__(self, hours: Floats, links: int, yields: Callable[[int], Floats], name: Callable[[int], str]) -> None:
-        self.hours, self.name = hours, name
+    The `record` has the rows in which they occur. By default each has one row, without a time.
+    """
+
+    def __init__(
+        self,
+        hours: Floats,
+        links: int,
+        yields: Callable[[int], Floats],
+        name: Callable[[int], str],
+        record: Record | None = None,
+    ) -> None:
+        self.hours, self.name, self.record = hours, name, record or Record(np.arange(len(hours)), hours)
         self.yields = lru_cache(max(_CACHED_VALUES // max(links, 1), 2))(yields)
         self._links = links
 
     def __len__(self) -> int:
         return len(self.hours)
 
+    def allowance(self, target: float) -> float:
+        """The hours that an availability leaves out."""
+        return (1 - target + _ROUNDING) * float(self.hours.sum())
+
     def of_links(self, links: Ints) -> "Climate":
         """The same for some of the links."""
-        return Climate(self.hours, len(links), lambda condition: self.yields(condition)[links], self.name)
+        return Climate(self.hours, len(links), lambda condition: self.yields(condition)[links], self.name, self.record)
 
     @cached_property
     def chains(self) -> tuple[Ints, ...]:
@@ -83,7 +98,7 @@ def tiers_of(climate: Climate, targets: Floats) -> tuple[Tier, ...]:
     """One for each distinct target, the highest first. It has the demands with that target or more."""
     hours, tiers = climate.hours, []
     for target in np.unique(targets[targets > 2 * _ROUNDING])[::-1].tolist():
-        allowance = (1 - target + _ROUNDING) * float(hours.sum())
+        allowance = climate.allowance(target)
         chains = tuple(each[: hours[each].cumsum().searchsorted(allowance, "right") + 1] for each in climate.chains)
         tiers.append(Tier(target=target, demands=targets >= target, hours=hours, allowance=allowance, chains=chains))
     return tuple(tiers)

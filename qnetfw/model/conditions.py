@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
-from qnetfw.model.arrays import Floats, Ints, group_sum, ratio
+from qnetfw.model.arrays import Floats, Ints, group_min, group_sum, ratio
 from qnetfw.model.fibres import Fibres
 from qnetfw.model.network import Network
 from qnetfw.model.plan import Candidate
@@ -87,6 +87,11 @@ class Condition:
         need = self.need[self.routes.demand[routes]]
         return np.asarray(need / np.maximum(self.peak_of(routes), need / _NEVER + _TINY))
 
+    def load(self) -> float:
+        """How hard it is: the shares that the demands need on their best routes, summed, each as 1 at most."""
+        shares = self.least_shares(np.arange(len(self.routes)))
+        return float(group_min(self.routes.demand, shares, len(self.need)).clip(max=1).sum())
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outage(Condition):
@@ -121,6 +126,33 @@ class Failure:
 
     condition: Condition
     demands: Ints
+
+    @property
+    def name(self) -> str:
+        return self.condition.name
+
+    def __len__(self) -> int:
+        return len(self.demands)
+
+    def joined(self, other: Self) -> Self:
+        """With the demands of another failure in the same condition."""
+        return replace(self, demands=np.union1d(self.demands, other.demands))
+
+
+@dataclass(frozen=True, eq=False)
+class Shortage:
+    """Conditions in whose spells some plan's store runs dry for too long, however well it does in all others."""
+
+    conditions: Ints
+
+    name = "store"
+
+    def __len__(self) -> int:
+        return len(self.conditions)
+
+    def joined(self, other: Self) -> Self:
+        """With the conditions of another."""
+        return replace(self, conditions=np.union1d(self.conditions, other.conditions))
 
 
 @dataclass(frozen=True, kw_only=True)

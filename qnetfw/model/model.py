@@ -26,6 +26,7 @@ from qnetfw.model.demands import Demands
 from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.routes import Routes
 from qnetfw.model.rows import NOBODY, Constraint
+from qnetfw.model.stores import StoredTarget
 from qnetfw.model.targets import Targets
 from qnetfw.model.utilities import Logarithm, Utility
 
@@ -50,6 +51,7 @@ class Model:
     survive: Survival | None
     climate: Climate | None
     tiers: tuple[Tier, ...]
+    store_hours: float | None
 
     # The conditions in which a plan must hold
 
@@ -68,7 +70,14 @@ class Model:
         """The availability that a plan must have."""
         if self.climate is None or not self.tiers:
             return None
+        if self.store_hours is not None:
+            return StoredTarget(self.normal, self.demands.most_routes, self.climate, self.tiers[0], self.store_hours)
         return Targets(self.normal, self.demands.most_routes, self.climate, self.tiers)
+
+    @property
+    def may_have_store(self) -> bool:
+        """Whether the demands are in key, and the weather is a record with times."""
+        return self.demands.units == "bit/s" and self.climate is not None and self.climate.record.order is not None
 
     @property
     def has_requirements(self) -> bool:

@@ -87,7 +87,8 @@ class Problem:
     `form` says what to maximise over the served users' values: their sum; the lowest, then the sum; or the sum
     of their logarithms or utilities. The form "cost" minimises the plan's cost instead. With `drop_users`, as
     many users as possible are served in full first, and the others get nothing. The `tiers` are
-    the availability targets in the `climate`. With a `wiring`, the network's users are pairs and its links routes.
+    the availability targets in the `climate`, which a store of `store_hours` may help to keep. With a `wiring`, the
+    network's users are pairs and its links routes.
     """
 
     network: Network
@@ -104,6 +105,7 @@ class Problem:
     tiers: tuple[Tier, ...] = ()
     wiring: Wiring | None = None
     existing: Existing | None = None
+    store_hours: float | None = None
 
     @cached_property
     def model(self) -> Model:
@@ -118,6 +120,7 @@ class Problem:
             survive=self.survive,
             climate=self.climate,
             tiers=self.tiers,
+            store_hours=self.store_hours,
         )
 
     def _assets(self) -> Assets:

@@ -72,14 +72,20 @@ class Targets:
         return Weather(routes=self.routes, strength=strength, need=need, tier=tier, chain=chain, place=place)
 
     @cached_property
-    def _deciding(self) -> Ints:
-        """The conditions in the tiers' chains. The lowest tier's are the longest, and each starts with its worst."""
-        return np.concatenate(self.tiers[-1].chains)
+    def _deciding(self) -> list[Ints]:
+        """The chains of the conditions that can decide a target. The lowest tier's are the longest."""
+        return list(self.tiers[-1].chains)
+
+    def _best_of(self, conditions: Ints) -> Floats:
+        return reduce(np.maximum, map(self._strength, conditions.tolist()))
+
+    def _reach(self, peak: Floats) -> Floats:
+        """What each demand could get alone."""
+        best = group_top(self.routes.demand, peak, self._most_routes)
+        return group_sum(self.routes.demand[best], peak[best], len(self._need))
 
     def _met_alone(self, peak: Floats) -> Bools:
-        demand, need = self.routes.demand, self._need
-        best = group_top(demand, peak, self._most_routes)
-        return group_sum(demand[best], peak[best], len(need)) >= need * (1 - ROUNDING)
+        return self._reach(peak) >= self._need * (1 - ROUNDING)
 
     @cached_property
     def _kept_alone(self) -> tuple[Bools, Bools]:
@@ -87,7 +93,7 @@ class Targets:
         demand, need = self.routes.demand, self._need
         allowance = np.array([*(tier.allowance for tier in self.tiers), np.inf])[self.tier_of]
         demand_out, route_out = np.zeros(len(need)), np.zeros(len(demand))
-        for condition in self._deciding.tolist():
+        for condition in np.concatenate(self._deciding).tolist():
             peak = self.peak(condition)
             hours = np.array([*(tier.hours[condition] for tier in self.tiers), 0.0])[self.tier_of]
             demand_out += hours * ~self._met_alone(peak)
@@ -114,8 +120,8 @@ class Targets:
             peak = self.peak(condition)
             return float(self._met_alone(peak).sum() + ratio(peak, peak + need).sum() / (len(need) + 1))
 
-        by_chain = [np.maximum.accumulate(list(map(mildness, chain.tolist()))) for chain in self.tiers[-1].chains]
-        return self._deciding[np.argsort(np.concatenate(by_chain), kind="stable")]
+        by_chain = [np.maximum.accumulate(list(map(mildness, chain.tolist()))) for chain in self._deciding]
+        return np.concatenate(self._deciding)[np.argsort(np.concatenate(by_chain), kind="stable")]
 
     @cached_property
     def sufficient(self) -> Condition:
@@ -142,7 +148,7 @@ class Targets:
         counts = [int(tier.hours[order].cumsum().searchsorted(tier.allowance, "right")) + 1 for tier in self.tiers]
         ceilings = []
         for count, number in {count: number for number, count in enumerate(counts)}.items():
-            strength = reduce(np.maximum, map(self._strength, order[:count].tolist()))
+            strength = self._best_of(order[:count])
             need = normal.need * self.tiers[number].demands
             ceilings.append(Ceiling(routes=normal.routes, strength=strength, need=need, tier=number))
         return tuple(sorted(ceilings, key=lambda ceiling: ceiling.tier))

@@ -14,6 +14,7 @@ from qnetfw.inputs.rate_units import RateUnit, goal_in
 from qnetfw.model.arrays import Floats, group_sum
 from qnetfw.model.climate import Climate
 from qnetfw.model.network import LinkQuality, Network
+from qnetfw.model.record import Record
 from qnetfw.model.wiring import pure_links
 from qnetfw.pipeline.calls import checked
 from qnetfw.spec.conditions import ChannelChanges, condition_name
@@ -37,7 +38,8 @@ class Medium:
             return yields(Medium(changed(conditions.settings[condition]), network))
 
         hours = group_sum(conditions.setting_of, conditions.hours, len(conditions.settings))
-        return Climate(hours, count, yields_in, partial(condition_name, conditions))
+        record = Record(conditions.setting_of, conditions.hours, conditions.order)
+        return Climate(hours, count, yields_in, partial(condition_name, conditions), record)
 
     def link_climate(self, unit: RateUnit) -> Climate | None:
         """What the links supply to their own users."""

@@ -9,9 +9,9 @@ from qnetfw.checks import records
 from qnetfw.components import Feature, Objective, Rule, Scheme
 from qnetfw.errors import PluginError, SpecError
 from qnetfw.inputs.amounts import amounts
-from qnetfw.inputs.axis import SWEPT
+from qnetfw.inputs.axis import SWEPT, Axis
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.rate_units import goal_in
+from qnetfw.inputs.rate_units import goal_in, unit_symbol
 from qnetfw.model.arrays import Floats
 from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.model.conditions import Survival
@@ -40,6 +40,7 @@ def pose_problem(strategy: Strategy, medium: Medium, files: Files) -> Problem:
         drop_users=strategy.shortfall == "drop-users",
         costs=read_costs(strategy, network),
         survive=None if survive is None else Survival(loss=survive.loss, share=survive.share),
+        store_hours=strategy.store_hours,
     )
     if strategy.relay is None:
         problem = of_sites = _with_demands(problem, strategy, medium.link_climate(strategy.demand_in))
@@ -131,7 +132,29 @@ def read_targets(strategy: Strategy, network: Network) -> Floats:
             f"strategy.availability: is {targets.max():g} for {network.user_ids[targets.argmax()]}; it must be a share "
             "of the time, from 0 to 1. For 99%, write 0.99."
         )
+    if strategy.store_hours is not None and len(np.unique(targets)) > 1:
+        raise SpecError(
+            "strategy.store_hours: needs one target for all, since all stores are kept at one level; "
+            f"strategy.availability runs from {targets.min():g} to {targets.max():g}. Give a single number."
+        )
     return targets
+
+
+def store_faults(strategy: Strategy, conditions: Axis | None) -> list[str]:
+    """Why this strategy cannot have a store in these conditions."""
+    faults = []
+    if (units := unit_symbol(strategy.demand_in)) != "bit/s":
+        faults.append(
+            f"only key can be stored, and not entanglement, but the demands are in {units}. "
+            'Set strategy.demand_in = "bbm92".'
+        )
+    if conditions is None:
+        faults.append("needs the weather to bridge. Add a table [conditions], with a file and a label of times.")
+    elif "file" not in conditions.attrs:
+        faults.append("needs a record with times, and named cases have no order. Give [conditions] a file and a label.")
+    elif conditions.order is None:
+        faults.append("needs a record with times, and this one has none. Set conditions.label to their column.")
+    return [f"strategy.store_hours: {fault}" for fault in faults]
 
 
 def _installed_links(problem: Problem) -> Constraint:

@@ -23,6 +23,7 @@ from qnetfw.results.layout import (
     kept_dimensions,
     kept_site,
     served_counts,
+    stored_strategy,
     study_axes,
     study_variable,
 )
@@ -119,17 +120,22 @@ class Distributions:
 
 
 def target_axes(result: xr.Dataset) -> list[str]:
-    """The axes that set the availability target."""
-    return [axis for axis in study_axes(result) if "strategy.availability" in axis_keys(result, axis)]
+    """The axes that set the availability target, or the store that helps to keep it."""
+    has_target = stored_strategy(result).get("availability") is not None
+    keys = {"strategy.availability", *["strategy.store_hours"] * has_target}
+    return [axis for axis in study_axes(result) if keys.intersection(axis_keys(result, axis))]
 
 
 def default_variable(result: xr.Dataset) -> str:
-    """What the study asks: the least cost, or how many a budget serves, or else all that is delivered."""
+    """What the study asks: the least cost, how many a budget serves, what a store gives, or else the total."""
     if (costs := plan_costs(result)) is not None:
         if is_cheapest(result) and (target_axes(result) or varies(costs)):
             return str(costs.name)
         if service_varies(result):
             return str(served_counts(result).name)
+    available = study_variable(result, "availability")
+    if available is not None and any("strategy.store_hours" in axis_keys(result, axis) for axis in study_axes(result)):
+        return str(available.name)
     supply = study_variable(result, "total_supply")
     return "total_rate" if supply is None or in_demand_units(result) is result else str(supply.name)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from qnetfw.analysis.availability import best_alone
+from qnetfw.analysis.alone import best_alone
 from qnetfw.analysis.diagnosis import Diagnosis, Reached
 from qnetfw.analysis.findings import Findings
 from qnetfw.errors import apart, counted, figure, listed, printable
@@ -14,7 +14,7 @@ from qnetfw.model.network import Network
 from qnetfw.model.plan import ROUNDING
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.outcome import Outcome
-from qnetfw.reports.obstacle_words import obstacle_lines, rules_named, target_missed
+from qnetfw.reports.obstacle_words import obstacle_lines, rules_named, store_line, target_missed
 from qnetfw.reports.pair_reasons import crowding_reasons, hopeless_reasons, user_reasons
 from qnetfw.reports.surveying import survey_note
 from qnetfw.results.plan_dataset import Explanations
@@ -65,7 +65,7 @@ def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
     by_weather = unservable & replace(problem, tiers=()).servable if problem.tiers else unservable & False
     for user in np.flatnonzero(unservable & ~by_weather).tolist():
         reasons[user] = _reason(problem, user, purest_of.get(user), strongest_of.get(user, []))
-    for user, best in best_alone(problem, by_weather).items() if by_weather.any() else ():
+    for user, best in best_alone(problem.model, by_weather).items() if by_weather.any() else ():
         reasons[user] = target_missed(problem, user, _best_links(network, best.links.tolist()), best)
     return reasons
 
@@ -136,6 +136,8 @@ def _diagnosis_lines(problem: Problem, diagnosis: Diagnosis, strategy: Strategy)
         percent = apart(100 * share.value, 100, 4)[0]
         lines.append(f"Every user could have {_at_least(share)}{percent}% of its demand at once.")
     lines += obstacle_lines(problem, diagnosis.obstacles)
+    if diagnosis.store is not None:
+        lines.append(store_line(problem, diagnosis.store))
     if diagnosis.served is not None and diagnosis.served.value:
         lines.append(_advice(problem, diagnosis.served, strategy))
     return [printable(line) for line in lines]

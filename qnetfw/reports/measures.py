@@ -64,6 +64,7 @@ def further_measures(result: xr.Dataset) -> list[Measure]:
     if service_varies(result) or has_pairs(result) or (available is not None and available.notnull().any()):
         add_mean(f"{whom} served", served_counts(result))
     add_mean("Availability", available, is_share=True)
+    add_mean("Least store (h)", study_variable(result, "store_needed_hours"))
     add_mean(f"{whom} lost in an outage", study_variable(result, "mean_users_lost"))
     if (gaps := unproven_gaps(result)) is not None:
         measures.append(Measure("Largest unproven gap", gaps.max("snapshot"), is_share=True))

@@ -1,19 +1,21 @@
 """The parts of a design that stand in the way of a plan, in words."""
 
 import decimal
+import math
 
 import numpy as np
 
-from qnetfw.analysis.availability import BestAlone
+from qnetfw.analysis.alone import BestAlone
 from qnetfw.analysis.obstacles import FatalOutages, HighTarget, Obstacle, TightRule
+from qnetfw.analysis.store_advice import StoreAdvice
 from qnetfw.errors import counted, figure, listed
-from qnetfw.model.arrays import Ints
+from qnetfw.model.arrays import Floats, group_sum
 from qnetfw.model.conditions import outage_name
 from qnetfw.model.problem import Problem
 
 _MOVES_SHOWN = 12
 _CONDITIONS_SHOWN = 4
-_DIGITS, _SHARE_DIGITS = 9, 5
+_DIGITS, _SHARE_DIGITS, _STORE_DIGITS = 9, 5, 3
 _SUM_DIGITS = 13
 """Further digits of a sum are rounding errors."""
 
@@ -38,11 +40,10 @@ def _obstacle_line(problem: Problem, obstacle: Obstacle) -> str:
     return _target_line(problem, obstacle) if isinstance(obstacle, HighTarget) else _rule_line(obstacle)
 
 
-def hours_named(problem: Problem, conditions: Ints) -> str:
-    """Such as "122 h: fog (80 h); haze (42 h)", with the longest few."""
+def hours_named(problem: Problem, hours: Floats) -> str:
+    """Such as "122 h: fog (80 h); haze (42 h)", with the longest few, from the hours of each condition."""
     assert problem.climate is not None
-    hours, name = problem.climate.hours, problem.climate.name
-    conditions = conditions[hours[conditions] > 0]
+    conditions, name = np.flatnonzero(hours), problem.climate.name
     longest = conditions[np.argsort(-hours[conditions], kind="stable")][:_CONDITIONS_SHOWN].tolist()
     parts = [f"{name(each)} ({figure(hours[each])} h)" for each in longest]
     if more := len(conditions) - len(longest):
@@ -61,8 +62,35 @@ def target_missed(problem: Problem, demand: int, means: str, best: BestAlone) ->
     return (
         f"needs {figure(problem.network.min_rate[demand])} {problem.demand_units} with an availability of "
         f"{figure(problem.model.targets.of_demand[demand], 9)}; {means} would give {share_reached(best.share)}. "
-        f"It would be out for {hours_named(problem, best.defeated_in)}."
+        f"It would be out for {hours_named(problem, best.hours_out)}.{_store_alone(best.store_needed)}"
     )
+
+
+def store_size(hours: float) -> str:
+    """A store that is enough, rounded up so that it can be asked for."""
+    return _outwards(hours, 1, _STORE_DIGITS)
+
+
+def _store_alone(hours: float) -> str:
+    if math.isnan(hours):
+        return ""
+    return (
+        " No store would make up for that."
+        if math.isinf(hours)
+        else f" Alone, it would need a store of {store_size(hours)} h."
+    )
+
+
+def store_line(problem: Problem, advice: StoreAdvice) -> str:
+    """What a store would do for a target that cannot be kept."""
+    network = problem.network
+    whom = ""
+    if advice.demands < network.user_count:
+        whom = f" for {advice.demands:,} of the {counted(network.user_count, network.user_noun)}"
+    if math.isinf(advice.hours):
+        return f"No store, however large, would keep the target{whom}."
+    size = store_size(advice.hours)
+    return f"A store of {size} h would keep the target{whom}: add --set strategy.store_hours={size.replace(',', '')}."
 
 
 def _target_line(problem: Problem, obstacle: HighTarget) -> str:
@@ -70,6 +98,8 @@ def _target_line(problem: Problem, obstacle: HighTarget) -> str:
     users = problem.network.user_ids[np.argsort(service.of_user, kind="stable")]
     hit = listed(users[: np.count_nonzero(service.of_user < 1)].tolist())
     assert problem.model.targets is not None
+    climate = problem.model.targets.climate
+    hours_out = group_sum(climate.record.condition, service.hours_out, len(climate))
     lowered = (
         f"it to {most}"
         if (problem.model.targets.of_demand > obstacle.most).all()
@@ -78,7 +108,7 @@ def _target_line(problem: Problem, obstacle: HighTarget) -> str:
     return (
         f"strategy.availability stands in the way: no plan keeps every {problem.network.user_noun}'s target. "
         f"It would do to lower {lowered}{', the most that they can have' * obstacle.highest}. Such a plan cannot "
-        f"meet all of {hit} for {hours_named(problem, np.flatnonzero(service.users_out))}."
+        f"meet all of {hit} for {hours_named(problem, hours_out)}."
     )
 
 

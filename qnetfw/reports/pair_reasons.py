@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnetfw.analysis.availability import best_alone
+from qnetfw.analysis.alone import best_alone
 from qnetfw.analysis.crowding import Crowding, find_crowding
 from qnetfw.errors import apart, counted, figure, listed
 from qnetfw.model.arrays import Bools, Ints, Texts, group_max
@@ -25,7 +25,7 @@ def hopeless_reasons(problem: Problem) -> Texts:
         own = [faults[end] for end in (wiring.pairs.a[pair], wiring.pairs.b[pair]) if end in faults]
         routes = np.arange(first[pair], first[pair + 1])
         reasons[pair] = f"has no route: {' '.join(own)}" if own else _route_fault(problem, wiring, pair, routes)
-    for pair, best in best_alone(problem, by_weather).items() if by_weather.any() else ():
+    for pair, best in best_alone(problem.model, by_weather).items() if by_weather.any() else ():
         reasons[pair] = target_missed(problem, pair, _best_routes(wiring, best.links), best)
     return reasons
 

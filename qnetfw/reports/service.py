@@ -10,6 +10,7 @@ import xarray as xr
 from qnetfw.model.arrays import Floats, Ints, group_sum
 from qnetfw.reports import text
 from qnetfw.reports.demands import demands_of
+from qnetfw.reports.store import store_rows
 from qnetfw.reports.text import label, number, percent
 from qnetfw.results.layout import demand_noun
 
@@ -43,15 +44,23 @@ def service_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     """For the table of totals."""
     if not has_service(result):
         return []
-    hours, out = result["duration"].values, result["users_out"].values > 0
+    hours, out = result["duration"].values, _hours_out(result)
     noun = "hours" if _has_hours(result) else "rows"
     share = percent(result["availability"].item(), digits=2)
-    words = f"{share}: out for {number(hours[out].sum())} of {number(hours.sum())} {noun}"
+    words = f"{share}: out for {number(out.sum())} of {number(hours.sum())} {noun}"
     demands = demands_of(result)
     if demands.target is not None and len(targets := np.unique(demands.target[demands.served])):
         span = " to ".join(dict.fromkeys(f"{100 * each:.9g}%" for each in targets[[0, -1]]))
         words += f"; {'the target is' if len(targets) == 1 else 'the targets are'} {span}"
-    return [("Availability", words)]
+    longest = result["longest_outage_hours"].item() if "longest_outage_hours" in result else 0
+    return [("Availability", words), *[("Longest outage", f"{number(longest)} h")] * (longest > 0), *store_rows(result)]
+
+
+def _hours_out(result: xr.Dataset) -> Floats:
+    """Of each row. With a store, that can be a part of it."""
+    if "hours_short" in result and result["hours_short"].dims == ("condition",):
+        return result["hours_short"].values
+    return np.asarray(result["duration"].values * (result["users_out"].values > 0))
 
 
 def _has_hours(result: xr.Dataset) -> bool:
@@ -89,7 +98,7 @@ def downtimes(result: xr.Dataset) -> list[Downtime]:
     if not has_service(result):
         return []
     labels, hours = result["condition"].values, result["duration"].values
-    out = hours * (result["users_out"].values > 0)
+    out = _hours_out(result)
 
     def summed(name: str, title: str, group: Ints, names: list[str]) -> Downtime:
         return Downtime(name, title, names, group_sum(group, out, len(names)), group_sum(group, hours, len(names)))

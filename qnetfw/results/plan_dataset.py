@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from qnetfw import limits
+from qnetfw.analysis.availability import service_totals
 from qnetfw.analysis.findings import Findings
 from qnetfw.analysis.outages import outage_totals
 from qnetfw.analysis.site_values import position_values, station_values, user_values
@@ -19,6 +20,7 @@ from qnetfw.model.network import LinkQuality
 from qnetfw.model.sight import Sight
 from qnetfw.pipeline.outcome import Outcome, channel_notes
 from qnetfw.preflight import Single
+from qnetfw.results.condition_dataset import CONDITION_COORDINATES, condition_variables
 from qnetfw.results.layout import VARIABLES, attributes, variable
 from qnetfw.results.pair_dataset import COORDINATES, pair_variables
 from qnetfw.spec.models import components
@@ -83,7 +85,9 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     if problem.demand_unit is not None:
         worth = goal_in(single.spec.strategy.demand_in, quality).worth
         columns["link"]["delivered_supply"] = columns["link"]["delivered_rate"] * worth
-    columns[()]["availability"] = math.nan if findings.service is None else findings.service.share
+    columns[()] |= service_totals(findings.service)
+    if problem.store_hours is None:
+        del columns[()]["store_needed_hours"]
     columns[()] |= {name: float(columns[()][name]) for name in ("served_users", "served_pairs")}
     columns[()] |= outage_totals(findings.outages)
     if findings.outages is not None:
@@ -99,13 +103,12 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     of_pairs = pair_variables(outcome, findings.service, texts.pair_reasons)
     coords |= {name: of_pairs.pop(name) for name in COORDINATES if name in of_pairs}
     notes = [*single.notes, *outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
+    of_conditions: dict[str, xr.Variable] = {}
     if single.conditions is not None and findings.service is not None:
         rows = single.conditions
-        notes += rows.notes_on(findings.service.users_out[rows.setting_of] == 0)
-        columns["condition"] = {"users_out": findings.service.users_out[rows.setting_of]}
-        coords["condition"] = variable("condition", "condition", rows.labels)
-        coords["condition"].attrs |= rows.attrs
-        coords["duration"] = variable("duration", "condition", rows.hours)
+        notes += rows.notes_on(findings.service.users_out == 0)
+        of_conditions = condition_variables(rows, findings.service, taken=quality.details)
+        coords |= {name: of_conditions.pop(name) for name in CONDITION_COORDINATES if name in of_conditions}
     if len(plan.trace):
         columns["iteration"] = {"objective_trace": np.array(plan.trace, float)}
         coords["iteration"] = variable("iteration", "iteration", np.arange(len(plan.trace)))
@@ -117,6 +120,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         {name: variable(name, dim, values, units.get(name)) for dim in columns for name, values in columns[dim].items()}
         | _details(quality, bool(of_pairs))
         | of_pairs
+        | of_conditions
         | column_variables(network),
         coords,
         attributes(spec_text(single.spec, single.files), components(single.spec), notes)

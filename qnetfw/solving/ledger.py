@@ -8,12 +8,11 @@ import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any, cast
 
 from qnetfw.checks.plans import constraint_faults
 from qnetfw.model.arrays import Bools
-from qnetfw.model.conditions import Failure
+from qnetfw.model.conditions import Failure, Shortage
 from qnetfw.model.forms import COUNT, LEVEL, TOTAL, Form, objectives_of
 from qnetfw.model.model import Model
 from qnetfw.model.parts import Part
@@ -69,7 +68,7 @@ class Ledger:
     def __init__(self, model: Model, gap: float, on_better: Callable[[Candidate], object] | None = None) -> None:
         self.model, self.gap, self.objectives = model, gap, objectives_of(model)
         self.notes: list[str] = []
-        self.failures: dict[str, Failure] = {}
+        self.failures: dict[str, Failure | Shortage] = {}
         """By name, the conditions in which some proposed plan failed."""
         self.bounds_disproved = 0
         self._on_better = on_better
@@ -119,10 +118,9 @@ class Ledger:
         too_few = not self.model.drop_users and self.bound(COUNT) < len(self.model.demands)
         return too_few or any(-math.inf in bounds for bounds in self._bounds.values())
 
-    def record_failure(self, failure: Failure) -> None:
-        """Join a condition's demands to those that have failed in it before."""
-        known = self.failures.get(failure.condition.name, failure)
-        self.failures[failure.condition.name] = Failure(failure.condition, np.union1d(known.demands, failure.demands))
+    def record_failure(self, failure: Failure | Shortage) -> None:
+        """Join a failure to the earlier ones of its name."""
+        self.failures[failure.name] = failure.joined(cast(Any, self.failures.get(failure.name, failure)))
 
     def offer(self, candidate: Candidate | None) -> bool:
         """Keep a candidate if it passes the plan check and beats the incumbent. Returns whether it passed."""

@@ -78,7 +78,7 @@ def _money(search: Search) -> Budget:
 def _sitings(search: Search, demands: Bools, weather: Condition) -> list[Siting]:
     """For normal running and, under targets, the weather. That comes first, unless users need second links."""
     normal = Siting.of(search.model, search.model.normal, demands, _money(search))
-    if search.model.targets is None:
+    if weather is search.model.normal:
         return [normal]
     in_weather = Siting.of(search.model, weather, demands, _money(search))
     return [in_weather, normal] if normal.load else [normal, in_weather]
@@ -114,7 +114,7 @@ def price_stations(search: Search) -> Stations:
         if ledger.bound(COUNT) == count or ledger.settled(COUNT):
             break
     searched = _sufficient(search, search.model.servable, standby_load=1.0)
-    exact = searched if len(sitings) == 1 and sitings[0].load else Covers(*sitings)
+    exact = searched if search.model.targets is None and sitings[0].load else Covers(*sitings)
     built = prices.built > _USUALLY
     if search.objective is COST and ledger.incumbent is not None and ledger.open_gap(COST) < _NEAR_GAP:
         built = search.model.assets.built(ledger.incumbent.associated)

@@ -26,6 +26,8 @@ def with_inherited(data: dict[str, Any], files: Files) -> dict[str, Any]:
         raise SpecError(f"topology.inherit: {topology['file']} does not hold its spec. Solve that again.")
     channel = _channel(stored["channel"], data.get("channel"))
     inherited = {"channel": channel, "strategy": _strategy(stored["strategy"])}
+    if not (isinstance(conditions := data.get("conditions"), dict) and "label" in conditions):
+        inherited["strategy"].pop("store_hours", None)  # Without a record of times it has nothing to bridge.
     return data | {part: _merged(table, data.get(part, {})) for part, table in inherited.items()}
 
 

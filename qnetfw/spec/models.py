@@ -105,6 +105,8 @@ class Strategy(Options):
     """Keeps every served user supplied through any one outage."""
     availability: Availability | None = None
     """The share of the `conditions`' time for which the demands must be met. Without it, they are only reported on."""
+    store_hours: Annotated[float, Field(ge=0, le=1e12)] | None = None
+    """Every served demand has a [store](availability.md#stores) for so many hours of its key, to bridge bad weather."""
     existing: str | None = None
     """Path of an earlier plan's result. Its stations and links are kept by their ids, and cost nothing."""
     rules: Annotated[dict[str, Annotated[SerializeAsAny[Rule], _component("rule")]], BeforeValidator(_named_kinds)] = (
@@ -135,6 +137,8 @@ class Strategy(Options):
             needs.add("demand_in")
         if self.availability is not None:
             needs.add("availability")
+        if self.availability is not None and self.store_hours is not None:
+            needs.add("store_hours")
         if self.relay is not None:
             needs.add("pairs")
         return frozenset(needs)

@@ -30,6 +30,7 @@ def fingerprint(grid: Grid, files: Files) -> str:
         [grid.snapshots, grid.keep, str(RECORD), files.hashes(), registry.versions(grid.components())],
         grid.conditions
         and [grid.conditions.settings, grid.conditions.setting_of.tolist(), grid.conditions.hours.tolist()],
+        grid.conditions and grid.conditions.order is not None and grid.conditions.order.tolist(),
     ]
     digest = hashlib.sha256(json.dumps(facts, default=str).encode() + grid.points.tobytes())
     for component in dict.fromkeys(map(type, grid.components())):

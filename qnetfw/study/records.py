@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.analysis.availability import Service
+from qnetfw.analysis.availability import Service, service_totals
 from qnetfw.analysis.outages import OutageReport, outage_totals
 from qnetfw.model.arrays import Ints
 from qnetfw.pipeline.outcome import Outcome
@@ -20,6 +20,8 @@ _YIELDING = (
     "total_supply",
     "availability",
     "served_pairs",
+    "longest_outage_hours",
+    "store_needed_hours",
 )
 """An axis may have one of these names, and the variable is then `plan_cost`, and so on."""
 NUMBERS = (
@@ -52,9 +54,8 @@ def failed_records(count: int) -> Records:
 def record(outcome: Outcome, outages: OutageReport | None, service: Service | None) -> tuple[float, ...]:
     """One entry of `RECORD`."""
     trace = outcome.plan.trace
-    numbers = outcome.totals() | outage_totals(outages)
+    numbers = outcome.totals() | outage_totals(outages) | service_totals(service)
     numbers["iterations"] = float(np.argmax(trace)) if len(trace) else np.nan
-    numbers["availability"] = np.nan if service is None else service.share
     return STATUSES.index(outcome.plan.status), bool(outcome.served.all()), *(numbers[name] for name in NUMBERS)
 
 

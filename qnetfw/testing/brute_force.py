@@ -15,8 +15,9 @@ from qnetfw.engines.highs import column_values, new_highs, run_lp
 from qnetfw.engines.milp import Milp
 from qnetfw.model.arrays import Floats
 from qnetfw.model.problem import Problem
+from qnetfw.model.record import Record
 
-_SURELY_BROKEN = 1e-9
+_SURELY_BROKEN, _ANY_FACTOR = 1e-9, 1e9
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -85,20 +86,36 @@ def _keeps_targets(problem: Problem, users: list[int], links: list[int]) -> bool
     """Whether each tier's users are met together for long enough, with an LP for every condition."""
     network, climate = problem.network, problem.climate
     station = network.link_station[links]
+    at_station = station == np.arange(network.station_count)[:, None]
     for tier in problem.tiers:
         assert climate is not None
         own = np.array([user for user in users if tier.demands[user] and network.min_rate[user]], np.intp)
         of_user = (network.link_user[links] == own[:, None]) * network.capacity[station] / network.min_rate[own, None]
-        hours_met = 0.0
-        for condition, hours in enumerate(climate.hours):
-            rows = np.r_[
-                station == np.arange(network.station_count)[:, None], -of_user * climate.yields(condition)[links]
-            ]
-            sides = np.r_[np.ones(network.station_count), -np.ones(len(own))]
-            hours_met += hours * (_maximise(np.zeros(len(links)), rows, sides) is not None)
-        if hours_met < tier.target * climate.hours.sum() * (1 - _SURELY_BROKEN):
+        factors = np.array([_factor(at_station, of_user * climate.yields(each)[links]) for each in range(len(climate))])
+        if problem.store_hours is None:
+            hours_out = climate.hours[factors < 1 - _SURELY_BROKEN].sum()
+        else:
+            hours_out = _time_short(climate.record.in_time, factors, problem.store_hours)
+        if hours_out > (1 - tier.target + _SURELY_BROKEN) * climate.hours.sum():
             return False
     return True
+
+
+def _factor(at_station: Floats, covers: Floats) -> float:
+    """The largest multiple of the users' demands that shares of these links can give together."""
+    if not len(covers):
+        return _ANY_FACTOR
+    return _fairest(covers, at_station, np.ones(len(at_station)))[1] if covers.any(axis=1).all() else 0.0
+
+
+def _time_short(rows: Record, factors: Floats, size: float) -> float:
+    """In the second of two walks through the record."""
+    changes = ((factors[rows.condition] - 1) * rows.hours).tolist()
+    level, short = size if sum(changes) >= 0 else 0.0, []
+    for change in 2 * changes:
+        short.append(max(-level - change, 0))
+        level = min(max(level + change, 0), size)
+    return sum(short[len(changes) :])
 
 
 def _best(problem: Problem, users: list[int], links: list[int]) -> tuple[float, float] | None:

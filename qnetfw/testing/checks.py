@@ -27,12 +27,12 @@ from qnetfw.pipeline.outcome import Outcome, solve_problem
 from qnetfw.pipeline.pairing import join
 from qnetfw.pipeline.posing import apply_rule, define_goal, limit_links
 from qnetfw.testing.brute_force import Optimum, brute_force
-from qnetfw.testing.sample_designs import random_contract, random_design
+from qnetfw.testing.sample_designs import random_contract, random_design, random_store
 from qnetfw.testing.samples import line_network, solver_problems, table_problem, with_form
 
 _DISTANCES_M = (0, 1e-3, 1, 10, 50, 150, 200, 300, 550, 1e3, 1e4, 1e5)
 _SLACK = 5e-6
-_DESIGNS = {random_design: 24, random_contract: 8}
+_DESIGNS = {random_design: 24, random_contract: 8, random_store: 4}
 _WEIGHTED_PROBLEMS = 10
 _RATE_FORMS: tuple[FormName, ...] = ("sum", "max-min", "log-sum", "concave")
 _VARIANTS: list[tuple[FormName, Feature | None]] = list(product(_RATE_FORMS, (None, "drop-users", "weights")))
@@ -138,6 +138,7 @@ def check_solver(solver: Solver) -> None:
 def _features(problem: Problem) -> set[str]:
     present: dict[str, object] = {"drop-users": problem.drop_users, "rules": problem.rules, "survive": problem.survive}
     present |= {"demand_in": problem.demand_unit, "availability": problem.tiers}
+    present["store_hours"] = problem.tiers and problem.store_hours is not None
     return {problem.form, *(feature for feature, given in present.items() if given)}
 
 

@@ -1,4 +1,4 @@
-"""Small designs that combine rules of every sort with `survive`, targets, the objectives and `drop-users`."""
+"""Small designs that combine rules of every sort with `survive`, targets, stores, the objectives and `drop-users`."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.model.conditions import Survival
 from qnetfw.model.problem import Costs, DemandUnit, FormName, Problem
+from qnetfw.model.record import Record
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.testing.samples import table_problem, with_form
 
@@ -50,6 +51,25 @@ def random_contract(seed: int, stations: int = 3, users: int = 3) -> Problem:
     climate = Climate(np.array([80.0, 2, 3, 5, 10]), links, yields.__getitem__, "condition {}".format)
     targets = rng.choice([0, 0.85, 0.9, 0.95, 1], users if rng.random() < 0.5 else 1) * np.ones(users)
     return replace(problem, climate=climate, tiers=tiers_of(climate, targets))
+
+
+def random_store(seed: int, stations: int = 3, users: int = 3) -> Problem:
+    """A design with one target, and a store for a record in which those conditions come in spells."""
+    problem, rng = random_contract(seed, stations, users), np.random.default_rng([seed, 2])
+    assert problem.climate is not None
+    condition = rng.permutation(
+        np.r_[np.arange(len(problem.climate)), 0, 0, rng.integers(len(problem.climate), size=4)]
+    )
+    record = Record(condition, rng.choice([0.5, 1, 3, 6], len(condition)), np.arange(len(condition)))
+    hours, links = np.bincount(condition, record.hours), problem.network.link_count
+    climate = Climate(hours, links, problem.climate.yields, problem.climate.name, record)
+    return replace(
+        problem,
+        demand_unit=problem.demand_unit or DemandUnit(np.ones(links), "bit/s"),
+        climate=climate,
+        tiers=tiers_of(climate, np.full(users, rng.choice([0.85, 0.95, 1]))),
+        store_hours=float(rng.choice([0, 1, 4, 1000])),
+    )
 
 
 def _rules(problem: Problem, rng: np.random.Generator) -> dict[str, Rows]:

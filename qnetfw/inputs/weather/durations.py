@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qnetfw.inputs.weather.times import Times
-from qnetfw.model.arrays import Floats
+from qnetfw.model.arrays import Floats, Ints
 
 HOUR = np.timedelta64(1, "h")
 _ROUTINE_H = 1.0
@@ -29,6 +29,8 @@ class Durations:
     hours: Floats
     usual_step: float
     unknown: float
+    order: Ints
+    """The rows in the order of time."""
 
 
 def durations(times: Times, left_out: Times | None = None) -> Durations:
@@ -45,7 +47,7 @@ def durations(times: Times, left_out: Times | None = None) -> Durations:
     report = reports.searchsorted(times)
     hours = lasting[report] / np.bincount(report)[report]
     span = (reports[report.max()] - reports[report.min()]) / HOUR + lasting[report.max()]
-    return Durations(hours, usual, max(0.0, round(float(span - hours.sum()), 6)))
+    return Durations(hours, usual, max(0.0, round(float(span - hours.sum()), 6)), np.argsort(times, kind="stable"))
 
 
 def as_one_year(times: Times) -> Times | None:

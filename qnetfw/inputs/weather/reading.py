@@ -77,6 +77,7 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
         (*table.notes, *labels.notes, *_notes(axis, archive, table, labels)),
         None if labels.durations is None else labels.durations.hours,
         tuple(each.notes for each in sensor),
+        None if labels.durations is None else labels.durations.order,
     )
 
 

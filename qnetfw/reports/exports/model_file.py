@@ -12,13 +12,14 @@ from qnetfw.checks.plans import allowed_gap
 from qnetfw.engines.deadline import Deadline, OutOfTime
 from qnetfw.engines.highs import highs_engine
 from qnetfw.errors import SpecError
-from qnetfw.model.conditions import Failure
+from qnetfw.model.conditions import Failure, Shortage
 from qnetfw.model.forms import COST, COUNT, LEVEL, SUM, Concave
 from qnetfw.model.problem import Problem
+from qnetfw.model.stores import StoredTarget
 from qnetfw.reports.exports.model_names import block_names
 from qnetfw.reports.exports.model_text import NamedModel, write_model_text
 from qnetfw.solving.ledger import Ledger
-from qnetfw.solving.milp.formulation import Formulation
+from qnetfw.solving.milp.formulation import MOST_STORE_COLUMNS, Formulation
 from qnetfw.solving.milp.program import Stage
 from qnetfw.solving.milp.proving import Prover, first_stage
 from qnetfw.solving.milp.rates import offer_best_rates
@@ -55,16 +56,20 @@ def _every_outage(problem: Problem) -> tuple[Failure, ...]:
     return tuple(Failure(problem.model.outages[outage], everyone) for outage in outages.tolist())
 
 
-def _deciding_weather(problem: Problem) -> list[Failure]:
-    """For each target, the conditions that it could give up, and the worst that it cannot."""
+def _deciding_weather(problem: Problem) -> list[Failure | Shortage]:
+    """For each target, the conditions that it could give up, and the worst that it cannot. A store needs all."""
     if (targets := problem.model.targets) is None:
         return []
-    copies = sum(len(chain) for tier in targets.tiers for chain in tier.chains)
-    if (size := copies * len(problem.usable_links)) > limits.MAX_OUTAGE_COLUMNS:
+    copies, most = sum(len(chain) for tier in targets.tiers for chain in tier.chains), limits.MAX_OUTAGE_COLUMNS
+    if isinstance(targets, StoredTarget):
+        copies, most = len(targets.climate), MOST_STORE_COLUMNS
+    if (size := copies * len(problem.model.eligible)) > most:
         raise SpecError(
             f"strategy.availability: a copy of the rates for each of {copies:,} conditions makes {size:,} columns; the "
-            f"limit for an exported model is {limits.MAX_OUTAGE_COLUMNS:,}. Export fewer links or conditions."
+            f"limit for an exported model is {most:,}. Export fewer links or conditions."
         )
+    if isinstance(targets, StoredTarget):
+        return [Shortage(np.arange(copies))]
     return [
         Failure(targets.weather(number, chain, place), np.flatnonzero(tier.demands))
         for number, tier in enumerate(targets.tiers)

@@ -10,6 +10,7 @@ import numpy as np
 from qnetfw.model.arrays import Ints
 from qnetfw.model.conditions import Outage
 from qnetfw.model.problem import Problem
+from qnetfw.model.stores import Refill
 from qnetfw.model.targets import Ceiling, Weather
 from qnetfw.solving.milp.rule_rows import CARRY_BLOCK, RULE_BLOCK
 
@@ -17,7 +18,7 @@ _LINK_BLOCKS = ("associated", "needs_station")
 _ROUTE_BLOCKS = ("share", "carried", "needs_association", "needs_service", "covering_", "standby_")
 _USER_BLOCKS = ("link_limit", "user_")
 _STATION_BLOCKS = ("capacity", "built", "station_in_use")
-_SINGLE_BLOCKS = ("lowest", "served_count", "given_up", "after_worse", "hours_given_up")
+_SINGLE_BLOCKS = ("lowest", "served_count", "given_up", "after_worse", "hours_given_up", "factor", "hours_short")
 _LONGEST_NAME = 90
 """CBC takes 100 characters, and a repeated name gets a number."""
 
@@ -50,6 +51,11 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
         if block.startswith((Weather.PREFIX, Ceiling.PREFIX)):
             kind, which, job = block.split(":")
             return [f"{kind}({_weather_name(problem, which)})_{name}" for name in labelled(job, of)]
+        if block.startswith(Refill.PREFIX) and problem.climate is not None:
+            condition, job = block.removeprefix(Refill.PREFIX).split(":")
+            return [f"weather({_plain(problem.climate.name(int(condition)))})_{name}" for name in labelled(job, of)]
+        if block in ("store_level", "store_short", "store_moves"):
+            return [f"{block}({row + 1})" for row in of.tolist()]
         if block.startswith(_LINK_BLOCKS):
             return [f"{block}({ends})" for ends in link_names(of)]
         if block.startswith(_ROUTE_BLOCKS):

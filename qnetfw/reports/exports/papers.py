@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 from qnetfw.channels.photon import Photon
-from qnetfw.inputs.rate_units import RateUnit, goal_in, unit_symbol
+from qnetfw.inputs.rate_units import Bbm92, RateUnit, goal_in, unit_symbol
 from qnetfw.inputs.stored import stored_columns
-from qnetfw.model.arrays import Floats, group_sum
+from qnetfw.model.arrays import Floats, group_sum, ratio
 from qnetfw.model.network import LinkQuality
 from qnetfw.reports.design_summary import DEFAULT_COSTS, standby_links
 from qnetfw.reports.exports.pointing import pointing
@@ -67,7 +67,7 @@ def budgets(result: xr.Dataset) -> pd.DataFrame:
     """A row for each link in use."""
     used = result.isel(link=result["associated"].values)
     quality = LinkQuality(success_probability=used["success_probability"].values, fidelity=used["fidelity"].values)
-    unit = TypeAdapter[RateUnit](RateUnit).validate_python(stored_strategy(result).get("demand_in", "pairs"))
+    unit = _unit(stored_strategy(result).get("demand_in"))
     stored = {
         "fade_margin_db": "fade_margin_db",
         "clearance_m": "clearance",
@@ -82,6 +82,7 @@ def budgets(result: xr.Dataset) -> pd.DataFrame:
             "qber": used["qber"].values if "qber" in used else _ERROR_PER_INFIDELITY * (1 - quality.fidelity),
             "fidelity": quality.fidelity,
             **(_carried_for_pairs(used, unit) if has_pairs(result) else _delivered(used, quality, unit)),
+            **_block_times(used),
             **{column: used[name].values for column, name in stored.items() if name in used},
             **pointing(used),
         }
@@ -99,20 +100,50 @@ def _delivered(used: xr.Dataset, quality: LinkQuality, unit: RateUnit) -> dict[s
     }
 
 
-def _carried_for_pairs(used: xr.Dataset, unit: RateUnit) -> dict[str, Floats]:
-    """What the routes over each link supply from end to end. That is not what the link would give its station."""
-    carried: dict[tuple[str, str], float] = defaultdict(float)
+def _routes_over(used: xr.Dataset) -> list[list[int]]:
+    """For each link, the routes that start or end with it."""
+    routes: dict[tuple[str, str], list[int]] = defaultdict(list)
     if "route" in used.dims:
         ends = dict(zip(used["pair"].values, np.c_[used["pair_a"], used["pair_b"]], strict=True))
-        for pair, hops, rate in zip(
-            *(used[f"route_{name}"].values for name in ("pair", "stations", "rate")), strict=True
+        for route, (pair, hops) in enumerate(
+            zip(used["route_pair"].values, used["route_stations"].values, strict=True)
         ):
-            carried[hops[0], ends[pair][0]] += rate
-            carried[hops[hops != ""][-1], ends[pair][1]] += rate
-    links = zip(used["link_station"].values, used["link_user"].values, strict=True)
-    return {
-        "key_bit_per_s" if unit_symbol(unit) == "bit/s" else "pairs_per_s": np.array([carried[each] for each in links])
-    }
+            routes[hops[0], ends[pair][0]].append(route)
+            routes[hops[hops != ""][-1], ends[pair][1]].append(route)
+    return [routes[each] for each in zip(used["link_station"].values, used["link_user"].values, strict=True)]
+
+
+def _carried_for_pairs(used: xr.Dataset, unit: RateUnit) -> dict[str, Floats]:
+    """What the routes over each link supply from end to end. That is not what the link would give its station."""
+    rates = used["route_rate"].values if "route" in used.dims else np.empty(0)
+    name = "key_bit_per_s" if unit_symbol(unit) == "bit/s" else "pairs_per_s"
+    return {name: np.array([rates[routes].sum() for routes in _routes_over(used)])}
+
+
+def _block_times(used: xr.Dataset) -> dict[str, Floats]:
+    """With finite keys, how long each link takes to fill a block at the plan's rates. A standby has no such time.
+
+    Where two users make key with each other and not with a station, it is that of the link's slowest route.
+    """
+    strategy = stored_strategy(used)
+    demand_in, worth = (_unit(each) for each in (strategy.get("demand_in"), strategy["objective"].get("worth")))
+    finite = (unit for unit in (demand_in, worth) if isinstance(unit, Bbm92) and unit.block_bits)
+    if (unit := next(finite, None)) is None:
+        return {}
+    pairs = used["delivered_rate"].values
+    if "route_fidelity" in used:
+        quality = LinkQuality(success_probability=np.ones(used.sizes["route"]), fidelity=used["route_fidelity"].values)
+        of_route = ratio(used["route_rate"].values, goal_in(demand_in, quality).worth)
+        pairs = np.array([min(filter(None, of_route[routes]), default=0) for routes in _routes_over(used)])
+    return {"block_time_s": np.divide(unit.block_bits or 0, unit.sifting * np.where(pairs > 0, pairs, np.nan))}
+
+
+def _unit(stored: Any) -> RateUnit:
+    """A plugin's objective may mean something else by its `worth`."""
+    try:
+        return TypeAdapter[RateUnit](RateUnit).validate_python(stored)
+    except ValidationError:
+        return "pairs"
 
 
 def _losses(used: xr.Dataset) -> dict[str, Any]:

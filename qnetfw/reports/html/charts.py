@@ -12,6 +12,7 @@ from qnetfw.reports.colours import COLOURS, RED
 from qnetfw.reports.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.html.parts import Chart, chart, plain
 from qnetfw.reports.service import Downtime
+from qnetfw.reports.store import StoreCurves
 from qnetfw.reports.text import number, percent, short_labels
 from qnetfw.reports.timeline import Timeline
 
@@ -93,6 +94,27 @@ def downtime_chart(downtime: Downtime, heading: str) -> Chart:
     figure.update_layout(xaxis={"title": plain(downtime.title), "automargin": True}, height=_BAR_HEIGHT)
     figure.update_layout(yaxis={"title": heading.lower(), "rangemode": "nonnegative"})
     return chart(downtime.name, figure)
+
+
+def store_level_chart(store: StoreCurves) -> Chart:
+    """The level through the record."""
+    figure = go.Figure(go.Scatter(x=store.times, y=store.level, mode="lines", **_style(0, "level")))
+    figure.update_layout(xaxis={"title": plain(f"time ({store.zone})")}, height=_BAR_HEIGHT)
+    figure.update_layout(yaxis={"title": "hours of key", "rangemode": "tozero"})
+    return chart("Level", figure)
+
+
+def store_sizes_chart(store: StoreCurves) -> Chart:
+    """The same plan's availability with stores of other sizes, and the target."""
+    sizes = [f"{number(size, 3)} h" for size in store.sizes]
+    places, style = np.arange(len(sizes)), _style(0, "availability")
+    figure = go.Figure(go.Scatter(x=places, y=store.availability, mode="lines+markers", **style))
+    if store.target is not None:
+        figure.add_scatter(x=places[[0, -1]], y=[store.target] * 2, mode="lines", **_style(1, "target"))
+    _name_ticks(figure, places, np.array(sizes, object))
+    figure.update_layout(xaxis={"title": "store", "zeroline": False}, height=_BAR_HEIGHT)
+    figure.update_layout(yaxis={"title": "availability", "tickformat": ".2%", "hoverformat": ".3%"})
+    return chart("Sizes", figure)
 
 
 def _name_ticks(figure: go.Figure, places: np.ndarray, labels: np.ndarray) -> None:

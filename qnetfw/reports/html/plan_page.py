@@ -12,13 +12,14 @@ from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.demands import demands_of
 from qnetfw.reports.design_summary import is_cheapest, is_siting, standby_links
 from qnetfw.reports.exports.tables import table
-from qnetfw.reports.html.charts import downtime_chart
+from qnetfw.reports.html.charts import downtime_chart, store_level_chart, store_sizes_chart
 from qnetfw.reports.html.map_chart import map_chart
 from qnetfw.reports.html.pair_routes import pair_routes
 from qnetfw.reports.html.parts import Column, Link, Outage, Page, Panel, Table, column, plain
 from qnetfw.reports.plan_map import map_title, plan_map, site_groups
 from qnetfw.reports.plan_summary import totals, why_no_plan
 from qnetfw.reports.service import demands_hit, downtimes, has_service, time_out_heading
+from qnetfw.reports.store import store_curves
 from qnetfw.reports.surveying import CLOSE_M, buildings_to_survey
 from qnetfw.reports.text import number, percent, short
 from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units
@@ -29,13 +30,13 @@ _FORMS = dict.fromkeys(_POSITIONS, "exact") | dict.fromkeys(("need", "target", "
 _COPIES = {"supply": ["rate"], "value": ["supply", "rate"]}
 """A column that may only repeat the first of some others that is there."""
 _ONLY_IF_SET = ("runs_out", "competing", "unserved_reason")
-_UNITS_IN_NAMES = {"_bit_per_s": "bit/s", "_per_s": "1/s", "_m": "m", "_db": "dB", "_deg": "°"}
+_UNITS_IN_NAMES = {"_bit_per_s": "bit/s", "_per_s": "1/s", "_m": "m", "_db": "dB", "_s": "s", "_deg": "°"}
 _OWN_UNITS = {"latitude": "°", "longitude": "°", "price": "objective per pair/s"}
 _IDS_LISTED = 20
 _SITES = "station", "user"
 _RESTS_ON = (
-    "The availability is computed, not measured. It assumes one visibility for the whole network, mean rates and "
-    "endless keys, and no outdoor trial has tested it. Times are in UTC if the record has a zone."
+    "The availability is computed, not measured. It assumes one visibility for the whole network and mean rates, "
+    "and no outdoor trial has tested it. Times are in UTC if the record has a zone."
 )
 _NOT_ABOUT_COST = "Objective", "Total rate", "Lowest rate", "Jain's index", "Solver"
 
@@ -69,7 +70,11 @@ def plan_page(result: xr.Dataset) -> Page:
         headline=map_title(shown),
         figures=_figures(shown) if has_plan else [],
         sentences=[*[_RESTS_ON] * has_service(result), *unseen] if has_plan else why_no_plan(result),
-        panels=[Panel("map", "Map", [map_chart(used, where, groups)]), *_downtime_panels(result)],
+        panels=[
+            Panel("map", "Map", [map_chart(used, where, groups)]),
+            *_downtime_panels(result),
+            *_store_panels(result),
+        ],
         tables=[each for each in tables if each.columns and each.columns[0].values],
         points={site: _points(where.points(site), drawn[site]) for site in _SITES},
         ids={site: list(map(printable, result[site].values)) for site in _SITES},
@@ -163,6 +168,15 @@ def _downtime_panels(result: xr.Dataset) -> list[Panel]:
     ]
 
 
+def _store_panels(result: xr.Dataset) -> list[Panel]:
+    if (store := store_curves(result)) is None:
+        return []
+    return [
+        Panel("store-level", "Key in the store", [store_level_chart(store)]),
+        Panel("store-sizes", "Availability by the store's size", [store_sizes_chart(store)]),
+    ]
+
+
 def _columns(result: xr.Dataset, site: str, frame: pd.DataFrame) -> list[Column]:
     """Positions come last, and columns with nothing to say are left out."""
     names = [name for name in frame if frame[name].notna().any() and (name not in _ONLY_IF_SET or any(frame[name]))]
@@ -186,6 +200,7 @@ def _heading(result: xr.Dataset, site: str, name: str) -> str:
     for suffix, own in _UNITS_IN_NAMES.items():
         if name.endswith(suffix):
             name, units = name.removesuffix(suffix), own
+            break
     return name.replace("_", " ").capitalize().replace("Qber", "QBER") + ("" if units == "1" else f" ({units})")
 
 

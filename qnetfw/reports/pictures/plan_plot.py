@@ -1,8 +1,9 @@
-"""A plan's picture: the map, the stations' loads, the users' rates, its downtime and the convergence trace."""
+"""A plan's picture: the map, the stations' loads, the users' rates, its downtime, its store and its trace."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
@@ -12,6 +13,7 @@ from qnetfw.reports.demands import demands_of
 from qnetfw.reports.pictures.map_plot import draw_map
 from qnetfw.reports.plan_map import NAMED_UP_TO
 from qnetfw.reports.service import Downtime, downtimes, time_out_heading
+from qnetfw.reports.store import StoreCurves, store_curves
 from qnetfw.reports.text import short
 from qnetfw.results.layout import in_demand_units, rate_units
 
@@ -23,9 +25,10 @@ _LOG_FROM_RATIO = 30
 def draw_plan(result: xr.Dataset, figure: Figure) -> None:
     """Fill the figure."""
     result = in_demand_units(result)
-    periods = downtimes(result)
+    periods, store = downtimes(result), store_curves(result)
     panels = ["loads", "rates", *["trace"] * ("objective_trace" in result), *["downtime"] * bool(periods)]
-    axes = figure.subplot_mosaic([["map", panel] for panel in panels], width_ratios=(1.7, 1))
+    rows = [["map", panel] for panel in panels] + [["level", "sizes"]] * (store is not None)
+    axes = figure.subplot_mosaic(rows, width_ratios=(1.7, 1))
     draw_map(result, axes["map"])
     _draw_loads(result, axes["loads"])
     _draw_rates(result, axes["rates"])
@@ -33,6 +36,10 @@ def draw_plan(result: xr.Dataset, figure: Figure) -> None:
         _draw_trace(result, axes["trace"])
     if periods:
         _draw_downtime(periods[0], time_out_heading(result), axes["downtime"])
+    if store is not None:
+        figure.set_figheight(figure.get_figheight() * len(rows) / len(panels))
+        _draw_store_level(store, axes["level"])
+        _draw_store_sizes(store, axes["sizes"])
 
 
 def _ranked(result: xr.Dataset, site: str, by: Floats, axes: Axes) -> tuple[np.ndarray, bool]:
@@ -83,6 +90,24 @@ def _draw_downtime(downtime: Downtime, heading: str, axes: Axes) -> None:
     axes.bar(places, downtime.hours_out, color=RED)
     axes.set_xticks(places, [short(each, 14) for each in downtime.labels], rotation=90, fontsize="small")
     axes.set(title="Out of service", ylabel=heading.lower(), ylim=(0, None))
+
+
+def _draw_store_level(store: StoreCurves, axes: Axes) -> None:
+    axes.plot(store.times, store.level, color=BLUE, lw=1)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    axes.set(title="Key in the store", xlabel=f"time ({store.zone})", ylabel="hours", ylim=(0, 1.05 * store.size or 1))
+
+
+def _draw_store_sizes(store: StoreCurves, axes: Axes) -> None:
+    axes.plot(store.sizes, 100 * store.availability, "o-", color=BLUE, ms=3)
+    axes.axvline(store.size, color=GREY, lw=1, label="store")
+    if store.target is not None:
+        axes.axhline(100 * store.target, color=RED, lw=1, ls="--", label="target")
+    axes.set_xscale("symlog", linthresh=1, linscale=0.5)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(title="Availability by store", xlabel="store (hours)", ylabel="%", xlim=(0, None))
+    axes.legend(loc="lower right")
 
 
 def _draw_trace(result: xr.Dataset, axes: Axes) -> None:

@@ -37,7 +37,7 @@ class Room:
 
     def __init__(self, model: Model) -> None:
         routes = self._routes = model.routes
-        self._need, self._fibres = model.demands.need, routes.fibres
+        self._need, self._fibres = model.sufficient.need, routes.fibres
         self._fibre_capacity = np.empty(0) if routes.fibres is None else routes.fibres.backbone.capacity
         self._outage_share = 1.0 if model.survive is None else model.survive.share
         self._time = _station_time(model.normal)

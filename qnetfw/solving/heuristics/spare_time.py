@@ -12,7 +12,7 @@ from qnetfw.model.plan import Candidate
 
 def trimmed(model: Model, plan: Candidate) -> Candidate:
     """The plan with its rates cut down to the needs."""
-    need, supplied = model.demands.need, model.sufficient.supplies(plan)
+    need, supplied = model.sufficient.need, model.sufficient.supplies(plan)
     kept = np.where(supplied > 0, ratio(need, supplied), need > 0)
     return replace(plan, rate=plan.rate * np.minimum(kept, 1)[model.routes.demand])
 

@@ -8,20 +8,24 @@ import numpy as np
 from qnetfw.checks.sharing import Sharing
 from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, mask_of
 from qnetfw.model.climate import Tier
-from qnetfw.model.conditions import Condition, Failure, Outages
+from qnetfw.model.conditions import Condition, Failure, Outages, Shortage
 from qnetfw.model.model import Model
 from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.rows import NOBODY, Constraint
+from qnetfw.model.stores import StoredTarget
 from qnetfw.model.targets import Weather
 from qnetfw.solving.milp.program import NO_INDEX, SINGLE, ConditionRows, Program, Stage
 from qnetfw.solving.milp.rule_rows import Carries, Terms, add_rule_rows
 from qnetfw.solving.milp.shares import Shares
+from qnetfw.solving.milp.store_rows import add_store_levels
 
 _FIRST_TANGENTS = np.geomspace(1, 1e-3, 25)
 """As shares of a demand's reach."""
 _LARGEST_TANGENT, _STEEPEST_TANGENT = 1e5, 2e10
 """In a program's units, of a tangent at no value and over the reach. Beyond these, one is lost in rounding."""
 _PARTIAL_STANDBY = 2 / 3
+MOST_STORE_COLUMNS, _FEWEST_REFILLS = 200_000, 8
+"""If a copy of the rates for each of a store's conditions would take more columns, similar conditions share one."""
 
 
 class Formulation(Program):
@@ -56,7 +60,12 @@ class Formulation(Program):
             self._add_standby(model.outages)
         for condition in model.necessary:
             self._add_failure(Failure(condition, np.flatnonzero(condition.need)))
-        need_rows = {failure.condition: self._add_failure(failure).need for failure in stage.failures}
+        need_rows: dict[Condition, Ints] = {}
+        for failure in stage.failures:
+            if isinstance(failure, Failure):
+                need_rows[failure.condition] = self._add_failure(failure).need
+            elif isinstance(model.targets, StoredTarget):
+                self._add_store(model.targets, failure)
         for number, tier in enumerate(model.tiers):
             own = {each: rows for each, rows in need_rows.items() if isinstance(each, Weather) and each.tier == number}
             self._add_giving_up(tier, own)
@@ -248,13 +257,22 @@ class Formulation(Program):
         self.add(rows[self._demand], self._opened("standby", True), standby_weights(self.model, outages, self.routes))
         self.add(rows, self.served, -2)
 
-    def _add_failure(self, failure: Failure) -> ConditionRows:
+    def _add_failure(self, failure: Failure, lower: float = 0.0) -> ConditionRows:
         """A copy of some demands' rates, on the associated routes that supply something in the condition."""
         condition, demands = failure.condition, mask_of(failure.demands, len(self.served))
         routes = self.routes[demands[self.model.routes.demand[self.routes]] & (condition.covers(self.routes) > 0)]
         shares = Shares.up_to_need(self, condition, routes)
         self._add_carrying(condition, shares)
-        return self._add_condition(condition, shares, demands)
+        return self._add_condition(condition, shares, demands, lower)
+
+    def _add_store(self, target: StoredTarget, shortage: Shortage) -> None:
+        """Each condition of the dry spells has a column for the share of its need that all served demands get."""
+        most = max(MOST_STORE_COLUMNS // max(len(self.routes), 1), _FEWEST_REFILLS)
+        refills, refill_of = target.refills(shortage.conditions, most)
+        columns = np.concatenate([self.columns(f"{each.name}factor", SINGLE, 0, 1) for each in refills])
+        for refill, column in zip(refills, columns, strict=True):
+            self.add(self._add_failure(Failure(refill, np.flatnonzero(refill.need)), lower=-1).need, column, -1)
+        add_store_levels(self, target, refill_of, columns, np.array([each.factor for each in refills]))
 
     def _add_giving_up(self, tier: Tier, need_rows: dict[Weather, Ints]) -> None:
         """A condition's g waives its needs, and gives up its chain so far. The hours stay within the allowance."""

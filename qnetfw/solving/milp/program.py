@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from qnetfw.checks.traffic import add_flows
 from qnetfw.engines.milp import Milp, MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, Ints, distinct, mask_of, ratio
-from qnetfw.model.conditions import Condition, Failure
+from qnetfw.model.conditions import Condition, Failure, Shortage
 from qnetfw.model.forms import LEVEL, Form
 from qnetfw.model.model import Model
 from qnetfw.model.plan import Candidate
@@ -40,7 +40,7 @@ class Stage:
     """Each has a value for every demand, at which a tangent bounds its utility. 0 stands for none."""
     excluded: tuple[Candidate, ...] = ()
     """Associations that the rate LP has dealt with."""
-    failures: tuple[Failure, ...] = ()
+    failures: tuple[Failure | Shortage, ...] = ()
     """The conditions that get a copy of some demands' rates."""
 
     @property
@@ -110,8 +110,8 @@ class Program(MilpBuilder):
         if self.stage.floor:
             self.add_levels(lower=0)
 
-    def _add_condition(self, condition: Condition, shares: Shares, demands: Bools) -> ConditionRows:
-        """Σ y ≤ 1, or b, for each station; and these demands get their need if served."""
+    def _add_condition(self, condition: Condition, shares: Shares, demands: Bools, lower: float = 0.0) -> ConditionRows:
+        """Σ y ≤ 1, or b, for each station; and these demands get 1 + `lower` times their need if served."""
         time = condition.time_of(shares.route)
         stations, station = distinct(time.station, self.model.routes.station_count)
         rows = self.rows(f"{condition.name}capacity", stations, upper=self._built is None)
@@ -119,7 +119,8 @@ class Program(MilpBuilder):
         add_flows(self, condition, shares.route, shares.columns, shares.size)
         if self._built is not None:
             self.add(rows, self._built[stations], -1)
-        return ConditionRows(stations, rows, self._add_needs(f"{condition.name}demand", condition, shares, demands))
+        needs = self._add_needs(f"{condition.name}demand", condition, shares, demands, lower)
+        return ConditionRows(stations, rows, needs)
 
     def _add_needs(self, name: str, condition: Condition, shares: Shares, demands: Bools, lower: float = 0.0) -> Ints:
         """Σ y·(peak/need) − z ≥ `lower` for each of these demands that has a need."""

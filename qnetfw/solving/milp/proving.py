@@ -142,7 +142,7 @@ def _solve_with_care(run: Run) -> Stage | None:
 def _add_failed_conditions(run: Run) -> Stage | None:
     """An association fails in a condition for which the MILP had too few rows."""
     failures = tuple(run.ledger.failures.values())
-    is_new = sum(len(each.demands) for each in failures) > sum(len(each.demands) for each in run.stage.failures)
+    is_new = sum(map(len, failures)) > sum(map(len, run.stage.failures))
     return replace(run.stage, failures=failures) if is_new else None
 
 

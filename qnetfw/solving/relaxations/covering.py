@@ -28,7 +28,6 @@ from qnetfw.model.arrays import (
     Ints,
     group_best,
     group_max,
-    group_min,
     group_top,
     largest,
     mask_of,
@@ -71,15 +70,7 @@ class _Need:
 
 def _tightest(model: Model) -> Condition:
     """Of the conditions in which every plan holds, the one in which the demands need the most of their stations."""
-    if not model.necessary:
-        return model.normal
-    routes = model.routes
-
-    def load(condition: Condition) -> float:
-        least = group_min(routes.demand[model.usable], condition.least_shares(model.usable), routes.demand_count)
-        return float(least.clip(max=1).sum())
-
-    return max((model.normal, *model.necessary), key=load)
+    return max((model.normal, *model.necessary), key=Condition.load) if model.necessary else model.normal
 
 
 def _is_one_unit(model: Model, routes: Ints) -> bool:
