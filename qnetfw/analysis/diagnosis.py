@@ -53,7 +53,7 @@ def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
         return _diagnose_plain(replace(problem, form="sum"), deadline)
     served = None if problem.drop_users else _most_served(problem, deadline.part(_DESIGN_COUNT_TIME))
     if not (problem.drop_users or problem.servable.all()):
-        misses_target = (replace(problem.model, tiers=()).servable & ~problem.servable).any()
+        misses_target = bool((replace(problem.model, tiers=()).servable & ~problem.servable).any())
         return Diagnosis(served, store=advise_store(problem.model, deadline) if misses_target else None)
     plain = replace(problem, form="sum", survive=None, rules=(), tiers=())
     if (ledger := find_plan(plain, deadline.part(_COUNT_TIME))).infeasible:

@@ -85,7 +85,7 @@ def _shortage(normal: Condition, target: StoredTarget, candidate: Candidate) -> 
     factors = Factors(normal, target.climate, candidate)
     while not target.is_kept_by(factors.joint).item():
         spells = target.record.dry_spells(factors.joint, target.hours)
-        if not len(doubtful := factors.doubtful(spells)):
+        if not len(doubtful := factors.doubtful(np.unique(target.record.in_time.condition[spells]))):
             yield Shortage(spells)
             return
         factors.refine(doubtful)

@@ -44,7 +44,7 @@ class Factors:
     def doubtful(self, conditions: Ints) -> Ints:
         """Those of these conditions whose `joint` factor may be too low."""
         surely = np.where(self._is_exact, self.known, np.inf)[conditions].min(axis=1, initial=ENDLESS_FACTOR)
-        return conditions[self.joint[conditions, 0] < surely]
+        return np.asarray(conditions[self.joint[conditions, 0] < surely])
 
     def refine(self, conditions: Ints) -> None:
         """Make every group's factor exact in these conditions."""

@@ -141,18 +141,18 @@ class Failure:
 
 @dataclass(frozen=True, eq=False)
 class Shortage:
-    """Conditions in whose spells some plan's store runs dry for too long, however well it does in all others."""
+    """Rows, by time, in which some plan's store runs dry for too long, however well it does in all others."""
 
-    conditions: Ints
+    rows: Ints
 
     name = "store"
 
     def __len__(self) -> int:
-        return len(self.conditions)
+        return len(self.rows)
 
     def joined(self, other: Self) -> Self:
-        """With the conditions of another."""
-        return replace(self, conditions=np.union1d(self.conditions, other.conditions))
+        """With the rows of another."""
+        return replace(self, rows=np.union1d(self.rows, other.rows))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ the store's level, in hours, by (λ − 1)·t, up to its size at most. What woul
 repeats for ever, so nothing is gained from a first filling.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ ENDLESS_FACTOR = 1e15
 
 _ENOUGH = 1 / (1 + 2 * TOLERANCE)
 """A factor from here up to 1 counts as 1, as in the plan check."""
-_VALUES_AT_ONCE = 2**23
+_VALUES_AT_ONCE = 2**22
 _BISECTIONS = 40
 
 
@@ -31,14 +32,30 @@ class Walk:
 
 
 def walk(changes: Floats, size: Floats | float) -> Walk:
-    """The state into which stores of this size settle, if these changes repeat. Each store has a column."""
-    level = np.where(changes.sum(axis=0) >= 0, size, 0.0)
-    for change in changes:
-        level = np.minimum(np.maximum(level + change, 0), size)
-    unclipped = np.empty((len(changes), len(level)))
-    for change, after in zip(changes, unclipped, strict=True):
-        level = np.minimum(np.maximum(np.add(level, change, out=after), 0), size)
+    """The state into which stores of this size settle, if these changes repeat. Each store has a column.
+
+    The steps are cut into legs, which are walked at once. A leg moves any level by its changes in all, to no less than
+    an empty store would reach, and no more than a full one.
+    """
+    steps, stores = len(changes), np.broadcast(changes[0], size).size
+    width = math.isqrt(steps - 1) + 1
+    legs = np.pad(changes, ((0, -steps % width), (0, 0))).reshape(-1, width, changes.shape[1])
+    empty = np.zeros((len(legs), stores))
+    least, most = (_unclipped(legs, start, size)[:, -1].clip(0, size) for start in (empty, empty + size))
+    level, starts, sums = np.where(changes.sum(axis=0) >= 0, size, 0.0), empty.copy(), legs.sum(axis=1)
+    for leg in 2 * list(range(len(legs))):
+        starts[leg], level = level, np.minimum(np.maximum(level + sums[leg], least[leg]), most[leg])
+    unclipped = _unclipped(legs, starts, size).reshape(-1, stores)[:steps]
     return Walk(unclipped.clip(0, size), np.maximum(-unclipped, 0))
+
+
+def _unclipped(legs: Floats, level: Floats, size: Floats | float) -> Floats:
+    """Where each step of each leg would take the level, if it could pass the store's limits."""
+    reached = np.empty((*legs.shape[:2], level.shape[1]))
+    for step in range(legs.shape[1]):
+        reached[:, step] = level + legs[:, step]
+        level = np.minimum(np.maximum(reached[:, step], 0), size)
+    return reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +105,10 @@ class Record:
         return np.where(is_chronic, np.inf, enough)
 
     def dry_spells(self, factors: Floats, size: float) -> Ints:
-        """For one store, the conditions that decide its time short: from when it was last full until it runs dry."""
+        """For one store, the rows that decide its time short: from when it was last full until it runs dry.
+
+        They are numbered in the order of time.
+        """
         stretch, changes = self._stretches(factors)
         walked = walk(changes, size)
         is_short, is_full = walked.short[:, 0] > 0, (walked.level[:, 0] == size) & (walked.short[:, 0] == 0)
@@ -96,22 +116,30 @@ class Record:
             return np.empty(0, np.intp)
         events = np.flatnonzero(is_short | is_full)
         next_event = events[events.searchsorted(np.arange(len(changes))) % len(events)]
-        return np.unique(self.in_time.condition[is_short[next_event][stretch]])
+        return np.flatnonzero(is_short[next_event][stretch])
 
     def spell_hours(self, rows: Bools, hours: Floats) -> Floats:
-        """These hours, summed over each unbroken spell of these rows. One may go on past the record's end."""
-        rows, hours = (each if self.order is None else each[self.order] for each in (rows, hours))
-        spell = (~rows).cumsum() % max(np.count_nonzero(~rows), 1)
-        return np.bincount(spell, hours * rows).astype(float)
+        """These hours, summed over each unbroken spell of these rows."""
+        order = slice(None) if self.order is None else self.order
+        return np.bincount(spell_numbers(rows[order]), (hours * rows)[order]).astype(float)
 
     def _stretches(self, factors: Floats) -> tuple[Ints, Floats]:
         """Rows in which all stores rise, or all fall, make one step. Returns each row's, and the steps' changes."""
+        from scipy.sparse import csr_array
+
         rows, surplus = self.in_time, _surplus(factors)
         rises, falls = (surplus >= 0).all(axis=1), (surplus <= 0).all(axis=1)
         kind = np.select([rises, falls], [-1, -2], np.arange(len(surplus)))[rows.condition]
         starts = np.r_[True, kind[1:] != kind[:-1]]
-        changes = np.add.reduceat(surplus[rows.condition] * rows.hours[:, None], np.flatnonzero(starts))
-        return starts.cumsum() - 1, changes
+        first_rows = np.r_[np.flatnonzero(starts), len(starts)]
+        hours = csr_array((rows.hours, rows.condition, first_rows), (len(first_rows) - 1, len(surplus)), copy=True)
+        hours.sum_duplicates()
+        return starts.cumsum() - 1, hours @ surplus
+
+
+def spell_numbers(rows: Bools) -> Ints:
+    """Of rows in the order of time, those in one unbroken spell get one number. It may go on past the record's end."""
+    return np.asarray((~rows).cumsum() % max(np.count_nonzero(~rows), 1))
 
 
 def _surplus(factors: Floats) -> Floats:

@@ -3,26 +3,22 @@
 With a store a plan need not hold in any one condition. What counts is its supply factor in each: see record.py.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, group_min, group_sum, group_top, ratio
+from qnetfw.model.arrays import Bools, Floats, Ints, group_min, group_sum, mask_of, ratio
 from qnetfw.model.climate import Climate, Tier
 from qnetfw.model.conditions import Condition
-from qnetfw.model.record import ENDLESS_FACTOR
+from qnetfw.model.profiles import Profiles
+from qnetfw.model.record import ENDLESS_FACTOR, spell_numbers
 from qnetfw.model.targets import Ceiling, Targets
 
 _THRESHOLDS = 24
 """So many ways to divide the conditions into bad and good ones are tried for a ceiling."""
 _SAMPLED_VALUES = 2**22
-_MODEL_ROUTES = 0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1
-"""The routes on which profiles are modelled, as quantiles of their strength."""
-_HIGHEST_FACTORS = 1.02, 1.1, 1.4, 2, 3, 5, 10, 30
-_SCALES, _SCALE_BISECTIONS = (1e-9, 1e6), 16
-_AMPLE_COVER = 20
-"""A route that could meet its need so many times over is no worse than a stronger one."""
 _MARGIN = 1 + 1e-5
 """For the tolerance within which a plan holds in a condition."""
 
@@ -68,9 +64,10 @@ class StoredTarget(Targets):
         reach = np.array([self._reach(self.peak(condition)) for condition in range(len(self.climate))])
         return self.is_kept_by(np.where(self._need > 0, ratio(reach, self._need), ENDLESS_FACTOR))
 
-    def refills(self, conditions: Ints, most: int) -> tuple[list[Refill], Ints]:
-        """At most so many that stand for these conditions; and for every condition the index of its own, or −1."""
-        ranked = self._worst_first[np.isin(self._worst_first, conditions)]
+    def refills(self, rows: Ints, most: int) -> tuple[list[Refill], Ints]:
+        """At most so many that stand for these rows; and for every row, by time, the index of its own or −1."""
+        condition = self.record.in_time.condition
+        ranked = self._worst_first[np.isin(self._worst_first, condition[rows])]
         refill_of, refills, shortest = np.full(len(self.climate), -1), list[Refill](), self._shortest_rows
         for members in np.array_split(ranked, min(most, len(ranked))):
             best = replace(self._normal, strength=self._best_of(members))
@@ -79,7 +76,21 @@ class StoredTarget(Targets):
             refill_of[members] = len(refills)
             need, first = self._need * factor, int(members[0])
             refills.append(Refill(routes=self.routes, strength=best.strength, need=need, first=first, factor=factor))
-        return refills, refill_of
+        return refills, np.where(mask_of(rows, len(condition)), refill_of[condition], -1)
+
+    def spell_means(self, rows: Ints) -> Iterator[Condition]:
+        """The mean supplies and needs in those spells of these rows that outlast the store.
+
+        A served demand's own routes supply that much. It says nothing of how they can share the stations.
+        """
+        record, is_in = self.record.in_time, mask_of(rows, len(self.record.hours))
+        spell = spell_numbers(is_in)
+        lengths = group_sum(spell[rows], record.hours[rows], len(spell))
+        if factor := self._least_mean_factor(lengths, is_in.all()):
+            counted = rows[(lengths[spell[rows]] > self.hours) | is_in.all()]
+            weights = group_sum(record.condition[counted], record.hours[counted], len(self.climate))
+            total = sum(weights[each] * self.peak(each) for each in np.flatnonzero(weights).tolist())
+            yield Condition(routes=self.routes, strength=total / weights.sum(), need=self._need * factor)
 
     @cached_property
     def _shortest_rows(self) -> Floats:
@@ -95,17 +106,18 @@ class StoredTarget(Targets):
         order, hardest, strength, done = self._worst_first, self._normal, np.zeros_like(self._normal.strength), 0
         for count in np.unique(np.geomspace(1, len(order), _THRESHOLDS).round().astype(np.intp)).tolist():
             strength, done = np.maximum(strength, self._best_of(order[done:count])), count
-            need = self._need * self._least_mean_factor(order[:count])
+            is_bad = np.isin(self.record.condition, order[:count])
+            need = self._need * self._least_mean_factor(
+                self.record.spell_hours(is_bad, self.record.hours), is_bad.all()
+            )
             hardest = max(
                 hardest, Ceiling(routes=self.routes, strength=strength, need=need, tier=0), key=Condition.load
             )
         return (hardest,) if isinstance(hardest, Ceiling) else ()
 
-    def _least_mean_factor(self, conditions: Ints) -> float:
-        """Over the spells of these conditions that outlast the store: each has at most a full store to draw on."""
-        is_bad = np.isin(self.record.condition, conditions)
-        bridged = 0.0 if is_bad.all() else self.hours
-        spells = self.record.spell_hours(is_bad, self.record.hours)
+    def _least_mean_factor(self, spells: Floats, is_whole_record: np.bool_) -> float:
+        """Over those of some spells' hours that outlast the store: each has at most a full store to draw on."""
+        bridged = 0.0 if is_whole_record else self.hours
         spells = spells[spells > bridged]
         return max(float((spells - bridged).sum()) - self.allowance, 0) / (float(spells.sum()) or 1)
 
@@ -122,50 +134,18 @@ class StoredTarget(Targets):
     @cached_property
     def sufficient(self) -> Condition:
         """Links that hold in it reach a profile: a factor for each condition, which together keep the target."""
-        profile, strength = self._best_profile() * _MARGIN, self._normal.strength.copy()
+        profile, strength = self._profile() * _MARGIN, self._normal.strength.copy()
         for condition in np.flatnonzero(profile).tolist():
             np.minimum(strength, self._strength(condition) / profile[condition], out=strength)
         highest = max(float(profile.max()), 1)  # The fibres must carry that much.
         return Condition(routes=self.routes, strength=strength * highest, need=self._need * highest)
 
-    def _best_profile(self) -> Floats:
-        """Of a few that keep the target, the one that leaves a sample of the demands the most and lightest routes."""
-        routes = self._sampled_routes()
-        if not len(routes):
-            return np.ones(len(self.climate))
-        demand, clear = self.routes.demand[routes], self._normal.covers(routes)
-        need, fibres = self._need[demand], self.routes.fibres
-        covers = np.array([self.peak(condition)[routes] / need for condition in range(len(self.climate))])
-        of_fibres = 0 * need if fibres is None else need / fibres.most_key(*self.routes.stations[routes].T)
-
-        def merit(profile: Floats) -> tuple[int, float]:
-            asked = np.flatnonzero(profile)
-            cover = np.minimum((covers[asked] / profile[asked, None]).min(axis=0, initial=np.inf), clear)
-            cover = np.minimum(cover / (1 + cover * of_fibres * profile.max()), _AMPLE_COVER) * (cover >= 1)
-            choice = group_sum(demand, cover, len(self._need))
-            return int(np.count_nonzero(choice)), -float((1 / choice[choice > 0]).sum())
-
-        by_strength = np.argsort(clear, kind="stable")
-        at_their_best = group_top(demand, clear, np.ones(len(self._need), np.intp))
-        weakest_best = at_their_best[clear[at_their_best].argmin()]
-        models = np.r_[by_strength[(np.array(_MODEL_ROUTES) * (len(routes) - 1)).astype(np.intp)], weakest_best]
-        return np.asarray(max(self._profiles(covers[:, np.unique(models)]).T, key=merit))
-
-    def _sampled_routes(self) -> Ints:
-        """All that supply something to an even sample of the demands that could keep the target."""
+    def _profile(self) -> Floats:
+        """One that suits an even sample of the demands which could keep the target."""
         demand = self.routes.demand
         routes = np.flatnonzero((self._normal.peak > 0) & (self.possible_demands & (self._need > 0))[demand])
         demands = np.unique(demand[routes])[:: 1 + len(routes) * len(self.climate) // _SAMPLED_VALUES]
-        return routes[np.isin(demand[routes], demands)]
-
-    def _profiles(self, shapes: Floats) -> Floats:
-        """Columns of these shapes, each cut off at several factors, and scaled until it just keeps the target."""
-        highest = np.tile(_HIGHEST_FACTORS, shapes.shape[1])
-        shapes = np.repeat(ratio(shapes, shapes.max(axis=0)), len(_HIGHEST_FACTORS), axis=1)
-        too_low, enough = (np.full(len(highest), each) for each in _SCALES)
-        for _ in range(_SCALE_BISECTIONS):
-            middle = np.sqrt(too_low * enough)
-            keeps = self.is_kept_by(np.minimum(shapes * middle, highest))
-            too_low, enough = np.where(keeps, too_low, middle), np.where(keeps, middle, enough)
-        profiles = np.c_[np.ones(len(shapes)), np.minimum(shapes * enough, highest)]
-        return profiles[:, self.is_kept_by(profiles)]
+        if not len(routes := routes[np.isin(demand[routes], demands)]):
+            return np.ones(len(self.climate))
+        covers = np.array([self.peak(each)[routes] for each in range(len(self.climate))]) / self._need[demand[routes]]
+        return Profiles(self._normal, routes, covers).best(self.is_kept_by)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qnetfw.model.arrays import group_sum
 from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.model.conditions import Survival
 from qnetfw.model.problem import Costs, DemandUnit, FormName, Problem
@@ -61,7 +62,7 @@ def random_store(seed: int, stations: int = 3, users: int = 3) -> Problem:
         np.r_[np.arange(len(problem.climate)), 0, 0, rng.integers(len(problem.climate), size=4)]
     )
     record = Record(condition, rng.choice([0.5, 1, 3, 6], len(condition)), np.arange(len(condition)))
-    hours, links = np.bincount(condition, record.hours), problem.network.link_count
+    hours, links = group_sum(condition, record.hours, len(problem.climate)), problem.network.link_count
     climate = Climate(hours, links, problem.climate.yields, problem.climate.name, record)
     return replace(
         problem,

@@ -69,7 +69,7 @@ def _deciding_weather(problem: Problem) -> list[Failure | Shortage]:
             f"limit for an exported model is {most:,}. Export fewer links or conditions."
         )
     if isinstance(targets, StoredTarget):
-        return [Shortage(np.arange(copies))]
+        return [Shortage(np.arange(len(targets.record.hours)))]
     return [
         Failure(targets.weather(number, chain, place), np.flatnonzero(tier.demands))
         for number, tier in enumerate(targets.tiers)

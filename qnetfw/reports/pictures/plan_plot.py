@@ -1,5 +1,7 @@
 """A plan's picture: the map, the stations' loads, the users' rates, its downtime, its store and its trace."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -27,7 +29,7 @@ def draw_plan(result: xr.Dataset, figure: Figure) -> None:
     result = in_demand_units(result)
     periods, store = downtimes(result), store_curves(result)
     panels = ["loads", "rates", *["trace"] * ("objective_trace" in result), *["downtime"] * bool(periods)]
-    rows = [["map", panel] for panel in panels] + [["level", "sizes"]] * (store is not None)
+    rows: list[Any] = [["map", panel] for panel in panels] + [["level", "sizes"]] * (store is not None)
     axes = figure.subplot_mosaic(rows, width_ratios=(1.7, 1))
     draw_map(result, axes["map"])
     _draw_loads(result, axes["loads"])
@@ -94,7 +96,7 @@ def _draw_downtime(downtime: Downtime, heading: str, axes: Axes) -> None:
 
 def _draw_store_level(store: StoreCurves, axes: Axes) -> None:
     axes.plot(store.times, store.level, color=BLUE, lw=1)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     axes.set(title="Key in the store", xlabel=f"time ({store.zone})", ylabel="hours", ylim=(0, 1.05 * store.size or 1))
 
 

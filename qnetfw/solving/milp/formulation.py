@@ -53,7 +53,7 @@ class Formulation(Program):
         if self._built is not None:
             self._add_building(self._built)
         if model.is_design and not only_needs:
-            self._add_cover()
+            self._add_cover(model.normal)
         for rule in model.rules:
             self._add_rule(rule)
         if model.outages is not None:
@@ -229,11 +229,10 @@ class Formulation(Program):
             self.add(rows, built, 1)
             self.add(rows[station], self._associated, -1)
 
-    def _add_cover(self) -> None:
+    def _add_cover(self, condition: Condition) -> None:
         """A served demand's links could carry its need. Without this, a tiny x would do in the LP."""
-        normal = self.model.normal
-        rows = self._demand_rows("covered", normal.need > 0, lower=0)
-        covers = np.minimum(normal.covers(self.routes), 1)
+        rows = self._demand_rows("covered", condition.need > 0, lower=0)
+        covers = np.minimum(condition.covers(self.routes), 1)
         self.add(rows[self._demand], self._opened("covering", covers == 1), covers)
         self.add(rows, self.served, -1)
 
@@ -268,11 +267,13 @@ class Formulation(Program):
     def _add_store(self, target: StoredTarget, shortage: Shortage) -> None:
         """Each condition of the dry spells has a column for the share of its need that all served demands get."""
         most = max(MOST_STORE_COLUMNS // max(len(self.routes), 1), _FEWEST_REFILLS)
-        refills, refill_of = target.refills(shortage.conditions, most)
+        refills, refill_of = target.refills(shortage.rows, most)
         columns = np.concatenate([self.columns(f"{each.name}factor", SINGLE, 0, 1) for each in refills])
         for refill, column in zip(refills, columns, strict=True):
             self.add(self._add_failure(Failure(refill, np.flatnonzero(refill.need)), lower=-1).need, column, -1)
         add_store_levels(self, target, refill_of, columns, np.array([each.factor for each in refills]))
+        for mean in target.spell_means(shortage.rows):
+            self._add_cover(mean)
 
     def _add_giving_up(self, tier: Tier, need_rows: dict[Weather, Ints]) -> None:
         """A condition's g waives its needs, and gives up its chain so far. The hours stay within the allowance."""

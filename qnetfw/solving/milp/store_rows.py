@@ -8,17 +8,13 @@ from qnetfw.model.stores import StoredTarget
 from qnetfw.solving.milp.program import SINGLE
 
 
-def add_store_levels(
-    builder: MilpBuilder, target: StoredTarget, refill_of: Ints, columns: Ints, factors: Floats
-) -> None:
+def add_store_levels(builder: MilpBuilder, target: StoredTarget, refill: Ints, columns: Ints, factors: Floats) -> None:
     """A level and a time short for each run of rows with the same factor, which is its column times one of `factors`.
 
-    `refill_of` has each condition's place among those. A row whose condition has −1 counts as filling the store.
+    `refill` has each row's place among those, in the order of time. A row with −1 counts as filling the store.
     """
-    rows = target.record.in_time
-    refill = refill_of[rows.condition]
     starts = np.flatnonzero(np.r_[True, refill[1:] != refill[:-1]])
-    refill, hours = refill[starts], np.add.reduceat(rows.hours, starts)
+    refill, hours = refill[starts], np.add.reduceat(target.record.in_time.hours, starts)
     steps = np.flatnonzero(refill >= 0)
     level = builder.columns("store_level", starts, 0, target.hours)
     short = builder.columns("store_short", starts[steps], 0, hours[steps])
