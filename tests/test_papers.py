@@ -13,7 +13,7 @@ import qnetfw
 @pytest.fixture
 def district(cli):
     cli("init", "district", "-o", "district.toml")
-    cli("solve", "district.toml")
+    cli("solve", "district.toml", "--set", "strategy.demand_in=bbm92")
     return qnetfw.load_result("district.nc")
 
 

@@ -151,12 +151,18 @@ def test_a_user_or_a_short_link_does_not_hide_its_station(report, browser, apart
 def test_a_plan_shows_when_it_is_out_of_service_and_whom_that_hits(report, browser, cli):
     cli("init", "district", "-o", "district.toml")
     result = report("district.toml")
-    out = result["users_out"].to_series() > 0
+    out = result["hours_short"].to_series()
+    assert out.sum() > 0
     for panel, periods, count in (("downtime-0", out.index.month - 1, 12), ("downtime-1", out.index.hour, 24)):
         ((_, bars),) = drawn(browser, panel)
-        assert bars == pytest.approx(np.bincount(periods[out], minlength=count))
+        assert bars == pytest.approx(np.bincount(periods, out, count))
     worst = result["user_availability"].idxmin().item()
-    assert browser.texts("#out td")[:2] == [worst, f"{out.sum()}"]
+    assert browser.texts("#out td")[0] == worst
+    assert float(browser.texts("#out td")[1]) == pytest.approx(out.sum(), rel=1e-3)
+    ((_, level),) = drawn(browser, "store-level")
+    assert (min(level), max(level)) == (0, 24)
+    (_, shares), (_, target) = drawn(browser, "store-sizes")
+    assert (shares, target) == (pytest.approx(result["availability_by_store"].values), [0.999] * 2)
 
 
 def test_choosing_a_pair_draws_its_route_and_says_who_sees_its_key(report, browser):

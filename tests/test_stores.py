@@ -245,7 +245,7 @@ def test_a_fibre_limits_how_fast_a_pairs_store_refills():
 def test_the_diagnosis_names_a_store_that_keeps_the_target(store):
     settings = {"strategy.availability": 0.99} | store
     result = qnetfw.solve(two_streets(), settings)
-    assert "Alone, it would need a store of 2.8 h." in result["unserved_reason"].sel(user="far").item()
+    assert "with no one to share with, a store of 2.8 h would do." in result["unserved_reason"].sel(user="far").item()
     assert "A store of 2.8 h would keep the target: add --set strategy.store_hours=2.8." in result.attrs["diagnosis"]
     assert qnetfw.solve(two_streets(), settings | {"strategy.store_hours": 2.8})["status"] == "optimal"
 

@@ -74,11 +74,8 @@ def store_size(hours: float) -> str:
 def _store_alone(hours: float) -> str:
     if math.isnan(hours):
         return ""
-    return (
-        " No store would make up for that."
-        if math.isinf(hours)
-        else f" Alone, it would need a store of {store_size(hours)} h."
-    )
+    store = "no store" if math.isinf(hours) else f"a store of {store_size(hours)} h"
+    return f" On those, and with no one to share with, {store} would do."
 
 
 def store_line(problem: Problem, advice: StoreAdvice) -> str:

@@ -66,7 +66,7 @@ def store_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         return []
     size, needed = stored_strategy(result)["store_hours"], result["store_needed_hours"].item()
     aim = "leave no outage" if _target(result) is None else "keep the target"
-    enough = f"none would {aim}: this plan makes too little key over the whole record"
+    enough = "none is enough: over the whole record, this plan makes too little key"
     if math.isfinite(needed):
         enough = f"{store_size(needed)} h would {aim}{_in_bytes(result, needed)}"
     curve = result["availability_by_store"]
