@@ -18,7 +18,7 @@ from pairs import centre_pairs, town_pairs
 from readers import readers
 from sight import photon, sight
 from siting import downtown_budgets, equal_costs, large_town, priorities, set_cover, town, two_links
-from weather import contract, installed, town_contract
+from weather import contract, finite_keys, installed, town_contract, town_store
 
 import qnetfw
 from qnetfw.channels.fso import Fso
@@ -150,7 +150,7 @@ if __name__ == "__main__":
     easy_parts = channel, photon, sight, readers, paper, heuristic, study, workers, cities, paper_beside_first, million
     hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
     siting_parts = town, large_town, equal_costs, downtown_budgets, two_links, set_cover, priorities
-    key_parts = contract, town_contract, installed, centre_pairs, town_pairs
+    key_parts = contract, town_contract, town_store, finite_keys, installed, centre_pairs, town_pairs
     parts = {part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts, *key_parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

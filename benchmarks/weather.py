@@ -1,5 +1,6 @@
 """Designing for key through a year of weather, and judging an installed network."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 import pandas as pd
 from baseline import highs_model
 from make_town import write_town
-from measuring import ROOT, problem_of, report, timed
+from measuring import ROOT, problem_of, report, timed, whole_command
 from scipy import sparse
 from scipy.optimize import linprog
 
 import qnetfw
+from qnetfw.inputs.rate_units import Bbm92
 from qnetfw.plugin import Milp, Problem
 
 DAYLIGHT = {"channel.sky_radiance": 43}
@@ -28,6 +30,7 @@ CONTRACT: dict[str, Any] = KEY | {
     "conditions": YEAR | {"file": str(ROOT / "qnetfw" / "templates" / "district-weather.csv")},
     "strategy.availability": 0.99,
 }
+STORE: dict[str, Any] = {"strategy.store_hours": 12, "strategy.availability": 0.999}
 CENTRE = {
     "topology.max_distance_m": 2000,
     "strategy.rules.terminals.most": 16,
@@ -122,6 +125,27 @@ def town_contract(folder: Path, seed: int) -> None:
     report("town at 99%", _outcome(result), bool(result["gap"] < 0.1))
 
 
+def town_store(folder: Path, seed: int) -> None:
+    """The town at 99.9%, with a store of 12 hours."""
+    write_town(600, 300, folder, seed)
+    result = qnetfw.solve(
+        folder / "town.toml", CONTRACT | STORE | {"strategy.solver.time_limit_s": 115}, progress=False
+    )
+    report("town with a store", _outcome(result), bool(result["gap"] < 0.06))
+
+
+def finite_keys(folder: Path, seed: int) -> None:
+    """What a million links' pairs are worth, with the making of the block's table."""
+    fidelity = np.random.default_rng(seed).uniform(0.8, 1, 1_000_000)
+    endless, finite = (
+        min(timed(Bbm92(kind="bbm92", block_bits=bits and bits + turn).bits_per_pair, fidelity)[1] for turn in range(5))
+        for bits in (None, 1e6)
+    )
+    report(
+        "finite keys", f"{finite * 1e3:.0f} ms against {endless * 1e3:.0f} ms for endless ones", finite <= 2 * endless
+    )
+
+
 def _met_by_lp(problem: Problem, condition: int) -> bool:
     network, climate = problem.network, problem.climate
     assert climate is not None
@@ -133,11 +157,15 @@ def _met_by_lp(problem: Problem, condition: int) -> bool:
 
 
 def installed(folder: Path, seed: int) -> None:
-    """The centre's plan in a year of distinct foggy hours, and in ten years; an LP checks 300 of the hours."""
+    """The centre's plan in a year of distinct foggy hours, and in ten years; an LP checks 300 of the hours.
+
+    Both are judged with a store too, as whole commands.
+    """
     settings = CONTRACT | CENTRE | {"strategy.solver.time_limit_s": 15}
     plan = qnetfw.solve(write_centre(folder, seed), settings, progress=False)
     qnetfw.save_result(plan, folder / "plan.nc")
     rng, seconds = np.random.default_rng(seed), []
+    with_store = []
     for hours in (87_600, 8760):
         record = {
             "time": pd.date_range("2015", periods=hours, freq="h"),
@@ -148,7 +176,12 @@ def installed(folder: Path, seed: int) -> None:
         spec = {"topology": topology, "conditions": YEAR | {"file": str(folder / "fog.csv")}}
         result, spent = timed(qnetfw.solve, spec)
         seconds.append(spent)
+        (folder / "fog.json").write_text(json.dumps(spec))
+        with_store.append(whole_command(folder / "fog.json", folder / "fog.nc", "--set=strategy.store_hours=24"))
     problem, sample = problem_of(spec), rng.choice(hours, 300, replace=False)
     agree = sum(_met_by_lp(problem, hour) == (result["users_out"].values[hour] == 0) for hour in sample.tolist())
     words = f"{seconds[1]:.1f} s, available {result['availability'].item():.1%}; ten years {seconds[0]:.1f} s"
     report("a foggy year", f"{words}; {agree} of 300 hours agree", agree == 300 and seconds[0] <= 10 * seconds[1])
+    (decade, memory), (year, _) = with_store
+    words = f"{year:.1f} s; ten years {decade:.1f} s and {memory:.2f} GB"
+    report("the same with a store", words, decade <= 12 * year and memory <= 1)
