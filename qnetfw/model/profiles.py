@@ -11,8 +11,7 @@ import numpy as np
 from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_sum, ratio
 from qnetfw.model.conditions import Condition
 
-_MODEL_ROUTES = np.array([0, 0.15, 0.35, 0.6, 0.85, 1])
-"""The single routes that give shapes, as quantiles of their strength."""
+_STEPS = 32
 _MODEL_PLANS = np.array([1, 0.97, 0.9, 0.8, 0.65, 0.5, 0.25])
 """The plans that give shapes serve these shares of the demands, the strongest first."""
 _HIGHEST_FACTORS = 1.02, 1.15, 1.5, 2.2, 4, 8, 30
@@ -33,10 +32,10 @@ class Profiles:
         self._of_fibres = normal.need[self._demand] / most_key
 
     def best(self, keep_target: Callable[[Floats], Bools]) -> Floats:
-        """Each shape is cut off at several factors, and scaled until it just keeps the target. One of those wins."""
-        shapes = np.c_[self._route_shapes(), self._plan_shapes()]
-        highest = np.tile(_HIGHEST_FACTORS, shapes.shape[1])
-        shapes = np.repeat(ratio(shapes, shapes.max(axis=0)), len(_HIGHEST_FACTORS), axis=1)
+        """Of some shapes, each scaled until it just keeps the target. A plan's is cut off at several factors."""
+        of_plans, steps = self._plan_shapes(), self._step_shapes()
+        highest = np.r_[np.tile(_HIGHEST_FACTORS, of_plans.shape[1]), np.full(steps.shape[1], _HIGHEST_FACTORS[-1])]
+        shapes = np.c_[np.repeat(ratio(of_plans, of_plans.max(axis=0)), len(_HIGHEST_FACTORS), axis=1), steps]
         too_low, enough = (np.full(len(highest), each) for each in _SCALES)
         for _ in range(_BISECTIONS):
             middle = np.sqrt(too_low * enough)
@@ -45,10 +44,10 @@ class Profiles:
         profiles = np.c_[np.ones(len(shapes)), np.minimum(shapes * enough, highest)]
         return np.asarray(max(profiles[:, keep_target(profiles)].T, key=self._merit))
 
-    def _route_shapes(self) -> Floats:
-        """How some single routes fare. A weak one gives a profile that asks nothing in bad weather."""
-        by_strength = np.argsort(self._clear, kind="stable")
-        return self._covers[:, np.unique(by_strength[(_MODEL_ROUTES * (len(by_strength) - 1)).astype(np.intp)])]
+    def _step_shapes(self) -> Floats:
+        """Nothing in the worst few conditions, and the same in all others. That lets in links which fail in fog."""
+        rank = np.argsort(np.argsort(np.minimum(self._covers, 1).sum(axis=1), kind="stable"))
+        return np.asarray(rank[:, None] >= np.unique(np.geomspace(1, len(rank), _STEPS).round()), float)
 
     def _plan_shapes(self) -> Floats:
         """The factors of some plans in which demands take their strongest routes."""
