@@ -17,6 +17,7 @@ from qnetfw.analysis.availability import judge_service
 from qnetfw.checks.sharing import Sharing
 from qnetfw.components import EVERY_FEATURE
 from qnetfw.model.climate import Climate
+from qnetfw.model.parts import Part
 from qnetfw.model.record import Record
 from qnetfw.pipeline.outcome import checked_outcome
 from qnetfw.plugin import Channel, LinkQuality, Plan, Solver
@@ -248,6 +249,19 @@ def test_the_diagnosis_names_a_store_that_keeps_the_target(store):
     assert "with no one to share with, a store of 2.8 h would do." in result["unserved_reason"].sel(user="far").item()
     assert "A store of 2.8 h would keep the target: add --set strategy.store_hours=2.8." in result.attrs["diagnosis"]
     assert qnetfw.solve(two_streets(), settings | {"strategy.store_hours": 2.8})["status"] == "optimal"
+
+
+def test_advice_for_only_some_users_lets_the_others_go(cli):
+    spec = two_streets()
+    spec["topology"]["users"].append({"id": "unseen"})
+    spec["strategy"]["availability"] = 0.99
+    advice = cli("solve", write_json("spec.json", spec), status=3).out.partition("for 2 of the 3 users: add ")[2]
+    assert "2 of 3" in cli("solve", "spec.json", *advice.partition(".\n")[0].split()).out
+
+
+def test_a_part_without_demands_has_stand_ins():
+    part = Part(random_store(0).model, np.zeros(3, np.bool_), np.empty(0, np.intp)).model
+    assert (part.servable.size, part.sufficient.peak.size, part.necessary) == (0, 0, ())
 
 
 def test_and_so_it_does_where_users_compete():

@@ -39,13 +39,14 @@ def walk(changes: Floats, size: Floats | float) -> Walk:
     """
     steps, stores = len(changes), np.broadcast(changes[0], size).size
     width = math.isqrt(steps - 1) + 1
-    legs = np.pad(changes, ((0, -steps % width), (0, 0))).reshape(-1, width, changes.shape[1])
+    padded = np.pad(changes, ((0, -steps % width), (0, 0)))
+    legs = padded.reshape(len(padded) // width, width, changes.shape[1])
     empty = np.zeros((len(legs), stores))
     least, most = (_unclipped(legs, start, size)[:, -1].clip(0, size) for start in (empty, empty + size))
     level, starts, sums = np.where(changes.sum(axis=0) >= 0, size, 0.0), empty.copy(), legs.sum(axis=1)
     for leg in 2 * list(range(len(legs))):
         starts[leg], level = level, np.minimum(np.maximum(level + sums[leg], least[leg]), most[leg])
-    unclipped = _unclipped(legs, starts, size).reshape(-1, stores)[:steps]
+    unclipped = _unclipped(legs, starts, size).reshape(len(padded), stores)[:steps]
     return Walk(unclipped.clip(0, size), np.maximum(-unclipped, 0))
 
 

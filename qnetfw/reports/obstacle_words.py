@@ -87,7 +87,10 @@ def store_line(problem: Problem, advice: StoreAdvice) -> str:
     if math.isinf(advice.hours):
         return f"No store, however large, would keep the target{whom}."
     size = store_size(advice.hours)
-    return f"A store of {size} h would keep the target{whom}: add --set strategy.store_hours={size.replace(',', '')}."
+    settings = f"--set strategy.store_hours={size.replace(',', '')}"
+    if whom and not problem.drop_users:
+        settings += " --set strategy.shortfall=drop-users"
+    return f"A store of {size} h would keep the target{whom}: add {settings}."
 
 
 def _target_line(problem: Problem, obstacle: HighTarget) -> str:
