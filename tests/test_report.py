@@ -273,7 +273,7 @@ def test_a_phone_can_read_the_map_and_the_charts(report, browser, cli):
     with browser.in_frame("report.html", 390):
         assert browser.run("return [innerWidth, document.documentElement.scrollWidth <= innerWidth]") == [390, True]
         areas = browser.run("return [...document.querySelectorAll('.nsewdrag')].map(e => e.getBoundingClientRect())")
-        assert len(areas) == 3
+        assert len(areas) == 5
         assert min(area["width"] for area in areas) > 250
         assert min(area["height"] for area in areas) > 120
         legend = browser.run("return document.querySelector('#map .legend').getBoundingClientRect()")

@@ -53,7 +53,9 @@ function tableSection(table, onChoose) {
       const text = cellText(column, row);
       return element("td", { className: text.length > LONG_TEXT ? "text long" : column.form }, [text]);
     });
-    const onkeydown = (event) => event.key === "Enter" && onChoose(row);
+    const onkeydown = (event) => {
+      if (event.key === "Enter") onChoose(row); // A handler that returned false would cancel every other key.
+    };
     return element("tr", onChoose ? { className: "on-map", tabIndex: 0, onclick: () => onChoose(row), onkeydown } : {}, cells);
   }
 
