@@ -17,8 +17,9 @@ from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.positions import ONE_CELL_COLUMNS
 from qnetfw.inputs.weather.options import FileAxis
 from qnetfw.spec.design import CostOptions, NamedConditions, Report, Survive
-from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec, Strategy
+from qnetfw.spec.models import Spec, Strategy
 from qnetfw.spec.schema import options_of
+from qnetfw.spec.slots import ROLE_KEYS, SLOTS
 from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
 from qnetfw.topologies import sites
 

@@ -72,6 +72,8 @@ class Channel(Component):
     """Whether a link's qualities may depend on its station's capacity. Prices then need a second `evaluate`."""
     most_margins: ClassVar[int] = 0
     """For a channel that defines `faded`: the most links whose fade margins are worth the time."""
+    guided: ClassVar[bool] = False
+    """Whether its links need no line of sight. It may be a property."""
 
     @abstractmethod
     def evaluate(self, network: Network) -> LinkQuality:
@@ -134,6 +136,8 @@ class Junctions:
     min_fidelity: Floats
     supply: Floats
     units: str
+    channels: tuple[Channel, ...] = ()
+    """With types of hardware, each one's channel. The network's `link_hardware` says which a link has."""
 
 
 class Relay(Component):

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from qnetfw import limits
-from qnetfw.components import Channel, Topology
+from qnetfw.components import Topology
 from qnetfw.errors import Fault, PluginError, SpecError, listed, shown
 from qnetfw.inputs.axis import Axis, Settings
 from qnetfw.inputs.files import Files
@@ -20,12 +20,14 @@ from qnetfw.model.arrays import Ints
 from qnetfw.model.network import Network
 from qnetfw.model.problem import Problem
 from qnetfw.model.wiring import pairs_as_users
-from qnetfw.pipeline.medium import Medium, check_needs, draw_network
+from qnetfw.pipeline.equipping import equip
+from qnetfw.pipeline.medium import Medium, by_type, check_needs, draw_network
 from qnetfw.pipeline.pairing import check_relay_fits
 from qnetfw.pipeline.posing import check_scheme_fits, pose_problem, read_costs, read_targets, store_faults
-from qnetfw.spec.conditions import ChannelChanges, read_conditions
+from qnetfw.spec.conditions import condition_problems, read_conditions
+from qnetfw.spec.hardware import Equipment
 from qnetfw.spec.inheriting import departure_notes
-from qnetfw.spec.models import Spec, Strategy, origin
+from qnetfw.spec.models import Spec, Strategy, equipment, origin
 from qnetfw.spec.reading import Source, changed_files, read_spec
 from qnetfw.spec.study import SITE_OF
 from qnetfw.study.axes import read_axis
@@ -53,14 +55,14 @@ class Single:
     @property
     def notes(self) -> list[str]:
         """What is known before solving."""
-        unused = _unused_measurements(self.spec.topology, self.network, [self.spec.channel])
+        unused = _unused_measurements(self.spec.topology, self.network, [equipment(self.spec)])
         of_conditions = () if self.conditions is None else self.conditions.notes
         unused += _unused_epsilon(self.spec.strategy)
         return [*self.network.notes, *unused, *departure_notes(self.spec, self.files), *of_conditions]
 
     def problem(self) -> Problem:
         """What the solver receives."""
-        return pose_problem(self.spec.strategy, Medium(self.spec.channel, self.network, self.conditions), self.files)
+        return pose_problem(self.spec.strategy, Medium(equipment(self.spec), self.network, self.conditions), self.files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,7 @@ class _Checks:
 
     def __init__(self, spec: Spec, files: Files, problems: list[str]) -> None:
         self._spec, self.files, self._problems = spec, files, problems
-        parts = "topology", "channel", "conditions", "strategy"
+        parts = "topology", "channel", "hardware", "conditions", "strategy"
         self._faulty = {part for part in parts for problem in problems if Fault.of(problem).is_under(part)}
         self._sun_place: Place | None = None
 
@@ -134,8 +136,8 @@ class _Checks:
         with self._collecting(tables if "topology" in self._faulty else None):
             network = draw_network(spec.topology, spec.seed, snapshot, self.files)
             conditions = self._conditions(network)
-            self._check_conditions(conditions, [spec.channel], [spec.strategy])
-            self._check_fit(network, [spec.channel], [spec.strategy])
+            self._check_conditions(conditions, [equipment(spec)], [spec.strategy])
+            network = self._check_fit(network, [equipment(spec)], [spec.strategy])
             return Single(spec.model_copy(update={"study": None}), self.files, int(snapshot), network, conditions)
         return None
 
@@ -150,7 +152,7 @@ class _Checks:
         sound = [axis for axis in axes if not any(key.startswith(tuple(self._faulty)) for key in axis.keys)]
         with self._collecting():
             grid, point_of = make_grid(spec, sound, spec.study.snapshots if spec.study else 1, conditions)
-            self._check_conditions(conditions, grid.channels, grid.strategies)
+            self._check_conditions(conditions, grid.equipments, grid.strategies)
             if "topology" not in self._faulty:
                 runs = point_of.size * grid.snapshots
                 notes = [note for axis in filter(None, (*axes, conditions)) for note in axis.notes]
@@ -170,32 +172,38 @@ class _Checks:
         for (seed, topology), points in zip(grid.networks, groups, strict=True):
             with self._collecting(), contextlib.suppress(PluginError):  # A crash is recorded with its run.
                 network = draw_network(topology, seed, 0, self.files)
-                channels = [grid.channels[i] for i in np.unique(points[:, 1])]
-                self._check_fit(network, channels, [grid.strategies[i] for i in np.unique(points[:, 2])])
+                equipments = [grid.equipments[i] for i in np.unique(points[:, 1])]
+                self._check_fit(network, equipments, [grid.strategies[i] for i in np.unique(points[:, 2])])
                 self._problems += _elsewhere(self._sun_place, network)
                 if points is groups[0]:  # The runs bring the other networks' notes, up to a limit.
                     notes += network.notes
-                notes += _unused_measurements(topology, network, grid.channels)
+                notes += _unused_measurements(topology, network, grid.equipments)
                 for site, known in ids.items():
                     known.update(site_ids(network, site))
         self._problems += _keep_problems(grid, runs, ids, self._spec.study.axes if self._spec.study else ())
         return notes
 
-    def _check_conditions(self, conditions: Axis | None, channels: list[Channel], strategies: list[Strategy]) -> None:
+    def _check_conditions(
+        self, conditions: Axis | None, equipments: list[Equipment], strategies: list[Strategy]
+    ) -> None:
         has_none = self._spec.conditions is None and "conditions" not in self._faulty
         if has_none:
             self._problems += [_NO_CONDITIONS] * any(each.availability is not None for each in strategies)
         if "strategy" not in self._faulty and (conditions is not None or has_none):
             with_store = [each for each in strategies if each.store_hours is not None]
             self._problems += dict.fromkeys(fault for each in with_store for fault in store_faults(each, conditions))
-        if conditions is not None and "channel" not in self._faulty:
-            for channel in {type(each): each for each in channels}.values():
-                self._problems += ChannelChanges(channel).problems(conditions)
+        if conditions is not None and not self._faulty & {"channel", "hardware"}:
+            for each in _of_distinct_kinds(equipments):
+                self._problems += condition_problems(each, conditions)
 
-    def _check_fit(self, network: Network, channels: list[Channel], strategies: list[Strategy]) -> None:
-        for channel in {type(each): each for each in channels}.values():
-            with self._collecting(() if self._faulty & {"topology", "channel"} else None):
-                check_needs(channel, network)
+    def _check_fit(self, network: Network, equipments: list[Equipment], strategies: list[Strategy]) -> Network:
+        """Returns the network with the first equipment."""
+        drawn, equipments = network, _of_distinct_kinds(equipments)
+        for each in reversed(equipments):
+            with self._collecting(() if self._faulty & {"topology", "channel", "hardware"} else None):
+                network = equip(drawn, each)
+                for channel, own, _ in by_type(each, network):
+                    check_needs(channel, own)
         checks = [check_scheme_fits, read_costs, _check_targets]
         if not self._faulty & {"topology", "strategy"}:
             checks.append(check_relay_fits)
@@ -209,10 +217,25 @@ class _Checks:
             if each.needs & {"rules", "pairs"} or network.installed or each.objective.model_fields_set != {"kind"}
         ]
         if not self._problems and with_options:
-            medium = Medium(channels[0], network)
+            medium = Medium(equipments[0], network)
             for strategy in with_options:
                 with self._collecting():
                     pose_problem(strategy, medium, self.files)
+        return network
+
+
+def _of_distinct_kinds(equipments: list[Equipment]) -> list[Equipment]:
+    """One for each kind of channel and each set of keys in the types, since the values have been checked."""
+
+    def kinds(each: Equipment) -> str:
+        return repr(
+            [
+                type(each.channel),
+                [(name, own.model_fields_set, own.cost, *own.channel) for name, own in each.hardware.items()],
+            ]
+        )
+
+    return list({kinds(each): each for each in equipments}.values())
 
 
 def _check_targets(strategy: Strategy, network: Network) -> None:
@@ -262,8 +285,9 @@ def _keep_problems(grid: Grid, runs: int, ids: dict[str, set[str]], axes: Collec
     return problems
 
 
-def _unused_measurements(topology: Topology, network: Network, channels: list[Channel]) -> list[str]:
+def _unused_measurements(topology: Topology, network: Network, equipments: list[Equipment]) -> list[str]:
     """A plugin's channel may read the measured columns without needing them, so only ours are judged."""
+    channels = [channel for each in equipments for channel in each.channels]
     given = [
         name for name in _MEASURED if (values := getattr(network, name)) is not None and not np.isnan(values).all()
     ]

@@ -14,7 +14,7 @@ from qnetfw.model.arrays import Floats
 from qnetfw.model.plan import Candidate
 from qnetfw.model.sight import Survey
 from qnetfw.pipeline.outcome import Outcome
-from qnetfw.spec.models import Spec
+from qnetfw.spec.models import Spec, equipment
 
 _EXTRA_SHARE, _LEAST_EXTRA_S = 0.1, 0.5
 """The analysis gets the time that the solver left unused, and this much of its limit on top."""
@@ -43,11 +43,11 @@ def analysis_deadline(outcome: Outcome, time_limit_s: float | None) -> Deadline:
 
 def analyse(outcome: Outcome, spec: Spec, deadline: Deadline) -> Findings:
     """The findings that the outcome's status calls for."""
-    prices = plan_prices(outcome, spec.channel, spec.strategy, deadline)
+    prices = plan_prices(outcome, equipment(spec), spec.strategy, deadline)
     diagnosis = None
     if outcome.plan.status == "infeasible":
         diagnosis = diagnose(outcome.problem, Deadline(min(deadline.left, _LONGEST_DIAGNOSIS_S)))
-    margins = fade_margins(outcome, spec.channel, spec.strategy)
+    margins = fade_margins(outcome, equipment(spec), spec.strategy)
     outages, sight = requested_outages(outcome, spec.report, spec.strategy), outcome.problem.sites.sight
     survey = sight.survey(outcome.associated) if sight and sight.survey and outcome.associated.any() else None
     return Findings(prices, margins, plan_service(outcome), diagnosis, outages, survey)

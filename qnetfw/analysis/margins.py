@@ -1,21 +1,20 @@
 """How much room a plan has: the loss that each link could take, and the time that each station needs."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from qnetfw.checks.sharing import Sharing
-from qnetfw.components import Channel
 from qnetfw.inputs.rate_units import goal_in
 from qnetfw.model.arrays import Bools, Floats, Ints
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.wiring import pure_links
-from qnetfw.pipeline.medium import fade_links
+from qnetfw.pipeline.medium import fade_every_type
 from qnetfw.pipeline.outcome import Outcome
 from qnetfw.pipeline.pairing import rewire
+from qnetfw.spec.hardware import Equipment
 from qnetfw.spec.models import Strategy
 
 _LEAST_DB, _MOST_DB = -100.0, 156.0
@@ -23,21 +22,22 @@ _BISECTIONS = 17
 """These find a margin to 0.001 dB."""
 
 
-def fade_margins(outcome: Outcome, channel: Channel, strategy: Strategy) -> Floats:
+def fade_margins(outcome: Outcome, equipment: Equipment, strategy: Strategy) -> Floats:
     """The further loss at which each link alone just meets its user's demand and fidelity. NaN where unknown.
 
     Where the links are too many for the channel, only those in use have one.
     """
     if outcome.problem.wiring is not None:
-        return _margins_of_pairs(outcome, channel, strategy)
+        return _margins_of_pairs(outcome, equipment, strategy)
     network, margins = outcome.problem.network, np.full(len(outcome.associated), np.nan)
-    links = np.flatnonzero(outcome.associated | (network.link_count <= channel.most_margins))
-    if not 0 < len(links) <= channel.most_margins:
+    most = _most_margins(equipment, network)
+    links = np.flatnonzero((network.link_count <= most) | (outcome.associated & (outcome.associated.sum() <= most)))
+    if not len(links):
         return margins
-    network = _with_links(network, links)
+    network = network.with_links(links)
 
     def meets(further_db: Floats) -> Bools:
-        quality = fade_links(channel, network, further_db)
+        quality = fade_every_type(equipment, network, further_db)
         enough = _peaks(network, quality, strategy) >= network.min_rate[network.link_user]
         return enough & pure_links(network, quality)
 
@@ -45,21 +45,22 @@ def fade_margins(outcome: Outcome, channel: Channel, strategy: Strategy) -> Floa
     return margins
 
 
-def _margins_of_pairs(outcome: Outcome, channel: Channel, strategy: Strategy) -> Floats:
+def _margins_of_pairs(outcome: Outcome, equipment: Equipment, strategy: Strategy) -> Floats:
     """Only one link of a route fades. A link has the least margin of the pairs that it works for, or else its best."""
     problem, wiring, relay = outcome.problem, outcome.problem.wiring, strategy.relay
     assert wiring is not None and relay is not None
     routes, count = problem.model.routes.open_to(outcome.candidate), problem.sites.link_count
-    if not 0 < 4 * len(routes) <= channel.most_margins:
+    routes = routes[4 * len(routes) <= _most_margins(equipment, problem.sites)[wiring.links[routes]].min(axis=1)]
+    if not len(routes):
         return np.full(count, np.nan)
     tried = np.repeat(routes, 2)
     fading = np.tile([True, False, False, True], len(routes))
-    network = _with_links(problem.sites, wiring.links[tried].ravel())
+    network = problem.sites.with_links(wiring.links[tried].ravel())
     copies = replace(wiring, pair=wiring.pair[tried], links=np.arange(len(fading)).reshape(-1, 2))
 
     def meets(further_db: Floats) -> Bools:
-        quality = fade_links(channel, network, np.repeat(further_db, 2) * fading)
-        faded = rewire(copies, strategy, channel, network, quality)
+        quality = fade_every_type(equipment, network, np.repeat(further_db, 2) * fading)
+        faded = rewire(copies, strategy, equipment, network, quality)
         demands, quality = faded.route_network(), faded.usable_quality
         enough = _peaks(demands, quality, strategy) >= demands.min_rate[demands.link_user]
         return enough & (quality.success_probability > 0)
@@ -87,26 +88,10 @@ def _bisected(meets: Callable[[Floats], Bools], count: int) -> Floats:
     return np.select([low == _LEAST_DB, high == _MOST_DB], [-math.inf, math.inf], (low + high) / 2)
 
 
-def _with_links(network: Network, links: Ints) -> Network:
-    names = "link_station", "link_user", "distance_m", "measured_success_probability", "measured_fidelity"
-    arrays = {name: values[links] for name in names if (values := getattr(network, name)) is not None}
-    return replace(network, **arrays, link_data=_SomeLinks(network.link_data, links), sight=None)
-
-
-class _SomeLinks(Mapping[str, Any]):
-    """A column is read only when a channel asks for it."""
-
-    def __init__(self, columns: Mapping[str, Any], links: Ints) -> None:
-        self._columns, self._links = columns, links
-
-    def __getitem__(self, heading: str) -> Any:
-        return np.asarray(self._columns[heading])[self._links]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
+def _most_margins(equipment: Equipment, network: Network) -> Ints:
+    """For each link, the most links whose margins are worth the time in its channel."""
+    most = np.array([channel.most_margins for channel in equipment.channels])
+    return most[np.zeros(network.link_count, np.intp) if network.link_hardware is None else network.link_hardware]
 
 
 def station_needs(outcome: Outcome) -> Floats:

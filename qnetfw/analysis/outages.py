@@ -12,7 +12,7 @@ from qnetfw.components import ExactSolver
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine
 from qnetfw.engines.milp import Milp, MilpLimits
-from qnetfw.model.arrays import Floats, group_sum
+from qnetfw.model.arrays import Floats
 from qnetfw.model.conditions import Loss, Outages, Survival
 from qnetfw.model.plan import Candidate
 from qnetfw.pipeline.outcome import Outcome
@@ -66,8 +66,8 @@ def report_outages(outcome: Outcome, loss: Loss, deadline: Deadline) -> OutageRe
 def _users_lost(outages: Outages, candidate: Candidate, count: int, deadline: Deadline) -> tuple[Floats, bool]:
     """For each of `count` outages; and whether all are proven."""
     supply, proven = Supply(outages, candidate), True
-    lost = group_sum(supply.outage, supply.vital.astype(float), count)
-    most = group_sum(supply.outage, supply.working.astype(float), count)
+    lost = supply.users_by_outage(supply.vital, count)
+    most = supply.users_by_outage(supply.working, count)
     for outage in supply.doubtful_outages().tolist():
         fewest = _fewest_lost(supply, outage, int(lost[outage]), int(most[outage]), deadline)
         proven &= fewest is not None

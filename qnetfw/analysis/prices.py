@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnetfw.components import Channel
 from qnetfw.engines.deadline import Deadline, OutOfTime
 from qnetfw.engines.highs import row_prices
 from qnetfw.model.arrays import Bools, Floats, group_sum, ratio, spread
@@ -20,6 +19,7 @@ from qnetfw.pipeline.medium import Medium
 from qnetfw.pipeline.outcome import Outcome
 from qnetfw.pipeline.posing import pose_again
 from qnetfw.solving.milp.rates import RateLp, objective_lp
+from qnetfw.spec.hardware import Equipment
 from qnetfw.spec.models import Strategy
 
 _NUDGE = 1e-6
@@ -29,16 +29,16 @@ _BRIGHTER = 1e-4
 """The step by which the links' response to the capacity is found. That is about its error too."""
 
 
-def plan_prices(outcome: Outcome, channel: Channel, strategy: Strategy, deadline: Deadline) -> Floats:
+def plan_prices(outcome: Outcome, equipment: Equipment, strategy: Strategy, deadline: Deadline) -> Floats:
     """The prices of an outcome's stations; NaN without a plan, or if time runs out."""
     problem = outcome.problem
     if outcome.plan.generation_rate is None or not deadline.left:
         return np.full(problem.network.station_count, np.nan)
-    matters = channel.varies_with_capacity and problem.criterion is not COST
+    matters = any(each.varies_with_capacity for each in equipment.channels) and problem.criterion is not COST
     brighter = None
     if matters:
         network = replace(problem.sites, capacity=problem.sites.capacity * (1 + _BRIGHTER))
-        brighter = pose_again(problem, strategy, Medium(channel, network))
+        brighter = pose_again(problem, strategy, Medium(equipment, network))
     try:
         return station_prices(problem, Candidate.of_links(outcome.associated, outcome.served), deadline, brighter)
     except OutOfTime:

@@ -17,6 +17,7 @@ class Fiber(Channel):
     kind: Literal["fiber"] = "fiber"
     varies_with_capacity = False
     most_margins = 100_000
+    guided = True
 
     attenuation_db_per_km: NonNegativeFloat = 0.2
     """Loss of the fibre; about 0.2 at 1550 nm."""

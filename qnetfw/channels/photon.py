@@ -1,4 +1,4 @@
-"""A free-space channel that counts photons."""
+"""A channel that counts photons."""
 
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
@@ -20,6 +20,8 @@ _Level = Annotated[float, Field(ge=0, le=1e15)]
 _DARKNESS_DB = 3000.0
 """A higher loss counts as this, which keeps it finite where the air lets nothing through."""
 _DENSEST_DB_PER_KM, _SHORTEST_KM = 1e30, 1e-12
+_SHARED = "window_ns", "timing_fwhm_ns", "optical_error"
+_DIMMINGS = "off", "fidelity", "key"
 _NEAR_SATURATION = 0.5
 """Singles times dead time. A detector then misses a third of its photons."""
 _USUAL_DEAD_TIME_NS = 50.0
@@ -30,12 +32,16 @@ _TOO_BRIGHT = (
 
 
 class Photon(Channel):
-    """Free-space optics that count photons: diffraction, turbulence, jitter, detectors, sky light and accidentals."""
+    """Counts photons in air or in fibre: diffraction, turbulence, jitter, detectors, sky light and accidentals."""
 
     kind: Literal["photon"] = "photon"
     alternatives: ClassVar[dict[str, str]] = {"visibility_km": "attenuation_db_per_km"}
     most_margins = 100_000
 
+    medium: Literal["air", "fiber"] = "air"
+    """In fibre there is no beam, weather or sky light, and a link needs no line of sight."""
+    fiber_db_per_km: Annotated[float, Field(ge=0, le=1e6)] = 3.0
+    """Loss of the fibre: about 3 at 810 nm, 0.4 at 1310 and 0.2 at 1550."""
     wavelength_nm: Annotated[float, Field(ge=1, le=1e9)] = 810.0
     """Wavelength λ of the photons."""
     beam_waist_m: _Size = 0.03
@@ -85,6 +91,10 @@ class Photon(Channel):
     dimming: Literal["off", "fidelity", "key"] = "off"
     """Runs the source below its capacity: for each link's most pairs, or most endless key, at its user's fidelity."""
 
+    @property
+    def guided(self) -> bool:  # type: ignore[override]
+        return self.medium == "fiber"
+
     def evaluate(self, network: Network) -> LinkQuality:
         quality = self.faded(network, np.zeros(network.link_count))
         return replace(quality, notes=self._brightness_notes(network, quality))
@@ -95,10 +105,17 @@ class Photon(Channel):
         quality = self._counted(self._counter(loss_db), capacity, needed)
         return replace(quality, details={"loss_db": loss_db, **quality.details})
 
-    def between_users(self, first_db: Floats, second_db: Floats, capacity: Floats, min_fidelity: Floats) -> LinkQuality:
-        """Of sources that send one photon of each pair over each of two links with these losses."""
-        counter = replace(self._counter(second_db), near=self._counter(first_db).far)
-        return self._counted(counter, capacity, min_fidelity)
+    def between_users(
+        self, other: "Photon", first_db: Floats, second_db: Floats, capacity: Floats, min_fidelity: Floats
+    ) -> LinkQuality:
+        """Of sources that send one photon of each pair over a link of this channel, and one over a link of the other.
+
+        The window, the timing spread and the optical error are the larger of the two. The source dims if either does.
+        """
+        first, second = self._counter(first_db), other._counter(second_db)
+        larger = {name: max(getattr(first, name), getattr(second, name)) for name in _SHARED}
+        source = max(self, other, key=lambda channel: _DIMMINGS.index(channel.dimming))
+        return source._counted(Counter(near=first.far, far=second.far, **larger), capacity, min_fidelity)
 
     def _counted(self, counter: Counter, capacity: Floats, min_fidelity: Floats) -> LinkQuality:
         details = {}
@@ -127,12 +144,10 @@ class Photon(Channel):
         with np.errstate(under="ignore"):
             detected = 10 ** (-loss_db / 10) * self.detector_efficiency
         return Counter(
-            near=Arm(self.station_efficiency, self.station_noise_per_s),
-            far=Arm(detected, self.user_noise_per_s + self._sky_counts()),
+            near=Arm(self.station_efficiency, self.station_noise_per_s, self.dead_time_ns / self.detectors),
+            far=Arm(detected, self.user_noise_per_s + self._sky_counts(), self.dead_time_ns / self.detectors),
             window_ns=self.window_ns,
             timing_fwhm_ns=self.timing_fwhm_ns,
-            dead_time_ns=self.dead_time_ns,
-            detectors=self.detectors,
             optical_error=self.optical_error,
         )
 
@@ -167,16 +182,20 @@ class Photon(Channel):
         return np.asarray(np.minimum(sum(self.losses_db(distance_m).values()), _DARKNESS_DB))
 
     def losses_db(self, distance_m: Floats) -> dict[str, Floats | float]:
-        """By cause: the beam that misses the aperture, the air, the optics, and any excess."""
+        """By cause: the beam that misses the aperture, the air or the fibre, the optics, and any excess."""
+        inside = {"optics": self.optics_loss_db} | ({"excess": self.excess_loss_db} if self.excess_loss_db else {})
+        if self.guided:
+            return {"fiber": self.fiber_db_per_km * distance_m / 1e3, **inside}
         air = air_attenuation_db_per_km(
             self.attenuation_db_per_km, self.visibility_km, self.visibility_law, self.rain_mm_per_h, self.wavelength_nm
         )
         air_db = min(air, _DENSEST_DB_PER_KM) * (distance_m / 1e3).clip(_SHORTEST_KM, 1 / _SHORTEST_KM)
         spreading_db = -10 * np.log10(np.maximum(self.telescopes.collected(distance_m), np.finfo(float).tiny))
-        excess = {"excess": self.excess_loss_db} if self.excess_loss_db else {}
-        return {"beam": spreading_db, "air": air_db, "optics": self.optics_loss_db, **excess}
+        return {"beam": spreading_db, "air": air_db, **inside}
 
     def _sky_counts(self) -> float:
+        if self.guided:
+            return 0.0
         photons = sky_photons_per_s(
             self.sky_radiance,
             filter_nm=self.filter_nm,

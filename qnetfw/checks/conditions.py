@@ -116,7 +116,10 @@ class Supply:
         """The part of its user's need that each link usually carries."""
         self._load = self._part * self._share
         cover = np.minimum(1 / self._share, 2)
-        self.vital = group_sum(self._user, cover, self._users)[self._user] - cover < 1 / FULL
+        self._together = np.unique(self.outage * self._users + self._user, return_inverse=True)[1]
+        """A user's links that fail together have the same number."""
+        lost_with = group_sum(self._together, cover, len(links))[self._together]
+        self.vital = group_sum(self._user, cover, self._users)[self._user] - lost_with < 1 / FULL
         """Whether a link's user goes without its need once that link is lost, whatever the others do."""
         self.working = self._part > 0
 
@@ -132,14 +135,20 @@ class Supply:
     def _best_other_links(self) -> Ints:
         best, second = np.zeros((2, self._users), np.intp)
         firsts = group_best(self._user, -self._share, self._users)
-        others = np.flatnonzero(~mask_of(firsts, len(self._user)))
+        fails_with_best = mask_of(self._together[firsts], len(self._user))[self._together]
+        others = np.flatnonzero(~fails_with_best)
         seconds = others[group_best(self._user[others], -self._share[others], self._users)]
         best[self._user[firsts]], second[self._user[seconds]] = firsts, seconds
-        return np.where(mask_of(firsts, len(self._user)), second[self._user], best[self._user])
+        return np.where(fails_with_best, second[self._user], best[self._user])
 
     def users_of(self, links: Bools) -> Ints:
         """The users of these links."""
-        return self._user[links]
+        return np.unique(self._user[links])
+
+    def users_by_outage(self, links: Bools, outages: int) -> Floats:
+        """For each outage, how many users lose one of these links in it."""
+        first = np.unique(self._together[links], return_index=True)[1]
+        return np.bincount(self.outage[links][first], minlength=outages).astype(float)
 
     def replan(self, outage: int, solve: Callable[[Milp], Floats | None], may_drop: bool) -> Neighbourhood:
         """Supply all whose remaining links could carry their need or, with `may_drop`, as many of them as possible."""

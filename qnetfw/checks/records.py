@@ -43,7 +43,10 @@ def network_faults(network: Network) -> list[str]:
         data = getattr(network, name)
         for heading, values in data.items() if isinstance(data, dict) else ():  # A file's columns are read on demand.
             faults += shape_faults(f"{name}[{heading!r}]", np.asarray(values), size)
-    if not faults and not np.diff(np.sort(network.link_station * users + network.link_user)).all():
+    types = max(len(network.hardware), 1)
+    of_type = np.zeros(links, np.intp) if network.link_hardware is None else network.link_hardware
+    faults += array_faults("link_hardware", of_type, links, types - 1) if network.hardware else []
+    if not faults and not np.diff(np.sort((network.link_station * users + network.link_user) * types + of_type)).all():
         faults.append("two links join the same station and user")
     return faults + _pairs_faults(network) + _backbone_faults(network)
 

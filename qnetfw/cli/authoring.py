@@ -67,8 +67,8 @@ def plugins(json_output: Json = False) -> None:
     """List the components, with their origin and options."""
     with console.command(json_output) as reply:
         from qnetfw import registry
-        from qnetfw.spec.models import ROLE_KEYS
         from qnetfw.spec.schema import options_of
+        from qnetfw.spec.slots import ROLE_KEYS
 
         lines: list[str] = []
         listing = []

@@ -38,13 +38,17 @@ def _amount_type(value: Any) -> Any:
 Amount = Annotated[_Number | FromColumn, either(_amount_type)]
 
 
-def amounts(amount: float | FromColumn, network: Network, of: str, key: str) -> Floats:
-    """A number from 0 up for each "station", "user" or "link". A fault in the column is a `SpecError` at `key`."""
+def amounts(amount: float | FromColumn, network: Network, of: str, key: str, may_be_empty: bool = False) -> Floats:
+    """A number from 0 up for each "station", "user" or "link". A fault in the column is a `SpecError` at `key`.
+
+    A cell that `may_be_empty` gives NaN.
+    """
     if not isinstance(amount, FromColumn):
         return np.full(getattr(network, f"{of}_count"), float(amount))
     cells = _column(amount.column, network, of, key)
     values = cells.astype(float) if cells.dtype.kind in "biuf" else np.array([_number(cell) for cell in cells])
-    faulty = np.flatnonzero(~((values >= 0) & (values <= MAX_RATE)))
+    is_empty = np.isnan(values) if cells.dtype.kind in "biuf" else cells == ""
+    faulty = np.flatnonzero(~((values >= 0) & (values <= MAX_RATE) | (is_empty & may_be_empty)))
     problems = [
         f"{key}: {amount.column} of {_subject(network, of, row)} {_fault(cells[row])}"
         for row in faulty[:_ROWS_SHOWN].tolist()
@@ -53,7 +57,7 @@ def amounts(amount: float | FromColumn, network: Network, of: str, key: str) -> 
         problems.append(f"{key}: the same in {counted(len(faulty) - _ROWS_SHOWN, 'more row')}.")
     if problems:
         raise SpecError(problems)
-    if cells.dtype.kind not in "biuf":
+    if cells.dtype.kind not in "biuf" and not is_empty.all():
         raise SpecError(
             f"{key}: the column {shown(amount.column)} holds text, or numbers that can be read two ways. Write "
             'numbers without quotes; or give the table as { file = "...", decimal = "," } or with decimal = ".".'

@@ -12,7 +12,7 @@ from qnetfw.model.arrays import Bools, Floats, Ints
 Settings = list[tuple[str, Any]]
 """Dotted keys and their values."""
 
-SWEPT = ("seed", "topology", "channel", "strategy")
+SWEPT = ("seed", "topology", "channel", "hardware", "strategy")
 """The parts of a spec that an axis may set."""
 
 

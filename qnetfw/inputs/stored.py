@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from qnetfw.errors import SpecError
 from qnetfw.inputs.tables.table import OtherColumns
-from qnetfw.model.network import Backbone, Network, Pairs, Positions
+from qnetfw.model.network import Backbone, Network, Pairs, Positions, SomeLinks
 from qnetfw.version import FORMAT_VERSION
 
 with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # On NumPy's sizes; harmless.
@@ -63,12 +63,13 @@ def column_variables(network: Network) -> dict[str, xr.Variable]:
     variables: dict[str, xr.Variable] = {}
     tables = {"station": network.station_data, "user": network.user_data, "link": network.link_data}
     for site, data in (tables | ({} if network.pairs is None else {"pair": network.pairs.data})).items():
-        for heading, values in (data.used if isinstance(data, OtherColumns) else data).items():
+        source = data.columns if isinstance(data, SomeLinks) else data
+        for heading in list(source.used if isinstance(source, OtherColumns) else source):
             letters = "".join(c if c.isascii() and c.isalnum() else "_" for c in heading[:_LONGEST_NAME])
             name = f"{site}_data_{letters}"
             while name in variables:
                 name += "_"
-            stored = np.array(values)
+            stored = np.array(data[heading])
             stored = stored if stored.dtype.kind in "biuf" else stored.astype(str).astype(object)
             variables[name] = xr.Variable(site, stored, {"long_name": f"the column {heading}", _HEADING: heading})
     return variables

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ from qnetfw.model.assets import Assets
 from qnetfw.model.climate import Climate, Tier
 from qnetfw.model.conditions import Condition, Outages, Survival
 from qnetfw.model.demands import Demands
+from qnetfw.model.dominance import rivals_that_beat
 from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.routes import Routes
 from qnetfw.model.rows import NOBODY, Constraint
@@ -174,10 +176,11 @@ class Model:
         return servable if self.targets is None else servable & self.targets.possible_demands
 
     def _has_second_links(self) -> Bools:
-        """Whether each user of each demand may have two links, and has two that supply it."""
+        """Whether each user of each demand may have two links, and has two that supply it and do not fail together."""
         supplying, count = self.normal.peak > 0, len(self.demands)
         demand, enough = self.routes.demand[supplying], (self.assets.link_limits[self.demands.users] > 1).all(axis=1)
-        for links in self.routes.links[supplying].T.astype(float):
+        assert self.outages is not None
+        for links in self.outages.of_route[supplying].T.astype(float):
             enough &= group_min(demand, links, count) < group_max(demand, links, count)
         return np.asarray(enough)
 
@@ -187,8 +190,8 @@ class Model:
     def usable(self) -> Ints:
         """The routes that can supply something in some plan.
 
-        The others have too low a fidelity, deliver nothing, or would take the place of a route without which their
-        demand's need or target cannot be met.
+        The others have too low a fidelity, deliver nothing, are of a type that another beats, or would take the place
+        of a route without which their demand's need or target cannot be met.
         """
         routes, peak = self.routes, self.normal.peak
         weakest = group_min(routes.demand[self.strongest], peak[self.strongest], len(self.demands))
@@ -200,7 +203,24 @@ class Model:
             may_deliver = (peak > _NOTHING) | (routes.value > _NOTHING)
         else:  # A route that delivers nothing now may do so in other weather.
             may_deliver = routes.pure & self.targets.possible_routes
-        return np.flatnonzero(may_deliver & (peak >= needed[routes.demand]))
+        return np.flatnonzero(may_deliver & (peak >= needed[routes.demand]) & ~self._is_outdone)
+
+    @property
+    def has_parallel_links(self) -> bool:
+        """Whether there are types of hardware to choose from, so that several links may have the same ends."""
+        return len(self.assets.sites.hardware) > 1
+
+    @cached_property
+    def _is_outdone(self) -> Bools:
+        """Whether each route needs a link that another type beats; or that two do, if one may fail."""
+        if not self.has_parallel_links:
+            return np.zeros(len(self.routes), np.bool_)
+        climate, routes = self.climate, self.routes
+        weathers = (routes.strength(climate.yields(each)) for each in range(len(climate))) if climate else ()
+        rivals = rivals_that_beat(self.assets, routes, self.rules, chain([self.normal.strength], weathers))
+        return np.asarray(
+            (rivals > (self.survive is not None and self.survive.loss == "link"))[routes.links].any(axis=1)
+        )
 
     def usable_by(self, demands: Bools) -> Ints:
         """The usable routes of these demands."""

@@ -1,7 +1,9 @@
 """Stations, users, the links between them, and what a channel makes of those links."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,11 @@ from numpy.typing import NDArray
 
 from qnetfw.model.arrays import Floats, Ints, Texts, freeze
 from qnetfw.model.sight import Sight
+
+_LINK_ARRAYS = (
+    *("link_station", "link_user", "distance_m", "link_hardware", "hardware_cost"),
+    *("measured_success_probability", "measured_fidelity"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,11 +92,24 @@ class Network:
     user_noun: str = "user"
     unlinked: Mapping[int, str] = field(default_factory=dict)
     """Why some users have no link, by their indices."""
+    max_distance_m: float = math.inf
+    """The topology's range, if it has one."""
+    hardware: tuple[str, ...] = ()
+    """The names of the types of hardware. Only with those can several links have the same ends."""
+    link_hardware: Ints | None = None
+    hardware_cost: Floats | None = None
+    """What each link's type adds to its cost."""
 
     def __post_init__(self) -> None:
         freeze(self, station_ids=object, capacity=float, user_ids=object, min_rate=float, min_fidelity=float)
         freeze(self, link_station=np.intp, link_user=np.intp, distance_m=float)
-        freeze(self, measured_success_probability=float, measured_fidelity=float)
+        freeze(
+            self,
+            measured_success_probability=float,
+            measured_fidelity=float,
+            link_hardware=np.intp,
+            hardware_cost=float,
+        )
 
     @property
     def station_count(self) -> int:
@@ -103,16 +123,60 @@ class Network:
     def link_count(self) -> int:
         return len(self.link_user)
 
-    def links_between(self, station: Ints, user: Ints) -> Ints:
-        """The index of the link between each station and user, or −1 where there is none."""
+    @cached_property
+    def link_span(self) -> Ints:
+        """A number from 0 for each link's two ends. Links of several types between them have the same."""
+        if len(self.hardware) < 2:
+            return np.arange(self.link_count)
+        return np.unique(self.link_station * self.user_count + self.link_user, return_inverse=True)[1]
+
+    @cached_property
+    def links_by_type(self) -> list[Ints]:
+        """For each type of hardware."""
+        return [np.flatnonzero(self.link_hardware == number) for number in range(len(self.hardware))]
+
+    def with_links(self, links: Ints) -> "Network":
+        """The same sites with just these links, which may repeat, and without what is known of their sight."""
+        arrays = {name: values[links] for name in _LINK_ARRAYS if (values := getattr(self, name)) is not None}
+        return replace(self, **arrays, link_data=SomeLinks(self.link_data, links), sight=None)
+
+    def links_between(self, station: Ints, user: Ints, hardware: Ints | None = None) -> Ints:
+        """The index of the link between each station and user, or −1 where there is none.
+
+        It is of the given type of `hardware`, or else of the first type that they have.
+        """
         codes, wanted = self.link_station * self.user_count + self.link_user, station * self.user_count + user
-        order = np.argsort(codes)
+        if hardware is not None and self.link_hardware is not None:
+            codes, wanted = codes * len(self.hardware) + self.link_hardware, wanted * len(self.hardware) + hardware
+        order = np.argsort(codes, kind="stable")
         nearest = np.append(order, -1)[codes[order].searchsorted(wanted)]
         return np.where(np.append(codes, -1)[nearest] == wanted, nearest, -1)
 
     def link_name(self, link: int) -> str:
-        """Such as "s3 to u7"."""
-        return f"{self.station_ids[self.link_station[link]]} to {self.user_ids[self.link_user[link]]}"
+        """Such as "s3 to u7", or "s3 to u7 (fibre)"."""
+        hardware = "" if self.link_hardware is None else self.hardware[self.link_hardware[link]]
+        return link_name(self.station_ids[self.link_station[link]], self.user_ids[self.link_user[link]], hardware)
+
+
+def link_name(station: str, user: str, hardware: str = "") -> str:
+    """A link as messages name it."""
+    return f"{station} to {user} ({hardware})" if hardware else f"{station} to {user}"
+
+
+class SomeLinks(Mapping[str, Any]):
+    """Some rows of the links' `columns`. A column is read only when it is asked for."""
+
+    def __init__(self, columns: Mapping[str, Any], links: Ints) -> None:
+        self.columns, self._links = columns, links
+
+    def __getitem__(self, heading: str) -> Any:
+        return np.asarray(self.columns[heading])[self._links]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -129,3 +193,9 @@ class LinkQuality:
 
     def __post_init__(self) -> None:
         freeze(self, success_probability=float, fidelity=float)
+
+    def of_links(self, links: Ints) -> "LinkQuality":
+        """The same for some links, less the details that none of them has."""
+        details = {name: own for name, values in self.details.items() if not np.isnan(own := values[links]).all()}
+        arrays = {name: getattr(self, name)[links] for name in ("success_probability", "fidelity")}
+        return replace(self, **arrays, details=details)

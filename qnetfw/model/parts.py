@@ -65,6 +65,8 @@ class Part:
             link_station=self._stations.searchsorted(sites.link_station[links]),
             link_user=users.searchsorted(sites.link_user[links]),
             distance_m=sites.distance_m[links],
+            hardware=sites.hardware,
+            link_hardware=None if sites.link_hardware is None else sites.link_hardware[links],
         )
         return Assets(
             sites=own_sites,

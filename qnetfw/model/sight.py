@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from qnetfw.model.arrays import Bools, Floats, Texts
 
@@ -38,3 +39,6 @@ class Sight:
     relief: Relief | None = None
     survey: Callable[[Bools], Survey] | None = None
     """Of the chosen links, if any heights are assumed."""
+    relink: Callable[[Any, float | None], Any] | None = None
+    """Where sight has decided the links: gives a network those that users have with so much more mast, or with None
+    all that are in range."""

@@ -68,7 +68,9 @@ class Wiring:
     def most_routes(self) -> Ints:
         """How many of a pair's routes its users' link limits can open."""
         of_a, of_b = self.max_links[self.pairs.a], self.max_links[self.pairs.b]
-        return np.asarray(np.minimum(of_a, of_b) if self.fibres is None else of_a * of_b)
+        return np.asarray(
+            np.minimum(of_a, of_b) if self.fibres is None and len(self.network.hardware) < 2 else of_a * of_b
+        )
 
     def route_network(self) -> Network:
         """The pairs as users, and the routes as links."""

@@ -37,6 +37,8 @@ class Arm:
 
     efficiency: Floats | float
     noise_per_s: float
+    dead_time_ns: float
+    """Over the number of detectors that share the photons."""
 
     def of(self, links: Ints) -> "Arm":
         """The same for some of the links."""
@@ -72,9 +74,6 @@ class Counter:
     far: Arm
     window_ns: float
     timing_fwhm_ns: float
-    dead_time_ns: float
-    detectors: int
-    """At each end. They share its photons evenly."""
     optical_error: float
 
     def count(self, pairs_per_s: Floats) -> Coincidences:
@@ -83,14 +82,16 @@ class Counter:
         Q = (C·e + A/2)/(C + A), and that of a coin where nothing is counted. A dead time t leaves 1/(1 + S·t/d)
         of both at each end, with d detectors there.
         """
-        window_s, dead_s = self.window_ns * 1e-9, self.dead_time_ns * 1e-9 / self.detectors
+        window_s, near_dead_s, far_dead_s = (
+            1e-9 * ns for ns in (self.window_ns, self.near.dead_time_ns, self.far.dead_time_ns)
+        )
         spread = self.timing_fwhm_ns
         in_window = math.erf(math.sqrt(math.log(2)) * self.window_ns / spread) if spread else 1.0
         near, far = self.near.singles(pairs_per_s), self.far.singles(pairs_per_s)
         true = pairs_per_s * self.near.efficiency * self.far.efficiency * in_window
         both = true + np.expm1(-near * window_s) * np.expm1(-far * window_s) / window_s
         true_share = true / np.where(both > 0, both, 1)
-        counted = np.minimum(both, pairs_per_s) / ((1 + near * dead_s) * (1 + far * dead_s))
+        counted = np.minimum(both, pairs_per_s) / ((1 + near * near_dead_s) * (1 + far * far_dead_s))
         return Coincidences(counted, _RANDOM_ERROR + true_share * (self.optical_error - _RANDOM_ERROR))
 
     def purest(self, most_pairs_per_s: Floats) -> Floats:

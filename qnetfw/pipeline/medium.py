@@ -1,6 +1,7 @@
 """A network, and what a channel makes of its links."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,28 +12,32 @@ from qnetfw.errors import SpecError, counted
 from qnetfw.inputs.axis import Axis
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.rate_units import RateUnit, goal_in
-from qnetfw.model.arrays import Floats, group_sum
+from qnetfw.model.arrays import Floats, Ints, group_sum
 from qnetfw.model.climate import Climate
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.record import Record
 from qnetfw.model.wiring import pure_links
 from qnetfw.pipeline.calls import checked
-from qnetfw.spec.conditions import ChannelChanges, condition_name
+from qnetfw.spec.conditions import condition_name
+from qnetfw.spec.hardware import Equipment
 
 
 class Medium:
-    """A channel on a network, through some conditions. Runs that differ only in their strategy share one."""
+    """Equipment on a network that is `equip`ped with it, through some conditions.
 
-    def __init__(self, channel: Channel, network: Network, conditions: Axis | None = None) -> None:
-        self.channel, self.network, self.conditions = channel, network, conditions
-        self.quality = evaluate_links(channel, network)
+    Runs that differ only in their strategy share one.
+    """
+
+    def __init__(self, equipment: Equipment, network: Network, conditions: Axis | None = None) -> None:
+        self.equipment, self.network, self.conditions = equipment, network, conditions
+        self.quality = _of_every_type(equipment, network, lambda channel, own, _: evaluate_links(channel, own))
         self._link_climates: dict[RateUnit, Climate | None] = {}
 
     def climate(self, count: int, yields: Callable[["Medium"], Floats]) -> Climate | None:
         """Of `count` links or routes. The channel is evaluated in a condition when that is first needed."""
         if (conditions := self.conditions) is None:
             return None
-        changed, network = ChannelChanges(self.channel), self.network
+        changed, network = self.equipment.changed, self.network
 
         def yields_in(condition: int) -> Floats:
             return yields(Medium(changed(conditions.settings[condition]), network))
@@ -89,3 +94,33 @@ def evaluate_links(channel: Channel, network: Network) -> LinkQuality:
 def fade_links(channel: Channel, network: Network, further_db: Floats) -> LinkQuality:
     """The channel's link qualities with more loss."""
     return checked(channel, lambda: channel.faded(network, further_db), LinkQuality, records.quality_faults, network)
+
+
+def fade_every_type(equipment: Equipment, network: Network, further_db: Floats) -> LinkQuality:
+    """`fade_links`, with each link in its own type's channel."""
+    return _of_every_type(equipment, network, lambda channel, own, links: fade_links(channel, own, further_db[links]))
+
+
+def by_type(equipment: Equipment, network: Network) -> Iterator[tuple[Channel, Network, Ints]]:
+    """Each type's channel, a network with only its links, and where those stand among all. A channel sees no other."""
+    if not network.hardware:
+        yield equipment.channel, network, np.arange(network.link_count)
+    for channel, links in zip(equipment.channels, network.links_by_type, strict=False):
+        if len(links):
+            yield channel, replace(network.with_links(links), hardware=(), link_hardware=None), links
+
+
+def _of_every_type(
+    equipment: Equipment, network: Network, ask: Callable[[Channel, Network, Ints], LinkQuality]
+) -> LinkQuality:
+    """What the types' channels say, joined. A detail is NaN on the links whose channel lacks it."""
+    answers = [(ask(*each), each[-1]) for each in by_type(equipment, network)]
+    if not network.hardware:
+        return answers[0][0]
+    (probability, fidelity), details = np.empty((2, network.link_count)), dict[str, Floats]()
+    for quality, links in answers:
+        probability[links], fidelity[links] = quality.success_probability, quality.fidelity
+        for name, values in quality.details.items():
+            details.setdefault(name, np.full(network.link_count, np.nan))[links] = values
+    notes = tuple(dict.fromkeys(note for quality, _ in answers for note in quality.notes))
+    return LinkQuality(success_probability=probability, fidelity=fidelity, notes=notes, details=details)

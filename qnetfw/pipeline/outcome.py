@@ -3,18 +3,20 @@
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from qnetfw.checks import plans
-from qnetfw.components import Channel, Solver
+from qnetfw.components import Solver
 from qnetfw.errors import listed
 from qnetfw.model.arrays import Bools, group_max, jain_index
 from qnetfw.model.forms import LOG_SUM
 from qnetfw.model.plan import TOLERANCE, Candidate, Plan
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.calls import called, refuse
+from qnetfw.pipeline.medium import by_type
+from qnetfw.spec.hardware import Equipment
 
 _DEMANDS_IN = {"pairs/s": "pairs", "bit/s": "bbm92", "distillable pairs/s": "distillable"}
 """The usual `demand_in` for each unit."""
@@ -170,10 +172,11 @@ def outcome_of(problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     return Outcome(problem, plan, associated, served, objective, gap, solve_time)
 
 
-def channel_notes(channel: Channel, outcome: Outcome) -> tuple[str, ...]:
-    """What the channel has to say about the links that a plan uses."""
-    problem, links = outcome.problem, np.flatnonzero(outcome.on_links.rate)
-    if not len(links):
-        return ()
-    notes = called(channel, lambda: channel.notes_on_use(problem.sites, problem.link_quality, links), tuple)
-    return tuple(map(str, notes))
+def channel_notes(equipment: Equipment, outcome: Outcome) -> tuple[str, ...]:
+    """What the channels have to say about the links that a plan uses."""
+    notes, whole = list[str](), outcome.problem.link_quality
+    for channel, network, links in by_type(equipment, outcome.problem.sites):
+        if len(used := np.flatnonzero(outcome.on_links.rate[links])):
+            quality = whole.of_links(links) if outcome.problem.sites.hardware else whole
+            notes += map(str, called(channel, partial(channel.notes_on_use, network, quality, used), tuple))
+    return tuple(notes)

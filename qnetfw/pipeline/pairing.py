@@ -7,7 +7,7 @@ import numpy as np
 
 from qnetfw import limits
 from qnetfw.checks import records
-from qnetfw.components import Channel, Junctions, Relay
+from qnetfw.components import Junctions, Relay
 from qnetfw.errors import SpecError
 from qnetfw.inputs.rate_units import RateUnit, goal_in
 from qnetfw.model.arrays import Floats, Ints
@@ -17,6 +17,7 @@ from qnetfw.model.wiring import RouteQuality, Wiring, find_routes, pure_links
 from qnetfw.objectives.rates import RateObjective
 from qnetfw.pipeline.calls import checked
 from qnetfw.pipeline.medium import Medium
+from qnetfw.spec.hardware import Equipment
 from qnetfw.spec.models import Strategy
 
 _NO_BACKBONE = Backbone(a=np.empty(0, np.intp), b=np.empty(0, np.intp), capacity=np.empty(0))
@@ -52,28 +53,35 @@ def wire(relay: Relay, unit: RateUnit, medium: Medium, max_links: Ints) -> Wirin
         pair=pair,
         links=links,
         route_quality=join(
-            relay, unit, medium.channel, network, medium.quality, links, network.pairs.min_fidelity[pair]
+            relay, unit, medium.equipment, network, medium.quality, links, network.pairs.min_fidelity[pair]
         ),
         fibres=fibres,
     )
 
 
-def rewire(wiring: Wiring, strategy: Strategy, channel: Channel, network: Network, quality: LinkQuality) -> Wiring:
+def rewire(wiring: Wiring, strategy: Strategy, equipment: Equipment, network: Network, quality: LinkQuality) -> Wiring:
     """The same routes, where the links have another quality or the stations another capacity."""
     assert strategy.relay is not None
     needed = wiring.pairs.min_fidelity[wiring.pair]
-    routes = join(strategy.relay, strategy.demand_in, channel, network, quality, wiring.links, needed)
+    routes = join(strategy.relay, strategy.demand_in, equipment, network, quality, wiring.links, needed)
     return replace(wiring, network=network, quality=quality, route_quality=routes)
 
 
 def join(
-    relay: Relay, unit: RateUnit, channel: Channel, network: Network, quality: LinkQuality, links: Ints, needed: Floats
+    relay: Relay,
+    unit: RateUnit,
+    equipment: Equipment,
+    network: Network,
+    quality: LinkQuality,
+    links: Ints,
+    needed: Floats,
 ) -> RouteQuality:
     """The relay's quality of the routes with these two links each, whose pairs need these fidelities."""
     counted = goal_in(unit, quality)
     junctions = Junctions(
         network=network,
-        channel=channel,
+        channel=equipment.channel,
+        channels=equipment.channels if network.hardware else (),
         quality=quality,
         first=links[:, 0],
         second=links[:, 1],
@@ -86,6 +94,6 @@ def join(
 
 def route_yields(wiring: Wiring, strategy: Strategy, medium: Medium) -> Floats:
     """What each route supplies in a medium, for each pair that its station sends."""
-    changed = rewire(wiring, strategy, medium.channel, medium.network, medium.quality)
+    changed = rewire(wiring, strategy, medium.equipment, medium.network, medium.quality)
     quality = changed.usable_quality
     return changed.by_station(quality.success_probability * goal_in(strategy.demand_in, quality).worth)

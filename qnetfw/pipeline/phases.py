@@ -8,6 +8,7 @@ import numpy as np
 from qnetfw.errors import Fault, SpecError, counted, figure, listed
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Bools, Ints, mask_of
+from qnetfw.model.network import link_name
 from qnetfw.model.plan import WITH_PLAN, Candidate
 from qnetfw.model.problem import Costs, Existing, Problem
 from qnetfw.model.rows import Constraint, Rows
@@ -21,7 +22,8 @@ class _Phase:
     """The ids of a stored plan's built stations, and of both ends of its associated links and its served pairs."""
 
     stations: list[str]
-    links: list[tuple[str, str]]
+    links: list[tuple[str, str, str]]
+    """Each also has its type of hardware, or an empty text."""
     pairs: list[tuple[str, str]]
 
 
@@ -29,17 +31,19 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     """What a stored plan has built costs nothing. A note names what of it cannot be kept."""
     earlier, sites = files.cached((KEY, file), lambda: _read(file, files)), problem.sites
     station_of, user_of = ({id_: i for i, id_ in enumerate(ids)} for ids in (sites.station_ids, sites.user_ids))
-    known = [(station, user) for station, user in earlier.links if station in station_of and user in user_of]
-    ends = np.array([(station_of[station], user_of[user]) for station, user in known], np.intp).reshape(-1, 2)
-    found = sites.links_between(*ends.T)
+    type_of = {"": 0} | {name: number for number, name in enumerate(sites.hardware)}
+    known = [each for each in earlier.links if each[0] in station_of and each[1] in user_of and each[2] in type_of]
+    ends = [(station_of[station], user_of[user], type_of[name]) for station, user, name in known]
+    found = sites.links_between(*np.array(ends, np.intp).reshape(-1, 3).T)
     links = found[found >= 0]
     impure = ~problem.model.assets.associable[links]
     may_have_links = problem.servable if problem.wiring is None else np.ones(sites.user_count, np.bool_)
     of_dropped = ~impure & ~may_have_links[sites.link_user[links]]
     lost = {
         "the topology lacks their stations": [id_ for id_ in earlier.stations if id_ not in station_of],
-        "the topology lacks their users": list(dict.fromkeys(id_ for _, id_ in earlier.links if id_ not in user_of)),
-        "they are now blocked or out of range": [" to ".join(known[i]) for i in np.flatnonzero(found < 0)],
+        "the topology lacks their users": list(dict.fromkeys(id_ for _, id_, _ in earlier.links if id_ not in user_of)),
+        "[hardware] lacks their types": list(dict.fromkeys(name for *_, name in earlier.links if name not in type_of)),
+        "they are now blocked or out of range": [link_name(*known[i]) for i in np.flatnonzero(found < 0)],
         "they are below their users' min_fidelity": list(map(sites.link_name, links[impure])),
         "their users cannot be served even alone": list(map(sites.link_name, links[of_dropped])),
     }
@@ -83,10 +87,15 @@ def _read(file: str, files: Files) -> _Phase:
     stations, users = (
         plan[f"link_{end}"].values[plan["associated"].values == 1].tolist() for end in ("station", "user")
     )
+    types = (
+        plan["link_hardware"].values[plan["associated"].values == 1] if "link_hardware" in plan else [""] * len(users)
+    )
     stood = plan["station"].values[plan["station_existing"].values].tolist() if "station_existing" in plan else []
     pairs = np.c_[plan["pair_a"], plan["pair_b"]][plan["pair_served"].values].tolist() if "pair" in plan.dims else []
     return _Phase(
-        list(dict.fromkeys([*stations, *stood])), list(zip(stations, users, strict=True)), list(map(tuple, pairs))
+        list(dict.fromkeys([*stations, *stood])),
+        list(zip(stations, users, types, strict=True)),
+        list(map(tuple, pairs)),
     )
 
 
@@ -119,6 +128,11 @@ def _columns(matrix: Any) -> Ints:
     return np.unique(matrix.indices).astype(np.intp)
 
 
+def _asked_links(rule: Constraint) -> Ints:
+    """Those that have a row to themselves. A row with several leaves a choice of types."""
+    return _columns(rule.associated[np.diff(rule.associated.indptr) == 1])
+
+
 def _link_limits(problem: Problem) -> Constraint:
     from scipy.sparse import csr_array
 
@@ -134,7 +148,7 @@ def _link_limits(problem: Problem) -> Constraint:
 
 def _conflicts(problem: Problem, limit: Constraint, asking: list[Constraint]) -> list[Fault]:
     sites, faults = problem.sites, []
-    links = mask_of(np.concatenate([_columns(rule.associated) for rule in asking]), sites.link_count)
+    links = mask_of(np.concatenate([_asked_links(rule) for rule in asking]), sites.link_count)
     stations = problem.model.assets.built(links) | mask_of(
         np.concatenate([_columns(rule.built) for rule in asking]), sites.station_count
     )
@@ -145,7 +159,7 @@ def _conflicts(problem: Problem, limit: Constraint, asking: list[Constraint]) ->
         sides = {
             _key(rule): [
                 *sites.station_ids[np.intersect1d(_columns(rule.built), at)],
-                *(sites.link_name(link) for link in _columns(rule.associated) if touched[link]),
+                *(sites.link_name(link) for link in _asked_links(rule) if touched[link]),
             ]
             for rule in asking
         }

@@ -77,7 +77,9 @@ def pose_again(problem: Problem, strategy: Strategy, medium: Medium) -> Problem:
     if problem.wiring is None:
         changed = replace(problem, network=medium.network, quality=medium.quality)
     else:
-        changed = _on_routes(problem, rewire(problem.wiring, strategy, medium.channel, medium.network, medium.quality))
+        changed = _on_routes(
+            problem, rewire(problem.wiring, strategy, medium.equipment, medium.network, medium.quality)
+        )
     return _with_demands(changed, strategy, None)
 
 
@@ -191,7 +193,8 @@ def read_costs(strategy: Strategy, network: Network) -> Costs:
             problems += error.problems
     if problems:
         raise SpecError(problems)
-    return Costs(**costs)
+    for_types = 0 if network.hardware_cost is None else network.hardware_cost
+    return Costs(station=costs["station"], link=costs["link"] + for_types)
 
 
 def check_scheme_fits(strategy: Strategy, network: Network) -> None:

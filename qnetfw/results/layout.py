@@ -75,6 +75,9 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "fade_margin_db": ("further loss at which the link alone just meets its user's demands", "dB"),
     "condition": ("row or case of the conditions", None),
     "users_out": ("served users whose demand is not met", "1"),
+    "link_hardware": ("the link's type of hardware", None),
+    "hardware": ("type of hardware", None),
+    "link_cost": ("what the link costs if the plan uses it", "cost units"),
     "longest_outage_hours": ("most time out of service in one unbroken spell", "h"),
     "store_needed_hours": ("least store that keeps the target, or that leaves no outage", "h"),
     "supply_factor": ("largest multiple of all served demands that the plan can give together", "1"),
@@ -160,6 +163,11 @@ def stored_strategy(result: xr.Dataset) -> dict[str, Any]:
 def stored_topology(result: xr.Dataset) -> dict[str, Any]:
     """The same for its `topology`."""
     return dict(json.loads(result.attrs["spec"])["topology"])
+
+
+def stored_hardware(result: xr.Dataset) -> dict[str, Any]:
+    """The same for its types of `hardware`."""
+    return dict(json.loads(result.attrs["spec"]).get("hardware", {}))
 
 
 def is_study(result: xr.Dataset) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from qnetfw import limits
@@ -21,9 +22,9 @@ from qnetfw.model.sight import Sight
 from qnetfw.pipeline.outcome import Outcome, channel_notes
 from qnetfw.preflight import Single
 from qnetfw.results.condition_dataset import CONDITION_COORDINATES, condition_variables
-from qnetfw.results.layout import VARIABLES, attributes, variable
+from qnetfw.results.layout import VARIABLES, attributes, stored_hardware, variable
 from qnetfw.results.pair_dataset import COORDINATES, pair_variables
-from qnetfw.spec.models import components
+from qnetfw.spec.models import components, equipment
 from qnetfw.spec.reading import spec_text
 
 _NO_LINK = {"b": False, "O": "", "U": "", "T": ""}
@@ -100,9 +101,15 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
         "link_station": variable("link_station", "link", network.station_ids[network.link_station]),
         "link_user": variable("link_user", "link", network.user_ids[network.link_user]),
     }
+    if network.link_hardware is not None:
+        types = np.array(network.hardware, object)[network.link_hardware]
+        coords["link_hardware"], columns["link"]["link_cost"] = (
+            variable("link_hardware", "link", types),
+            problem.link_cost,
+        )
     of_pairs = pair_variables(outcome, findings.service, texts.pair_reasons)
     coords |= {name: of_pairs.pop(name) for name in COORDINATES if name in of_pairs}
-    notes = [*single.notes, *outcome.notes, *channel_notes(single.spec.channel, outcome), *texts.notes]
+    notes = [*single.notes, *outcome.notes, *channel_notes(equipment(single.spec), outcome), *texts.notes]
     of_conditions: dict[str, xr.Variable] = {}
     if single.conditions is not None and findings.service is not None:
         rows = single.conditions
@@ -169,24 +176,37 @@ def link_ends(result: xr.Dataset, links: Any = slice(None)) -> tuple[Ints, Ints]
     return station, user
 
 
+def link_types(result: xr.Dataset) -> Texts:
+    """Each link's type of hardware, or an empty text if the spec has none."""
+    return (
+        result["link_hardware"].values
+        if "link_hardware" in result.coords
+        else np.full(result.sizes["link"], "", object)
+    )
+
+
 def to_matrix(result: xr.Dataset) -> xr.Dataset:
-    """A plan with its link variables on station × user. Where there is no link they are NaN, or False."""
+    """A plan with its link variables on station × user, and on its types of hardware. Without a link: NaN, or False."""
     if "link" not in result.dims:
         raise ValueError("to_matrix needs a single plan. Replay one run of a study with snapshot=.")
-    shape = result.sizes["station"], result.sizes["user"]
+    dims, shape = ["station", "user"], [result.sizes["station"], result.sizes["user"]]
+    types, places = link_types(result), list(link_ends(result))
+    if "link_hardware" in result.coords:
+        names = list(dict.fromkeys([*stored_hardware(result), *types]))
+        dims, shape, places = [*dims, "hardware"], [*shape, len(names)], [*places, pd.Index(names).get_indexer(types)]
+        result = result.assign_coords(hardware=variable("hardware", "hardware", np.array(names, object)))
     if math.prod(shape) > limits.MAX_MATRIX_CELLS:
         raise ValueError(
             f"{shape[0]:,} stations × {shape[1]:,} users is more than the limit of {limits.MAX_MATRIX_CELLS:,} "
             "cells. Select some first, as in result.sel(station=[...])."
         )
-    station, user = link_ends(result)
-    kept = (station >= 0) & (user >= 0)
+    kept = (places[0] >= 0) & (places[1] >= 0)
     matrices = {}
     for name, values in result.items():
         if values.dims == ("link",):
             matrix = np.full(
                 shape, _NO_LINK.get(values.dtype.kind, np.nan), object if values.dtype.kind in "OUT" else None
             )
-            matrix[station[kept], user[kept]] = values.values[kept]
-            matrices[name] = xr.Variable(("station", "user"), matrix, values.attrs)
+            matrix[tuple(each[kept] for each in places)] = values.values[kept]
+            matrices[name] = xr.Variable(dims, matrix, values.attrs)
     return result.drop_dims("link").assign(matrices)

@@ -8,51 +8,60 @@ from pydantic import Field
 
 from qnetfw.plugin import Network, Problem, Rows, Rule, SpecError
 
-_Ends = Annotated[list[str], Field(min_length=2, max_length=2)]
+_Ends = Annotated[list[str], Field(min_length=2, max_length=3)]
 _Indices = NDArray[np.intp]
-_NO_LINK = -1
 
 
 class _Choice(Rule):
     stations: list[str] = Field(default_factory=list)
     """The ids of stations."""
     links: list[_Ends] = Field(default_factory=list)
-    """Each link as its station's id and its user's, such as `[["s3", "u7"]]`."""
+    """Each link as its station's id and its user's, such as `[["s3", "u7"]]`. A third name is its type of hardware."""
     users: list[str] = Field(default_factory=list)
     """The ids of users."""
 
-    def _found(self, network: Network) -> tuple[_Indices, _Indices, _Indices]:
-        """The stations, links and users. A link is `_NO_LINK` if the network has both its ends, but not it."""
+    def _found(self, network: Network) -> tuple[_Indices, list[_Indices], _Indices]:
+        """The stations, the links that each entry of `links` stands for, and the users."""
         index = {
             site: {id_: number for number, id_ in enumerate(getattr(network, f"{site}_ids"))}
             for site in ("station", "user")
         }
+        index["type of hardware"] = {name: number for number, name in enumerate(network.hardware)}
         named = [("stations", "station", each) for each in self.stations] + [
             ("users", "user", each) for each in self.users
         ]
-        named += [("links", site, id_) for ends in self.links for site, id_ in zip(index, ends, strict=True)]
+        named += [("links", site, id_) for ends in self.links for site, id_ in zip(index, ends, strict=False)]
         if unknown := [f'{key}: no {site} has the id "{id_}".' for key, site, id_ in named if id_ not in index[site]]:
             raise SpecError(unknown)
         stations, users = (
             [index["station"][each] for each in self.stations],
             [index["user"][each] for each in self.users],
         )
-        ends = np.array([[index["station"][station], index["user"][user]] for station, user in self.links], np.intp)
-        return np.array(stations, np.intp), network.links_between(*ends.reshape(-1, 2).T), np.array(users, np.intp)
+        ends = np.array([[index["station"][each[0]], index["user"][each[1]]] for each in self.links], np.intp)
+        by_type = [
+            network.links_between(*ends.reshape(-1, 2).T, np.full(len(ends), number))
+            for number in range(len(network.hardware) or 1)
+        ]
+        links = [
+            found[[index["type of hardware"][each[2]]]] if len(each) > 2 else found
+            for each, found in zip(self.links, np.transpose(by_type), strict=True)
+        ]
+        return np.array(stations, np.intp), [each[each >= 0] for each in links], np.array(users, np.intp)
 
 
-def _rows(network: Network, stations: _Indices, links: _Indices, users: _Indices, **bound: Any) -> Rows:
-    """One for each station, link and user."""
+def _rows(network: Network, stations: _Indices, links: list[_Indices], users: _Indices, **bound: Any) -> Rows:
+    """One for each station, each group of links and each user."""
     from scipy.sparse import csr_array  # Here, so that a run without rules need not load it.
 
     count, first, matrices = len(stations) + len(links) + len(users), 0, {}
-    for name, chosen, width in (
-        ("built", stations, network.station_count),
+    for name, groups, width in (
+        ("built", list(stations[:, None]), network.station_count),
         ("associated", links, network.link_count),
-        ("served", users, network.user_count),
+        ("served", list(users[:, None]), network.user_count),
     ):
-        matrices[name] = csr_array((np.ones(len(chosen)), (first + np.arange(len(chosen)), chosen)), (count, width))
-        first += len(chosen)
+        rows = first + np.repeat(np.arange(len(groups)), np.array(list(map(len, groups)), np.intp))
+        matrices[name] = csr_array((np.ones(len(rows)), (rows, np.concatenate([rows[:0], *groups]))), (count, width))
+        first += len(groups)
     return Rows(**matrices, **bound)
 
 
@@ -63,9 +72,12 @@ class Require(_Choice):
 
     def constrain(self, problem: Problem) -> Rows:
         stations, links, users = self._found(problem.network)
-        if absent := [ends for ends, link in zip(self.links, links, strict=True) if link == _NO_LINK]:
+        if absent := [ends for ends, found in zip(self.links, links, strict=True) if not len(found)]:
             cause = "It is blocked, out of range, or not in topology.links."
-            raise SpecError(f"links: there is no link from {station} to {user}. {cause}" for station, user in absent)
+            raise SpecError(
+                f"links: there is no {' '.join([*ends[2:], 'link'])} from {ends[0]} to {ends[1]}. {cause}"
+                for ends in absent
+            )
         return _rows(problem.network, stations, links, users, lower=1)
 
 
@@ -77,5 +89,5 @@ class Forbid(_Choice):
     def constrain(self, problem: Problem) -> Rows:
         network = problem.network
         stations, links, users = self._found(network)
-        links = np.union1d(links[links != _NO_LINK], np.flatnonzero(np.isin(network.link_user, users)))
-        return _rows(network, stations, links, users[:0], upper=0)
+        each_link = np.unique(np.concatenate([*links, np.flatnonzero(np.isin(network.link_user, users))]))
+        return _rows(network, stations, list(each_link[:, None]), users[:0], upper=0)

@@ -35,6 +35,7 @@ from qnetfw.solving.station_steps import (
     promising_routes,
     search_stations,
     spend_budget,
+    swap_stations,
 )
 
 _SLOW_LP_ROUND = 4
@@ -118,6 +119,8 @@ def _spend_least(search: Search, plan: Candidate) -> None:
     if model.is_siting and search.method.chooses_stations and (stations := search.once(price_stations)):
         if model.routes.are_independent or not ledger.demands_compete:  # If not, the stations alone say too little.
             search.take(search_stations, stations)
+            if not stations.exact.siting.links_cost_alike:
+                search.take(swap_stations, stations)
         if search.take(branch_on_stations, stations, plan):
             return
         search.take(search_among, promising_routes(search, stations))

@@ -17,6 +17,7 @@ from qnetfw.solving.heuristics.greedy import offer_greedy
 from qnetfw.solving.heuristics.prices import price_list
 from qnetfw.solving.heuristics.purchase import Purchase
 from qnetfw.solving.heuristics.set_covering import cheapen, completed
+from qnetfw.solving.heuristics.swapping import Swapper
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.proving import proven_cost
 from qnetfw.solving.milp.scales import widened
@@ -37,6 +38,7 @@ _USUALLY, _NEAR_GAP = 0.3, 0.05
 """The local search starts from the stations that were built this often, unless the incumbent is this near already."""
 _STEPS, _TRIAL_STEPS = 5000, 1000
 """For each unit of effort: of a search for a cheaper set, and of one that needs only a rough answer."""
+_SWAP_STEPS = 300
 _EFFORT_AT_ONCE = 4
 """After so much, the set gets its links, so that the deadline takes little."""
 _STATION_MILP_LINKS = 150_000
@@ -90,6 +92,17 @@ def _sufficient(search: Search, demands: Bools, standby_load: float = _STANDBY_L
     return Covers(first if first.load else replace(first, load=standby_load), *others)
 
 
+def _on_cheap_links(search: Search, demands: Bools, standby_load: float = _STANDBY_LOAD) -> Covers:
+    """`_sufficient`, for the search that leaves links' costs out. It has those that cost about their user's least."""
+    covers = _sufficient(search, demands, standby_load)
+    siting = covers.siting
+    if search.objective is not COST or siting.links_cost_alike:
+        return covers
+    cheapest = group_min(siting.user, siting.link_cost, len(siting.needed))[siting.user]
+    per_terminal = np.median(ratio(siting.station_cost, siting.terminals))
+    return Covers(siting.only(np.flatnonzero(siting.link_cost <= cheapest + per_terminal)), *covers.others)
+
+
 def _necessary(search: Search) -> list[Siting]:
     """Those that every plan keeps to."""
     model, targets = search.model, search.model.targets
@@ -113,8 +126,9 @@ def price_stations(search: Search) -> Stations:
         ledger.limit(COUNT, int(np.count_nonzero(prices.least_costs() <= _money(search).most)) - 1)
         if ledger.bound(COUNT) == count or ledger.settled(COUNT):
             break
-    searched = _sufficient(search, search.model.servable, standby_load=1.0)
-    exact = searched if search.model.targets is None and sitings[0].load else Covers(*sitings)
+    searched = _on_cheap_links(search, search.model.servable, standby_load=1.0)
+    is_exact = search.model.targets is None and sitings[0].load and sitings[0].links_cost_alike
+    exact = searched if is_exact else Covers(*sitings)
     built = prices.built > _USUALLY
     if search.objective is COST and ledger.incumbent is not None and ledger.open_gap(COST) < _NEAR_GAP:
         built = search.model.assets.built(ledger.incumbent.associated)
@@ -151,12 +165,25 @@ def search_stations(search: Search, stations: Stations) -> None:
             _search_cover(search, stations, ledger.served, enough, _STEPS * search.effort // searches)
 
 
+def swap_stations(search: Search, stations: Stations) -> None:
+    """Where a user's links differ in cost: find a set of stations that is cheaper with its links."""
+    ledger, covers = search.ledger, _sufficient(search, search.ledger.served)
+    swapper, favour = Swapper(covers), stations.prices.built
+    starts = [completed(covers, favour > _USUALLY, search.deadline)]
+    starts += [search.model.assets.built(ledger.incumbent.associated)] if ledger.incumbent else []
+    choices = [swapper.judge(each, search.deadline) for each in starts if each is not None]
+    if (start := min(choices, key=lambda choice: choice.cost, default=None)) is not None:
+        best = swapper.improve(start, favour, _SWAP_STEPS * search.effort, search.random, search.deadline)
+        if best.cost < -ledger.cutoff(COST):
+            _give_links(search, covers, best.built)
+
+
 def _search_cover(search: Search, stations: Stations, demands: Bools, enough: float, steps: int) -> None:
     """Search until the cost is low `enough`, and give the set links. If that fails, search on with more room."""
     ledger, money, covers = search.ledger, _money(search), stations.searched
     has_room_to_spare = search.round > 2 and covers.siting.load > (stations.exact.siting.load or _STANDBY_LOAD)
     if has_room_to_spare or not np.array_equal(covers.siting.demands, demands):
-        stations.searched = covers = _sufficient(search, demands)
+        stations.searched = covers = _on_cheap_links(search, demands)
     link_cost, rank = covers.siting.least_link_cost, np.argsort(np.argsort(stations.prices.loss))
     too_dear = -ledger.reached(COST) if search.objective is COST else math.nextafter(money.most, math.inf)
     for _ in range(_SETS_TRIED):

@@ -1,18 +1,16 @@
-"""A spec's `[conditions]`: reading them, and the channel that each of them makes."""
+"""A spec's `[conditions]`: reading them, and what is wrong with the channels that they make."""
 
 import numpy as np
 from pydantic import ValidationError
 
-from qnetfw.components import Channel
 from qnetfw.errors import SpecError, shown
-from qnetfw.inputs.axis import Axis, Settings, flattened
-from qnetfw.inputs.documents import plain
+from qnetfw.inputs.axis import Axis, flattened
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.weather.daylight import Locate
 from qnetfw.inputs.weather.options import FileAxis
 from qnetfw.inputs.weather.reading import table_axis
 from qnetfw.spec.design import NamedConditions
-from qnetfw.spec.overrides import key_parts, overridden
+from qnetfw.spec.hardware import Equipment
 
 _PROBLEMS_SHOWN = 20
 
@@ -53,26 +51,18 @@ def condition_name(conditions: Axis, index: int) -> str:
     return ", ".join(spelt) or "night"
 
 
-class ChannelChanges:
-    """Makes a channel's variants. A key takes the place of its alternative, as visibility does of attenuation."""
-
-    def __init__(self, channel: Channel) -> None:
-        self._kind, self._given = type(channel), plain(channel)
-
-    def __call__(self, settings: Settings) -> Channel:
-        """Raises pydantic's error for a wrong value."""
-        given = self._kind.without_alternatives(self._given, [key_parts(key)[1] for key, _ in settings])
-        return self._kind.model_validate(overridden({"channel": given}, settings)["channel"])
-
-    def problems(self, conditions: Axis) -> list[str]:
-        """Each distinct one, at the first row or case that has it."""
-        found: dict[str, str] = {}
-        for place, settings in zip(conditions.places, conditions.settings, strict=True):
-            try:
-                self(settings)
-            except ValidationError as error:
-                for item in error.errors():
-                    found.setdefault(f"{'.'.join(['channel', *map(str, item['loc'])])}: {item['msg']}", place)
-            if len(found) > _PROBLEMS_SHOWN:
-                break
-        return [f"{place}: {problem}" for problem, place in found.items()]
+def condition_problems(equipment: Equipment, conditions: Axis) -> list[str]:
+    """Each distinct one that the conditions give a channel, at the first row or case that has it."""
+    if clashes := equipment.clashes(conditions.keys):
+        return clashes
+    found: dict[str, str] = {}
+    for place, settings in zip(conditions.places, conditions.settings, strict=True):
+        try:
+            faults = [(("hardware", *key), text) for key, text in equipment.changed(settings).faults()]
+        except ValidationError as error:
+            faults = [(("channel", *item["loc"]), item["msg"]) for item in error.errors()]
+        for key, text in faults:
+            found.setdefault(f"{'.'.join(map(str, key))}: {text}", place)
+        if len(found) > _PROBLEMS_SHOWN:
+            break
+    return [f"{place}: {problem}" for problem, place in found.items()]

@@ -16,11 +16,15 @@ _NOT_INHERITED = ("availability", "existing")
 def with_inherited(data: dict[str, Any], files: Files) -> dict[str, Any]:
     """A spec's plain data with what it inherits. If the stored run cannot be read, its topology will say why."""
     topology = data.get("topology")
-    if not (isinstance(topology, dict) and topology.get("kind") == "plan" and topology.get("inherit") is True):
+    if not (isinstance(topology, dict) and topology.get("kind") == "plan"):
         return data
     try:
         stored = _stored_spec(Installed(file=str(topology.get("file"))), files)
     except SpecError:
+        return data
+    if stored is not None and stored["hardware"]:  # The types are part of what is installed.
+        data = data | {"hardware": _merged(stored["hardware"], data.get("hardware", {}))}
+    if topology.get("inherit") is not True:
         return data
     if stored is None:
         raise SpecError(f"topology.inherit: {topology['file']} does not hold its spec. Solve that again.")
@@ -34,7 +38,7 @@ def with_inherited(data: dict[str, Any], files: Files) -> dict[str, Any]:
 def _stored_spec(topology: Installed, files: Files) -> dict[str, Any] | None:
     try:
         stored = json.loads(topology.stored(files).attrs["spec"])
-        return {part: dict(stored[part]) for part in ("channel", "strategy")}
+        return {part: dict(stored[part]) for part in ("channel", "strategy")} | {"hardware": stored.get("hardware")}
     except SpecError:
         raise
     except (KeyError, TypeError, ValueError):

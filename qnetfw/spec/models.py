@@ -24,19 +24,9 @@ from qnetfw.inputs.rate_units import RateUnit
 from qnetfw.model.forms import FORMS
 from qnetfw.objectives.rates import RateObjective
 from qnetfw.spec.design import Availability, Conditions, CostOptions, Report, Survive
+from qnetfw.spec.hardware import Equipment, Hardware
+from qnetfw.spec.slots import SLOTS
 from qnetfw.spec.study import Study
-
-SLOTS = {
-    "topology": ("topology", "random"),
-    "channel": ("channel", "fso"),
-    "scheme": ("strategy.connectivity", "dc"),
-    "objective": ("strategy.objective", "total-rate"),
-    "solver": ("strategy.solver", "auto"),
-}
-"""For each role that a spec always has one of, its key and its default kind."""
-_OPTIONAL_KEYS = {"rule": "strategy.rules", "relay": "strategy.relay"}
-ROLE_KEYS = {role: _OPTIONAL_KEYS.get(role) or SLOTS[role][0] for role in ROLES}
-"""For every role, its key in a spec."""
 
 
 def _component(role: str) -> BeforeValidator:
@@ -191,6 +181,8 @@ class Spec(Options):
     """The stations, users and links."""
     channel: Annotated[SerializeAsAny[Channel], _component("channel")] = _default()
     """The physics of a link."""
+    hardware: dict[str, Hardware] = Field(default_factory=dict)
+    """Types of link to choose from, by name. Without it there is one, which has the `channel` as it is."""
     conditions: Conditions = None
     """The weather that the network will meet: a record in a file, or named cases."""
     strategy: Strategy = _default()
@@ -205,10 +197,24 @@ class Spec(Options):
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
     _name: str = PrivateAttr(default="The spec")
 
+    @field_validator("hardware")
+    @classmethod
+    def _types_have_channels(cls, hardware: dict[str, Hardware], info: ValidationInfo) -> dict[str, Hardware]:
+        if "" in hardware:
+            raise invalid(((), "a type's name is empty. Give it one."))
+        if "channel" in info.data and (faults := Equipment(info.data["channel"], hardware).faults()):
+            raise invalid(*faults)
+        return hardware
+
+
+def equipment(spec: Spec) -> Equipment:
+    """The spec's channel, with its types of hardware."""
+    return Equipment(spec.channel, spec.hardware)
+
 
 def components(spec: Spec) -> tuple[Component, ...]:
     """The components that a run of this spec uses."""
-    return spec.topology, spec.channel, *spec.strategy.components
+    return spec.topology, spec.channel, *equipment(spec).channels, *spec.strategy.components
 
 
 def origin(spec: Spec) -> tuple[Path, str]:

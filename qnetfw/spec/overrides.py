@@ -7,7 +7,7 @@ from typing import Any
 from qnetfw.errors import SpecError, shown
 from qnetfw.inputs.axis import Settings
 from qnetfw.inputs.documents import parse_json, parse_toml
-from qnetfw.spec.models import SLOTS
+from qnetfw.spec.slots import SLOTS
 
 _WITH_KINDS = (*(key for key, _ in SLOTS.values()), "strategy.relay", "strategy.demand_in", "strategy.objective.worth")
 _SHORT_FOR = dict.fromkeys(_WITH_KINDS, "kind") | {

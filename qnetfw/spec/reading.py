@@ -25,6 +25,7 @@ _EVERY_TABLE = "stations", "users", "links", "pairs"
 _TABLES_OF = {
     "costs.link": ("links",),
     "costs.station": ("stations",),
+    "hardware": ("users",),
     "rules.terminals": ("stations",),
     "objective.weight": ("users", "pairs"),
     "strategy.availability": ("users", "pairs"),

@@ -9,7 +9,8 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from qnetfw import registry
 from qnetfw.components import ROLES
-from qnetfw.spec.models import ROLE_KEYS, SLOTS, Spec
+from qnetfw.spec.models import Spec
+from qnetfw.spec.slots import ROLE_KEYS, SLOTS
 
 _REFERENCE = "#/$defs/"
 

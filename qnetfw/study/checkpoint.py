@@ -23,9 +23,11 @@ _APPLICATION_ID = 0x716E6677
 
 def fingerprint(grid: Grid, files: Files) -> str:
     """A hash of all that a study's results depend on: its points, input files, versions and components' code."""
-    models = [*(topology for _, topology in grid.networks), *grid.channels, *grid.strategies, grid.report]
+    models = [*(topology for _, topology in grid.networks), *grid.strategies, grid.report]
+    models += [model for each in grid.equipments for model in (each.channel, *each.hardware.values())]
     facts = [
         [model.model_dump(mode="json") for model in models],
+        [list(each.hardware) for each in grid.equipments],
         [seed for seed, _ in grid.networks],
         [grid.snapshots, grid.keep, str(RECORD), files.hashes(), registry.versions(grid.components())],
         grid.conditions

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from qnetfw import limits
-from qnetfw.components import Channel, Component, Topology
+from qnetfw.components import Component, Topology
 from qnetfw.errors import SpecError, counted
 from qnetfw.inputs.axis import Axis
 from qnetfw.inputs.documents import plain
 from qnetfw.model.arrays import Ints
 from qnetfw.spec.design import Report
-from qnetfw.spec.models import Spec, Strategy
+from qnetfw.spec.hardware import Equipment
+from qnetfw.spec.models import Spec, Strategy, equipment
 from qnetfw.spec.overrides import key_parts, overridden, tables_first
 from qnetfw.spec.reading import validate
 
@@ -26,14 +27,14 @@ _PROBLEMS_SHOWN = 20
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The distinct points of a study. Each row of `points` indexes `networks`, `channels` and `strategies`.
+    """The distinct points of a study. Each row of `points` indexes `networks`, `equipments` and `strategies`.
 
     Runs are numbered by network, then snapshot, then point, so that neighbours share the most work.
     """
 
     networks: list[tuple[int, Topology]]
     """Seeds and topologies."""
-    channels: list[Channel]
+    equipments: list[Equipment]
     strategies: list[Strategy]
     points: Ints
     snapshots: int
@@ -72,7 +73,7 @@ class Grid:
     def components(self) -> Iterator[Component]:
         """Every component that some run uses."""
         yield from (topology for _, topology in self.networks)
-        yield from self.channels
+        yield from (channel for each in self.equipments for channel in (each.channel, *each.channels))
         for strategy in self.strategies:
             yield from strategy.components
 
@@ -90,7 +91,7 @@ def make_grid(spec: Spec, axes: list[Axis], snapshots: int, conditions: Axis | N
     problems = _overlaps(axes)
     data = plain(spec)
     networks, network = _variants(data, ("seed", "topology"), axes, problems)
-    channels, channel = _variants(data, ("channel",), axes, problems)
+    channels, channel = _variants(data, ("channel", "hardware"), axes, problems)
     strategies, strategy = _variants(data, ("strategy",), axes, problems)
     if problems:
         raise SpecError(problems)
@@ -98,7 +99,7 @@ def make_grid(spec: Spec, axes: list[Axis], snapshots: int, conditions: Axis | N
     points, point_of = np.unique(table, axis=0, return_inverse=True)
     grid = Grid(
         [(each.seed, each.topology) for each in networks],
-        [each.channel for each in channels],
+        list(map(equipment, channels)),
         [each.strategy for each in strategies],
         points,
         snapshots,

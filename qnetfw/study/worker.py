@@ -15,6 +15,7 @@ from qnetfw.analysis.prices import plan_prices
 from qnetfw.errors import PluginError, PluginWarning, SpecError
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Ints
+from qnetfw.pipeline.equipping import equip
 from qnetfw.pipeline.medium import Medium, draw_network
 from qnetfw.pipeline.outcome import Outcome, channel_notes, solve_problem
 from qnetfw.pipeline.posing import pose_problem
@@ -37,8 +38,8 @@ class Runner:
         for i, (point, snapshot) in enumerate(zip(self._grid.points[points].tolist(), snapshots.tolist(), strict=True)):
             try:
                 outcome = self._outcome(snapshot, *point)
-                channel, strategy, keep = (
-                    self._grid.channels[point[1]],
+                equipment, strategy, keep = (
+                    self._grid.equipments[point[1]],
                     self._grid.strategies[point[2]],
                     self._grid.keep,
                 )
@@ -46,10 +47,10 @@ class Runner:
                 values = keepable_values(outcome, outages, service) if keep else {}
                 if "station_price" in keep:
                     deadline = analysis_deadline(outcome, getattr(strategy.chosen_solver, "time_limit_s", None))
-                    values["station_price"] = plan_prices(outcome, channel, strategy, deadline)
+                    values["station_price"] = plan_prices(outcome, equipment, strategy, deadline)
                 kept = keep_run(int(runs[i]), keep, outcome.problem.sites, values)
                 batch.add_notes(outcome.notes if outages is None else (*outcome.notes, *outages.notes))
-                batch.add_notes(channel_notes(channel, outcome))
+                batch.add_notes(channel_notes(equipment, outcome))
                 batch.units.add(outcome.problem.objective_units)
                 batch.records[i] = record(outcome, outages, service)
                 batch.kept += kept
@@ -59,11 +60,12 @@ class Runner:
         batch.seconds = time.perf_counter() - start
         return batch
 
-    def _outcome(self, snapshot: int, network: int, channel: int, strategy: int) -> Outcome:
+    def _outcome(self, snapshot: int, network: int, equipment: int, strategy: int) -> Outcome:
         grid = self._grid
         seed, topology = grid.networks[network]
         drawn = self._shared((network, snapshot), draw_network, topology, seed, snapshot, self._files)
-        medium = self._shared((network, snapshot, channel), Medium, grid.channels[channel], drawn, grid.conditions)
+        key, own = (network, snapshot, equipment), grid.equipments[equipment]
+        medium = self._shared(key, Medium, own, self._shared(key, equip, drawn, own), grid.conditions)
         chosen = grid.strategies[strategy]
         return solve_problem(chosen.chosen_solver, pose_problem(chosen, medium, self._files))
 

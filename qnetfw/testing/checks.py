@@ -26,6 +26,7 @@ from qnetfw.pipeline.medium import draw_network, evaluate_links
 from qnetfw.pipeline.outcome import Outcome, solve_problem
 from qnetfw.pipeline.pairing import join
 from qnetfw.pipeline.posing import apply_rule, define_goal, limit_links
+from qnetfw.spec.hardware import Equipment
 from qnetfw.testing.brute_force import Optimum, brute_force
 from qnetfw.testing.sample_designs import random_contract, random_design, random_store
 from qnetfw.testing.samples import line_network, solver_problems, table_problem, with_form
@@ -104,7 +105,7 @@ def check_relay(relay: Relay, channel: Channel | None = None, demand_in: RateUni
     quality, links = evaluate_links(channel, network), np.array(list(combinations(range(network.link_count), 2)))
 
     def joined(links: Ints) -> Floats:
-        routes = join(relay, demand_in, channel, network, quality, links, np.full(len(links), 0.8))
+        routes = join(relay, demand_in, Equipment(channel), network, quality, links, np.full(len(links), 0.8))
         peak = routes.success_probability * network.capacity[network.link_station[links[:, 0]]]
         return np.column_stack([peak, routes.fidelity * (peak > 0)])
 

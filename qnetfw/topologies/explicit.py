@@ -146,6 +146,7 @@ class Explicit(Topology):
             pairs=pairs,
             backbone=backbone,
             unlinked=self._out_of_range(tables.get("links"), stations, users, user),
+            max_distance_m=np.inf if self.max_distance_m is None else self.max_distance_m,
         )
         if landscape is None:
             return network

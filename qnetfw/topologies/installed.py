@@ -70,6 +70,8 @@ class Installed(Topology):
         ends = station, user, *(end for table in (pairs, backbone) if table for end in (table.a, table.b))
         if (np.concatenate(ends) < 0).any():
             raise SpecError(f"topology.file ({self.file}): has links to sites that it lacks. Name a whole result.")
+        types = plan["link_hardware"].values if "link_hardware" in plan.coords else np.full(len(station), "", object)
+        hardware, link_hardware = np.unique(types, return_inverse=True)
         return Network(
             station_ids=plan["station"].values,
             capacity=plan["capacity"].values,
@@ -92,6 +94,8 @@ class Installed(Topology):
             demand_units=plan["min_rate"].attrs.get("units"),
             pairs=pairs,
             backbone=backbone,
+            hardware=tuple(hardware) or ("",),
+            link_hardware=link_hardware,
         )
 
     def _open(self, files: Files) -> "xr.Dataset":

@@ -28,16 +28,29 @@ def with_clear_links(network: Network, landscape: Landscape, range_m: float | No
     reasons = blocked_users(
         landscape, station, user, clear, network.station_ids, np.inf if range_m is None else range_m
     )
-    beams = landscape.beams(station[clear], user[clear])
+    sight = _sight(landscape, landscape.beams(station[clear], user[clear]), clearance[clear])
     return replace(
-        network,
-        link_station=station[clear],
-        link_user=user[clear],
-        distance_m=network.distance_m[clear],
+        network.with_links(np.flatnonzero(clear)),
+        link_data=network.link_data,
         notes=(*network.notes, note),
-        sight=_sight(landscape, beams, clearance[clear]),
+        sight=replace(sight, relink=partial(_relinked, network, landscape, sight)),
         unlinked={**network.unlinked, **reasons},
     )
+
+
+def _relinked(in_range: Network, landscape: Landscape, sight: Sight, network: Network, mast_m: float | None) -> Network:
+    """A network with those of the links in range that a taller mast would clear; or for None, with all of them."""
+    station, user, least = in_range.link_station, in_range.link_user, landscape.clearance_m - ROUNDING_M
+    if mast_m is None:
+        clear, sight = np.ones(len(user), np.bool_), replace(sight, clearance_m=np.full(len(user), np.nan), survey=None)
+        network = replace(network, unlinked=in_range.unlinked)
+    else:
+        raised = replace(landscape, users=landscape.users + np.array([0, 0, mast_m]))
+        clearance = clearances(raised.obstacles, raised.beams(station, user), least, raised.height_error_m)
+        clear = clearance >= least
+        sight = _sight(raised, raised.beams(station[clear], user[clear]), clearance[clear])
+    ends = {"link_station": station[clear], "link_user": user[clear], "distance_m": in_range.distance_m[clear]}
+    return replace(network, **ends, sight=sight)  # type: ignore[arg-type]
 
 
 def with_surveyed_links(network: Network, landscape: Landscape) -> Network:

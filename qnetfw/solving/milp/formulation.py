@@ -52,6 +52,8 @@ class Formulation(Program):
             self._exclude(association)
         if self._built is not None:
             self._add_building(self._built)
+            if only_needs and model.has_parallel_links and model.routes.are_independent:
+                self._add_spans(self._built)
         if model.is_design and not only_needs:
             self._add_cover(model.normal)
         for rule in model.rules:
@@ -142,7 +144,8 @@ class Formulation(Program):
             group_max(station, shares.size, routes.station_count) * model.allowances.terminals,
         )
         only_link = model.demands.most_routes[routes.demand[shares.route]] == 1
-        return np.asarray(only_link | (most_load[station] <= 1) & model.allowances.only_limits)
+        may_idle = model.has_parallel_links or not model.allowances.only_limits
+        return np.asarray(only_link | (most_load[station] <= 1) & (not may_idle))
 
     def _add_association(
         self, name: str, routes: Ints, columns: Ints, together: Bools | bool = False, equal: Bools | bool = False
@@ -229,6 +232,32 @@ class Formulation(Program):
             self.add(rows, built, 1)
             self.add(rows[station], self._associated, -1)
 
+    def _add_spans(self, built: Ints) -> None:
+        """All types between a user and a station carry at most b times its need, together."""
+        routes, shares = self.model.routes, self.shares
+        span = self.model.assets.sites.link_span[routes.links[shares.route, 0]]
+        _, first, row = np.unique(span, return_index=True, return_inverse=True)
+        rows = self.rows("needs_station_for_all_types", routes.links[shares.route[first], 0], upper=0)
+        self.add(rows[row], shares.columns, shares.coverage(self.model.normal))
+        self.add(rows, built[routes.station[shares.route[first]]], -1)
+
+    def _add_second_stations(self, outages: Outages) -> None:
+        """Each user of a served demand has links at two stations: two types at one do not survive its loss."""
+        sites, users = self.model.assets.sites, self.model.demands.users
+        _, first, span = np.unique(sites.link_span[self._links], return_index=True, return_inverse=True)
+        reached = self.columns("associated_in_any_type", self._links[first], 0, 1)
+        rows = self.rows("associated_needs_type", self._links[first], upper=0)
+        self.add(rows, reached, 1)
+        self.add(rows[span], self._associated, -1)
+        stations = self.columns("user_stations", np.arange(sites.user_count), 0, 2)
+        counted = self.rows("user_counts_stations", np.arange(sites.user_count), upper=0)
+        self.add(counted, stations, 1)
+        self.add(counted[self._user[first]], reached, -1)
+        for user in users.T:
+            rows = self._demand_rows("second_station", outages.intact.need > 0, lower=0)
+            self.add(rows, stations[user], 1)
+            self.add(rows, self.served, -2)
+
     def _add_cover(self, condition: Condition) -> None:
         """A served demand's links could carry its need. Without this, a tiny x would do in the LP."""
         rows = self._demand_rows("covered", condition.need > 0, lower=0)
@@ -255,6 +284,8 @@ class Formulation(Program):
         rows = self._demand_rows("standby", outages.intact.need > 0, lower=0)
         self.add(rows[self._demand], self._opened("standby", True), standby_weights(self.model, outages, self.routes))
         self.add(rows, self.served, -2)
+        if outages.loss == "station" and self.model.has_parallel_links:
+            self._add_second_stations(outages)
 
     def _add_failure(self, failure: Failure, lower: float = 0.0) -> ConditionRows:
         """A copy of some demands' rates, on the associated routes that supply something in the condition."""
@@ -297,7 +328,8 @@ class Formulation(Program):
 def standby_weights(model: Model, outages: Outages, routes: Ints) -> Floats:
     """What each route counts for, if a demand's must add up to 2."""
     covers = outages.intact.covers(routes)
-    if model.routes.fibres is not None:  # Several weak routes can share the one link that is left.
+    if model.routes.fibres is not None or (model.has_parallel_links and not model.routes.are_independent):
+        # Several weak routes can share the one link that is left.
         return (covers > 0).astype(float)
     in_threes = (model.demands.most_routes[model.routes.demand[routes]] > 2) & (covers > 0)
     return np.where(covers >= 1 - ROUNDING, 1, _PARTIAL_STANDBY * in_threes)

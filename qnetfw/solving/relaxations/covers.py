@@ -19,6 +19,8 @@ from qnetfw.solving.relaxations.siting import Siting
 
 _LINK_PREFERENCE = 1e-4
 """What the dearest link costs in a guide, where a missing link costs 1."""
+_BESIDE_COSTS = 1e-2
+"""What a whole station's time counts for beside the dearest link, where links differ in cost."""
 SHORT = 1e-7
 """A row that is missed by less than this is kept."""
 _SMALLEST_ENTRY = 1e-6
@@ -84,7 +86,10 @@ class Covers:
         siting, links = self.siting, self._column_link
         columns = len(siting.needed) + np.arange(len(links))
         dearness = ratio(siting.link_cost[links], np.array(siting.link_cost[links].max(initial=0)))
-        self._highs.changeColsCost(len(links), columns, _LINK_PREFERENCE * (dearness + siting.size[links]) / 2)
+        lightness = 1 if siting.links_cost_alike else _BESIDE_COSTS
+        self._highs.changeColsCost(
+            len(links), columns, _LINK_PREFERENCE * (dearness + lightness * siting.size[links]) / 2
+        )
         solved = finish_lp(self._highs, deadline) == "solved"
         part = column_values(self._highs)[columns]
         self._highs.changeColsCost(len(links), columns, np.zeros(len(links)))

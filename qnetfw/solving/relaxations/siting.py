@@ -13,7 +13,7 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.allowances import Budget
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min, group_sum, ratio, spread
+from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_max, group_min, group_sum, ratio, spread
 from qnetfw.model.conditions import Condition
 from qnetfw.model.model import Model
 from qnetfw.model.plan import Candidate
@@ -80,7 +80,7 @@ class Siting:
         is_choice = (np.isfinite(share) | by_rule[user]) & (needed[user] > 0) & ~allowances.forbidden
         links = np.setdiff1d(model.eligible_links[is_choice[model.eligible_links]], required, assume_unique=True)
         links = links[np.argsort(sites.link_station[links], kind="stable")]
-        return cls(
+        siting = cls(
             model=model,
             demands=demands,
             stake=np.where(has_one_demand[users], demands[:, None], ratio(need[:, None], user_need[users])),
@@ -95,6 +95,30 @@ class Siting:
             terminals=(allowances.terminals - taken).clip(0),
             station_cost=prices.station,
         )
+        if not model.has_parallel_links:
+            return siting
+        one_counts = (needed <= 1) | (model.outages is not None and model.outages.loss == "station") & ~by_rule
+        return siting._with_types_merged(one_counts[siting.user])
+
+    def _with_types_merged(self, merges: Bools) -> "Siting":
+        """One link for the types between two ends, where a station can cover no more than 1.
+
+        It covers what they do together, at the least cost and size that any of them has for its cover. So every plan
+        still keeps to it, and a station cannot be paid for one user several times over.
+        """
+        spans = self.model.assets.sites.link_span[self.links]
+        distinct, group = np.unique(np.where(merges, spans, -1 - np.arange(len(spans))), return_inverse=True)
+        per_cover = [np.where(self.cover > 0, ratio(each, self.cover), np.inf) for each in (self.link_cost, self.size)]
+        best = np.sort(group_best(group, -per_cover[0], len(distinct)))
+        best = best[self.cover[best] > 0]
+        cover = np.minimum(group_sum(group, self.cover, len(distinct)), 1)[group[best]]
+        cost, size = (cover * group_min(group, each, len(distinct))[group[best]] for each in per_cover)
+        return replace(self.only(best), cover=cover, link_cost=cost, size=size)
+
+    def only(self, places: Ints) -> "Siting":
+        """With just the links at these places of `links`."""
+        names = "links", "station", "user", "cover", "size", "link_cost"
+        return replace(self, **{name: getattr(self, name)[places] for name in names})
 
     def demand_prices(self, price: Floats) -> Floats:
         """What each demand pays, at these prices of the users' needs."""
