@@ -18,7 +18,19 @@ from qnetfw.model.rows import Rows
 from qnetfw.model.wiring import RouteQuality
 
 Feature = (
-    FormName | Literal["drop-users", "rules", "survive", "weights", "demand_in", "availability", "store_hours", "pairs"]
+    FormName
+    | Literal[
+        "drop-users",
+        "rules",
+        "survive",
+        "weights",
+        "demand_in",
+        "availability",
+        "store_hours",
+        "pairs",
+        "hardware",
+        "backbone",
+    ]
 )
 EVERY_FEATURE: frozenset[Feature] = frozenset(name for names in get_args(Feature) for name in get_args(names))
 
@@ -158,7 +170,7 @@ class Solver(Component):
     role = "solver"
     supports: ClassVar[frozenset[Feature]] = frozenset({"sum"})
     """The objective forms that it handles, and any of "drop-users", "rules", "survive", "weights", "demand_in",
-    "availability", "store_hours" and "pairs"."""
+    "availability", "store_hours", "pairs", "hardware" and "backbone"."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Plan:

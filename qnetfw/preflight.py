@@ -1,7 +1,7 @@
 """Everything that is checked before any solving: the spec, its tables, and every point of its study."""
 
 import contextlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -22,7 +22,7 @@ from qnetfw.model.problem import Problem
 from qnetfw.model.wiring import pairs_as_users
 from qnetfw.pipeline.equipping import equip
 from qnetfw.pipeline.medium import Medium, by_type, check_needs, draw_network
-from qnetfw.pipeline.pairing import check_relay_fits
+from qnetfw.pipeline.pairing import check_relay_fits, require_backbone
 from qnetfw.pipeline.posing import check_scheme_fits, pose_problem, read_costs, read_targets, store_faults
 from qnetfw.spec.conditions import condition_problems, read_conditions
 from qnetfw.spec.hardware import Equipment
@@ -204,9 +204,11 @@ class _Checks:
                 network = equip(drawn, each)
                 for channel, own, _ in by_type(each, network):
                     check_needs(channel, own)
-        checks = [check_scheme_fits, read_costs, _check_targets]
+        checks: list[Callable[[Strategy, Network], object]] = [check_scheme_fits, read_costs, _check_targets]
         if not self._faulty & {"topology", "strategy"}:
             checks.append(check_relay_fits)
+            if self._spec.report.outages == "backbone":
+                checks.append(partial(require_backbone, "report.outages"))
         for strategy, check in product(strategies, checks):
             with self._collecting(() if "topology" in self._faulty else None):
                 check(strategy, network)
@@ -214,7 +216,10 @@ class _Checks:
         with_options = [
             each
             for each in strategies
-            if each.needs & {"rules", "pairs"} or network.installed or each.objective.model_fields_set != {"kind"}
+            if each.needs & {"rules", "pairs"}
+            or network.installed
+            or network.hardware
+            or each.objective.model_fields_set != {"kind"}
         ]
         if not self._problems and with_options:
             medium = Medium(equipments[0], network)

@@ -62,8 +62,8 @@ def judge_service(model: Model, candidate: Candidate) -> Service | None:
     if model.climate is None:
         return None
     if model.store_hours is None:
-        return _without_store(model, model.climate, candidate)
-    return _with_store(model, model.climate, candidate, model.store_hours)
+        return _without_store(model.as_built(candidate), model.climate, candidate)
+    return _with_store(model.as_built(candidate), model.climate, candidate, model.store_hours)
 
 
 def _service(record: Record, of_user: Floats, users_out: Ints, hours_out: Floats) -> Service:

@@ -11,7 +11,6 @@ from qnetfw.analysis.outages import OutageReport, requested_outages
 from qnetfw.analysis.prices import plan_prices
 from qnetfw.engines.deadline import Deadline
 from qnetfw.model.arrays import Floats
-from qnetfw.model.plan import Candidate
 from qnetfw.model.sight import Survey
 from qnetfw.pipeline.outcome import Outcome
 from qnetfw.spec.models import Spec, equipment
@@ -63,4 +62,4 @@ def plan_service(outcome: Outcome) -> Service | None:
     """A plan's availability, if there are conditions. It is exact, however long that takes."""
     if outcome.plan.generation_rate is None:
         return None
-    return judge_service(outcome.problem.model, Candidate.of_links(outcome.associated, outcome.served))
+    return judge_service(outcome.problem.model, outcome.candidate)

@@ -49,7 +49,7 @@ def _margins_of_pairs(outcome: Outcome, equipment: Equipment, strategy: Strategy
     """Only one link of a route fades. A link has the least margin of the pairs that it works for, or else its best."""
     problem, wiring, relay = outcome.problem, outcome.problem.wiring, strategy.relay
     assert wiring is not None and relay is not None
-    routes, count = problem.model.routes.open_to(outcome.candidate), problem.sites.link_count
+    routes, count = outcome.model.routes.open_to(outcome.candidate), problem.sites.link_count
     routes = routes[4 * len(routes) <= _most_margins(equipment, problem.sites)[wiring.links[routes]].min(axis=1)]
     if not len(routes):
         return np.full(count, np.nan)
@@ -97,6 +97,6 @@ def _most_margins(equipment: Equipment, network: Network) -> Ints:
 def station_needs(outcome: Outcome) -> Floats:
     """The share of each station's time that the served demands take, on the links where they need the least in all."""
     problem = outcome.problem
-    sharing = Sharing(problem.model.normal, problem.model.routes.open_to(outcome.candidate))
+    sharing = Sharing(outcome.model.normal, outcome.model.routes.open_to(outcome.candidate))
     shares = None if outcome.plan.generation_rate is None else sharing.lightest(outcome.served)
     return np.full(problem.network.station_count, np.nan) if shares is None else sharing.loads(shares).clip(max=1)

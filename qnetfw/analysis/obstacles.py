@@ -156,7 +156,8 @@ def _cheapest(problem: Problem, rule: Constraint, plan: Candidate, deadline: Dea
     """The cheapest plan at the rule's own prices. Where users may be dropped, a cheaper one may serve fewer."""
     if problem.drop_users:
         return _least_eased(problem, rule, plan, deadline)
-    costs = Costs(station=rule.built.toarray()[0], link=rule.associated.toarray()[0])
+    leases = None if problem.fibre_cost is None else rule.leased.toarray()[0]
+    costs = Costs(station=rule.built.toarray()[0], link=rule.associated.toarray()[0], backbone=leases)
     ledger = Ledger(replace(problem, form="cost", costs=costs).model, _GAP)
     ledger.offer(plan)
     settle(ledger, (COST,), deadline)
@@ -198,5 +199,7 @@ def _least_eased(problem: Problem, rule: Constraint, plan: Candidate, deadline: 
 
 
 def _has_whole_numbers(rule: Constraint) -> bool:
-    numbers = np.concatenate([rule.associated.data, rule.built.data, rule.served.data, rule.lower, rule.upper])
+    numbers = np.concatenate(
+        [rule.associated.data, rule.built.data, rule.served.data, rule.leased.data, rule.lower, rule.upper]
+    )
     return not (numbers[np.isfinite(numbers)] % 1).any()

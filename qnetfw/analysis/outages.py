@@ -26,7 +26,7 @@ _UNPROVEN = (
 
 @dataclass(frozen=True, eq=False)
 class OutageReport:
-    """The users lost with each station or link, and over those in use the most and the mean. NaN without a plan."""
+    """The users lost with each station, link or fibre; of those in use, the most and the mean. NaN without a plan."""
 
     loss: Loss
     users_lost: Floats
@@ -51,11 +51,13 @@ def requested_outages(outcome: Outcome, report: Report, strategy: Strategy) -> O
 
 def report_outages(outcome: Outcome, loss: Loss, deadline: Deadline) -> OutageReport:
     """The fewest served users who must go without their demand, in each outage."""
-    problem, rate = outcome.problem, outcome.plan.generation_rate
-    in_use = problem.model.assets.built(outcome.associated) if loss == "station" else outcome.associated
+    problem, rate, fibres = outcome.problem, outcome.plan.generation_rate, outcome.model.routes.fibres
+    in_use = outcome.built if loss == "station" else outcome.associated
+    if loss == "backbone" and fibres is not None:
+        in_use = fibres.working
     if rate is None:
         return OutageReport(loss, np.full(len(in_use), np.nan))
-    outages = Outages(problem.model.normal, Survival(loss=loss, share=1))
+    outages = Outages(outcome.model.normal, Survival(loss=loss, share=1))
     count = _users_lost if problem.wiring is None else _pairs_lost
     lost, proven = count(outages, outcome.candidate, len(in_use), deadline)
     in_use = in_use | (lost > 0)  # A station that only passes key on is not built.

@@ -40,7 +40,7 @@ def plan_prices(outcome: Outcome, equipment: Equipment, strategy: Strategy, dead
         network = replace(problem.sites, capacity=problem.sites.capacity * (1 + _BRIGHTER))
         brighter = pose_again(problem, strategy, Medium(equipment, network))
     try:
-        return station_prices(problem, Candidate.of_links(outcome.associated, outcome.served), deadline, brighter)
+        return station_prices(problem, outcome.candidate, deadline, brighter)
     except OutOfTime:
         return np.full(problem.network.station_count, np.nan)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnetfw.checks.traffic import carry
-from qnetfw.model.arrays import Floats
+from qnetfw.model.arrays import Floats, ratio
 from qnetfw.model.fibres import Fibres
 from qnetfw.model.plan import Candidate
 from qnetfw.model.problem import Problem
@@ -23,31 +23,32 @@ class Way:
 
 @dataclass(frozen=True, eq=False)
 class Routing:
-    """The ways, by pair and the fullest first; and the load on each fibre of the backbone."""
+    """The ways, by pair and the fullest first; and on each fibre its load, and the part of it that the demands need."""
 
     ways: list[Way]
     loads: Floats
+    needs: Floats
 
 
 def find_routing(problem: Problem, candidate: Candidate) -> Routing:
     """Of a checked plan. A route's key may be split over several paths."""
     assert problem.wiring is not None
-    routes, backbone, fibres = (
-        problem.model.routes.open_to(candidate),
-        problem.sites.backbone,
-        problem.model.routes.fibres,
-    )
-    routes = routes[(candidate.rate[routes] > 0) | problem.model.has_requirements]
-    shares = problem.model.routes.shares(candidate, routes)
-    traffic = carry(problem.model.normal, routes, shares, wanted=True)
+    model = problem.model.as_built(candidate)
+    routes, fibres = model.routes.open_to(candidate), model.routes.fibres
+    routes = routes[(candidate.rate[routes] > 0) | model.has_requirements]
+    shares = model.routes.shares(candidate, routes)
+    traffic = carry(model.normal, routes, shares, wanted=True)
     assert traffic is not None
-    ways = []
-    for route, supply in zip(routes.tolist(), (shares * problem.model.normal.peak[routes]).tolist(), strict=True):
+    ways, needs = [], np.zeros(problem.sites.fibre_count)
+    needed_part = ratio(model.demands.need, model.normal.supplies(candidate)).clip(max=1)
+    for route, supply in zip(routes.tolist(), (shares * model.normal.peak[routes]).tolist(), strict=True):
         near, far = problem.wiring.stations[route].tolist()
         paths = traffic.paths[near, far] if supply and near != far else [(_fewest_hops(fibres, near, far), 1.0)]
         ways += [Way(route, int(problem.wiring.pair[route]), path, supply * share) for path, share in paths]
-    loads = traffic.loads if fibres is not None else np.zeros(0 if backbone is None else len(backbone.a))
-    return Routing(sorted(ways, key=lambda way: (way.pair, -way.supply)), loads)
+    for way in ways:
+        needs[fibres.along(way.stations) if fibres else []] += way.supply * needed_part[way.pair]
+    loads = traffic.loads if fibres is not None else np.zeros(problem.sites.fibre_count)
+    return Routing(sorted(ways, key=lambda way: (way.pair, -way.supply)), loads, needs)
 
 
 def _fewest_hops(fibres: Fibres | None, near: int, far: int) -> list[int]:

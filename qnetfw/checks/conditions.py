@@ -7,7 +7,7 @@ the stations that overflow join them.
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import starmap
 
@@ -28,6 +28,15 @@ _LEAST_ROOM = 0.01
 
 def failed_conditions(model: Model, candidate: Candidate) -> Iterator[Failure | Shortage]:
     """The conditions in which a candidate's links cannot supply its demands. Its rates must meet C1 and C3."""
+    for failure in _failures(model.as_built(candidate), candidate):  # A failure is a lesson for other leases too.
+        yield (
+            replace(failure, condition=replace(failure.condition, routes=model.routes))
+            if isinstance(failure, Failure)
+            else failure
+        )
+
+
+def _failures(model: Model, candidate: Candidate) -> Iterator[Failure | Shortage]:
     if isinstance(model.targets, StoredTarget):
         yield from _shortage(model.normal, model.targets, candidate)
     elif model.targets is not None:

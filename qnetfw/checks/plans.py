@@ -1,6 +1,7 @@
 """The plan check: every constraint, in physical units, and the status against the bounds."""
 
 import math
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -37,6 +38,7 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
     faults = [
         *array_faults("generation_rate", rate, network.link_count),
         *shape_faults("associated", associated, problem.sites.link_count),
+        *shape_faults("leased", plan.leased, problem.sites.fibre_count) * (plan.leased is not None),
         *shape_faults("served", served, network.user_count),
     ]
     faults = faults or constraint_faults(problem.model, candidate) or _count_faults(plan, candidate.count)
@@ -44,7 +46,7 @@ def plan_faults(problem: Problem, plan: Plan, gap: float) -> list[str]:
         return faults
     if math.isnan(plan.bound):
         return ["status is optimal, but no bound proves it"] if plan.status == "optimal" else []
-    objective = problem.objective(rate, served, associated)
+    objective = problem.objective(rate, served, associated, candidate.leased)
     proven = problem.gap(objective, plan.bound, served)
     if proven < -TOLERANCE:
         side = "below" if problem.criterion.sign > 0 else "above"
@@ -75,7 +77,12 @@ def allowed_gap(problem: Problem, gap: float) -> float:
 
 
 def decisions(problem: Problem, plan: Plan) -> Candidate:
-    """A plan's rates, associated links and served users, with the defaults filled in."""
+    """A plan's rates, associated links, served users and leases, with the defaults filled in."""
+    leased = np.zeros(problem.sites.fibre_count, np.bool_) if plan.leased is None else plan.leased
+    return replace(_on_routes(problem, plan), leased=None if problem.fibre_cost is None else leased)
+
+
+def _on_routes(problem: Problem, plan: Plan) -> Candidate:
     network, rate = problem.network, plan.generation_rate
     if rate is None:
         return problem.model.routes.using(np.zeros(network.link_count), np.zeros(network.user_count, np.bool_))
@@ -92,7 +99,7 @@ def constraint_faults(model: Model, candidate: Candidate) -> list[str]:
 
 def normal_faults(model: Model, candidate: Candidate) -> list[str]:
     """Check a candidate in normal running."""
-    return _basic_faults(model, candidate) + rule_faults(model, candidate)
+    return _basic_faults(model.as_built(candidate), candidate) + rule_faults(model, candidate)
 
 
 def rule_faults(model: Model, candidate: Candidate) -> list[str]:

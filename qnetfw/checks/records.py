@@ -180,7 +180,7 @@ def _matrix_faults(name: str, matrix: Any, width: int) -> list[str]:
     if not (issparse(matrix) or isinstance(matrix, np.ndarray)) or matrix.dtype.kind not in "biuf":
         return [f"{name} must be a SciPy sparse matrix or a NumPy array, of real numbers"]
     if matrix.ndim != 2 or matrix.shape[1] != width:
-        owner = {"built": "station", "served": "user"}.get(name, "link")
+        owner = {"built": "station", "served": "user", "leased": "fibre"}.get(name, "link")
         return [f"{name} has shape {matrix.shape}; it must have shape (rows, {width}), with a column for each {owner}"]
     entries = coo_array(matrix, dtype=float)
 

@@ -11,7 +11,7 @@ import numpy as np
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import add_rows, column_values, new_highs, row_prices, run_lp
 from qnetfw.engines.milp import MilpBuilder
-from qnetfw.model.arrays import Floats, Ints, group_sum
+from qnetfw.model.arrays import Floats, Ints, group_max, group_sum, ratio
 from qnetfw.model.conditions import Condition
 from qnetfw.model.fibres import Fibres
 from qnetfw.model.plan import TOLERANCE
@@ -45,6 +45,8 @@ def carry(condition: Condition, routes: Ints, shares: Floats, wanted: bool = Fal
     crossing = (near != far) & (amount > 0)
     ends, which = np.unique(near[crossing] * fibres.stations + far[crossing], return_inverse=True)
     amount = group_sum(which, amount[crossing], len(ends))
+    if (fibres.component[near[crossing]] != fibres.component[far[crossing]]).any():
+        return None
     if not len(ends) or (not wanted and amount.sum() <= fibres.backbone.capacity[fibres.working].min()):
         return Traffic({}, np.zeros(len(fibres.working)))
     return _PathLp(fibres, *np.divmod(ends, fibres.stations), amount).solve()
@@ -103,34 +105,65 @@ class _PathLp:
         return traffic if (traffic.loads * self._per_unit <= _FULL).all() else None
 
 
+@dataclass(frozen=True, eq=False)
+class Leases:
+    """A program's column for each fibre, and the `most` key that each demand could have a use for."""
+
+    columns: Ints
+    most: Floats
+
+
 def add_flows(
-    builder: MilpBuilder, condition: Condition, routes: Ints, columns: Ints, size: Floats, room: float = 1
+    builder: MilpBuilder,
+    condition: Condition,
+    routes: Ints,
+    columns: Ints,
+    size: Floats,
+    room: float = 1,
+    leases: Leases | None = None,
 ) -> None:
     """The key that these columns send between stations flows over the fibres, within `room` times their capacities."""
     fibres, every = condition.fibres, condition.routes
-    if fibres is None or every.far_station is None or not fibres.may_fill:
+    if fibres is None or every.far_station is None or not (fibres.may_fill or leases):
         return
     backbone, name = fibres.backbone, condition.name
-    group = fibres.joined_by(fibres.working & np.isinf(backbone.capacity))
+    group = fibres.joined_by(fibres.working & np.isinf(backbone.capacity) & (leases is None))
     node = np.unique(group, return_index=True)[1][group]  # Stations that endless fibres join count as their first.
     a, b, near, far = node[backbone.a], node[backbone.b], node[every.station[routes]], node[every.far_station[routes]]
-    if not len(limited := np.flatnonzero(fibres.working & (a != b))):
-        return
     crossing = near != far
+    if not len(limited := np.flatnonzero(fibres.working & (a != b))) or not crossing.any():
+        return
     key = (size * condition.peak_of(routes))[crossing]
-    unit = max(float(np.median(backbone.capacity[limited])), key.max(initial=0) / _LARGEST_KEY)
     (sources, source), nodes = np.unique(near[crossing], return_inverse=True), np.union1d(a[limited], b[limited])
-    balance = np.full((len(sources), fibres.stations), -1)
-    row, at = np.nonzero((fibres.component[sources, None] == fibres.component[nodes]) & (sources[:, None] != nodes))
-    balance[row, nodes[at]] = builder.rows(f"{name}key_arrives", sources[row] * fibres.stations + nodes[at], 0)
-    builder.add(balance[source, far[crossing]], columns[crossing], -key / unit)
-    capacity = builder.rows(f"{name}fibre", limited, upper=room)
+    sent = np.full(len(sources), np.inf) if leases is None else _most_sent(condition, routes[crossing], source, leases)
     row, place = np.nonzero(fibres.component[sources, None] == fibres.component[a[limited]])
     fibre = limited[place]
-    flow = np.minimum(backbone.capacity[fibre], _LARGEST_FLOW * unit)
-    share = flow / backbone.capacity[fibre]
+    most = np.minimum(backbone.capacity[fibre], sent[row])
+    unit = max(float(np.median(most)), key.max() / _LARGEST_KEY) or 1.0
+    balance = np.full((len(sources), fibres.stations), -1)
+    origin, at = np.nonzero((fibres.component[sources, None] == fibres.component[nodes]) & (sources[:, None] != nodes))
+    balance[origin, nodes[at]] = builder.rows(f"{name}key_arrives", sources[origin] * fibres.stations + nodes[at], 0)
+    builder.add(balance[source, far[crossing]], columns[crossing], -key / unit)
+    capacity, flow, which = (
+        builder.rows(f"{name}fibre", limited, upper=room),
+        np.minimum(most, _LARGEST_FLOW * unit),
+        sources[row] * len(a) + fibre,
+    )
+    needs_lease = np.full(len(fibre), -1)
+    if leases is not None:
+        needs_lease = builder.rows(f"{name}flow_needs_lease", which, upper=0)
+        builder.add(needs_lease, leases.columns[fibre], -1)
     for way, start, end in (("flow", a, b), ("flow_back", b, a)):
-        flows = builder.columns(name + way, sources[row] * len(a) + fibre, 0, 2 * room / share)
+        flows = builder.columns(name + way, which, 0, 2 * room * ratio(most, flow))
         builder.add(balance[row, end[fibre]], flows, flow / unit)
         builder.add(balance[row, start[fibre]], flows, -flow / unit)
-        builder.add(capacity[place], flows, share)
+        builder.add(capacity[place], flows, flow / backbone.capacity[fibre])
+        builder.add(needs_lease, flows, ratio(flow, most))
+
+
+def _most_sent(condition: Condition, routes: Ints, source: Ints, leases: Leases) -> Floats:
+    """The most key that each source need send: no more than its time gives, nor than its demands have a use for."""
+    sources, demands = int(source.max()) + 1, len(leases.most)
+    of_source, demand = np.divmod(np.unique(source * demands + condition.routes.demand[routes]), demands)
+    strongest = group_max(source, condition.strength[routes, 0], sources)
+    return np.minimum(strongest, group_sum(of_source, leases.most[demand], sources))

@@ -15,7 +15,7 @@ from qnetfw.model.arrays import Floats
 from qnetfw.model.network import Network
 
 _ROWS_SHOWN = 10
-_FIELDS = {"station": ("capacity",), "user": ("min_rate", "min_fidelity"), "link": ("distance_m",)}
+_FIELDS = {"station": ("capacity",), "user": ("min_rate", "min_fidelity"), "link": ("distance_m",), "fibre": ()}
 """The network's own arrays, which can be named like any other column."""
 
 
@@ -39,7 +39,7 @@ Amount = Annotated[_Number | FromColumn, either(_amount_type)]
 
 
 def amounts(amount: float | FromColumn, network: Network, of: str, key: str, may_be_empty: bool = False) -> Floats:
-    """A number from 0 up for each "station", "user" or "link". A fault in the column is a `SpecError` at `key`.
+    """A number from 0 up for each "station", "user", "link" or "fibre". A fault is a `SpecError` at `key`.
 
     A cell that `may_be_empty` gives NaN.
     """
@@ -88,7 +88,7 @@ def _number(cell: object) -> float:
 
 
 def _subject(network: Network, of: str, row: int) -> str:
-    name = network.link_name(row) if of == "link" else getattr(network, f"{of}_ids")[row]
+    name = getattr(network, f"{of}_name")(row) if of in ("link", "fibre") else getattr(network, f"{of}_ids")[row]
     data = getattr(network, f"{of}_data")
     return f"{name}, in {data.place(row)}," if isinstance(data, OtherColumns) else str(name)
 

@@ -61,7 +61,12 @@ def read_result(source: Path | bytes, place: str) -> xr.Dataset:
 def column_variables(network: Network) -> dict[str, xr.Variable]:
     """The other columns that a run has used, under names such as `station_data_cost`."""
     variables: dict[str, xr.Variable] = {}
-    tables = {"station": network.station_data, "user": network.user_data, "link": network.link_data}
+    tables = {
+        "station": network.station_data,
+        "user": network.user_data,
+        "link": network.link_data,
+        "fibre": network.fibre_data,
+    }
     for site, data in (tables | ({} if network.pairs is None else {"pair": network.pairs.data})).items():
         source = data.columns if isinstance(data, SomeLinks) else data
         for heading in list(source.used if isinstance(source, OtherColumns) else source):
@@ -101,4 +106,7 @@ def stored_backbone(result: xr.Dataset) -> Backbone | None:
     if "fibre_capacity" not in result:
         return None
     a, b = (result.indexes["station"].get_indexer(result[f"fibre_{end}"].values) for end in "ab")
-    return Backbone(a=a, b=b, capacity=result["fibre_capacity"].values)
+    length = result["fibre_length"].values if "fibre_length" in result else None
+    return Backbone(
+        a=a, b=b, capacity=result["fibre_capacity"].values, length_m=length, data=stored_columns(result, "fibre")
+    )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min, ratio
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_min, mask_of, ratio
 from qnetfw.model.network import Network
 from qnetfw.model.rows import NOBODY, Constraint, Rows, row_widths
 
@@ -88,13 +88,26 @@ class Allowances:
     @cached_property
     def forbidden(self) -> Bools:
         """Whether each link, or its station, breaks an upper limit all by itself."""
-        network = self._network
-        links, stations = np.zeros(network.link_count, np.bool_), np.zeros(network.station_count, np.bool_)
+        return np.asarray(self._ruled_out("associated") | self._ruled_out("built")[self._network.link_station])
+
+    @cached_property
+    def forbidden_fibres(self) -> Bools:
+        """The same for each fibre to lease."""
+        backbone, stations = self._network.backbone, self._ruled_out("built")
+        assert backbone is not None
+        return np.asarray(self._ruled_out("leased") | stations[backbone.a] | stations[backbone.b])
+
+    @cached_property
+    def required_fibres(self) -> Bools:
+        """Whether a row of its own asks for each."""
+        return mask_of(self._asked_for(self.all_rows.leased), self._network.fibre_count)
+
+    def _ruled_out(self, part: str) -> Bools:
+        found = np.zeros(row_widths(self._network)[part], np.bool_)
         for rule, rows in self._upper_limits():
-            for found, matrix in ((links, rule.associated), (stations, rule.built)):
-                entries = matrix[rows].tocoo()
-                found[entries.col[entries.data > rule.upper[rows][entries.row] * (1 + _SLACK)]] = True
-        return np.asarray(links | stations[network.link_station])
+            entries = getattr(rule, part)[rows].tocoo()
+            found[entries.col[entries.data > rule.upper[rows][entries.row] * (1 + _SLACK)]] = True
+        return found
 
     @cached_property
     def required(self) -> Ints:
@@ -108,7 +121,7 @@ class Allowances:
 
     def _asked_for(self, matrix: Any) -> Ints:
         rows = self.all_rows
-        terms = sum(np.diff(each.indptr) for each in (rows.associated, rows.generation_rate, rows.built, rows.served))
+        terms = sum(np.diff(each.indptr) for each in (getattr(rows, part) for part in row_widths(self._network)))
         entries = matrix[(terms == 1) & (rows.lower > 0)].tocoo()
         return np.unique(entries.col[entries.data > 0]).astype(np.intp)
 
@@ -124,7 +137,9 @@ class Allowances:
         """For each user, how many links the rows about it alone ask for if it is served."""
         least = np.zeros(self._network.user_count)
         for rule in [rule for rule in self._rules if not rule.only_limits_links]:
-            on_links = (rule.user != NOBODY) & (np.diff(rule.generation_rate.indptr) + np.diff(rule.built.indptr) == 0)
+            on_links = (rule.user != NOBODY) & (
+                sum(np.diff(each.indptr) for each in (rule.generation_rate, rule.built, rule.leased)) == 0
+            )
             entries, if_served = rule.associated.tocoo(), rule.served.sum(axis=1)
             for sign, bound in ((1, rule.lower), (-1, rule.upper)):
                 rows = np.flatnonzero(on_links & np.isfinite(bound))

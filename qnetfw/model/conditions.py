@@ -12,7 +12,7 @@ from qnetfw.model.network import Network
 from qnetfw.model.plan import Candidate
 from qnetfw.model.routes import Routes, peak_from
 
-Loss = Literal["station", "link"]
+Loss = Literal["station", "link", "backbone"]
 
 _NEVER = 1e200
 """The share that a route would take for a need that it does nothing for."""
@@ -95,7 +95,7 @@ class Condition:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outage(Condition):
-    """A station or a link is lost. `outage_of` has a row for each route, with those whose loss takes it out."""
+    """A station, a link or a fibre is lost. `outage_of` has for each route those whose loss takes it out."""
 
     loss: Loss
     lost: int
@@ -109,13 +109,16 @@ class Outage(Condition):
 
     @cached_property
     def fibres(self) -> Fibres | None:
-        fibres = self.routes.fibres
-        return fibres.without(self.lost) if fibres is not None and self.loss == "station" else fibres
+        if (fibres := self.routes.fibres) is None or self.loss == "link":
+            return fibres
+        if self.loss == "station":
+            return fibres.without(self.lost)
+        return fibres.only(np.arange(len(fibres.working)) != self.lost)
 
     def peak_of(self, routes: Ints) -> Floats:
         spared = (self.outage_of[routes] != self.lost).all(axis=1)
-        if self.fibres is not None and self.fibres.lost is not None:
-            near, far = self.fibres.component[self.outage_of[routes]].T
+        if self.fibres is not None and not self.fibres.is_whole:
+            near, far = self.fibres.component[self.routes.stations[routes]].T
             spared &= near == far
         return np.asarray(self.peak[routes] * spared)
 
@@ -157,20 +160,27 @@ class Shortage:
 
 @dataclass(frozen=True, kw_only=True)
 class Survival:
-    """After the loss of any one station or link, every served user can still get `share` of its demand."""
+    """After the loss of any one station, link or fibre, every served user can still get `share` of its demand."""
 
     loss: Loss
     share: float
 
+    @property
+    def takes_links(self) -> bool:
+        """Whether an outage takes users' links out, so that each needs a second one."""
+        return self.loss != "backbone"
+
 
 class Outages:
-    """The loss of each station, or of each link, from a condition. An outage has the index of what is lost."""
+    """The loss of each station, link or fibre from a condition. An outage has the index of what is lost."""
 
     def __init__(self, before: Condition, survival: Survival) -> None:
         routes = before.routes
         self.loss, self.intact = survival.loss, replace(before, need=before.need * survival.share)
         """An outage's needs, while nothing is lost."""
-        self.of_route = routes.links if survival.loss == "link" else routes.stations
+        self.of_route = {"link": routes.links, "station": routes.stations, "backbone": routes.links[:, :0]}[
+            survival.loss
+        ]
         """A row for each route, with the outages that take it out wherever its key goes."""
 
     def __getitem__(self, lost: int) -> Outage:
@@ -188,10 +198,14 @@ class Outages:
         """The outages that could harm these routes. A station that only passes key on can fail too."""
         lost, fibres = self.of_route[routes].ravel(), self.intact.fibres
         if fibres is not None and self.loss == "station":
-            lost = np.r_[lost, fibres.backbone.a, fibres.backbone.b]
+            lost = np.r_[lost, fibres.backbone.a[fibres.working], fibres.backbone.b[fibres.working]]
+        if fibres is not None and self.loss == "backbone":
+            lost = np.flatnonzero(fibres.working)
         return np.unique(lost)
 
 
 def outage_name(network: Network, loss: Loss, outage: int) -> str:
-    """Such as "s3", or "the link s3 to u7"."""
+    """Such as "s3", "the link s3 to u7", or "the fibre s3 to s4"."""
+    if loss == "backbone":
+        return f"the fibre {network.fibre_name(outage)}"
     return str(network.station_ids[outage]) if loss == "station" else f"the link {network.link_name(outage)}"

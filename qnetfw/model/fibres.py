@@ -18,6 +18,17 @@ class Fibres:
     backbone: Backbone
     stations: int
     lost: int | None = None
+    there: Bools | None = None
+    """The fibres that are built and not cut. By default all are."""
+
+    def only(self, fibres: Bools) -> "Fibres":
+        """With no other fibres than these."""
+        return replace(self, there=fibres if self.there is None else fibres & self.there)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it joins all the stations that its backbone does."""
+        return self.lost is None and self.there is None
 
     def without(self, station: int) -> "Fibres":
         """A station that fails takes its fibres with it."""
@@ -26,8 +37,8 @@ class Fibres:
     @cached_property
     def working(self) -> Bools:
         """Whether each fibre can carry anything."""
-        backbone = self.backbone
-        return np.asarray((backbone.capacity > 0) & (backbone.a != self.lost) & (backbone.b != self.lost))
+        backbone, there = self.backbone, True if self.there is None else self.there
+        return np.asarray(there & (backbone.capacity > 0) & (backbone.a != self.lost) & (backbone.b != self.lost))
 
     @cached_property
     def may_fill(self) -> bool:
@@ -47,7 +58,7 @@ class Fibres:
 
     def most_key(self, near: Ints, far: Ints) -> Floats:
         """A bound on the key between stations. If the wider fibres do not join two, the others must carry it all."""
-        capacity, most = self.backbone.capacity * self.working, np.full(len(near), np.inf)
+        capacity, most = np.where(self.working, self.backbone.capacity, 0), np.full(len(near), np.inf)
         limited = capacity[self.working & np.isfinite(capacity)]
         for widest in 10 ** np.unique(np.ceil(np.log10(limited)))[::-1]:
             group = self.joined_by(capacity > widest)

@@ -45,7 +45,7 @@ class Program(Protocol):
     def add_levels(self, lower: float) -> Ints: ...
     def gain(self, columns: Ints, amounts: ArrayLike) -> None: ...
     def gain_by_share(self, of_route: Floats) -> None: ...
-    def gain_by_building(self, of_station: Floats, of_link: Floats) -> None: ...
+    def gain_by_building(self, of_station: Floats, of_link: Floats, of_fibre: Floats) -> None: ...
     def gain_utility(self) -> None: ...
 
 
@@ -323,6 +323,12 @@ class LogSum(Concave):
         return float(model.demands.weight[served & model.utility.counted].sum()) or 1.0
 
 
+def _price_lists(model: Model) -> tuple[Floats, Floats, Floats]:
+    """Of the stations, the links and the fibres to lease."""
+    assets = model.assets
+    return assets.station_cost, assets.link_cost, np.empty(0) if assets.fibre_cost is None else assets.fibre_cost
+
+
 class Cost(Form):
     """Minus the cost. Of equally cheap plans, the better has links that need less capacity, and then a higher total."""
 
@@ -331,7 +337,7 @@ class Cost(Form):
     precise_from = 1e-3
 
     def score(self, model: Model, plan: Candidate, values: Floats) -> float:
-        return -model.assets.cost(plan.associated)
+        return -model.assets.cost(plan.associated, plan.leased)
 
     def simple_bound(self, model: Model, count: int, total: float = math.inf) -> float:
         """Each link pays its part of a full station."""
@@ -341,9 +347,7 @@ class Cost(Form):
 
     def write(self, program: Program) -> None:
         model, dearest = program.model, _DEAREST * program.scale
-        program.gain_by_building(
-            -np.minimum(model.assets.station_cost, dearest), -np.minimum(model.assets.link_cost, dearest)
-        )
+        program.gain_by_building(*(-np.minimum(costs, dearest) for costs in _price_lists(model)))
 
     def units(self, of_value: str) -> str:
         return "cost units"
@@ -353,7 +357,7 @@ class Cost(Form):
 
     def in_steps(self, model: Model, bounds: Floats) -> Floats:
         """Whole costs come in steps of their greatest common divisor."""
-        costs = np.concatenate([model.assets.station_cost, model.assets.link_cost])
+        costs = np.concatenate(_price_lists(model))
         if not costs.any() or costs.max() > _LARGEST_WHOLE or (costs % 1).any():
             return bounds
         step = float(np.gcd.reduce(costs.astype(np.int64)))
@@ -364,7 +368,10 @@ class Cost(Form):
         return self.score(model, plan, values), -float(need), float(values.sum())
 
     def scale(self, model: Model, incumbent: Candidate | None, bound: float) -> float:
-        return model.assets.cost(model.assets.associable if incumbent is None else incumbent.associated) or 1.0
+        if incumbent is not None:
+            return model.assets.cost(incumbent.associated, incumbent.leased) or 1.0
+        every_fibre = None if model.assets.fibre_cost is None else np.ones(len(model.assets.fibre_cost), np.bool_)
+        return model.assets.cost(model.assets.associable, every_fibre) or 1.0
 
     def unit(self, model: Model, scale: float) -> float:
         """A power of two leaves whole costs whole, which engines make use of."""

@@ -1,6 +1,6 @@
 """The problem as the solving code sees it: demands, the routes that supply them, and the assets that routes need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Literal
@@ -96,7 +96,18 @@ class Model:
         """The conditions besides normal running that bounds may use, since every plan holds in them."""
         return () if self.targets is None else self.targets.necessary
 
+    def as_built(self, plan: Candidate) -> "Model":
+        """Where fibres are leased, the model that has only this plan's."""
+        if plan.leased is None or self.routes.fibres is None:
+            return self
+        return replace(self, routes=replace(self.routes, fibres=self.routes.fibres.only(plan.leased)))
+
     # What kind of problem it is
+
+    @property
+    def needs_standbys(self) -> bool:
+        """Whether a served demand needs a second route, for an outage of its first."""
+        return self.survive is not None and self.survive.takes_links
 
     @property
     def is_design(self) -> bool:
@@ -151,8 +162,8 @@ class Model:
 
     @cached_property
     def outage_need(self) -> Floats:
-        """What each demand must still be able to get in an outage."""
-        return self.demands.need * (0.0 if self.survive is None else self.survive.share)
+        """What each demand must still be able to get once it has lost a link."""
+        return self.demands.need * (self.survive.share if self.survive and self.needs_standbys else 0.0)
 
     @cached_property
     def outage_reach(self) -> Floats:
@@ -170,7 +181,7 @@ class Model:
     def servable(self) -> Bools:
         """Whether each demand could be met alone, in outages and for its target too."""
         servable = self.reach >= self.demands.need * (1 - ROUNDING)
-        if self.survive is not None:
+        if self.needs_standbys:
             has_standby = (self.outage_reach >= self.outage_need * (1 - ROUNDING)) & self._has_second_links()
             servable &= has_standby | (self.outage_need == 0)
         return servable if self.targets is None else servable & self.targets.possible_demands
@@ -280,7 +291,7 @@ class Model:
         routes, used = self.routes, np.flatnonzero(plan.rate)
         rates = plan.rate[used, None] * routes.link_rates[used]
         rate = group_sum(routes.links[used].ravel(), rates.ravel(), routes.link_count)
-        return Candidate(rate, plan.associated, ~self.users_of(~plan.served))
+        return Candidate(rate, plan.associated, ~self.users_of(~plan.served), plan.leased)
 
     def station_loads(self, rate: Floats) -> Floats:
         """Pairs per second that each station generates."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.model.arrays import Floats, Ints, Texts, freeze
+from qnetfw.model.arrays import Bools, Floats, Ints, Texts, freeze, mask_of
 from qnetfw.model.sight import Sight
 
 _LINK_ARRAYS = (
@@ -53,9 +53,13 @@ class Backbone:
     a: Ints
     b: Ints
     capacity: Floats
+    length_m: Floats | None = None
+    """NaN where it is not given."""
+    data: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """The table's other columns."""
 
     def __post_init__(self) -> None:
-        freeze(self, a=np.intp, b=np.intp, capacity=float)
+        freeze(self, a=np.intp, b=np.intp, capacity=float, length_m=float)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,6 +126,33 @@ class Network:
     @property
     def link_count(self) -> int:
         return len(self.link_user)
+
+    @property
+    def fibre_count(self) -> int:
+        return 0 if self.backbone is None else len(self.backbone.a)
+
+    @property
+    def fibre_data(self) -> Mapping[str, NDArray[Any]]:
+        return {} if self.backbone is None else self.backbone.data
+
+    def fibre_name(self, fibre: int) -> str:
+        """Such as "s3 to s4"."""
+        assert self.backbone is not None
+        return link_name(self.station_ids[self.backbone.a[fibre]], self.station_ids[self.backbone.b[fibre]])
+
+    def fibres_between(self, first: Ints, second: Ints) -> Ints:
+        """The index of the fibre between each two stations, or −1 where there is none."""
+        ends = () if self.backbone is None else zip(self.backbone.a.tolist(), self.backbone.b.tolist(), strict=True)
+        index = {frozenset(each): fibre for fibre, each in enumerate(ends)}
+        wanted = zip(first.tolist(), second.tolist(), strict=True)
+        return np.array([index.get(frozenset(each), -1) for each in wanted], np.intp)
+
+    def built(self, associated: Bools, leased: Bools | None = None) -> Bools:
+        """Whether each station has one of these links, or one of these leased fibres."""
+        stations = self.link_station[associated]
+        if leased is not None and self.backbone is not None:
+            stations = np.r_[stations, self.backbone.a[leased], self.backbone.b[leased]]
+        return mask_of(stations, self.station_count)
 
     @cached_property
     def link_span(self) -> Ints:

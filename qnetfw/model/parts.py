@@ -44,7 +44,7 @@ class Part:
 
     def lower(self, plan: Candidate) -> Candidate:
         """This part of a plan for the whole model."""
-        return Candidate(plan.rate[self._routes], plan.associated[self._links], plan.served[self._demands])
+        return Candidate(plan.rate[self._routes], plan.associated[self._links], plan.served[self._demands], plan.leased)
 
     def lift(self, plan: Candidate) -> Candidate:
         """A plan for this part as one for the whole model."""
@@ -52,7 +52,7 @@ class Part:
         rate, associated = np.zeros(len(routes)), np.zeros(routes.link_count, np.bool_)
         served = np.zeros(routes.demand_count, np.bool_)
         rate[self._routes], associated[self._links], served[self._demands] = plan.rate, plan.associated, plan.served
-        return Candidate(rate, associated, served)
+        return Candidate(rate, associated, served, plan.leased)
 
     def _own_assets(self) -> Assets:
         assets, sites, links, users = self._whole.assets, self._whole.assets.sites, self._links, self._users
@@ -65,6 +65,7 @@ class Part:
             link_station=self._stations.searchsorted(sites.link_station[links]),
             link_user=users.searchsorted(sites.link_user[links]),
             distance_m=sites.distance_m[links],
+            backbone=sites.backbone,
             hardware=sites.hardware,
             link_hardware=None if sites.link_hardware is None else sites.link_hardware[links],
         )
@@ -74,6 +75,7 @@ class Part:
             link_cost=assets.link_cost[links],
             fidelity=assets.fidelity[links],
             link_limits=assets.link_limits[users],
+            fibre_cost=assets.fibre_cost,
         )
 
     def _own_routes(self, sites: Network) -> Routes:
@@ -124,6 +126,7 @@ class Part:
             "generation_rate": rule.generation_rate[:, self._links],
             "built": rule.built[:, self._stations] @ diags_array(1.0 * ~self._paid[self._stations]),
             "served": rule.served[:, self._users] @ diags_array(1.0 * could_be_served[self._users]),
+            "leased": rule.leased,
         }
         least, most = np.zeros((2, len(rule)))
         for name, matrix in matrices.items():

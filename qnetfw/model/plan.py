@@ -44,9 +44,11 @@ class Plan:
     served_bound: int | None = None
     ended_by: Ending | None = None
     rounds: int | None = None
+    leased: Bools | None = None
+    """Where the backbone has prices, the fibres that are built. By default none is."""
 
     def __post_init__(self) -> None:
-        freeze(self, generation_rate=float, associated=bool, served=bool)
+        freeze(self, generation_rate=float, associated=bool, served=bool, leased=bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +58,13 @@ class Candidate:
     rate: Floats
     associated: Bools
     served: Bools
+    leased: Bools | None = None
+    """Where the backbone has prices, the fibres that are built. None leaves them still to be chosen."""
 
     @classmethod
-    def of_links(cls, associated: Bools, served: Bools) -> "Candidate":
+    def of_links(cls, associated: Bools, served: Bools, leased: Bools | None = None) -> "Candidate":
         """The candidate whose rates are still to be found, and may not be read."""
-        return cls(np.zeros(len(associated)), associated, served)
+        return cls(np.zeros(len(associated)), associated, served, leased)
 
     @property
     def count(self) -> int:

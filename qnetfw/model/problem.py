@@ -56,9 +56,11 @@ class Costs:
 
     station: Floats
     link: Floats
+    backbone: Floats | None = None
+    """Of each fibre, if they are to be leased."""
 
     def __post_init__(self) -> None:
-        freeze(self, station=float, link=float)
+        freeze(self, station=float, link=float, backbone=float)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,6 +72,8 @@ class Existing:
     notes: tuple[str, ...]
     pairs: Bools | None = None
     """Those that stay served. A user needs no such mark, since only a served one can have a link."""
+    fibres: Bools | None = None
+    """Those that it has leased."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +134,7 @@ class Problem:
             link_cost=self.link_cost,
             fidelity=self.link_quality.fidelity,
             link_limits=self.limits.max_links if self.wiring is None else self.wiring.max_links,
+            fibre_cost=self.fibre_cost,
         )
 
     def _routes(self) -> Routes:
@@ -190,6 +195,11 @@ class Problem:
         """What each link costs if it is associated."""
         return np.zeros(self.sites.link_count) if self.costs is None else self.costs.link
 
+    @property
+    def fibre_cost(self) -> Floats | None:
+        """What each fibre costs if it is leased. None if the fibres are there already."""
+        return None if self.costs is None else self.costs.backbone
+
     @cached_property
     def pure_enough(self) -> Bools:
         """Whether each link has the fidelity that its user needs (C2)."""
@@ -242,11 +252,13 @@ class Problem:
         """What each user receives, counted in the goal's worth."""
         return self.model.routes.values(generation_rate)
 
-    def objective(self, generation_rate: Floats, served: Bools, associated: Bools | None = None) -> float:
+    def objective(
+        self, generation_rate: Floats, served: Bools, associated: Bools | None = None, leased: Bools | None = None
+    ) -> float:
         """The goal's value. A log-sum leaves out users to whom no link is worth anything."""
         if associated is None:
             associated = self.model.routes.using(generation_rate, served).associated
-        plan = Candidate(generation_rate, associated, served)
+        plan = Candidate(generation_rate, associated, served, leased)
         return self.criterion.sign * self.criterion.score(self.model, plan, self.user_values(generation_rate))
 
     def gap(self, objective: float, bound: float, served: Bools) -> float:

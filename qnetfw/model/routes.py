@@ -73,8 +73,12 @@ class Routes:
         return replace(self, **{name: each[routes] for name in names if (each := getattr(self, name)) is not None})
 
     def opened_by(self, associated: Bools) -> Ints:
-        """The routes whose links are all associated."""
-        return np.flatnonzero(reduce(np.logical_and, (associated[links] for links in self.links.T)))
+        """The routes whose links are all associated, and whose stations the fibres join."""
+        routes = np.flatnonzero(reduce(np.logical_and, (associated[links] for links in self.links.T)))
+        if self.fibres is None or self.fibres.is_whole:
+            return routes
+        near, far = self.fibres.component[self.stations[routes]].T
+        return np.asarray(routes[near == far])
 
     def open_to(self, plan: Candidate) -> Ints:
         """The routes that a plan's links open to the demands that it serves."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum, mask_of
+from qnetfw.model.arrays import Bools, Floats, Ints, group_max, group_sum
 from qnetfw.model.network import Network
 from qnetfw.model.plan import ROUNDING, TOLERANCE, Candidate
 
@@ -22,11 +22,11 @@ _RATE_NOISE = 1e-12
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rows:
-    """`lower` ≤ `associated`·x + `generation_rate`·r + `built`·b + `served`·z ≤ `upper`.
+    """`lower` ≤ `associated`·x + `generation_rate`·r + `built`·b + `served`·z + `leased`·f ≤ `upper`.
 
     Each matrix is optional, and has a row for each constraint. Their columns are the links, the links, the
-    stations and the users. x, b and z are 0 or 1, and r is in pairs per second. A bound is one number, or one
-    for each row, and may be left out.
+    stations, the users and the fibres. x, b, z and f are 0 or 1, and r is in pairs per second. A bound is one number,
+    or one for each row, and may be left out.
     """
 
     associated: Any = None
@@ -35,12 +35,14 @@ class Rows:
     served: Any = None
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
+    leased: Any = None
 
 
 def row_widths(network: Network) -> dict[str, int]:
     """The number of columns that each matrix of `Rows` must have."""
     links = network.link_count
-    return {"associated": links, "generation_rate": links, "built": network.station_count, "served": network.user_count}
+    sites = {"built": network.station_count, "served": network.user_count}
+    return {"associated": links, "generation_rate": links, **sites, "leased": network.fibre_count}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,6 +55,7 @@ class Constraint:
     generation_rate: Any
     built: Any
     served: Any
+    leased: Any
     lower: Floats
     upper: Floats
 
@@ -91,8 +94,9 @@ class Constraint:
         return excess
 
     def _whole_terms(self, candidate: Candidate) -> tuple[tuple[Any, Bools], ...]:
-        built = mask_of(self.network.link_station[candidate.associated], self.network.station_count)
-        return (self.associated, candidate.associated), (self.built, built), (self.served, candidate.served)
+        built = self.network.built(candidate.associated, candidate.leased)
+        terms = (self.associated, candidate.associated), (self.built, built), (self.served, candidate.served)
+        return terms if candidate.leased is None else (*terms, (self.leased, candidate.leased))
 
     def _tolerance(self, candidate: Candidate) -> Floats:
         """Rates have the tolerance of demands and capacities. The other terms are exact but for rounding."""
@@ -106,7 +110,7 @@ class Constraint:
     @cached_property
     def only_limits_links(self) -> bool:
         """Whether a plan that keeps the rule still does with fewer links, rates or stations."""
-        return not any(map(self.gains_from, (self.associated, self.generation_rate, self.built)))
+        return not any(map(self.gains_from, (self.associated, self.generation_rate, self.built, self.leased)))
 
     def gains_from(self, matrix: Any) -> bool:
         """Whether more of some column of this matrix could mend a broken row."""

@@ -12,6 +12,7 @@ from qnetfw.components import Solver
 from qnetfw.errors import listed
 from qnetfw.model.arrays import Bools, group_max, jain_index
 from qnetfw.model.forms import LOG_SUM
+from qnetfw.model.model import Model
 from qnetfw.model.plan import TOLERANCE, Candidate, Plan
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.calls import called, refuse
@@ -41,6 +42,16 @@ class Outcome:
         return plans.decisions(self.problem, self.plan)
 
     @cached_property
+    def model(self) -> Model:
+        """The problem's, with only the fibres that the plan has."""
+        return self.problem.model.as_built(self.candidate)
+
+    @property
+    def built(self) -> Bools:
+        """The stations that the plan pays for."""
+        return self.problem.sites.built(self.associated, self.candidate.leased)
+
+    @cached_property
     def on_links(self) -> Candidate:
         """Those for the real links and users."""
         return self.problem.model.on_links(self.candidate)
@@ -50,7 +61,10 @@ class Outcome:
         totals = dict.fromkeys(_PLAN_TOTALS, math.nan)
         if self.plan.generation_rate is not None:
             rates = self.problem.user_rates(self.plan.generation_rate)[self.served]
-            totals.update(total_rate=float(rates.sum()), cost=self.problem.model.assets.cost(self.associated))
+            totals.update(
+                total_rate=float(rates.sum()),
+                cost=self.problem.model.assets.cost(self.associated, self.candidate.leased),
+            )
             totals["served_users"] = int(self.on_links.served.sum())
             if self.problem.wiring is not None:
                 totals["served_pairs"] = len(rates)
@@ -165,7 +179,7 @@ def outcome_of(problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     associated, served = candidate.associated, candidate.served
     objective = gap = math.nan
     if plan.generation_rate is not None:
-        objective = problem.objective(plan.generation_rate, served, associated)
+        objective = problem.objective(plan.generation_rate, served, associated, candidate.leased)
         gap = float(np.maximum(problem.gap(objective, plan.bound, served), 0))
     if plan.status == "infeasible" or math.isinf(plan.bound):
         plan = replace(plan, bound=math.nan)

@@ -8,7 +8,8 @@ import numpy as np
 from qnetfw import limits
 from qnetfw.checks import records
 from qnetfw.components import Junctions, Relay
-from qnetfw.errors import SpecError
+from qnetfw.errors import Fault, SpecError
+from qnetfw.geography.distances import distances
 from qnetfw.inputs.rate_units import RateUnit, goal_in
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.fibres import Fibres
@@ -17,7 +18,7 @@ from qnetfw.model.wiring import RouteQuality, Wiring, find_routes, pure_links
 from qnetfw.objectives.rates import RateObjective
 from qnetfw.pipeline.calls import checked
 from qnetfw.pipeline.medium import Medium
-from qnetfw.spec.hardware import Equipment
+from qnetfw.spec.hardware import GUIDED_DETOUR, Equipment
 from qnetfw.spec.models import Strategy
 
 _NO_BACKBONE = Backbone(a=np.empty(0, np.intp), b=np.empty(0, np.intp), capacity=np.empty(0))
@@ -37,6 +38,28 @@ def check_relay_fits(strategy: Strategy, network: Network) -> None:
             "strategy.objective.worth: stations pass on only the key of strategy.demand_in, so the objective must "
             "count that. Remove worth."
         )
+
+
+def require_backbone(key: str, strategy: Strategy, network: Network) -> None:
+    """Refuse a key that is about the backbone's fibres, unless there are some and they carry key."""
+    if strategy.relay is None or not strategy.relay.uses_backbone:
+        raise SpecError(
+            Fault(key, 'only key between pairs crosses a backbone. Set strategy.relay = "trusted", or remove this.')
+        )
+    if network.backbone is None:
+        raise SpecError(Fault(key, "there is no backbone. Add topology.backbone, or remove this."))
+
+
+def fibre_lengths(network: Network) -> Floats:
+    """As given, or else a detour of the distance. NaN without either."""
+    backbone, positions, lengths = (
+        network.backbone or _NO_BACKBONE,
+        network.station_positions,
+        np.full(network.fibre_count, np.nan),
+    )
+    if positions is not None and network.fibre_count:
+        lengths = GUIDED_DETOUR * distances(positions, positions, backbone.a, backbone.b)
+    return lengths if backbone.length_m is None else np.where(np.isnan(backbone.length_m), lengths, backbone.length_m)
 
 
 def wire(relay: Relay, unit: RateUnit, medium: Medium, max_links: Ints) -> Wiring:

@@ -25,6 +25,8 @@ class _Phase:
     links: list[tuple[str, str, str]]
     """Each also has its type of hardware, or an empty text."""
     pairs: list[tuple[str, str]]
+    fibres: list[tuple[str, str]]
+    """Those that it has leased."""
 
 
 def with_existing(problem: Problem, file: str, files: Files) -> Problem:
@@ -53,10 +55,21 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     kept = mask_of(links[~impure & ~of_dropped], sites.link_count)
     pairs, on_pairs = _kept_pairs(problem, earlier.pairs)
     notes += [f"{KEY} ({file}): {note}" for note in on_pairs]
-    existing = Existing(
-        stations=np.isin(sites.station_ids, earlier.stations), links=kept, pairs=pairs, notes=tuple(notes)
-    )
-    costs = Costs(station=problem.station_cost * ~existing.stations, link=problem.link_cost * ~existing.links)
+    leased = leases = None
+    if problem.fibre_cost is not None:
+        of_fibres = [(station_of.get(a, -1), station_of.get(b, -1)) for a, b in earlier.fibres]
+        found = sites.fibres_between(*np.array(of_fibres, np.intp).reshape(-1, 2).T)
+        leased, gone = (
+            mask_of(found[found >= 0], sites.fibre_count),
+            [link_name(*earlier.fibres[i]) for i in np.flatnonzero(found < 0)],
+        )
+        notes += [
+            f"{KEY} ({file}): some leases are not kept, since topology.backbone lacks them: {listed(gone, 50)}."
+        ] * bool(gone)
+        leases = problem.fibre_cost * ~leased
+    stations = np.isin(sites.station_ids, earlier.stations)
+    existing = Existing(stations=stations, links=kept, pairs=pairs, fibres=leased, notes=tuple(notes))
+    costs = Costs(station=problem.station_cost * ~stations, link=problem.link_cost * ~kept, backbone=leases)
     return replace(problem, existing=existing, costs=costs)
 
 
@@ -92,19 +105,27 @@ def _read(file: str, files: Files) -> _Phase:
     )
     stood = plan["station"].values[plan["station_existing"].values].tolist() if "station_existing" in plan else []
     pairs = np.c_[plan["pair_a"], plan["pair_b"]][plan["pair_served"].values].tolist() if "pair" in plan.dims else []
+    fibres = (
+        np.c_[plan["fibre_a"], plan["fibre_b"]][plan["fibre_built"].values].tolist() if "fibre_cost" in plan else []
+    )
+    stood += [station for ends in fibres for station in ends]
     return _Phase(
         list(dict.fromkeys([*stations, *stood])),
         list(zip(stations, users, types, strict=True)),
         list(map(tuple, pairs)),
+        list(map(tuple, fibres)),
     )
 
 
-def kept_links(name: str, problem: Problem, links: Bools) -> Constraint:
-    """x ≥ 1 for each of these real links."""
+def kept_links(name: str, problem: Problem, links: Bools, fibres: Bools | None = None) -> Constraint:
+    """x ≥ 1 for each of these real links, and f ≥ 1 for each of these fibres."""
     from scipy.sparse import eye_array
 
-    own = eye_array(problem.sites.link_count, format="csr")[np.flatnonzero(links)]
-    return Constraint.of(name, Rows(associated=own, lower=1), problem.sites)
+    kept = np.r_[links, np.zeros(problem.sites.fibre_count, np.bool_) if fibres is None else fibres]
+    own = eye_array(len(kept), format="csr")[np.flatnonzero(kept)]
+    return Constraint.of(
+        name, Rows(associated=own[:, : len(links)], leased=own[:, len(links) :], lower=1), problem.sites
+    )
 
 
 def check_conflicts(problem: Problem, asking: list[Constraint]) -> None:
@@ -180,8 +201,9 @@ def _without_links(problem: Problem, rule: Constraint) -> list[Fault]:
         sites.min_rate > 0 if sites.pairs is None else mask_of(np.r_[sites.pairs.a, sites.pairs.b], sites.user_count)
     )
     users = _columns(rule.served)
+    needs_link = _columns(rule.built)[: None if problem.fibre_cost is None else 0]  # A lease builds a station too.
     for ids, owner, asked in (
-        (sites.station_ids, sites.link_station, _columns(rule.built)),
+        (sites.station_ids, sites.link_station, needs_link),
         (sites.user_ids, sites.link_user, users[needy[users]]),
     ):
         for site in np.intersect1d(

@@ -7,7 +7,7 @@ import numpy as np
 
 from qnetfw.checks import records
 from qnetfw.components import Feature, Objective, Rule, Scheme
-from qnetfw.errors import PluginError, SpecError
+from qnetfw.errors import Fault, PluginError, SpecError
 from qnetfw.inputs.amounts import amounts
 from qnetfw.inputs.axis import SWEPT, Axis
 from qnetfw.inputs.files import Files
@@ -22,7 +22,7 @@ from qnetfw.model.wiring import Wiring
 from qnetfw.pipeline import phases
 from qnetfw.pipeline.calls import called, checked, refuse
 from qnetfw.pipeline.medium import Medium
-from qnetfw.pipeline.pairing import check_relay_fits, rewire, route_yields, wire
+from qnetfw.pipeline.pairing import check_relay_fits, fibre_lengths, require_backbone, rewire, route_yields, wire
 from qnetfw.rules.choices import Require
 from qnetfw.spec.models import Strategy, form_fault
 
@@ -51,6 +51,8 @@ def pose_problem(strategy: Strategy, medium: Medium, files: Files) -> Problem:
         problem = _with_demands(_on_routes(problem, wiring), strategy, climate)
     if problem.goal.weight is not None:
         _require(strategy, "weights")
+    if len(network.hardware) > 1:
+        _require(strategy, "hardware")
     if strategy.existing is not None:
         problem = phases.with_existing(problem, strategy.existing, files)
         of_sites = replace(of_sites, costs=problem.costs)
@@ -61,7 +63,7 @@ def _with_rules(problem: Problem, strategy: Strategy, of_sites: Problem) -> Prob
     rules = [apply_rule(name, rule, of_sites) for name, rule in strategy.rules.items()]
     asking = [rows for rows in rules if isinstance(strategy.rules[rows.name], Require)]
     if problem.existing is not None:
-        rules.append(phases.kept_links(phases.KEY, problem, problem.existing.links))
+        rules.append(phases.kept_links(phases.KEY, problem, problem.existing.links, problem.existing.fibres))
         asking.append(rules[-1])
     if problem.sites.installed:
         _require(strategy, "rules", ", which topology.inherit needs to keep the links")
@@ -166,7 +168,8 @@ def _installed_links(problem: Problem) -> Constraint:
     network, links = problem.network, np.flatnonzero(problem.pure_enough)
     own_link = eye_array(network.link_count, format="csr")[links]
     if network.pairs is not None:
-        return phases.kept_links("topology.inherit", problem, problem.pure_enough)
+        leased = None if problem.fibre_cost is None else np.ones(network.fibre_count, np.bool_)
+        return phases.kept_links("topology.inherit", problem, problem.pure_enough, leased)
     its_user = eye_array(network.user_count, format="csr")[network.link_user[links]]
     return Constraint.of("topology.inherit", Rows(associated=own_link, served=-its_user, lower=0), network)
 
@@ -194,13 +197,29 @@ def read_costs(strategy: Strategy, network: Network) -> Costs:
     if problems:
         raise SpecError(problems)
     for_types = 0 if network.hardware_cost is None else network.hardware_cost
-    return Costs(station=costs["station"], link=costs["link"] + for_types)
+    return Costs(station=costs["station"], link=costs["link"] + for_types, backbone=_lease_costs(strategy, network))
+
+
+def _lease_costs(strategy: Strategy, network: Network) -> Floats | None:
+    """None if the backbone has no prices."""
+    costs = strategy.costs
+    if not costs.leases:
+        return None
+    key = "strategy.costs.backbone" if costs.backbone is not None else "strategy.costs.backbone_per_m"
+    require_backbone(key, strategy, network)
+    lengths = fibre_lengths(network)
+    if costs.backbone_per_m and len(unknown := np.flatnonzero(np.isnan(lengths))):
+        cause = f"needs each fibre's length, and {network.fibre_name(unknown[0])} has none."
+        raise SpecError(Fault("strategy.costs.backbone_per_m", f"{cause} Give length_m, or its stations' positions."))
+    return amounts(costs.backbone or 0.0, network, "fibre", key) + (costs.backbone_per_m or 0) * np.nan_to_num(lengths)
 
 
 def check_scheme_fits(strategy: Strategy, network: Network) -> None:
     """Refuse a scheme that does not fit the network, or leaves no user the second link that `survive` needs."""
     limits = limit_links(strategy.connectivity, network)
-    if strategy.survive is not None and limits.max_links.max() < 2:
+    if strategy.survive is not None and strategy.survive.loss == "backbone":
+        require_backbone("strategy.survive.loss", strategy, network)
+    elif strategy.survive is not None and limits.max_links.max() < 2:
         mend = 'Set strategy.connectivity = "dc".' if network.station_count > 1 else "Add a second station."
         raise SpecError(
             f"strategy.survive: a user needs a second link to survive an outage, and {strategy.connectivity.kind} "

@@ -9,10 +9,11 @@ from qnetfw.analysis.site_values import pair_values
 from qnetfw.model.arrays import Texts
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.outcome import Outcome
+from qnetfw.pipeline.pairing import fibre_lengths
 from qnetfw.results.layout import variable
 
 COORDINATES = "pair", "pair_a", "pair_b", "route_pair", "fibre_a", "fibre_b"
-_IN_DEMAND_UNITS = "pair_min_rate", "pair_rate", "route_rate", "fibre_capacity", "fibre_load"
+_IN_DEMAND_UNITS = "pair_min_rate", "pair_rate", "route_rate", "fibre_capacity", "fibre_load", "fibre_need"
 
 
 def pair_variables(outcome: Outcome, service: Service | None, reasons: Texts) -> dict[str, xr.Variable]:
@@ -31,13 +32,21 @@ def pair_variables(outcome: Outcome, service: Service | None, reasons: Texts) ->
             **_route_values(problem, routing.ways),
         }
     if (backbone := sites.backbone) is not None:
-        loads = np.zeros(len(backbone.a)) if routing is None else routing.loads
+        loads, needs = np.zeros((2, len(backbone.a))) if routing is None else (routing.loads, routing.needs)
+        known, leased = np.nan if outcome.plan.generation_rate is None else 1, outcome.candidate.leased
         values |= {
             "fibre_a": sites.station_ids[backbone.a],
             "fibre_b": sites.station_ids[backbone.b],
             "fibre_capacity": backbone.capacity,
-            "fibre_load": loads * (np.nan if outcome.plan.generation_rate is None else 1),
+            "fibre_load": loads * known,
+            "fibre_need": needs * known,
+            "fibre_built": np.ones(len(loads), np.bool_) if leased is None else leased,
+            "fibre_length": fibre_lengths(sites),
         }
+        if problem.fibre_cost is not None:
+            values["fibre_cost"] = problem.fibre_cost
+        if problem.existing is not None and problem.existing.fibres is not None:
+            values["fibre_existing"] = problem.existing.fibres
     units = dict.fromkeys(_IN_DEMAND_UNITS, problem.demand_units) | {"pair_value": problem.goal.units}
     return {
         name: variable(name, (name.partition("_")[0], "hop")[: each.ndim], each, units.get(name))

@@ -57,7 +57,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             "station_price": findings.prices,
             "runs_out": mask_of(network.link_station[contested], stations),
             **position_values("station", network.station_positions),
-            "built": problem.model.assets.built(outcome.associated),
+            "built": outcome.built,
         },
         "user": {
             **user_values(outcome, findings.service),
@@ -92,7 +92,8 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     columns[()] |= {name: float(columns[()][name]) for name in ("served_users", "served_pairs")}
     columns[()] |= outage_totals(findings.outages)
     if findings.outages is not None:
-        columns[findings.outages.loss]["users_lost"] = findings.outages.users_lost
+        lost = "fibre" if findings.outages.loss == "backbone" else findings.outages.loss
+        columns.setdefault(lost, {})["users_lost"] = findings.outages.users_lost
     for dims, values in _sight_columns(network.sight).items():
         columns[dims] = columns.get(dims, {}) | values
     coords = {

@@ -19,6 +19,18 @@ class _Choice(Rule):
     """Each link as its station's id and its user's, such as `[["s3", "u7"]]`. A third name is its type of hardware."""
     users: list[str] = Field(default_factory=list)
     """The ids of users."""
+    backbone: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = Field(default_factory=list)
+    """Each fibre to lease as its stations' ids, such as `[["s3", "s4"]]`."""
+
+    def _fibres(self, problem: Problem) -> _Indices:
+        """−1 stands for one that the backbone lacks."""
+        if self.backbone and problem.fibre_cost is None:
+            raise SpecError("backbone: the fibres have no prices, so all are there. Set strategy.costs.backbone.")
+        index = {id_: number for number, id_ in enumerate(problem.network.station_ids)} if self.backbone else {}
+        if unknown := [id_ for ends in self.backbone for id_ in ends if id_ not in index]:
+            raise SpecError(f'backbone: no station has the id "{id_}".' for id_ in unknown)
+        ends = np.array([[index[a], index[b]] for a, b in self.backbone], np.intp)
+        return problem.network.fibres_between(*ends.reshape(-1, 2).T)
 
     def _found(self, network: Network) -> tuple[_Indices, list[_Indices], _Indices]:
         """The stations, the links that each entry of `links` stands for, and the users."""
@@ -49,15 +61,18 @@ class _Choice(Rule):
         return np.array(stations, np.intp), [each[each >= 0] for each in links], np.array(users, np.intp)
 
 
-def _rows(network: Network, stations: _Indices, links: list[_Indices], users: _Indices, **bound: Any) -> Rows:
-    """One for each station, each group of links and each user."""
+def _rows(
+    network: Network, stations: _Indices, links: list[_Indices], users: _Indices, fibres: _Indices, **bound: Any
+) -> Rows:
+    """One for each station, group of links, user and fibre."""
     from scipy.sparse import csr_array  # Here, so that a run without rules need not load it.
 
-    count, first, matrices = len(stations) + len(links) + len(users), 0, {}
+    count, first, matrices = len(stations) + len(links) + len(users) + len(fibres), 0, {}
     for name, groups, width in (
         ("built", list(stations[:, None]), network.station_count),
         ("associated", links, network.link_count),
         ("served", list(users[:, None]), network.user_count),
+        ("leased", list(fibres[:, None]), network.fibre_count),
     ):
         rows = first + np.repeat(np.arange(len(groups)), np.array(list(map(len, groups)), np.intp))
         matrices[name] = csr_array((np.ones(len(rows)), (rows, np.concatenate([rows[:0], *groups]))), (count, width))
@@ -66,7 +81,7 @@ def _rows(network: Network, stations: _Indices, links: list[_Indices], users: _I
 
 
 class Require(_Choice):
-    """These stations are built, these links are used, and these users are served."""
+    """These stations are built, these links and fibres are used, and these users are served."""
 
     kind: Literal["require"] = "require"
 
@@ -78,16 +93,20 @@ class Require(_Choice):
                 f"links: there is no {' '.join([*ends[2:], 'link'])} from {ends[0]} to {ends[1]}. {cause}"
                 for ends in absent
             )
-        return _rows(problem.network, stations, links, users, lower=1)
+        fibres = self._fibres(problem)
+        if absent := [ends for ends, fibre in zip(self.backbone, fibres, strict=True) if fibre < 0]:
+            raise SpecError(f"backbone: topology.backbone has no fibre from {a} to {b}." for a, b in absent)
+        return _rows(problem.network, stations, links, users, fibres, lower=1)
 
 
 class Forbid(_Choice):
-    """These stations are not built, these links are not used, and these users get no link."""
+    """These stations are not built, these links and fibres are not used, and these users get no link."""
 
     kind: Literal["forbid"] = "forbid"
 
     def constrain(self, problem: Problem) -> Rows:
         network = problem.network
         stations, links, users = self._found(network)
+        fibres = self._fibres(problem)
         each_link = np.unique(np.concatenate([*links, np.flatnonzero(np.isin(network.link_user, users))]))
-        return _rows(network, stations, list(each_link[:, None]), users[:0], upper=0)
+        return _rows(network, stations, list(each_link[:, None]), users[:0], fibres[fibres >= 0], upper=0)

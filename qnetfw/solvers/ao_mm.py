@@ -37,7 +37,7 @@ class AoMm(Solver):
     """The paper's heuristic: alternating optimisation, with majorisation–minimisation for the association."""
 
     kind: Literal["ao-mm"] = "ao-mm"
-    supports = frozenset({"sum", "weights"})
+    supports = frozenset({"sum", "weights", "hardware"})
     libraries = ("highspy",)
     max_iterations: NonNegativeInt = 50
     """The most alternations. With 0, the result is the start: each user's strongest links."""

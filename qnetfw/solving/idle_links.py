@@ -1,5 +1,8 @@
 """Takes out the links that a design associates for nothing."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from qnetfw.checks.plans import constraint_faults
@@ -13,7 +16,7 @@ def without_idle_links(model: Model, plan: Candidate) -> Candidate:
     """A checked plan less links without a rate, until each that is left is needed by a rule or in some condition."""
     needed = working = model.routes.using(plan.rate, plan.served).associated
     while len(links := _next_to_try(model, plan, needed)):
-        leaner = _pruned(model, plan, _allowed_by_rules(model, plan, links))
+        leaner = pruned(model, plan, _allowed_by_rules(model, plan, links), _without_links)
         gone = plan.associated.sum() > leaner.associated.sum()
         start_again = gone and not model.allowances.only_limits  # A rule may want one link only because of another.
         needed = working if start_again else needed | mask_of(links, len(needed))
@@ -42,14 +45,17 @@ def _allowed_by_rules(model: Model, plan: Candidate, links: Ints) -> Ints:
     return np.array([link for link in links.tolist() if sums.attempt({link: -1})], np.intp)
 
 
-def _pruned(model: Model, plan: Candidate, links: Ints) -> Candidate:
-    """Without all of these links if that passes the check, or else without what can go of each half."""
-    if not len(links):
+def _without_links(plan: Candidate, links: Ints) -> Candidate:
+    return replace(plan, associated=plan.associated & ~mask_of(links, len(plan.associated)))
+
+
+def pruned(model: Model, plan: Candidate, items: Ints, without: Callable[[Candidate, Ints], Candidate]) -> Candidate:
+    """The plan `without` all of these items if that passes the check, or else without what can go of each half."""
+    if not len(items):
         return plan
-    leaner = Candidate(plan.rate, plan.associated & ~mask_of(links, len(plan.associated)), plan.served)
-    if not constraint_faults(model, leaner):
+    if not constraint_faults(model, leaner := without(plan, items)):
         return leaner
-    if len(links) == 1:
+    if len(items) == 1:
         return plan
-    first, second = np.array_split(links, 2)
-    return _pruned(model, _pruned(model, plan, first), second)
+    first, second = np.array_split(items, 2)
+    return pruned(model, pruned(model, plan, first, without), second, without)

@@ -7,7 +7,7 @@ import logging
 import math
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from qnetfw.checks.plans import constraint_faults
@@ -18,6 +18,7 @@ from qnetfw.model.model import Model
 from qnetfw.model.parts import Part
 from qnetfw.model.plan import TOLERANCE, Candidate, Plan
 from qnetfw.solving.idle_links import without_idle_links
+from qnetfw.solving.leasing import with_leases, without_idle_leases
 from qnetfw.solving.watch import publish
 
 FINE_GAP = 1e-6
@@ -133,14 +134,17 @@ class Ledger:
         return True
 
     def leanest(self, candidate: Candidate) -> Candidate | None:
-        """The candidate without the links that it has for nothing, if that passes the check."""
-        model, working = self.model, self.model.routes.using(candidate.rate, candidate.served)
+        """The candidate without the links and leases that it has for nothing, if that passes the check."""
+        model = self.model
+        if model.assets.fibre_cost is not None and candidate.leased is None:
+            candidate = with_leases(model, candidate)
+        working = replace(candidate, associated=model.routes.using(candidate.rate, candidate.served).associated)
         if not constraint_faults(model, working):
-            return working
+            return without_idle_leases(model, working)
         idle_links_may_help = model.has_requirements or not model.allowances.only_limits
         if not idle_links_may_help or constraint_faults(model, candidate):
             return None
-        return without_idle_links(model, candidate)
+        return without_idle_leases(model, without_idle_links(model, candidate))
 
     def limit(self, objective: Form, bound: float) -> None:
         """Record a proven upper bound on an objective's score. It is −∞ if there is no plan."""
@@ -204,6 +208,7 @@ class Ledger:
             generation_rate=incumbent.rate,
             associated=incumbent.associated,
             served=incumbent.served,
+            leased=incumbent.leased,
             bound=bound,
             served_bound=int(self.bound(COUNT)),
             notes=(*notes, _TOTAL_UNPROVEN) if TOTAL in unproven else notes,

@@ -53,7 +53,7 @@ class RuleSums:
         steps = {"associated": links, "generation_rate": rates or {}, "built": built, "served": users or {}}
         sums: dict[int, float] = defaultdict(float)
         for part, matrix in self._by_column.items():
-            for column, amount in steps[part].items():
+            for column, amount in steps.get(part, {}).items():
                 for row, entry in _line(matrix, column) if amount else ():
                     sums[row] += entry * amount
         return Change(sums, links_at)

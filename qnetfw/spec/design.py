@@ -14,19 +14,28 @@ _MOST_HOURS = 1e12
 
 
 class CostOptions(Options):
-    """A plan costs its built stations plus its associated links, in any one unit."""
+    """A plan costs its built stations, its associated links and its leased fibres, in any one unit."""
 
     station: Amount = 1.0
-    """The cost of a station that has an associated link."""
+    """The cost of a station that has an associated link or a leased fibre."""
     link: Amount = 0.0
     """The cost of an associated link."""
+    backbone: Amount | None = None
+    """The cost of a leased fibre of the backbone. With this or `backbone_per_m`, its fibres are candidates."""
+    backbone_per_m: Annotated[float, Field(ge=0, le=1e9)] | None = None
+    """The same for each metre of its length."""
+
+    @property
+    def leases(self) -> bool:
+        """Whether the backbone's fibres have prices, and so carry key only if they are built."""
+        return self.backbone is not None or self.backbone_per_m is not None
 
 
 class Survive(Options):
     """After any one outage, new rates on the other associated links can supply every served user."""
 
     loss: Loss = "station"
-    """What an outage takes out."""
+    """What an outage takes out. `backbone` is the cut of one of its fibres."""
     share: Annotated[float, Field(gt=0, le=1)] = 1.0
     """The share of its demand that each served user must still get."""
 
@@ -82,4 +91,4 @@ class Report(Options):
     """What to find out about a plan."""
 
     outages: Loss | None = None
-    """Counts the users lost in the outage of each built station, or of each associated link."""
+    """Counts the users lost in the outage of each built station, associated link, or fibre of the backbone."""

@@ -131,6 +131,8 @@ class Strategy(Options):
             needs.add("store_hours")
         if self.relay is not None:
             needs.add("pairs")
+        if self.costs.leases or (self.survive is not None and self.survive.loss == "backbone"):
+            needs.add("backbone")
         return frozenset(needs)
 
     @property

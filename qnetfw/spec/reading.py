@@ -24,6 +24,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Spec
 _EVERY_TABLE = "stations", "users", "links", "pairs"
 _TABLES_OF = {
     "costs.link": ("links",),
+    "costs.backbone": ("backbone",),
     "costs.station": ("stations",),
     "hardware": ("users",),
     "rules.terminals": ("stations",),

@@ -67,7 +67,7 @@ def keepable_values(outcome: Outcome, outages: OutageReport | None, service: Ser
         **pair_values(outcome, service),
         **position_values("station", network.station_positions),
         **position_values("user", network.user_positions),
-        "built": outcome.problem.model.assets.built(outcome.associated),
+        "built": outcome.built,
         **({} if outages is None else {"users_lost": outages.users_lost}),
     }
 

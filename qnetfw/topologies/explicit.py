@@ -23,7 +23,15 @@ from qnetfw.model.arrays import Floats, Ints, group_best, mask_of
 from qnetfw.plugin import Network, Options, Snapshot, SpecError, Topology
 from qnetfw.topologies import doubts, quantities, sites
 from qnetfw.topologies.landscape import Landscape, raised, sunken_notes, survey
-from qnetfw.topologies.pairs import PairsSource, read_backbone, read_pairs, with_pairs
+from qnetfw.topologies.pairs import (
+    BackboneSource,
+    InRange,
+    PairsSource,
+    backbone_in_range,
+    read_backbone,
+    read_pairs,
+    with_pairs,
+)
 from qnetfw.topologies.quantities import Capacity, Length, MinFidelity, MinRate, draw
 from qnetfw.topologies.sightlines import with_clear_links, with_surveyed_links
 from qnetfw.topologies.sites import Sites
@@ -55,8 +63,8 @@ class Explicit(Topology):
     """Rows of `station`, `user`, `distance_m`, `success_probability` and `fidelity`. Only these links exist."""
     pairs: PairsSource | None = None
     """Rows of `a`, `b`, `min_rate` and `min_fidelity`, or a count to draw. Only these pairs of users have demands."""
-    backbone: TableSource | None = None
-    """Rows of `a`, `b` and `capacity`: fibres between stations, which carry key under the relay `trusted`."""
+    backbone: BackboneSource | None = None
+    """Fibres between stations, for the relay `trusted`: rows of `a`, `b`, `capacity` and `length_m`, or a range."""
     max_distance_m: Length | None = None
     """Longer links do not exist."""
     buildings: Annotated[BuildingsFile | None, _file_table(BuildingsFile)] = None
@@ -100,7 +108,7 @@ class Explicit(Topology):
             found = read_pairs(self.pairs, ends["users"].ids, tables["users"], files, problems, notes)
             if found is not None:
                 pairs, tables["pairs"] = found
-        if "stations" in ends and self.backbone is not None:
+        if "stations" in ends and not isinstance(self.backbone, InRange | None):
             backbone = read_backbone(self.backbone, ends["stations"].ids, tables["stations"], files, problems, notes)
         self._check_defaults(tables, problems, notes)
         doubts.check_degrees(list(ends.values()), problems, notes)
@@ -125,6 +133,8 @@ class Explicit(Topology):
             link_data = OtherColumns(tables["links"], rows)
         else:
             station, user, distance_m = self._all_links(stations, users, problems)
+        if isinstance(self.backbone, InRange):
+            backbone = backbone_in_range(self.backbone, stations.positions)
         network = Network(
             station_ids=stations.ids,
             capacity=stations.table.numbers("capacity"),

@@ -56,7 +56,7 @@ class Installed(Topology):
         down, served = self._down(plan["station"].values.tolist()), _served(plan)
         kept = {"link": ~plan["link_station"].isin(down), served.dims[0]: served | (self.users == "all")}
         if "fibre" in plan.dims:
-            kept["fibre"] = ~plan["fibre_a"].isin(down) & ~plan["fibre_b"].isin(down)
+            kept["fibre"] = ~plan["fibre_a"].isin(down) & ~plan["fibre_b"].isin(down) & plan.get("fibre_built", True)
         plan, notes = plan.isel({dimension: flags.values for dimension, flags in kept.items()}), []
         if unserved := int((~_served(plan)).sum()):
             left = (

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from qnetfw import limits
-from qnetfw.errors import counted, shown
+from qnetfw.errors import Fault, counted, shown
+from qnetfw.geography.distances import links_within
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import either
 from qnetfw.inputs.tables.columns import Column
@@ -16,9 +17,9 @@ from qnetfw.inputs.tables.reading import Layout, read_table
 from qnetfw.inputs.tables.table import OtherColumns, Table
 from qnetfw.inputs.units import DEMAND
 from qnetfw.model.arrays import Ints, Texts
-from qnetfw.plugin import Backbone, Network, Pairs, SpecError
+from qnetfw.plugin import Backbone, Network, Options, Pairs, Positions, SpecError
 from qnetfw.topologies import sites
-from qnetfw.topologies.quantities import Range, draw
+from qnetfw.topologies.quantities import Length, Range, draw
 
 _Count = Annotated[int, Field(ge=1, le=limits.MAX_SITES)]
 PairsSource = Annotated[
@@ -32,7 +33,38 @@ def _end_columns(site: str) -> tuple[Column, Column]:
 
 
 PAIR_COLUMNS = (*_end_columns("user"), *sites.DEMAND_COLUMNS)
-BACKBONE_COLUMNS = (*_end_columns("station"), Column("capacity", low=0, high=limits.MAX_RATE, unit=DEMAND))
+BACKBONE_COLUMNS = (
+    *_end_columns("station"),
+    Column("capacity", low=0, high=limits.MAX_RATE, unit=DEMAND),
+    Column("length_m", low=0, high=limits.MAX_LENGTH_M, unit="m"),
+)
+
+
+class InRange(Options):
+    """A fibre between every two stations in range."""
+
+    max_distance_m: Length
+    """The range."""
+    capacity: Annotated[float, Field(ge=0, le=limits.MAX_RATE)] | None = None
+    """Of each fibre. By default there is no limit."""
+
+
+def _backbone_type(value: Any) -> Any:
+    is_range = isinstance(value, dict) and "file" not in value and value.keys() & InRange.model_fields.keys()
+    return InRange if is_range or isinstance(value, InRange) else TableSource
+
+
+BackboneSource = Annotated[InRange | TableSource, either(_backbone_type)]
+
+
+def backbone_in_range(source: InRange, stations: Positions | None) -> Backbone:
+    """In the order of the stations."""
+    if stations is None or np.isnan(np.asarray(stations.x_m if stations.latitude is None else stations.latitude)).any():
+        cause = "needs every station's position. Give those, or list the fibres in a table."
+        raise SpecError(Fault("topology.backbone.max_distance_m", cause))
+    a, b, _ = links_within(stations, stations, source.max_distance_m, "Set a lower topology.backbone.max_distance_m.")
+    capacity = np.inf if source.capacity is None else source.capacity
+    return Backbone(a=a[a < b], b=b[a < b], capacity=np.full(np.count_nonzero(a < b), capacity))
 
 
 def read_pairs(
@@ -55,7 +87,8 @@ def read_backbone(
     if (found := _read_ends("backbone", source, BACKBONE_COLUMNS, ids, stations, files, problems, notes)) is None:
         return None
     table, rows, a, b = found
-    return Backbone(a=a, b=b, capacity=np.nan_to_num(table.numbers("capacity")[rows], nan=np.inf))
+    capacity, length = np.nan_to_num(table.numbers("capacity")[rows], nan=np.inf), table.numbers("length_m")[rows]
+    return Backbone(a=a, b=b, capacity=capacity, length_m=length, data=OtherColumns(table, rows))
 
 
 def _read_ends(

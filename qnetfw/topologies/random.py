@@ -8,12 +8,19 @@ from pydantic import Field
 
 from qnetfw.geography.distances import links_within
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.tables.options import TableSource
 from qnetfw.limits import MAX_SITES, check_link_count
 from qnetfw.model.arrays import Floats
 from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
 from qnetfw.topologies import quantities
-from qnetfw.topologies.pairs import PairsSource, read_backbone, read_pairs, with_pairs
+from qnetfw.topologies.pairs import (
+    BackboneSource,
+    InRange,
+    PairsSource,
+    backbone_in_range,
+    read_backbone,
+    read_pairs,
+    with_pairs,
+)
 from qnetfw.topologies.quantities import Capacity, MinFidelity, MinRate, draw
 from qnetfw.topologies.sites import demand_units, numbered_ids
 
@@ -48,7 +55,7 @@ class Random(Topology):
     """The lowest fidelity that a user accepts."""
     pairs: PairsSource | None = None
     """Rows of `a`, `b`, `min_rate` and `min_fidelity`, or a count to draw. Only these pairs of users have demands."""
-    backbone: TableSource | None = None
+    backbone: BackboneSource | None = None
     """Rows of `a`, `b` and `capacity`: fibres between stations, which carry key under the relay `trusted`."""
 
     def build(self, snapshot: Snapshot) -> Network:
@@ -58,7 +65,9 @@ class Random(Topology):
     def _with_tables(self, network: Network, files: Files) -> Network:
         problems: list[str] = []
         notes: list[str] = []
-        if self.backbone is not None:
+        if isinstance(self.backbone, InRange):
+            network = replace(network, backbone=backbone_in_range(self.backbone, network.station_positions))
+        elif self.backbone is not None:
             backbone = read_backbone(self.backbone, network.station_ids, None, files, problems, notes)
             network = replace(network, backbone=backbone)
         is_table = not isinstance(self.pairs, int | None)

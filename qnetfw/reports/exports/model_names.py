@@ -27,12 +27,18 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
     """A distinct name for each entry of a builder's blocks, such as `share(s1,u2)`."""
     network, wiring = problem.sites, problem.wiring
     stations, users = (_distinct(map(_plain, ids)) for ids in (network.station_ids, network.user_ids))
+    types = _distinct(map(_plain, network.hardware))
     demands = users if wiring is None else _joined(users, wiring.pairs.a, wiring.pairs.b)
     fibres = [] if network.backbone is None else _joined(stations, network.backbone.a, network.backbone.b)
 
     def link_names(links: Ints) -> list[str]:
         ends = zip(network.link_station[links].tolist(), network.link_user[links].tolist(), strict=True)
-        return [f"{stations[station]},{users[user]}" for station, user in ends]
+        names = [f"{stations[station]},{users[user]}" for station, user in ends]
+        if network.link_hardware is None:
+            return names
+        return [
+            f"{name},{types[each]}" for name, each in zip(names, network.link_hardware[links].tolist(), strict=True)
+        ]
 
     def route_names(routes: Ints) -> list[str]:
         return list(map(",".join, zip(*map(link_names, problem.model.routes.links[routes].T), strict=True)))
@@ -46,7 +52,11 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
         if block.startswith(Outage.PREFIX) and problem.survive is not None:
             outage, job = block.removeprefix(Outage.PREFIX).split(":")
             by_station = problem.survive.loss == "station"
-            lost = stations[int(outage)] if by_station else link_names(np.array([int(outage)]))[0]
+            lost = (
+                link_names(np.array([int(outage)]))[0]
+                if problem.survive.loss == "link"
+                else (stations if by_station else fibres)[int(outage)]
+            )
             return [f"without({lost})_{name}" for name in labelled(job, of)]
         if block.startswith((Weather.PREFIX, Ceiling.PREFIX)):
             kind, which, job = block.split(":")
@@ -62,10 +72,13 @@ def block_names(problem: Problem, blocks: list[tuple[str, Ints]]) -> list[str]:
             return [f"{block}({ends})" for ends in route_names(of)]
         if block in _SINGLE_BLOCKS:
             return [block]
-        if block in ("key_arrives", "flow", "flow_back"):
+        if block in ("key_arrives", "flow", "flow_back", "flow_needs_lease"):
             places = stations if block == "key_arrives" else fibres
             return [f"{block}({stations[i // len(places)]},{places[i % len(places)]})" for i in of.tolist()]
-        subjects = {"fibre": fibres, **dict.fromkeys(_STATION_BLOCKS, stations)}.get(block, demands)
+        subjects = {
+            **dict.fromkeys(("fibre", "leased", "leased_needs_station"), fibres),
+            **dict.fromkeys(_STATION_BLOCKS, stations),
+        }.get(block, demands)
         return [f"{block}({(users if block.startswith(_USER_BLOCKS) else subjects)[i]})" for i in of.tolist()]
 
     return _distinct(name[:_LONGEST_NAME] for block, of in blocks for name in labelled(block, of))

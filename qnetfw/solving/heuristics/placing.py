@@ -253,25 +253,29 @@ class Placer:
 
     def _with_standbys(self, working: tuple[Claim, Way]) -> Placement | None:
         """A working claim, and one for each outage that would take it out."""
-        (claim, way), by_station = working, self.model.survive is not None and self.model.survive.loss == "station"
+        assert self.model.survive is not None
+        claim, way = working
         claims: list[Claim] = [claim]
         self.hold(claims, 1)
-        outages = way.stations if by_station else self._links[claim.route].tolist()
-        for outage in dict.fromkeys([outages[0], outages[-1], *outages]):  # Those at the ends decide the links.
+        passes = {"station": way.stations, "link": self._links[claim.route].tolist(), "backbone": way.fibres}
+        outages = passes[self.model.survive.loss]
+        standby: Claim | None = claim
+        for outage in dict.fromkeys([*outages[:1], *outages[-1:], *outages]):  # Those at the ends decide the links.
             freed = Claim(claim.route, 0.0, {resource: -share for resource, share in claim.uses.items()}, outage)
             self.hold([freed], 1)
             claims.append(freed)
-            if (standby := self._standby(claim.route, outage, outage if by_station else None)) is None:
+            if (standby := self._standby(claim.route, outage)) is None:
                 break
             self.hold([standby], 1)
             claims.append(standby)
         self.hold(claims, -1)
         return None if standby is None else tuple(claims)
 
-    def _standby(self, working: int, outage: int, lost_station: int | None) -> Claim | None:
+    def _standby(self, working: int, outage: int) -> Claim | None:
         """Of a few promising routes that the outage spares, the claim on the one that is cheapest in the outage."""
         routes = self.routes_of(self.model.routes.demand.item(working))
-        outages_of = self._links if lost_station is None else self.model.routes.stations
+        assert self.model.outages is not None
+        outages_of = self.model.outages.of_route
         routes = routes[((outages_of[routes] != outage).all(axis=1)) & self.may_link(self._links[routes]).all(axis=1)]
         burden, weight = self.room.standby_burden, self.prices.weights.room
         price = self.route_prices(routes, burden)
@@ -280,7 +284,7 @@ class Placer:
             route = routes.item(place)
             if price[place] >= least or tried == _STANDBYS_TRIED:  # No way is lighter than the usual one.
                 break
-            way = self.room.way(route, outage, lost_station)
+            way = self.room.way(route, outage)
             tried += way is None or len(way.stations) > 1
             if way is None or not (self.room.fits(way.uses, outage) and self._is_allowed(route)):
                 continue

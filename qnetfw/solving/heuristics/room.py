@@ -23,10 +23,11 @@ _Path = tuple[list[int], list[int]]
 
 
 class Way(NamedTuple):
-    """What a route takes for its demand's whole need, and the `stations` that it passes."""
+    """What a route takes for its demand's whole need, and the `stations` and `fibres` that it passes."""
 
     uses: Uses
     stations: list[int]
+    fibres: list[int]
 
 
 class Room:
@@ -40,6 +41,7 @@ class Room:
         self._need, self._fibres = model.sufficient.need, routes.fibres
         self._fibre_capacity = np.empty(0) if routes.fibres is None else routes.fibres.backbone.capacity
         self._outage_share = 1.0 if model.survive is None else model.survive.share
+        self._loss = None if model.survive is None else model.survive.loss
         self._time = _station_time(model.normal)
         self._weather_time = self._time if model.targets is None else _station_time(model.sufficient)
         self._first_in_weather = 0 if model.targets is None else routes.station_count
@@ -72,11 +74,11 @@ class Room:
             else:
                 self._shifts[resource][outage] += sign * share
 
-    def way(self, route: int, outage: int | None = None, lost_station: int | None = None) -> Way | None:
+    def way(self, route: int, outage: int | None = None) -> Way | None:
         """A route's way: over its usual fibres, or else over any with room. Outages happen in clear air."""
         ends = self._routes.stations[route].tolist()
         near, far = ends[0], ends[-1]
-        way = Way({}, [near]) if near == far else self._way_over_fibres(route, near, far, outage, lost_station)
+        way = Way({}, [near], []) if near == far else self._way_over_fibres(route, near, far, outage)
         if way is None:
             return None
         for end in range(1 + (near != far)):
@@ -117,15 +119,16 @@ class Room:
             burden[crossing] += distance * self._need[self._routes.demand[crossing]]
         return np.asarray(burden)
 
-    def _way_over_fibres(self, route: int, near: int, far: int, outage: int | None, lost: int | None) -> Way | None:
+    def _way_over_fibres(self, route: int, near: int, far: int, outage: int | None) -> Way | None:
         """The lightest path. While that has fibres without room, the lightest that avoids those too."""
-        need, full = self._need.item(self._routes.demand[route]), frozenset[int]()
+        need, lost = self._need.item(self._routes.demand[route]), outage if self._loss == "station" else None
+        full = frozenset([outage] if outage is not None and self._loss == "backbone" else [])
         while (path := self._path(near, far, lost, full)) is not None:
             stations, fibres = path
             uses = {self._first_fibre + fibre: need / self._fibre_capacity.item(fibre) for fibre in fibres}
             short = [each - self._first_fibre for each, share in uses.items() if share > self.free(each, outage)]
             if not short:
-                return Way(uses, stations)
+                return Way(uses, stations, fibres)
             full = full.union(short)
         return None
 

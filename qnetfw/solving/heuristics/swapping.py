@@ -51,7 +51,10 @@ class Swapper:
         add_rows(highs, siting.needed, np.full(users, math.inf))
         add_rows(highs, np.full(2 * stations, -math.inf), np.r_[siting.terminals, np.ones(stations)])
         add_columns(highs, np.ones(users), 2 * siting.needed, np.arange(users)[:, None], np.ones((users, 1)))
-        rows, entries = np.c_[siting.user[links], station, station + stations], np.c_[siting.cover[links], ones, siting.size[links] * siting.load]
+        rows, entries = (
+            np.c_[siting.user[links], station, station + stations],
+            np.c_[siting.cover[links], ones, siting.size[links] * siting.load],
+        )
         add_columns(highs, siting.link_cost[links] / self._unit, ones, rows, entries)
         if finish_lp(highs, deadline) != "solved":
             return Choice(built, math.inf, np.zeros(stations))
@@ -65,7 +68,9 @@ class Swapper:
             if not (chance := (favour + _LEAST_CHANCE) * ~now.built).any() or not now.built.any():
                 break
             leeway = rng.exponential(_WORSE * self._siting.station_cost[now.built].mean())
-            moves = self._moves(now.built, int(rng.choice(len(chance), p=chance / chance.sum())), now.terminal_price, leeway)
+            moves = self._moves(
+                now.built, int(rng.choice(len(chance), p=chance / chance.sum())), now.terminal_price, leeway
+            )
             trials = (self.judge(built, deadline) for built in moves)
             most = now.cost + leeway
             now = next((trial for trial in trials if trial.cost < most), now)

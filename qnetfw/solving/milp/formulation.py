@@ -58,7 +58,7 @@ class Formulation(Program):
             self._add_cover(model.normal)
         for rule in model.rules:
             self._add_rule(rule)
-        if model.outages is not None:
+        if model.outages is not None and model.needs_standbys:
             self._add_standby(model.outages)
         for condition in model.necessary:
             self._add_failure(Failure(condition, np.flatnonzero(condition.need)))
@@ -74,10 +74,11 @@ class Formulation(Program):
         self.milp = replace(self._finished(), delicate=bool(self._carries))
 
     def association(self, values: Floats) -> Candidate:
-        """A solution's links and served demands."""
+        """A solution's links, served demands and leases."""
         served, owner = values[self.served] > 0.5, self.model.own_demand[self._user]
         chosen = (values[self._associated] > 0.5) & np.append(served, True)[owner]
-        return Candidate.of_links(mask_of(self._links[chosen], self.model.routes.link_count), served)
+        leased = None if self._leased is None else values[self._leased] > 0.5
+        return Candidate.of_links(mask_of(self._links[chosen], self.model.routes.link_count), served, leased)
 
     def start(self, plan: Candidate) -> Floats:
         """The integer columns of a known plan."""
@@ -85,15 +86,22 @@ class Formulation(Program):
         values[self._associated] = plan.associated[self._links]
         values[self.served] = plan.served
         if self._built is not None:
-            values[self._built] = self.model.assets.built(plan.associated)
+            values[self._built] = self.model.assets.built(plan.associated, plan.leased)
+        if self._leased is not None:
+            values[self._leased] = plan.leased
+        routes = self.model.as_built(plan).routes
         for weather, column in self._given_up.items():
-            values[column] = Sharing(weather, self.model.routes.open_to(plan)).lightest(plan.served) is None
+            values[column] = (
+                Sharing(replace(weather, routes=routes), routes.open_to(plan)).lightest(plan.served) is None
+            )
         for carries in self._carries:
             spare = milp.row_upper[carries.rows] - milp.matrix[carries.rows] @ values
             values[carries.columns] = np.floor(spare).clip(milp.lower[carries.columns], milp.upper[carries.columns])
         return values
 
-    def gain_by_building(self, of_station: Floats, of_link: Floats) -> None:
+    def gain_by_building(self, of_station: Floats, of_link: Floats, of_fibre: Floats) -> None:
+        if self._leased is not None:
+            self.gain(self._leased, of_fibre)
         self.gain(self._associated, of_link[self._links])
         if self._built is not None:
             self.gain(self._built, of_station)
@@ -130,6 +138,8 @@ class Formulation(Program):
         everyone = np.arange(model.routes.demand_count)
         self.served = self.columns("served", everyone, must_serve, model.servable | must_serve, integer=True)
         self._associated = self.columns("associated", self._links, 0, 1, integer=True)
+        if model.assets.fibre_cost is not None:
+            self._leased = self.columns("leased", np.arange(len(model.assets.fibre_cost)), 0, 1, integer=True)
         if model.is_siting:
             self._built = self.columns("built", np.arange(model.routes.station_count), 0, 1, integer=True)
 
@@ -217,20 +227,31 @@ class Formulation(Program):
         to_add, to_drop = self._associated[~had], self.served[association.served]
         if self.model.is_design:
             to_add, to_drop = np.r_[to_add, self.served[~association.served]], np.r_[to_drop, self._associated[had]]
+        if self._leased is not None and association.leased is not None:
+            to_add, to_drop = (
+                np.r_[to_add, self._leased[~association.leased]],
+                np.r_[to_drop, self._leased[association.leased]],
+            )
         row = self.rows("excluded", SINGLE, lower=1 - len(to_drop))
         self.add(row, to_add, 1)
         self.add(row, to_drop, -1)
 
     def _add_building(self, built: Ints) -> None:
-        """A station is built if it has a link: x ≤ b. Where a rule could gain from building, also b ≤ Σ x."""
-        station = self.model.assets.sites.link_station[self._links]
-        rows = self.rows("needs_station", self._links, upper=0)
-        self.add(rows, self._associated, 1)
-        self.add(rows, built[station], -1)
+        """A station is built if it has a link or a lease: x ≤ b. Where a rule could gain from building, b ≤ Σ x too."""
+        sites = self.model.assets.sites
+        uses = [("needs_station", self._links, self._associated, sites.link_station[self._links])]
+        if self._leased is not None and (backbone := sites.backbone) is not None:
+            fibres = np.arange(len(self._leased))
+            uses += [("leased_needs_station", fibres, self._leased, end) for end in (backbone.a, backbone.b)]
+        for name, of, columns, station in uses:
+            rows = self.rows(name, of, upper=0)
+            self.add(rows, columns, 1)
+            self.add(rows, built[station], -1)
         if not self.model.allowances.only_limits:
             rows = self.rows("station_in_use", np.arange(len(built)), upper=0)
             self.add(rows, built, 1)
-            self.add(rows[station], self._associated, -1)
+            for _, _, columns, station in uses:
+                self.add(rows[station], columns, -1)
 
     def _add_spans(self, built: Ints) -> None:
         """All types between a user and a station carry at most b times its need, together."""
@@ -269,8 +290,10 @@ class Formulation(Program):
         """A limit U on one station's links becomes U·b, which is the same for whole b, but tighter."""
         terms = self._rate_terms(rule) + _whole_terms(rule.associated[:, self._links], self._associated)
         upper = rule.upper
+        if self._leased is not None:
+            terms += _whole_terms(rule.leased, self._leased)
         if self._built is not None:
-            on_links_alone = (np.diff(rule.served.indptr) == 0) & (np.diff(rule.built.indptr) == 0)
+            on_links_alone = sum(np.diff(each.indptr) for each in (rule.served, rule.built, rule.leased)) == 0
             may_bind = (upper > 0) & (upper < terms.extremes(len(rule))[1]) & np.isinf(rule.lower)
             rows = np.flatnonzero(on_links_alone & may_bind & (rule.station != NOBODY))
             terms += Terms.of(rows, self._built[rule.station[rows]], -upper[rows], whole=True)

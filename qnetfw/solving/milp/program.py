@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnetfw.checks.traffic import add_flows
+from qnetfw.checks.traffic import Leases, add_flows
 from qnetfw.engines.milp import Milp, MilpBuilder
 from qnetfw.model.arrays import Bools, Floats, Ints, distinct, mask_of, ratio
 from qnetfw.model.conditions import Condition, Failure, Shortage
@@ -65,6 +65,7 @@ class Program(MilpBuilder):
     shares: Shares
     largest_share = 1.0
     _built: Ints | None = None
+    _leased: Ints | None = None
 
     def __init__(self, model: Model, stage: Stage, routes: Ints, may_serve: Bools) -> None:
         super().__init__()
@@ -82,8 +83,8 @@ class Program(MilpBuilder):
         """Gain this much from each route that has its whole station."""
         self.gain(self.shares.columns, self.shares.per_column(of_route))
 
-    def gain_by_building(self, of_station: Floats, of_link: Floats) -> None:
-        """Gain this much from each built station and each associated link, where those are decisions."""
+    def gain_by_building(self, of_station: Floats, of_link: Floats, of_fibre: Floats) -> None:
+        """Gain this much from each built station, associated link and leased fibre, where those are decisions."""
 
     def gain_utility(self) -> None:
         """Add a row for each demand that holds its value over its reach, with a minus sign, at or below 0."""
@@ -116,7 +117,9 @@ class Program(MilpBuilder):
         stations, station = distinct(time.station, self.model.routes.station_count)
         rows = self.rows(f"{condition.name}capacity", stations, upper=self._built is None)
         self.add(rows[station], shares.columns[time.place], shares.size[time.place] * time.part)
-        add_flows(self, condition, shares.route, shares.columns, shares.size)
+        useful = condition.need if shares.only_needs else np.full(len(demands), np.inf)
+        leases = None if self._leased is None else Leases(self._leased, useful)
+        add_flows(self, condition, shares.route, shares.columns, shares.size, leases=leases)
         if self._built is not None:
             self.add(rows, self._built[stations], -1)
         needs = self._add_needs(f"{condition.name}demand", condition, shares, demands, lower)

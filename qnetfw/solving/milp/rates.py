@@ -30,7 +30,7 @@ class RateLp:
 
     def __init__(self, model: Model, association: Candidate, stage: Stage, deadline: Deadline) -> None:
         self.stage, self._association, self._deadline = stage, association, deadline
-        self.program = RateProgram(model, stage, association)
+        self.program = RateProgram(model.as_built(association), stage, association)
         self.unit = self.program.unit
         """The score that one unit of the LP's objective stands for."""
         large = model.routes.demand_count > _PRESOLVE_FROM_DEMANDS
@@ -82,7 +82,7 @@ def objective_lp(model: Model, association: Candidate, deadline: Deadline) -> Ra
     if isinstance(form, Concave):
         return RateLp(model, association, Stage(form=form), deadline)
     if form is LEVEL:
-        routes = model.routes
+        routes = model.as_built(association).routes
         opened = routes.open_to(association)
         reach = group_sum(routes.demand[opened], routes.value[opened], routes.demand_count)
         if highest_level := LEVEL.score(model, association, reach):
@@ -107,7 +107,7 @@ def _level_lp(model: Model, association: Candidate, scale: float, deadline: Dead
 
 def total_lp(model: Model, association: Candidate, deadline: Deadline, floor: float = 0, form: Form = TOTAL) -> RateLp:
     """The LP of the highest total that leaves every served demand the floor."""
-    routes = model.routes
+    routes = model.as_built(association).routes
     opened = routes.open_to(association)
     most = float(group_max(routes.station[opened], form.gains(model)[opened], routes.station_count).sum())
     return RateLp(model, association, Stage(form=form, scale=most or 1.0, floor=floor), deadline)

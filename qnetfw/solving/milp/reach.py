@@ -1,9 +1,12 @@
 """A small MILP for the number of demands and their cost, which leaves out every capacity."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from qnetfw.model.arrays import Bools
+from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.conditions import Condition
+from qnetfw.model.plan import Candidate
 from qnetfw.solving.milp.formulation import Formulation
 from qnetfw.solving.milp.shares import Shares
 
@@ -34,6 +37,10 @@ class Reach(Formulation):
             way, link = np.unique([way_of, links], axis=1)
             self.add(rows, ways, 1)
             self.add(rows[way], self._associated[self._links.searchsorted(link)], -1)
+
+    def association(self, values: Floats) -> Candidate:
+        """No key flows here, so the leases are still to be chosen."""
+        return replace(super().association(values), leased=None)
 
     def _add_carrying(self, condition: Condition, shares: Shares, equal: Bools | bool = False) -> None:
         """There are no rates to carry."""

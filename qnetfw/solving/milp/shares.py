@@ -28,12 +28,13 @@ class Shares:
     columns: Ints
     route: Ints
     size: Floats
+    only_needs: bool = False
 
     @classmethod
     def up_to_need(cls, builder: MilpBuilder, condition: Condition, routes: Ints) -> "Shares":
         """For when only the needs matter: a route's one column stands for the need, or else for the whole station."""
         columns = builder.columns(f"{condition.name}carried", routes, 0, 1)
-        return cls(columns, routes, np.minimum(condition.least_shares(routes), 1))
+        return cls(columns, routes, np.minimum(condition.least_shares(routes), 1), only_needs=True)
 
     @classmethod
     def ever_finer(
@@ -45,7 +46,8 @@ class Shares:
         while (finer := surplus * size > _STEP).any():
             routes, surplus, size = routes[finer], surplus[finer], size[finer] / _STEP
             blocks.append((builder.columns(f"share_e{_STEP_DIGITS * len(blocks)}", routes, 0, 1), routes, size))
-        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
+        columns, route, size = map(np.concatenate, zip(*blocks, strict=True))
+        return cls(columns, route, size)
 
     def per_column(self, of_route: Floats) -> Floats:
         """What each column gives at 1, from what each route gives with a whole station."""

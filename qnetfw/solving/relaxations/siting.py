@@ -65,7 +65,7 @@ class Siting:
         routes = routes[condition.peak_of(routes) > 0]
         share = _least_link_shares(model, condition, routes, user_need)
         needed, cover = (user_need > 0).astype(float), 1 / np.maximum(share, 1)
-        if is_normal and model.outages is not None:
+        if is_normal and model.outages is not None and model.needs_standbys:
             weights = np.repeat(standby_weights(model, model.outages, routes), users.shape[1])
             needed, cover = 2 * needed, group_max(model.routes.links[routes].ravel(), weights, sites.link_count)
         # A rule about a served user says nothing of one that has only some of its demands served.
