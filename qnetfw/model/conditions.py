@@ -109,11 +109,7 @@ class Outage(Condition):
 
     @cached_property
     def fibres(self) -> Fibres | None:
-        if (fibres := self.routes.fibres) is None or self.loss == "link":
-            return fibres
-        if self.loss == "station":
-            return fibres.without(self.lost)
-        return fibres.only(np.arange(len(fibres.working)) != self.lost)
+        return self.routes.fibres and self.routes.fibres.after(self.loss, self.lost)
 
     def peak_of(self, routes: Ints) -> Floats:
         spared = (self.outage_of[routes] != self.lost).all(axis=1)

@@ -30,9 +30,11 @@ class Fibres:
         """Whether it joins all the stations that its backbone does."""
         return self.lost is None and self.there is None
 
-    def without(self, station: int) -> "Fibres":
-        """A station that fails takes its fibres with it."""
-        return replace(self, lost=station)
+    def after(self, loss: str, lost: int) -> "Fibres":
+        """In an outage. A station that fails takes its fibres with it, and a link takes none."""
+        if loss == "station":
+            return replace(self, lost=lost)
+        return self.only(np.arange(len(self.backbone.a)) != lost) if loss == "backbone" else self
 
     @cached_property
     def working(self) -> Bools:

@@ -11,13 +11,14 @@ from qnetfw.components import Junctions, Relay
 from qnetfw.errors import Fault, SpecError
 from qnetfw.geography.distances import distances
 from qnetfw.inputs.rate_units import RateUnit, goal_in
-from qnetfw.model.arrays import Floats, Ints
+from qnetfw.model.arrays import Floats, Ints, ratio
 from qnetfw.model.fibres import Fibres
 from qnetfw.model.network import Backbone, LinkQuality, Network
 from qnetfw.model.wiring import RouteQuality, Wiring, find_routes, pure_links
 from qnetfw.objectives.rates import RateObjective
 from qnetfw.pipeline.calls import checked
 from qnetfw.pipeline.medium import Medium
+from qnetfw.relays.trusted import Trusted, key_by_station
 from qnetfw.spec.hardware import GUIDED_DETOUR, Equipment
 from qnetfw.spec.models import Strategy
 
@@ -117,6 +118,11 @@ def join(
 
 def route_yields(wiring: Wiring, strategy: Strategy, medium: Medium) -> Floats:
     """What each route supplies in a medium, for each pair that its station sends."""
+    if type(strategy.relay) is Trusted:  # The hops are independent, so no route's quality need be worked out.
+        network, quality = medium.network, medium.quality
+        pairs = network.capacity[network.link_station] * quality.success_probability * pure_links(network, quality)
+        key, (near, far) = pairs * goal_in(strategy.demand_in, quality).worth, wiring.stations.T
+        return ratio(key_by_station(key[wiring.links], near == far), network.capacity[near, None])
     changed = rewire(wiring, strategy, medium.equipment, medium.network, medium.quality)
     quality = changed.usable_quality
     return changed.by_station(quality.success_probability * goal_in(strategy.demand_in, quality).worth)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from qnetfw.model.arrays import ratio
+from qnetfw.model.arrays import Bools, Floats, ratio
 from qnetfw.plugin import Junctions, Relay, RouteQuality, SpecError
 
 
@@ -29,3 +29,9 @@ class Trusted(Relay):
         pairs = network.capacity[network.link_station[weaker]] * quality.success_probability[weaker] * time.max(axis=1)
         probability = ratio(pairs, network.capacity[station[:, 0]])
         return RouteQuality(success_probability=probability, fidelity=quality.fidelity[weaker], link_time=time)
+
+
+def key_by_station(key: Floats, is_one_station: Bools) -> Floats:
+    """What each of a route's stations could pass on with all its time, from the key of its two links."""
+    shared = ratio(key[:, 0] * key[:, 1], key[:, 0] + key[:, 1])
+    return np.where(is_one_station[:, None], shared[:, None], key)

@@ -14,6 +14,7 @@ from qnetfw.model.parts import Part, all_served
 from qnetfw.model.plan import Candidate
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.solving.heuristics.greedy import offer_greedy
+from qnetfw.solving.leasing import with_cheaper_leases
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.proving import Prover
 from qnetfw.solving.milp.rates import offer_best_rates
@@ -36,7 +37,12 @@ def search_among(search: Search, routes: Ints | None) -> None:
 
 
 def shorten_links(search: Search, plan: Candidate) -> None:
-    """On the cheapest plan's stations, and for no more money, take the links that need the least capacity."""
+    """On the cheapest plan's stations, and for no more money, take the links that need the least capacity.
+
+    If it has leases, first look for shorter ones.
+    """
+    if plan.leased is not None:
+        search.ledger.offer(with_cheaper_leases(search.model, plan))
     model, assets, built = search.model, search.model.assets, search.model.assets.built(plan.associated)
     routes = model.usable_by(plan.served)
     routes = routes[built[model.routes.station[routes]] & (model.normal.peak[routes] > 0)]
