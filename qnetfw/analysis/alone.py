@@ -39,17 +39,17 @@ def best_alone(model: Model, demands: Bools) -> dict[int, BestAlone]:
     choose = _best_of_few if model.routes.fibres is None else _best_over_fibres
     chosen, columns = zip(*choose(model, targets, own, _by_promise(model, targets, demands)), strict=True)
     factors, allowances = np.column_stack(columns), np.array(list(map(climate.allowance, targets.of_demand[own])))
-    hours_out, needed = np.empty(factors.shape), np.full(len(own), np.nan)
+    out, needed = np.empty(factors.shape), np.full(len(own), np.nan)
     for block in record.blocks(len(own)):
-        hours_out[:, block] = _hours_out(climate, factors[:, block], model.store_hours)
+        out[:, block] = hours_out(climate, factors[:, block], model.store_hours)
         if model.may_have_store:
             needed[block] = record.least_store(factors[:, block], allowances[block])
-    shares = (1 - hours_out.sum(axis=0) / climate.hours.sum()).clip(0)
-    return dict(zip(own, map(BestAlone, chosen, shares.tolist(), hours_out.T, needed.tolist()), strict=True))
+    shares = (1 - out.sum(axis=0) / climate.hours.sum()).clip(0)
+    return dict(zip(own, map(BestAlone, chosen, shares.tolist(), out.T, needed.tolist()), strict=True))
 
 
-def _hours_out(climate: Climate, factors: Floats, store_hours: float | None) -> Floats:
-    """For each condition, and each column of factors."""
+def hours_out(climate: Climate, factors: Floats, store_hours: float | None) -> Floats:
+    """The time out of service in each condition, for each column of multiples of a demand that could be supplied."""
     if store_hours is None:
         return np.asarray(climate.hours[:, None] * (factors * FULL < 1))
     short = climate.record.by_row(factors, store_hours).short
@@ -77,7 +77,7 @@ def _best_of_few(model: Model, targets: Targets, demands: list[int], ranked: Int
         choices = np.array(list(islice(combinations(own, min(most[demand], len(own))), _CHOICES_TRIED)), np.intp)
         factors = table[:, choices].sum(axis=2) / model.demands.need[demand]
         if model.store_hours is None:
-            best = _hours_out(climate, factors, None).sum(axis=0).argmin()
+            best = hours_out(climate, factors, None).sum(axis=0).argmin()
         else:
             best = climate.record.time_short(factors, model.store_hours).argmin()
         yield routes[choices[best]], factors[:, best]

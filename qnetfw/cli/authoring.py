@@ -13,7 +13,7 @@ from qnetfw.cli import console
 from qnetfw.cli.solving import Json
 from qnetfw.errors import SpecError, did_you_mean, printable
 
-# A template is NAME.toml, and the files that it reads are NAME-*.
+# A template is NAME.toml, with those of the other files that it names in quotes.
 _FILES = sorted((resources.files("qnetfw") / "templates").iterdir(), key=lambda file: file.name)
 _TEMPLATES = {file.name.removesuffix(".toml"): file for file in _FILES if file.name.endswith(".toml")}
 
@@ -31,7 +31,8 @@ def init(
             raise SpecError(f"there is no template {template}.{mend}", "The command")
         if output.suffix.lower() == ".json":
             raise SpecError("--output: a starter spec is TOML, for its comments. End its name in .toml.", "The command")
-        tables = {output.parent / file.name: file for file in _FILES if file.name.startswith(f"{template}-")}
+        text = _TEMPLATES[template].read_text("utf-8")
+        tables = {output.parent / file.name: file for file in _FILES if f'"{file.name}"' in text}
         if output in tables:
             raise SpecError(f"--output: the spec reads a file named {output.name}. Choose another name.", "The command")
         files = {output: _TEMPLATES[template], **tables}

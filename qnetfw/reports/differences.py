@@ -8,16 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import apart, listed, printable
+from qnetfw.model.network import link_name
 from qnetfw.model.wiring import pair_id
 from qnetfw.reports import text
 from qnetfw.reports.demands import demands_of
-from qnetfw.reports.exports.papers import materials
+from qnetfw.reports.exports.bill import materials
 from qnetfw.reports.text import number, percent
 from qnetfw.results.layout import has_pairs, in_demand_units, rate_units
 
 _SAME = 1e-6
 _POSITIONS = "x_m", "y_m", "latitude", "longitude"
-_COMPARED = {"station": ["capacity", "terminals", *_POSITIONS, "height_m"], "link": ["distance_m", "standby"]}
+_COMPARED = {"station": ["capacity", "terminals", *_POSITIONS, "height_m"], "link": ["distance_m", "standby"], "fibre": ["distance_m", "capacity"]}
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Difference:
-    """Among the built stations, the links in use, or the served users or pairs."""
+    """Among the built stations, the links in use, the leased fibres, or the served users or pairs."""
 
     before: int
     after: int
@@ -42,16 +43,22 @@ class Difference:
 
 
 def differences(first: xr.Dataset, second: xr.Dataset) -> dict[str, Difference]:
-    """For "stations", "links" and "served"."""
+    """For "stations", "links" and "served", and for "fibres" if either plan leases any."""
     bills, found = (materials(first), materials(second)), {}
     for item, columns in _COMPARED.items():
         own = [_by_id(bill[bill["item"] == item]).reindex(columns=columns) for bill in bills]
-        found[f"{item}s"] = _difference(*own)
+        if item != "fibre" or any(map(len, own)):
+            found[f"{item}s"] = _difference(*own)
     return found | {"served": _difference(_service(first), _service(second))}
 
 
 def _by_id(bill: pd.DataFrame) -> pd.DataFrame:
-    return bill.set_index(pd.MultiIndex.from_frame(bill[["station", "user"]]))
+    """By each item's ends and type. The order of a fibre's stations means nothing."""
+    ids = bill.reindex(columns=["station", "user", "hardware", "far_station"]).astype(object).fillna("")
+    is_fibre = (bill["item"] == "fibre").to_numpy()
+    ids.loc[is_fibre, ["station", "user"]] = np.sort(ids.loc[is_fibre, ["station", "far_station"]].to_numpy())
+    ids["hardware"] = ids["hardware"].where(~is_fibre, "backbone")
+    return bill.set_index(pd.MultiIndex.from_frame(ids[["station", "user", "hardware"]]))
 
 
 def _service(result: xr.Dataset) -> pd.DataFrame:
@@ -60,13 +67,13 @@ def _service(result: xr.Dataset) -> pd.DataFrame:
     ids = demands.ids
     if has_pairs(result):  # The order of a pair's users means nothing.
         ids = np.array([pair_id(sorted(ends)) for ends in np.c_[result["pair_a"], result["pair_b"]]], object)
-    index = pd.MultiIndex.from_arrays([ids, np.full(len(ids), "")])
+    index = pd.MultiIndex.from_arrays([ids, *np.full((2, len(ids)), "")])
     return pd.DataFrame(columns, index)[demands.served]
 
 
 def _difference(before: pd.DataFrame, after: pd.DataFrame) -> Difference:
     def names(index: pd.Index) -> list[str]:
-        return [" to ".join(filter(None, ids)) for ids in index]
+        return [link_name(*ids) if ids[1] else ids[0] for ids in index]
 
     stays, was_there = before.index.isin(after.index), after.index.isin(before.index)
     common = before.index[stays]
@@ -96,7 +103,7 @@ def _cost_of_added(first: xr.Dataset, second: xr.Dataset) -> float:
 def difference_lines(first: xr.Dataset, second: xr.Dataset, names: tuple[str, str], whole: bool) -> list[str]:
     """A table of both plans' totals, and then the ids. Unless `whole`, long lists are shortened."""
     found, noun, (old, new) = differences(first, second), demands_of(second).noun, map(_totals, (first, second))
-    titles = {"stations": "Stations built", "links": "Links in use", "served": f"{noun.capitalize()}s served"}
+    titles = {"stations": "Stations built", "links": "Links in use", "fibres": "Fibres leased", "served": f"{noun.capitalize()}s served"}
     rows = [
         (titles[name], *(f"{count:,}" for count in (each.before, each.after, len(each.added), len(each.removed))))
         for name, each in found.items()

@@ -8,6 +8,7 @@ import numpy as np
 from qnetfw.analysis.alone import best_alone
 from qnetfw.analysis.diagnosis import Diagnosis, Reached
 from qnetfw.analysis.findings import Findings
+from qnetfw.analysis.offers import Offer, offers
 from qnetfw.errors import apart, counted, figure, listed, printable
 from qnetfw.model.arrays import Bools, Ints, Texts, group_top
 from qnetfw.model.network import Network
@@ -37,12 +38,23 @@ def explain(outcome: Outcome, findings: Findings, strategy: Strategy) -> Explana
         for pair, reason in crowding_reasons(problem, outcome.candidate).items() if planned else ():
             of_pairs[pair] = reason
         of_users = user_reasons(problem.wiring, of_pairs != "")
+    if planned and problem.sites.hardware and not outcome.served.all():
+        reasons = of_users if problem.wiring is None else of_pairs
+        for demand, offer in offers(problem.model, outcome.candidate).items():
+            reasons[demand] += f" {_offer_named(problem, offer)}"
     return Explanations(
         unserved_reasons=of_users,
         pair_reasons=of_pairs,
         diagnosis=[] if findings.diagnosis is None else _diagnosis_lines(problem, findings.diagnosis, strategy),
         notes=notes,
     )
+
+
+def _offer_named(problem: Problem, offer: Offer) -> str:
+    links = " and ".join(map(problem.sites.link_name, offer.links.tolist()))
+    when = " in normal running" * (problem.survive is not None)
+    leases = ", and any leases" * (problem.fibre_cost is not None)
+    return f"Given room, {links} would serve it{when}, for {figure(offer.cost, 9)} more{leases}."
 
 
 def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
@@ -72,7 +84,8 @@ def unserved_reasons(problem: Problem, dropped: Bools) -> Texts:
 
 def _link_named(network: Network, link: int) -> str:
     station, length = network.station_ids[network.link_station[link]], network.distance_m[link]
-    return str(station) if np.isnan(length) else f"{station}, {figure(length, 3)} m"
+    hardware = [] if network.link_hardware is None else [network.hardware[network.link_hardware[link]]]
+    return ", ".join([str(station), *hardware, *([] if np.isnan(length) else [f"{figure(length, 3)} m"])])
 
 
 def _best_links(network: Network, links: list[int]) -> str:
@@ -94,10 +107,12 @@ def _reason(problem: Problem, user: int, purest: int | None, strongest: list[int
         wanted, given = apart(needed, fidelity[purest], 3)
         return f"needs fidelity {wanted}; its best link ({named(purest)}) gives {given}."
     links = [link for link in strongest if problem.peak_supply[link] > 0] or [purest]
-    if problem.survive is not None and problem.model.reach[user] >= demand * (1 - ROUNDING):
+    if problem.model.needs_standbys and problem.model.reach[user] >= demand * (1 - ROUNDING):
         if problem.limits.max_links[user] == 1:
             return "needs a second link to survive an outage, but its link limit is 1."
-        if len(links) == 1:
+        own = np.flatnonzero((network.link_user == user) & (problem.model.normal.peak > 0))
+        loses_station = problem.survive is not None and problem.survive.loss == "station"
+        if len(links) == 1 or (loses_station and len(set(network.link_station[own])) == 1):
             return f"sees only one station ({named(links[0])}) at its fidelity, so it cannot survive that outage."
         wanted, given = apart(problem.model.outage_need[user], problem.model.outage_reach[user], 4)
         lost = named(max(links, key=lambda link: problem.peak_supply[link]))

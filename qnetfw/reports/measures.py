@@ -8,7 +8,7 @@ import xarray as xr
 
 from qnetfw.reports.aims import axis_keys
 from qnetfw.reports.comparisons import has_own_objective
-from qnetfw.reports.design_summary import DEFAULT_COSTS, is_cheapest
+from qnetfw.reports.design_summary import has_prices, is_cheapest
 from qnetfw.results.layout import demand_noun, has_pairs, served_counts, stored_strategy, study_axes, study_variable
 from qnetfw.study.statistics import summarize
 
@@ -31,7 +31,7 @@ def plan_costs(result: xr.Dataset) -> xr.DataArray | None:
     """Each run's cost, if the spec or an axis cares about that."""
     strategy, keys = stored_strategy(result), [key for axis in study_axes(result) for key in axis_keys(result, axis)]
     has_budget = '"budget"' in json.dumps(strategy.get("rules")) or any("rules.budget" in key for key in keys)
-    has_costs = strategy.get("costs", DEFAULT_COSTS) != DEFAULT_COSTS or any(".costs" in key for key in keys)
+    has_costs = has_prices(result) or any(".cost" in key for key in keys)
     return study_variable(result, "cost") if has_budget or has_costs or is_cheapest(result) else None
 
 

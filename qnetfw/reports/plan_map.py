@@ -1,6 +1,7 @@
 """What a plan's map shows, for the picture and the page alike."""
 
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Literal
 
 import numpy as np
@@ -9,13 +10,13 @@ import xarray as xr
 from qnetfw.errors import counted, figure
 from qnetfw.model.arrays import Bools, Floats, Texts
 from qnetfw.model.plan import WITH_PLAN
-from qnetfw.reports.colours import BLACK, GREEN, GREY, ORANGE, PASSED_OVER, RED
+from qnetfw.reports.colours import BLACK, GREEN, GREY, HARDWARE, ORANGE, PASSED_OVER, RED
 from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import is_cheapest, is_siting
+from qnetfw.reports.design_summary import built_fibres, is_cheapest, is_siting, standby_links
 from qnetfw.reports.service import has_service
 from qnetfw.reports.text import percent
-from qnetfw.results.layout import has_pairs, rate_units, stored_topology
-from qnetfw.results.plan_dataset import link_ends
+from qnetfw.results.layout import has_pairs, rate_units, stored_hardware, stored_topology
+from qnetfw.results.plan_dataset import link_ends, link_types
 
 NAMED_UP_TO = 40
 """More stations, or more users, go without their ids."""
@@ -56,10 +57,11 @@ class PlanMap:
         return segments
 
     def fibres(self, result: xr.Dataset) -> Floats:
-        """The backbone, by fibre, end and coordinate."""
+        """The backbone that the plan has, by fibre, end and coordinate."""
         if "fibre_load" not in result:
             return np.empty((0, 2, 2))
-        return np.stack([self.places(result, "station", result[f"fibre_{end}"].values) for end in "ab"], axis=1)
+        ends = [result[f"fibre_{end}"].values[built_fibres(result)] for end in "ab"]
+        return np.stack([self.places(result, "station", ids) for ids in ends], axis=1)
 
     def places(self, result: xr.Dataset, site: str, ids: Texts) -> Floats:
         """The points of the stations or users with these ids. NaN for one that the result lacks."""
@@ -90,6 +92,25 @@ class SiteGroup:
     area: float
     """In square points, at full size."""
     is_named: bool
+
+
+@dataclass(frozen=True, eq=False)
+class LinkGroup:
+    """The working links that share a colour."""
+
+    name: str
+    members: Bools
+    colour: str
+
+
+def link_groups(result: xr.Dataset) -> list[LinkGroup]:
+    """One for each type of hardware that has a working link. A type keeps its colour from plan to plan."""
+    working, types = result["associated"].values & ~standby_links(result), link_types(result)
+    groups = [
+        LinkGroup(f"{name} link".strip(), working & (types == name), colour)
+        for name, colour in zip(stored_hardware(result) or [""], cycle(HARDWARE))
+    ]
+    return [group for group in groups if group.members.any()]
 
 
 def plan_map(result: xr.Dataset) -> PlanMap:
@@ -132,6 +153,7 @@ def site_groups(result: xr.Dataset) -> list[SiteGroup]:
     idle = np.zeros_like(down)
     if is_installed:
         idle = ~np.isin(result["station"].values, result["link_station"].values)
+        idle &= ~result["built"].values if "built" in result else True
     elif is_siting(result):
         idle = ~result["built"].values
     wanted = np.ones_like(unserved)

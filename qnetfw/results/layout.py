@@ -103,6 +103,8 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "route_pair": ("the route's pair", None),
     "route_stations": ("the route's stations, from user a to user b", None),
     "route_rate": ("what the route supplies", None),
+    "route_hardware_a": ("type of the first user's link", None),
+    "route_hardware_b": ("type of the second user's link", None),
     "route_fidelity": ("fidelity between the route's two users", "1"),
     "fibre_a": ("the fibre's first station", None),
     "fibre_b": ("the fibre's second station", None),

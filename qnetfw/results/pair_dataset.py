@@ -62,7 +62,13 @@ def _route_values(problem: Problem, ways: list[Way]) -> dict[str, np.ndarray]:
     for row, way in zip(stations, ways, strict=True):
         row[: len(way.stations)] = problem.sites.station_ids[way.stations]
     fidelity = problem.quality.fidelity[[way.route for way in ways]]
+    types = {}
+    if problem.sites.link_hardware is not None:
+        links = problem.model.routes.links[[way.route for way in ways]]
+        of_a, of_b = np.array(problem.sites.hardware, object)[problem.sites.link_hardware[links]].T
+        types = {"route_hardware_a": of_a, "route_hardware_b": of_b}
     return {
+        **types,
         "route_pair": problem.network.user_ids[[way.pair for way in ways]],
         "route_stations": stations,
         "route_rate": np.array([way.supply for way in ways]),

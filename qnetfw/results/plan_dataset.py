@@ -186,6 +186,12 @@ def link_types(result: xr.Dataset) -> Texts:
     )
 
 
+def link_labels(result: xr.Dataset) -> dict[str, Texts]:
+    """The columns that tell a table's links apart: the station, the user, and the hardware if there are types."""
+    names = "station", "user", "hardware"
+    return {name: result[f"link_{name}"].values for name in names if f"link_{name}" in result.coords}
+
+
 def to_matrix(result: xr.Dataset) -> xr.Dataset:
     """A plan with its link variables on station × user, and on its types of hardware. Without a link: NaN, or False."""
     if "link" not in result.dims:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import SpecError
+from qnetfw.reports.design_summary import built_fibres
 from qnetfw.reports.exports.tables import table
 from qnetfw.reports.text import jsonable
 from qnetfw.results.layout import is_study
@@ -32,7 +33,7 @@ class Feature:
 
 
 def map_features(result: xr.Dataset, all_links: bool, form: str) -> list[Feature]:
-    """Every site and fibre, and the links that the plan uses, or all."""
+    """Every site, and the links and fibres that the plan uses, or all."""
     if is_study(result) or "station_latitude" not in result or "user_latitude" not in result:
         raise SpecError(
             f"{form} needs a plan whose sites have latitude and longitude, and this result has none. Export it as CSV.",
@@ -44,7 +45,9 @@ def map_features(result: xr.Dataset, all_links: bool, form: str) -> list[Feature
     for station, user, row in zip(*link_ends(chosen), table(chosen, "links").to_dict("records"), strict=True):
         ends = (*stations[station].places, *users[user].places) if min(station, user) >= 0 else ()
         links.append(Feature("link", ends if len(ends) == 2 else (), _plain(row)))
-    return [*stations, *users, *links, *_fibres(result, stations)]
+    if "fibre" in result.dims and not all_links:
+        chosen = chosen.isel(fibre=built_fibres(result))
+    return [*stations, *users, *links, *_fibres(chosen, stations)]
 
 
 def _fibres(result: xr.Dataset, stations: list[Feature]) -> Iterator[Feature]:

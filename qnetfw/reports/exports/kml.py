@@ -72,7 +72,7 @@ def _folder_of(feature: Feature, siting: bool) -> _Folder:
     if feature.kind == "user":
         return _USERS if facts["served"] else _UNSERVED
     if feature.kind == "fibre":
-        return _FIBRES
+        return _FIBRES if facts.get("built", True) else _UNUSED
     if not facts["associated"]:
         return _UNUSED
     return _LINKS if facts["generation_rate"] else _STANDBY

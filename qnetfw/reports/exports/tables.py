@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from qnetfw.reports.exports.papers import budgets, materials
+from qnetfw.reports.exports.bill import materials, quantities
+from qnetfw.reports.exports.budgets import budgets
 from qnetfw.reports.exports.pointing import pointing
 from qnetfw.results.layout import is_study, kept_dimensions
+from qnetfw.results.plan_dataset import link_labels
 from qnetfw.results.writing import replacing
 
 _SITES = ("station", "user")
 _PLAN_ROWS = (*_SITES, "link", "pair", "route", "fibre", "condition")
-PAPERS = {"materials": materials, "budgets": budgets}
+PAPERS = {"materials": materials, "quantities": quantities, "budgets": budgets}
 """Tables that are written only when they are asked for."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -35,8 +37,7 @@ def table(result: xr.Dataset, name: str) -> pd.DataFrame:
     site = name.removesuffix("s")
     columns = {str(key): values.values for key, values in result.items() if values.dims == (site,)}
     if site == "link":
-        ends = {end: result[f"link_{end}"].values for end in _SITES}
-        return pd.DataFrame(ends | columns | pointing(result))
+        return pd.DataFrame(link_labels(result) | columns | pointing(result))
     labels = {str(key): values.values for key, values in result.coords.items() if values.dims == (site,)}
     if site == "route":
         labels["stations"] = np.array(

@@ -8,10 +8,10 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from qnetfw.model.arrays import Floats
-from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, FIBRE, GREY, ORANGE
+from qnetfw.reports.colours import BUILDING, BUILDING_EDGE, FIBRE, GREY, ORANGE
 from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.html.parts import Chart, chart, plain
-from qnetfw.reports.plan_map import PlanMap, SiteGroup
+from qnetfw.reports.plan_map import PlanMap, SiteGroup, link_groups
 from qnetfw.reports.text import short
 
 _SYMBOLS = {"circle": "circle", "x": "x", "triangle": "triangle-up"}
@@ -62,7 +62,7 @@ def _links(used: xr.Dataset, where: PlanMap) -> Iterator[go.Scatter]:
     """plotly knows only the points of a line, so each link has an unseen point at its middle to hover on."""
     standby, width = standby_links(used), max(2.5 * where.scale**0.7, 0.6)
     for name, links, line in (
-        ("link", ~standby, {"color": BLUE, "width": width}),
+        *((plain(each.name), each.members, {"color": each.colour, "width": width}) for each in link_groups(used)),
         ("standby link", standby, {"color": GREY, "width": width / 2, "dash": "dash"}),
     ):
         if links.any():

@@ -10,7 +10,7 @@ from qnetfw.errors import counted, listed, printable
 from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import is_cheapest, is_siting, standby_links
+from qnetfw.reports.design_summary import built_fibres, is_cheapest, is_siting, standby_links
 from qnetfw.reports.exports.tables import table
 from qnetfw.reports.html.charts import downtime_chart, store_level_chart, store_sizes_chart
 from qnetfw.reports.html.map_chart import map_chart
@@ -122,6 +122,8 @@ def _papers(result: xr.Dataset) -> Iterator[Table]:
     ):
         places = result.indexes["station"].get_indexer(frame["station"]).tolist()
         yield Table(name, title, _columns(result, "link", frame), "station", places)
+    if {"hardware", "far_station"} & set(bill):
+        yield Table("quantities", "Quantities", _columns(result, "link", table(result, "quantities")))
     if "assumed_building" in result:
         frame = buildings_to_survey(result["assumed_clearance"].values, result["assumed_building"].values)
         headings = "Building", "Links that pass closest over it", f"Within {CLOSE_M:g} m", "Least clearance (m)"
@@ -147,7 +149,7 @@ def _pair_tables(result: xr.Dataset) -> Iterator[Table]:
             "pair",
         )
     if "fibre" in result.dims:
-        yield Table("fibres", "Fibres", _columns(result, "fibre", table(result, "fibres")))
+        yield Table("fibres", "Fibres", _columns(result, "fibre", table(result, "fibres")[built_fibres(result)]))
 
 
 def _users_hit(result: xr.Dataset) -> Table:
@@ -205,14 +207,16 @@ def _heading(result: xr.Dataset, site: str, name: str) -> str:
 
 
 def _outages(used: xr.Dataset) -> list[Outage]:
-    """One for each station in use, the costliest first."""
+    """One for each station in use, the costliest first. Cuts of the backbone are in the table of fibres."""
+    if used["users_lost"].dims == ("fibre",):
+        return []
     station, user = link_ends(used)
     known = (station >= 0) & (user >= 0)
     station, user, lost = station[known], user[known], used["users_lost"].values
     by_station = used["users_lost"].dims == ("station",)
     lost = lost if by_station else lost[known]
     rates, user_ids = used["delivered_rate"].values[known], used["user"].values
-    is_only_link = np.bincount(user)[user] == 1
+    has_one_station = np.bincount(np.unique(np.c_[user, station], axis=0)[:, 0])[user] == 1
     noun, served, total = demand_noun(used), int(demands_of(used).served.sum()), used["total_rate"].item()
     ranked = []
     for index, links in pd.Series(station).groupby(station).indices.items():
@@ -226,8 +230,8 @@ def _outages(used: xr.Dataset) -> list[Outage]:
             first += f" The links whose loss costs a {noun} go to {listed(harmful, _IDS_LISTED)}." if cost else ""
         share = f", {percent(rate / total)} of the total," if total else ""
         delivers = "" if has_pairs(used) else f"delivers {number(rate)} {rate_units(used)}{share} and "
-        sentences = [first, f"It {delivers}has {counted(len(links), 'user')}."]
-        if len(stranded := user_ids[user[links[is_only_link[links]]]]):
+        sentences = [first, f"It {delivers}has {counted(len(set(user[links])), 'user')}."]
+        if len(stranded := pd.unique(user_ids[user[links[has_one_station[links]]]])):
             sentences.append(f"With no other station: {listed(stranded, _IDS_LISTED)}.")
         title = printable(f"{name} ({cost:,} lost)")
         ranked.append((-cost, Outage(int(index), title, list(map(printable, sentences)))))

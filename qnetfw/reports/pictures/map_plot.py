@@ -17,7 +17,7 @@ from qnetfw.model.arrays import Floats
 from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, FIBRE, GREY
 from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.pictures.style import ink
-from qnetfw.reports.plan_map import PlanMap, map_title, plan_map, site_groups
+from qnetfw.reports.plan_map import PlanMap, link_groups, map_title, plan_map, site_groups
 from qnetfw.reports.text import short
 from qnetfw.results.layout import rate_units
 
@@ -96,8 +96,11 @@ def _draw_links(result: xr.Dataset, where: PlanMap, axes: Axes) -> list[Artist]:
             return np.asarray((4 + 3.4 * np.log(rate.clip(low, high) / high) / max(np.log(high / low), 1)) * thinning)
 
         style: dict[str, Any] = {"color": BLUE, "alpha": 0.6}
-        lines = list(where.segments(result, working))
-        axes.add_collection(LineCollection(lines, lw=width(rates), label="link", rasterized=raster, **style))
+        for group in link_groups(result):
+            lines, own = list(where.segments(result, group.members)), style | {"color": ink(group.colour)}
+            widths = width(result["delivered_rate"].values[group.members])
+            axes.add_collection(LineCollection(lines, lw=widths, label=group.name, rasterized=raster, **own))
+            handles += [Line2D([], [], lw=2, label=short(group.name), **own)] * ("link_hardware" in result.coords)
         keys = {f"up to {spelt(low, 3)} {rate_units(result)}": low} if low < high else {}
         keys[f"{spelt(high, 3)} {rate_units(result)}"] = high
         handles += [Line2D([], [], lw=float(width(rate)), label=name, **style) for name, rate in keys.items()]

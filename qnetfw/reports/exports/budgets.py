@@ -1,4 +1,4 @@
-"""What a plan hands over: the bill of materials, and the budget of each link in use."""
+"""The budget of each link that a plan uses: its losses, and the key that it gives."""
 
 import json
 from collections import defaultdict
@@ -11,56 +11,15 @@ from pydantic import TypeAdapter, ValidationError
 
 from qnetfw.channels.photon import Photon
 from qnetfw.inputs.rate_units import Bbm92, RateUnit, goal_in, unit_symbol
-from qnetfw.inputs.stored import stored_columns
-from qnetfw.model.arrays import Floats, group_sum, ratio
+from qnetfw.model.arrays import Floats, ratio
 from qnetfw.model.network import LinkQuality
-from qnetfw.reports.design_summary import DEFAULT_COSTS, standby_links
 from qnetfw.reports.exports.pointing import pointing
-from qnetfw.results.layout import has_pairs, stored_strategy
-from qnetfw.results.plan_dataset import link_ends
+from qnetfw.results.layout import has_pairs, stored_hardware, stored_strategy
+from qnetfw.results.plan_dataset import link_ends, link_labels, link_types
 
-_OWN_FIELDS = {"distance_m": "distance"}
-_POSITIONS = ("x_m", "y_m", "latitude", "longitude", "height_m")
+_ROUTE_TYPES = "route_hardware_a", "route_hardware_b"
 _ERROR_PER_INFIDELITY = 2 / 3
 """Of a Werner state."""
-
-
-def materials(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each built station and each link in use. What an earlier phase has built costs 0."""
-    used = result.isel(link=result["associated"].values)
-    station, user = link_ends(used)
-    terminals = group_sum(station[station >= 0], np.ones(np.count_nonzero(station >= 0)), used.sizes["station"])
-    stations = pd.DataFrame(
-        {"item": "station", "station": used["station"].values, "user": ""} | _costs(used, "station")
-    )
-    stations = stations.assign(
-        terminals=terminals, capacity=used["capacity"].values, standby=False, **_places(used, "station")
-    )
-    links = pd.DataFrame(
-        {"item": "link", "station": used["link_station"].values, "user": used["link_user"].values}
-        | _costs(used, "link")
-    )
-    places = {name: np.append(values, np.nan)[user] for name, values in _places(used, "user").items()}
-    links = links.assign(distance_m=used["distance"].values, standby=standby_links(used), **places)
-    table = pd.concat([stations[terminals > 0], links.iloc[np.argsort(station, kind="stable")]], ignore_index=True)
-    first = ["item", "station", "user", "existing", "cost", "terminals", "capacity", "distance_m", "standby"]
-    return table[first + [name for name in table if name not in first]]
-
-
-def _costs(result: xr.Dataset, site: str) -> dict[str, Any]:
-    """By the stored spec, whose columns a result keeps."""
-    amount = stored_strategy(result).get("costs", DEFAULT_COSTS)[site]
-    if isinstance(amount, dict):
-        columns, heading = stored_columns(result, site), amount["column"]
-        alike = [name for name in (heading, *columns) if name in columns and name.casefold() == heading.casefold()]
-        amount = columns[alike[0]] if alike else result[_OWN_FIELDS.get(heading, heading)].values
-    name = f"{site}_existing"
-    existing = result[name].values if name in result else np.zeros(result.sizes[site], np.bool_)
-    return {"existing": existing, "cost": np.where(existing, 0.0, amount)}
-
-
-def _places(result: xr.Dataset, site: str) -> dict[str, Floats]:
-    return {name: result[f"{site}_{name}"].values for name in _POSITIONS if f"{site}_{name}" in result}
 
 
 def budgets(result: xr.Dataset) -> pd.DataFrame:
@@ -75,8 +34,7 @@ def budgets(result: xr.Dataset) -> pd.DataFrame:
     }
     return pd.DataFrame(
         {
-            "station": used["link_station"].values,
-            "user": used["link_user"].values,
+            **link_labels(used),
             "distance_m": used["distance"].values,
             **_losses(used),
             "qber": used["qber"].values if "qber" in used else _ERROR_PER_INFIDELITY * (1 - quality.fidelity),
@@ -102,15 +60,18 @@ def _delivered(used: xr.Dataset, quality: LinkQuality, unit: RateUnit) -> dict[s
 
 def _routes_over(used: xr.Dataset) -> list[list[int]]:
     """For each link, the routes that start or end with it."""
-    routes: dict[tuple[str, str], list[int]] = defaultdict(list)
+    routes: dict[tuple[str, str, str], list[int]] = defaultdict(list)
     if "route" in used.dims:
         ends = dict(zip(used["pair"].values, np.c_[used["pair_a"], used["pair_b"]], strict=True))
+        untyped = np.full(used.sizes["route"], "")
+        types_a, types_b = (used[name].values if name in used else untyped for name in _ROUTE_TYPES)
         for route, (pair, hops) in enumerate(
             zip(used["route_pair"].values, used["route_stations"].values, strict=True)
         ):
-            routes[hops[0], ends[pair][0]].append(route)
-            routes[hops[hops != ""][-1], ends[pair][1]].append(route)
-    return [routes[each] for each in zip(used["link_station"].values, used["link_user"].values, strict=True)]
+            routes[hops[0], ends[pair][0], types_a[route]].append(route)
+            routes[hops[hops != ""][-1], ends[pair][1], types_b[route]].append(route)
+    links = zip(used["link_station"].values, used["link_user"].values, link_types(used), strict=True)
+    return [routes[each] for each in links]
 
 
 def _carried_for_pairs(used: xr.Dataset, unit: RateUnit) -> dict[str, Floats]:
@@ -148,9 +109,25 @@ def _unit(stored: Any) -> RateUnit:
 
 def _losses(used: xr.Dataset) -> dict[str, Any]:
     """Only `photon` tells the causes. Another channel has its own `loss_db`, or else all that a pair loses."""
-    channel = json.loads(used.attrs["spec"])["channel"]
+    with np.errstate(divide="ignore"):
+        whole = -10 * np.log10(used["success_probability"].values) + 0.0
     if "loss_db" not in used:
-        with np.errstate(divide="ignore"):
-            return {"loss_db": -10 * np.log10(used["success_probability"].values) + 0.0}
-    causes = Photon.model_validate(channel).losses_db(used["distance"].values) if channel["kind"] == "photon" else {}
-    return {f"{cause}_loss_db": loss for cause, loss in causes.items()} | {"loss_db": used["loss_db"].values}
+        return {"loss_db": whole}
+    causes: dict[str, Floats] = defaultdict(lambda: np.full(used.sizes["link"], np.nan))
+    for name, photon in _photon_channels(used).items():
+        links = link_types(used) == name
+        for cause, loss in photon.losses_db(used["distance"].values[links]).items():
+            causes[f"{cause}_loss_db"][links] = loss
+    return {**causes, "loss_db": np.where(used["loss_db"].isnull(), whole, used["loss_db"])}
+
+
+def _photon_channels(result: xr.Dataset) -> dict[str, Photon]:
+    """For each type of hardware that has one, under the name that `link_types` gives it."""
+    base = json.loads(result.attrs["spec"])["channel"]
+    changes = {name: each["channel"] for name, each in stored_hardware(result).items()} or {"": {}}
+    kept = base if base["kind"] == "photon" else {}
+    return {
+        name: Photon.model_validate(Photon.without_alternatives(kept, own) | own)
+        for name, own in changes.items()
+        if own.get("kind", base["kind"]) == "photon"
+    }
