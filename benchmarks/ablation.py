@@ -22,6 +22,7 @@ NEEDED_BY = {
     "solve_milp": "max-min-sc",
     "price_stations": "district",
     "search_stations": "town",
+    "swap_stations": "centre-types",
     "branch_on_stations": "district",
     "search_among": "pairs-total",
     "solve_lp": "fair",

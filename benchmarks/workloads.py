@@ -22,6 +22,12 @@ _SURVIVE = {"strategy.survive.loss": "station"}
 _FEWEST = {"strategy.objective": "min-cost"}
 _PAIRS = KEY | CENTRE | TABLES
 _TRUSTED = {"strategy.relay": "trusted"}
+_FIBRE = {"cost": 10e3, "cost_per_m": 150, "channel": {"medium": "fiber"}}
+_COOLED = {"cost": 50e3, "channel": {"detector_efficiency": 0.85, "user_noise_per_s": 100, "filter_nm": 0.1}}
+_TYPES = {"hardware": {"standard": {"cost": 20e3}, "cooled": _COOLED, "fibre": _FIBRE}, "strategy.costs.link": 0}
+_STORED = CONTRACT | {"strategy.availability": 0.999, "strategy.store_hours": 24}
+_LEASES = {"topology.backbone": {"max_distance_m": 800}, "strategy.costs.backbone_per_m": 100}
+_WITH_FIBRE = {"hardware": {"air": {"cost": 0}, "fibre": {"cost_per_m": 150, "channel": "fiber"}}}
 
 
 @dataclass(frozen=True)
@@ -117,6 +123,9 @@ WORKLOADS = {
     "pairs-trusted": Workload(_centre_with_pairs, _PAIRS | _TRUSTED, 30),
     "pairs-survive": Workload(_centre_with_pairs, _PAIRS | _TRUSTED | _SURVIVE, 30),
     "pairs-total": Workload(_centre_with_pairs, _PAIRS | _TRUSTED | {"strategy.objective": "total-rate"}, 30),
+    "centre-types": Workload(write_centre, _STORED | CENTRE | _TYPES, 30),
+    "centre-bid": Workload(_centre_with_pairs, _STORED | _PAIRS | _TRUSTED | _TYPES | _LEASES, 100),
+    "town-fibre": Workload(_town(600, 300), _WITH_FIBRE, 60),
     "town-few-pairs": Workload(_town_with_ring, KEY | TABLES | {"strategy.relay": "direct", "topology.pairs": 60}, 30),
     "town-pairs": Workload(_town_with_ring, KEY | TABLES | _TRUSTED | {"topology.pairs": 1000}, 100),
     "town-many-pairs": Workload(_town_with_ring, KEY | TABLES | _TRUSTED | {"topology.pairs": 10_000}, 100),

@@ -17,11 +17,13 @@ from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.positions import ONE_CELL_COLUMNS
 from qnetfw.inputs.weather.options import FileAxis
 from qnetfw.spec.design import CostOptions, NamedConditions, Report, Survive
+from qnetfw.spec.hardware import Hardware
 from qnetfw.spec.models import Spec, Strategy
 from qnetfw.spec.schema import options_of
 from qnetfw.spec.slots import ROLE_KEYS, SLOTS
 from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
 from qnetfw.topologies import sites
+from qnetfw.topologies.pairs import InRange
 
 PAGE = Path(__file__).with_name("spec-reference.md")
 
@@ -55,6 +57,8 @@ def sections() -> Iterator[str]:
     yield from keys("## `strategy.costs`", CostOptions)
     yield from keys("## `strategy.survive`", Survive)
     yield from keys("## `strategy.demand_in`, as a table", Bbm92)
+    yield from keys("## `hardware.NAME`", Hardware)
+    yield from keys("## `topology.backbone`, as a range", InRange)
     yield "## `conditions`"
     yield "It has either `cases`, or the keys of a study's [file axis](#file), for keys of the channel only."
     yield from keys("### Named conditions", NamedConditions)

@@ -1,6 +1,6 @@
 """Which hardware would serve a demand that a plan leaves out, and for how much."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from qnetfw.analysis.alone import hours_out
 from qnetfw.model.arrays import Bools, Floats, Ints, group_top
 from qnetfw.model.model import Model
 from qnetfw.model.plan import ROUNDING, Candidate
+from qnetfw.model.rows import Constraint
 
 _TRIED_OF_A_TYPE = 8
 
@@ -25,7 +26,8 @@ def offers(model: Model, plan: Candidate) -> dict[int, Offer]:
 
     A demand that no single route meets has none.
     """
-    routes = model.permitted[~plan.served[model.routes.demand[model.permitted]]]
+    without_budget = replace(model, rules=tuple(rule for rule in model.rules if not _is_budget(rule)))
+    routes = without_budget.permitted[~plan.served[model.routes.demand[without_budget.permitted]]]
     routes = routes[model.normal.peak[routes] >= model.demands.need[model.routes.demand[routes]] * (1 - ROUNDING)]
     routes = _cheapest_of_each_type(model, routes, _added_cost(model, plan, routes))
     routes = routes[_keeps_target(model, routes)]
@@ -35,6 +37,10 @@ def offers(model: Model, plan: Candidate) -> dict[int, Offer]:
         int(model.routes.demand[route]): Offer(model.routes.links[route], float(added))
         for route, added in zip(routes[cheapest], cost[cheapest], strict=True)
     }
+
+
+def _is_budget(rule: Constraint) -> bool:
+    return rule.is_price_list and bool(rule.upper[0])
 
 
 def _added_cost(model: Model, plan: Candidate, routes: Ints) -> Floats:

@@ -18,7 +18,11 @@ from qnetfw.results.layout import has_pairs, in_demand_units, rate_units
 
 _SAME = 1e-6
 _POSITIONS = "x_m", "y_m", "latitude", "longitude"
-_COMPARED = {"station": ["capacity", "terminals", *_POSITIONS, "height_m"], "link": ["distance_m", "standby"], "fibre": ["distance_m", "capacity"]}
+_COMPARED = {
+    "station": ["capacity", "terminals", *_POSITIONS, "height_m"],
+    "link": ["distance_m", "standby"],
+    "fibre": ["distance_m", "capacity"],
+}
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def _difference(before: pd.DataFrame, after: pd.DataFrame) -> Difference:
     common = before.index[stays]
     old, new = (table.loc[common].to_numpy(float) for table in (before, after))
     tolerance = np.where(np.isin(before.columns, _POSITIONS), 0, _SAME)
-    rows, columns = np.nonzero(abs(old - new) > tolerance * abs(new))
+    rows, columns = np.nonzero(~np.isclose(old, new, tolerance, 0) & ~np.isnan(old + new))
     changed = map(
         Change, names(common[rows]), before.columns[columns], old[rows, columns].tolist(), new[rows, columns].tolist()
     )
@@ -103,7 +107,12 @@ def _cost_of_added(first: xr.Dataset, second: xr.Dataset) -> float:
 def difference_lines(first: xr.Dataset, second: xr.Dataset, names: tuple[str, str], whole: bool) -> list[str]:
     """A table of both plans' totals, and then the ids. Unless `whole`, long lists are shortened."""
     found, noun, (old, new) = differences(first, second), demands_of(second).noun, map(_totals, (first, second))
-    titles = {"stations": "Stations built", "links": "Links in use", "fibres": "Fibres leased", "served": f"{noun.capitalize()}s served"}
+    titles = {
+        "stations": "Stations built",
+        "links": "Links in use",
+        "fibres": "Fibres leased",
+        "served": f"{noun.capitalize()}s served",
+    }
     rows = [
         (titles[name], *(f"{count:,}" for count in (each.before, each.after, len(each.added), len(each.removed))))
         for name, each in found.items()

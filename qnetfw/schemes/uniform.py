@@ -9,7 +9,8 @@ from qnetfw.plugin import LinkLimits, Network, Scheme
 
 
 def _same_for_all(network: Network, limit: int) -> LinkLimits:
-    return LinkLimits(max_links=np.full(network.user_count, min(limit, network.station_count)))
+    possible = network.station_count * max(len(network.hardware), 1)
+    return LinkLimits(max_links=np.full(network.user_count, min(limit, possible)))
 
 
 class SingleConnectivity(Scheme):
