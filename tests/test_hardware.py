@@ -3,6 +3,7 @@
 import copy
 import json
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 from helpers import problems, references, write_json
 
 import qnetfw
+from qnetfw.relays.trusted import Trusted
 from qnetfw.reports.differences import differences
 from qnetfw.reports.exports.tables import table
 
@@ -35,6 +37,21 @@ def test_reference_networks(kind, share_of):
             assert result["objective"].item() == pytest.approx(case["objective"], rel=1e-4), case["name"]
             for name in ("materials", "quantities"):
                 assert table(result, name)["cost"].sum() == pytest.approx(result["cost"].item()), case["name"]
+
+
+class Joined(Trusted):
+    """A plugin's relay is asked for every route in every condition, while `trusted` is worked out from the links."""
+
+    kind: Literal["joined"] = "joined"
+
+
+def test_trusted_routes_in_the_weather_follow_from_their_links():
+    qnetfw.register(Joined)
+    cases = [case for case in references("hardware") if case["name"].startswith("all") and case.get("served")]
+    for case in cases[:3]:
+        joined = copy.deepcopy(case)
+        joined["spec"]["strategy"]["relay"] = "joined"
+        assert solved(joined)["objective"].item() == pytest.approx(case["objective"], rel=1e-4), case["name"]
 
 
 def street():
@@ -169,7 +186,7 @@ def test_a_study_sweeps_a_types_price():
     ("spec", "settings", "words"),
     [
         (
-            street() | {"conditions": {"cases": {"day": {"channel.sky_radiance": 43}}}},
+            street() | {"conditions": {"cases": {"day": {"hours": 1, "channel.sky_radiance": 43}}}},
             {"hardware.air.channel.sky_radiance": 1},
             ("hardware.air.channel.sky_radiance", "conditions"),
         ),

@@ -21,8 +21,9 @@ SOLVE_EACH = """
 import sys, qnetfw, qnetfw_scip
 print(qnetfw_scip.__file__)
 for spec in sys.argv[1:]:
-    status = qnetfw.solve(spec, workers=1)["status"]
-    print(bool((status == "optimal").any() and (status != "error").all()))
+    typed = {"hardware": {"plain": {}, "dear": {"cost": 5}}}
+    statuses = [qnetfw.solve(spec, settings, workers=1)["status"] for settings in ({}, typed)]
+    print(all((status == "optimal").any() and (status != "error").all() for status in statuses))
 """
 
 

@@ -14,6 +14,7 @@ from qnetfw.model.network import Network, Positions
 from qnetfw.model.sight import Sight, Survey
 from qnetfw.spec.hardware import GUIDED_DETOUR, Equipment, Hardware
 
+_ENDS = "link_station", "link_user"
 _FEWER_LINKS = "Each type of hardware has a link of its own. Give a type, or the topology, a lower max_distance_m."
 _NO_TYPE = "has no link of any type of hardware: each is blocked, out of its range, or not to be had here."
 
@@ -58,14 +59,12 @@ def equip(network: Network, equipment: Equipment) -> Network:
     return _priced(typed, equipment)
 
 
-_ENDS = "link_station", "link_user"
-
-
 def _candidates(network: Network, channel: Channel, mast_m: float) -> Network:
     """The network with the links that a channel could have: a guided one needs no line of sight."""
     if network.sight is None or network.sight.relink is None or not (channel.guided or mast_m):
         return network
-    return network.sight.relink(network, None if channel.guided else mast_m)
+    relinked: Network = network.sight.relink(network, None if channel.guided else mast_m)
+    return relinked
 
 
 def _of_type(network: Network, name: str, hardware: Hardware, channel: Channel) -> _OfType:

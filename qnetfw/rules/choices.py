@@ -50,8 +50,9 @@ class _Choice(Rule):
             [index["user"][each] for each in self.users],
         )
         ends = np.array([[index["station"][each[0]], index["user"][each[1]]] for each in self.links], np.intp)
+        station, user = ends.reshape(-1, 2).T
         by_type = [
-            network.links_between(*ends.reshape(-1, 2).T, np.full(len(ends), number))
+            network.links_between(station, user, np.full(len(ends), number))
             for number in range(len(network.hardware) or 1)
         ]
         links = [

@@ -85,7 +85,11 @@ class _Joining:
         assert routes.fibres is not None and self._assets.fibre_cost is not None
         self._cost, self.required = self._assets.fibre_cost, model.allowances.required_fibres
         self.allowed = routes.fibres.only(~model.allowances.forbidden_fibres)
-        self._outages, self._routes, self._loss = model.outages, routes, model.survive and model.survive.loss
+        self._outages, self._routes, self._loss = (
+            model.outages,
+            routes,
+            None if model.survive is None else model.survive.loss,
+        )
         self._working, self._open = np.flatnonzero(plan.rate), routes.open_to(plan)
         self._open = self._open[model.demands.need[routes.demand[self._open]] > 0]
 
