@@ -177,6 +177,14 @@ def test_a_model_with_types_and_leases_is_exported(loss, cli):
     assert "associated(west,a,air)" in text
 
 
+def test_a_tight_store_gets_no_better_types_than_the_real_weather_needs(cli):
+    """Planned for the cautious stand-in alone, seven receivers would be cooled, for 977,000."""
+    cli("init", "bid", "-o", "bid.toml")
+    result = qnetfw.solve("bid.toml", {"strategy.store_hours": 12})
+    assert result["served_pairs"] == 9
+    assert result["cost"] < 800_000
+
+
 def test_a_study_sweeps_a_types_price():
     spec = street() | {"study": {"axes": {"price": {"key": "hardware.air.cost", "values": [10, 50]}}}}
     assert qnetfw.solve(spec)["cost"].values.ravel() == pytest.approx([255, 264])

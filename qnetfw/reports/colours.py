@@ -3,7 +3,7 @@
 BLUE, ORANGE, GREEN, RED, GREY, BLACK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777", "#000000"
 COLOURS = (BLUE, RED, GREEN, "#cc79a7", ORANGE, "#56b4e9", BLACK, GREY)
 
-HARDWARE = (BLUE, "#56b4e9", GREEN, RED, BLACK)
+HARDWARE = (BLUE, RED, GREEN, "#56b4e9", BLACK)
 """Of each type of link. Orange marks a choice, grey a standby, and pink the backbone."""
 FIBRE = "#cc79a7"
 PASSED_OVER = "#999999"

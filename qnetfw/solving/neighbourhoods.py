@@ -14,6 +14,7 @@ from qnetfw.model.parts import Part, all_served
 from qnetfw.model.plan import Candidate
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.solving.heuristics.greedy import offer_greedy
+from qnetfw.solving.heuristics.retyping import take_cheaper_types
 from qnetfw.solving.leasing import with_cheaper_leases
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.proving import Prover
@@ -39,10 +40,13 @@ def search_among(search: Search, routes: Ints | None) -> None:
 def shorten_links(search: Search, plan: Candidate) -> None:
     """On the cheapest plan's stations, and for no more money, take the links that need the least capacity.
 
-    If it has leases, first look for shorter ones.
+    First look for cheaper leases and cheaper types.
     """
     if plan.leased is not None:
         search.ledger.offer(with_cheaper_leases(search.model, plan))
+    if search.model.has_parallel_links and search.model.targets is not None:
+        take_cheaper_types(search, plan)
+        plan = search.ledger.incumbent or plan
     model, assets, built = search.model, search.model.assets, search.model.assets.built(plan.associated)
     routes = model.usable_by(plan.served)
     routes = routes[built[model.routes.station[routes]] & (model.normal.peak[routes] > 0)]
