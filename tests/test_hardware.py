@@ -167,6 +167,29 @@ def test_a_cut_needs_a_ring_and_a_forbidden_hub_the_direct_fibre():
     assert differences(direct, ring)["fibres"].added == ["hub to west (backbone)", "east to hub (backbone)"]
 
 
+@pytest.mark.parametrize("kind", SOLVERS)
+def test_plans_that_differ_only_in_their_leases_are_told_apart(kind):
+    """Every link is required, and each end station serves the pair alone, so no lease is needed."""
+    links = [[station, user, "air"] for station in ("west", "east") for user in "ab"]
+    spec = triangle(rules={"require": {"links": links}}, solver=kind) | {"hardware": {"air": {"cost": 10}}}
+    del spec["topology"]["max_distance_m"]
+    result = qnetfw.solve(spec)
+    assert (result["status"].item(), result["cost"].item()) == ("optimal", 240)
+
+
+@pytest.mark.parametrize("forbidden", [{"stations": ["hub"]}, {"backbone": [["hub", "west"]]}])
+def test_a_lease_that_is_required_and_ruled_out_is_named(forbidden):
+    spec = triangle(rules={"require": {"backbone": [["west", "hub"]]}, "forbid": forbidden})
+    assert "strategy.rules.require asks for west to hub" in problems(spec)
+
+
+def test_no_offer_leads_over_forbidden_fibres():
+    forbid = {"backbone": [["west", "hub"], ["west", "east"]]}
+    result = qnetfw.solve(triangle(rules={"forbid": forbid}, shortfall="drop-users"))
+    assert result["served_pairs"] == 0
+    assert "would serve" not in result["pair_unserved_reason"].item()
+
+
 @pytest.mark.parametrize("loss", ["station", "link", "backbone"])
 def test_a_model_with_types_and_leases_is_exported(loss, cli):
     spec = triangle(survive={"loss": loss}, shortfall="drop-users")

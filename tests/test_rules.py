@@ -124,7 +124,7 @@ def test_a_solver_refuses_a_design_or_is_held_to_it(setting, refusal, fault):
         ({"strategy.survive.share": 0}, "strategy.survive.share: is 0; it must be more than 0"),
         ({"strategy.survive": {}, "strategy.connectivity": "sc"}, 'Set strategy.connectivity = "dc"'),
         ({"strategy.objective": "min-cost", "strategy.solver": "ao-mm"}, "does not support the objective min-cost"),
-        ({"report.outages": "user"}, "report.outages: is \"user\"; it must be 'station' or 'link'"),
+        ({"report.outages": "user"}, "report.outages: is \"user\"; it must be 'station', 'link' or 'backbone'"),
     ],
 )
 def test_bad_designs_are_refused(settings, words):

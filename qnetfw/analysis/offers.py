@@ -28,6 +28,9 @@ def offers(model: Model, plan: Candidate) -> dict[int, Offer]:
     """
     without_budget = replace(model, rules=tuple(rule for rule in model.rules if not _is_budget(rule)))
     routes = without_budget.permitted[~plan.served[model.routes.demand[without_budget.permitted]]]
+    if model.assets.fibre_cost is not None:
+        with_every_lease = model.as_built(replace(plan, leased=~without_budget.allowances.forbidden_fibres))
+        routes = np.intersect1d(routes, with_every_lease.routes.opened_by(np.ones_like(plan.associated)))
     routes = routes[model.normal.peak[routes] >= model.demands.need[model.routes.demand[routes]] * (1 - ROUNDING)]
     routes = _cheapest_of_each_type(model, routes, _added_cost(model, plan, routes))
     routes = routes[_keeps_target(model, routes)]

@@ -61,6 +61,11 @@ class Candidate:
     leased: Bools | None = None
     """Where the backbone has prices, the fibres that are built. None leaves them still to be chosen."""
 
+    @property
+    def choices(self) -> bytes:
+        """A key that two candidates share if they differ in their rates alone."""
+        return b"".join(each.tobytes() for each in (self.associated, self.served, self.leased) if each is not None)
+
     @classmethod
     def of_links(cls, associated: Bools, served: Bools, leased: Bools | None = None) -> "Candidate":
         """The candidate whose rates are still to be found, and may not be read."""

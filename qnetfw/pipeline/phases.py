@@ -42,7 +42,9 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     may_have_links = problem.servable if problem.wiring is None else np.ones(sites.user_count, np.bool_)
     of_dropped = ~impure & ~may_have_links[sites.link_user[links]]
     lost = {
-        "the topology lacks their stations": [id_ for id_ in earlier.stations if id_ not in station_of],
+        "the topology lacks their stations": list(
+            dict.fromkeys(id_ for id_, *_ in earlier.links if id_ not in station_of)
+        ),
         "the topology lacks their users": list(dict.fromkeys(id_ for _, id_, _ in earlier.links if id_ not in user_of)),
         "[hardware] lacks their types": list(dict.fromkeys(name for *_, name in earlier.links if name not in type_of)),
         "they are now blocked or out of range": [link_name(*known[i]) for i in np.flatnonzero(found < 0)],
@@ -170,17 +172,22 @@ def _link_limits(problem: Problem) -> Constraint:
 def _conflicts(problem: Problem, limit: Constraint, asking: list[Constraint]) -> list[Fault]:
     sites, faults = problem.sites, []
     links = mask_of(np.concatenate([_asked_links(rule) for rule in asking]), sites.link_count)
-    stations = problem.model.assets.built(links) | mask_of(
+    fibres = mask_of(np.concatenate([_columns(rule.leased) for rule in asking]), sites.fibre_count)
+    stations = problem.model.assets.built(links, fibres) | mask_of(
         np.concatenate([_columns(rule.built) for rule in asking]), sites.station_count
     )
-    taken = limit.associated @ links + limit.built @ stations
+    taken = limit.associated @ links + limit.built @ stations + limit.leased @ fibres
     for row in np.flatnonzero((taken > limit.upper * (1 + 1e-9)) & (np.diff(limit.served.indptr) == 0)).tolist():
         of_row, at = _columns(limit.associated[[row]]), _columns(limit.built[[row]])
         touched = mask_of(of_row, sites.link_count) | np.isin(sites.link_station, at)
+        touched_fibres = mask_of(_columns(limit.leased[[row]]), sites.fibre_count)
+        if sites.backbone is not None:
+            touched_fibres |= np.isin(np.c_[sites.backbone.a, sites.backbone.b], at).any(axis=1)
         sides = {
             _key(rule): [
                 *sites.station_ids[np.intersect1d(_columns(rule.built), at)],
                 *(sites.link_name(link) for link in _asked_links(rule) if touched[link]),
+                *(sites.fibre_name(fibre) for fibre in _columns(rule.leased) if touched_fibres[fibre]),
             ]
             for rule in asking
         }

@@ -70,7 +70,7 @@ class Prover:
 
         def judge(found: MilpResult) -> Run:
             association = None if found.values is None else program.association(found.values)
-            name = b"" if association is None else association.associated.tobytes() + association.served.tobytes()
+            name = b"" if association is None else association.choices
             if association is not None and name not in judged:
                 judged[name] = self._rates_of(association)
             ledger.limit(self.objective, bound := _bound(ledger, program, found))
