@@ -36,7 +36,7 @@ NEEDED_BY = {
     "add_paying_links": "max-min-terminals",
     "spend_budget": "max-min-budget",
     "price_rates": "town-total",
-    "shorten_links": "village",
+    "polish": "village",
 }
 """For each step, the workload that gets worse without it."""
 
@@ -59,6 +59,8 @@ INNER_METHODS = {
     "seat_flow": Inner("lp_steps.is_flow", lambda _: False, "fair-sc"),
     "relieve_short": Inner("relaxations.diving._relieve_short", lambda *_: False, "city"),
     "branch_by_price": Inner("relaxations.route_lp.Solution.by_price", lambda own, _: own, "alpha-fair"),
+    "cheaper_types": Inner("neighbourhoods.take_cheaper_types", lambda *_: None, "small-bid"),
+    "cheaper_leases": Inner("neighbourhoods.with_cheaper_leases", lambda _, plan: plan, "centre-bid-survive"),
 }
 
 _MAY_LOSE, _MAY_SLOW, _MAY_LENGTHEN = 0.01, 2.0, 1.1

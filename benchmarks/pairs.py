@@ -86,13 +86,15 @@ def _send_photons(highs: highspy.Highs, problem: Problem, x: Any, served: Any, t
     return on_links
 
 
-def _link_keys(problem: Problem) -> np.ndarray:
+def link_keys(problem: Problem) -> np.ndarray:
+    """The key that each real link gives with its whole station. One that is too impure gives none."""
     sites, quality = problem.sites, problem.link_quality
-    return sites.capacity[sites.link_station] * quality.success_probability * goal_in("bbm92", quality).worth
+    pairs = sites.capacity[sites.link_station] * quality.success_probability * problem.model.assets.associable
+    return pairs * goal_in("bbm92", quality).worth
 
 
 def _pass_key(highs: highspy.Highs, problem: Problem, x: Any, served: Any, time: Any) -> Parts:
-    sites, key = problem.sites, _link_keys(problem)
+    sites, key = problem.sites, link_keys(problem)
     assert sites.pairs is not None and sites.backbone is not None
     on_links = defaultdict(list)
     carried: list[list[Any]] = [[] for _ in sites.backbone.a]
@@ -143,7 +145,7 @@ def centre_pairs(folder: Path, seed: int) -> None:
 
 def greedy_count(problem: Problem) -> int:
     """Each pair in turn takes the route that fits with the fewest new links, and then the least time."""
-    sites, wiring, key = problem.sites, problem.wiring, _link_keys(problem)
+    sites, wiring, key = problem.sites, problem.wiring, link_keys(problem)
     assert wiring is not None and sites.backbone is not None
     room = np.zeros((sites.station_count,) * 2)
     room[sites.backbone.a, sites.backbone.b] = room[sites.backbone.b, sites.backbone.a] = sites.backbone.capacity

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from baseline import ENGINES
+from bids import bid, growth_with_types, town_fibre
 from crowded import crowded_city, downtown, fair_paper
 from designs import city_terminals, downtown_siting
 from first_release import million, paper_beside_first
@@ -151,7 +152,8 @@ if __name__ == "__main__":
     hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
     siting_parts = town, large_town, equal_costs, downtown_budgets, two_links, set_cover, priorities
     key_parts = contract, town_contract, town_store, finite_keys, installed, centre_pairs, town_pairs
-    parts = {part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts, *key_parts)}
+    bid_parts = bid, town_fibre, growth_with_types
+    parts = {part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts, *key_parts, *bid_parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)

@@ -10,6 +10,7 @@ from crowded import DROP, FAIR, FOG, MAX_MIN, OVERLOADED
 from make_city import write_city
 from make_downtown import write_downtown
 from make_town import write_town
+from measuring import ROOT
 from pairs import TABLES, write_backbone, write_customers
 from siting import write_priorities, write_set_cover
 from weather import CENTRE, CONTRACT, KEY, write_centre
@@ -69,6 +70,10 @@ def _town_with_ring(folder: Path, seed: int) -> Path:
     return folder / "town.toml"
 
 
+def _bid_template(folder: Path, seed: int) -> Path:
+    return ROOT / "qnetfw" / "templates" / "bid.toml"
+
+
 def _terminals(most: int) -> Settings:
     return {"strategy.rules.terminals.most": most}
 
@@ -125,6 +130,8 @@ WORKLOADS = {
     "pairs-total": Workload(_centre_with_pairs, _PAIRS | _TRUSTED | {"strategy.objective": "total-rate"}, 30),
     "centre-types": Workload(write_centre, _STORED | CENTRE | _TYPES, 30),
     "centre-bid": Workload(_centre_with_pairs, _STORED | _PAIRS | _TRUSTED | _TYPES | _LEASES, 100),
+    "centre-bid-survive": Workload(_centre_with_pairs, _STORED | _PAIRS | _TRUSTED | _TYPES | _LEASES | _SURVIVE, 100),
+    "small-bid": Workload(_bid_template, {"strategy.store_hours": 12}, 30),
     "town-fibre": Workload(_town(600, 300), _WITH_FIBRE, 60),
     "town-few-pairs": Workload(_town_with_ring, KEY | TABLES | {"strategy.relay": "direct", "topology.pairs": 60}, 30),
     "town-pairs": Workload(_town_with_ring, KEY | TABLES | _TRUSTED | {"topology.pairs": 1000}, 100),

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -24,6 +24,7 @@ from qnetfw.pipeline.equipping import equip
 from qnetfw.pipeline.medium import Medium, by_type, check_needs, draw_network
 from qnetfw.pipeline.pairing import check_relay_fits, require_backbone
 from qnetfw.pipeline.posing import check_scheme_fits, pose_problem, read_costs, read_targets, store_faults
+from qnetfw.relays.trusted import Trusted
 from qnetfw.spec.conditions import condition_problems, read_conditions
 from qnetfw.spec.hardware import Equipment
 from qnetfw.spec.inheriting import departure_notes
@@ -63,6 +64,13 @@ class Single:
     def problem(self) -> Problem:
         """What the solver receives."""
         return pose_problem(self.spec.strategy, Medium(equipment(self.spec), self.network, self.conditions), self.files)
+
+    def whole_problem(self) -> Problem:
+        """The same with every route, unless the spec itself asks for a shortlist."""
+        strategy = self.spec.strategy
+        if isinstance(relay := strategy.relay, Trusted) and relay.shortlist is None:
+            strategy = strategy.model_copy(update={"relay": relay.model_copy(update={"shortlist": limits.MAX_LINKS})})
+        return replace(self, spec=self.spec.model_copy(update={"strategy": strategy})).problem()
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 import copy
 import json
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import xarray as xr
 from helpers import problems, references, write_json
 
 import qnetfw
-from qnetfw.relays.trusted import Trusted
+from qnetfw.preflight import prepare
 from qnetfw.reports.differences import differences
 from qnetfw.reports.exports.tables import table
 
@@ -39,19 +38,57 @@ def test_reference_networks(kind, share_of):
                 assert table(result, name)["cost"].sum() == pytest.approx(result["cost"].item()), case["name"]
 
 
-class Joined(Trusted):
-    """A plugin's relay is asked for every route in every condition, while `trusted` is worked out from the links."""
+@pytest.mark.parametrize("seed", range(12))
+def test_a_shortlist_claims_only_what_holds_for_all_links(seed):
+    spec = crowded_bid(seed)
+    whole, short = (qnetfw.solve(spec, {"strategy.relay.shortlist": length}) for length in (1000, 1))
+    assert "shortlist" not in whole.attrs["notes"]
+    assert short["status"] == "optimal" or "shortlist of" in short.attrs["notes"]
+    assert short["served_pairs"] <= whole["served_bound"]
+    assert whole["served_pairs"] == short["served_pairs"] <= short["served_bound"]
+    sign = 1 if spec["strategy"]["objective"] == "min-cost" else -1
+    assert sign * short["bound"] <= sign * whole["objective"] + 1e-6
 
-    kind: Literal["joined"] = "joined"
+
+def crowded_bid(seed):
+    """Every user sees every station in both types, so a pair has up to 12 × 12 routes."""
+    rng = np.random.default_rng(seed)
+    stations, users = (
+        [{"id": f"{kind}{i}", "x_m": x, "y_m": y} for i, (x, y) in enumerate(rng.uniform(0, 900, (count, 2)).tolist())]
+        for kind, count in (("s", 6), ("u", 3))
+    )
+    pairs = [{"a": "u0", "b": user["id"], "min_rate": 2000} for user in users[1:]]
+    topology = {"stations": stations, "users": users, "pairs": pairs, "backbone": {"max_distance_m": 600}}
+    weather = {"clear": {"hours": 95}, "fog": {"hours": 5, "channel.attenuation_db_per_km": 60}}
+    features = [{}, {"availability": 0.99}, {"survive": {"loss": "station"}}, {"objective": "total-rate"}][seed % 4]
+    strategy = {"relay": "trusted", "shortfall": "drop-users", "costs": {"station": 30, "backbone_per_m": 0.02}}
+    return street() | {
+        "topology": street()["topology"] | topology,
+        "conditions": {"cases": weather},
+        "strategy": street()["strategy"] | strategy | features | {"solver": {"rounds": 1}},
+    }
 
 
-def test_trusted_routes_in_the_weather_follow_from_their_links():
-    qnetfw.register(Joined)
-    cases = [case for case in references("hardware") if case["name"].startswith("all") and case.get("served")]
-    for case in cases[:3]:
-        joined = copy.deepcopy(case)
-        joined["spec"]["strategy"]["relay"] = "joined"
-        assert solved(joined)["objective"].item() == pytest.approx(case["objective"], rel=1e-4), case["name"]
+def test_routes_on_a_shortlist_do_not_grow_with_the_stations():
+    def routes(stations):
+        spec = crowded_bid(0)
+        spec["topology"]["stations"] = [{"id": f"s{i}", "x_m": 900 * i / stations, "y_m": 0} for i in range(stations)]
+        spec["hardware"]["air"]["max_distance_m"] = None
+        return prepare(spec, [], 0).problem().network.link_count
+
+    assert routes(20) == 2 * 40**2
+    assert max(routes(170), routes(250)) <= 2 * (24 + 8) ** 2
+
+
+def test_a_shortlist_without_a_plan_proves_nothing():
+    """The shortlist has the stations near each user, and the fibres between those are too narrow."""
+    stations = [{"id": f"s{i}", "x_m": 50 * i, "y_m": 0} for i in range(11)]
+    users = [{"id": "a", "x_m": 0, "y_m": 10}, {"id": "b", "x_m": 500, "y_m": 10}]
+    spec = triangle(costs={"station": 0}) | {"hardware": {"fibre": FIBRE}}
+    spec["topology"] |= {"stations": stations, "users": users, "max_distance_m": 260}
+    spec["topology"]["backbone"] = [{"a": f"s{i}", "b": f"s{i + 1}", "capacity": 1} for i in range(10)]
+    assert qnetfw.solve(spec)["pair_route"].item() == "s5"
+    assert qnetfw.solve(spec, {"strategy.relay.shortlist": 1})["status"] == "no-plan"
 
 
 def street():

@@ -1,5 +1,6 @@
 """What could be done in an infeasible network, and where its users compete for capacity."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -49,6 +50,15 @@ class Diagnosis:
 
 def diagnose(problem: Problem, deadline: Deadline) -> Diagnosis:
     """Explain a problem that is proven infeasible."""
+    found = _diagnose_routes(problem, deadline)
+    if problem.shortlist is None:
+        return found
+    # A plan on a shortlist is one, but a proof that there is none says nothing of the other links.
+    served = found.served and Reached(found.served.value, found.served.value == problem.shortlist.servable.sum())
+    return Diagnosis(served, store=found.store if found.store and math.isfinite(found.store.hours) else None)
+
+
+def _diagnose_routes(problem: Problem, deadline: Deadline) -> Diagnosis:
     if not (problem.model.has_requirements or problem.rules):
         return _diagnose_plain(replace(problem, form="sum"), deadline)
     served = None if problem.drop_users else _most_served(problem, deadline.part(_DESIGN_COUNT_TIME))

@@ -8,7 +8,6 @@ from qnetfw.analysis.alone import hours_out
 from qnetfw.model.arrays import Bools, Floats, Ints, group_top
 from qnetfw.model.model import Model
 from qnetfw.model.plan import ROUNDING, Candidate
-from qnetfw.model.rows import Constraint
 
 _TRIED_OF_A_TYPE = 8
 
@@ -26,7 +25,7 @@ def offers(model: Model, plan: Candidate) -> dict[int, Offer]:
 
     A demand that no single route meets has none.
     """
-    without_budget = replace(model, rules=tuple(rule for rule in model.rules if not _is_budget(rule)))
+    without_budget = replace(model, rules=tuple(rule for rule in model.rules if not rule.is_budget))
     routes = without_budget.permitted[~plan.served[model.routes.demand[without_budget.permitted]]]
     if model.assets.fibre_cost is not None:
         with_every_lease = model.as_built(replace(plan, leased=~without_budget.allowances.forbidden_fibres))
@@ -40,10 +39,6 @@ def offers(model: Model, plan: Candidate) -> dict[int, Offer]:
         int(model.routes.demand[route]): Offer(model.routes.links[route], float(added))
         for route, added in zip(routes[cheapest], cost[cheapest], strict=True)
     }
-
-
-def _is_budget(rule: Constraint) -> bool:
-    return rule.is_price_list and bool(rule.upper[0])
 
 
 def _added_cost(model: Model, plan: Candidate, routes: Ints) -> Floats:

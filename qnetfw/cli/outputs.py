@@ -101,7 +101,7 @@ def _export_model(spec: Path, output: Path, settings: list[str] | None, snapshot
     assert isinstance(work, Single)
     solver = work.spec.strategy.solver
     limits = (getattr(solver, key, ExactSolver.model_fields[key].default) for key in ("gap", "time_limit_s"))
-    write_model(work.problem(), output, *limits)
+    write_model(work.whole_problem(), output, *limits)
     return [output]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from qnetfw.model.arrays import Bools, Floats, freeze
 
 Status = Literal["optimal", "feasible", "infeasible", "no-plan"]
-Ending = Literal["proof", "patience", "rounds", "time-limit"]
+Ending = Literal["proof", "patience", "rounds", "time-limit", "shortlist"]
 
 WITH_PLAN = ("optimal", "feasible")
 

@@ -17,6 +17,7 @@ from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.plan import Candidate
 from qnetfw.model.routes import Routes
 from qnetfw.model.rows import Constraint
+from qnetfw.model.shortlist import Shortlist
 from qnetfw.model.utilities import Curve
 from qnetfw.model.wiring import Wiring, pure_links
 
@@ -110,6 +111,7 @@ class Problem:
     wiring: Wiring | None = None
     existing: Existing | None = None
     store_hours: float | None = None
+    shortlist: Shortlist | None = None
 
     @cached_property
     def model(self) -> Model:

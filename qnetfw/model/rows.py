@@ -124,6 +124,11 @@ class Constraint:
         on_hardware = not (self.generation_rate.nnz or self.served.nnz)
         return len(self) == 1 and on_hardware and self.only_limits_links and bool(np.isfinite(self.upper[0]))
 
+    @property
+    def is_budget(self) -> bool:
+        """Whether it is a price list with something to spend. One with nothing forbids what it has prices for."""
+        return self.is_price_list and bool(self.upper[0])
+
     @cached_property
     def station(self) -> Ints:
         """For each row, the station that all its links and stations belong to, or `NOBODY`."""

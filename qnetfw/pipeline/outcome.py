@@ -13,7 +13,7 @@ from qnetfw.errors import listed
 from qnetfw.model.arrays import Bools, group_max, jain_index
 from qnetfw.model.forms import LOG_SUM
 from qnetfw.model.model import Model
-from qnetfw.model.plan import TOLERANCE, Candidate, Plan
+from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, Candidate, Plan
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.calls import called, refuse
 from qnetfw.pipeline.medium import by_type
@@ -100,6 +100,7 @@ class Outcome:
             *(() if self.problem.existing is None else self.problem.existing.notes),
             *self._unit_notes(),
             *self._backbone_notes(),
+            *self._shortlist_notes(),
             *self._worthless_notes(),
             *self._keyless_notes(),
             *self._idle_worth_notes(),
@@ -117,6 +118,14 @@ class Outcome:
         if self.problem.sites.backbone is None or self.problem.model.routes.fibres is not None:
             return []
         return ['topology.backbone has no effect: only key between pairs crosses it, under strategy.relay = "trusted".']
+
+    def _shortlist_notes(self) -> list[str]:
+        if (shortlist := self.problem.shortlist) is None or self.plan.status in ("optimal", "infeasible"):
+            return []
+        return [
+            f"Routes were searched on a shortlist of {shortlist.links.sum():,} links; the bounds hold for all "
+            f"{len(shortlist.links):,}. To search more, raise strategy.relay.shortlist."
+        ]
 
     def _idle_worth_notes(self) -> list[str]:
         """The logarithm turns a factor that all of a user's links share into a constant."""
@@ -175,6 +184,7 @@ def checked_outcome(solver: Solver, problem: Problem, plan: Plan, solve_time: fl
 
 def outcome_of(problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     """The outcome of a plan that has been checked."""
+    plan = beyond_shortlist(problem, plan)
     candidate = plans.decisions(problem, plan)
     associated, served = candidate.associated, candidate.served
     objective = gap = math.nan
@@ -184,6 +194,23 @@ def outcome_of(problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     if plan.status == "infeasible" or math.isinf(plan.bound):
         plan = replace(plan, bound=math.nan)
     return Outcome(problem, plan, associated, served, objective, gap, solve_time)
+
+
+def beyond_shortlist(problem: Problem, plan: Plan) -> Plan:
+    """A solver's plan with just the claims that hold for all links, where it saw the routes of only some."""
+    if (shortlist := problem.shortlist) is None:
+        return plan
+    ending = "shortlist" if plan.ended_by == "proof" else plan.ended_by
+    if plan.generation_rate is None:
+        if not (problem.drop_users or shortlist.servable.all()):
+            return Plan(status="infeasible")
+        return replace(plan, status="no-plan", bound=math.nan, ended_by=ending)
+    candidate = plans.decisions(problem, plan)
+    plan = replace(plan, bound=shortlist.bound_for(candidate.count), served_bound=int(shortlist.servable.sum()))
+    cost = problem.model.assets.cost(candidate.associated, candidate.leased)
+    if problem.form == "cost" and problem.gap(cost, plan.bound, candidate.served) <= SMALLEST_GAP:
+        return replace(plan, status="optimal")
+    return replace(plan, status="feasible", ended_by=ending)
 
 
 def channel_notes(equipment: Equipment, outcome: Outcome) -> tuple[str, ...]:

@@ -11,14 +11,13 @@ from qnetfw.components import Junctions, Relay
 from qnetfw.errors import Fault, SpecError
 from qnetfw.geography.distances import distances
 from qnetfw.inputs.rate_units import RateUnit, goal_in
-from qnetfw.model.arrays import Floats, Ints, ratio
+from qnetfw.model.arrays import Bools, Floats, Ints
 from qnetfw.model.fibres import Fibres
 from qnetfw.model.network import Backbone, LinkQuality, Network
-from qnetfw.model.wiring import RouteQuality, Wiring, find_routes, pure_links
+from qnetfw.model.wiring import RouteQuality, Wiring, find_routes
 from qnetfw.objectives.rates import RateObjective
 from qnetfw.pipeline.calls import checked
 from qnetfw.pipeline.medium import Medium
-from qnetfw.relays.trusted import Trusted, key_by_station
 from qnetfw.spec.hardware import GUIDED_DETOUR, Equipment
 from qnetfw.spec.models import Strategy
 
@@ -63,12 +62,15 @@ def fibre_lengths(network: Network) -> Floats:
     return lengths if backbone.length_m is None else np.where(np.isnan(backbone.length_m), lengths, backbone.length_m)
 
 
-def wire(relay: Relay, unit: RateUnit, medium: Medium, max_links: Ints) -> Wiring:
-    """Every route over links that a plan may associate."""
-    network = medium.network
+def passing_fibres(relay: Relay, network: Network) -> Fibres | None:
+    """The backbone, if the relay passes key on."""
+    return Fibres(network.backbone or _NO_BACKBONE, network.station_count) if relay.uses_backbone else None
+
+
+def wire(relay: Relay, unit: RateUnit, medium: Medium, max_links: Ints, allowed: Bools) -> Wiring:
+    """Every route over the allowed links."""
+    network, fibres = medium.network, passing_fibres(relay, medium.network)
     assert network.pairs is not None
-    fibres = Fibres(network.backbone or _NO_BACKBONE, network.station_count) if relay.uses_backbone else None
-    allowed = pure_links(network, medium.quality) & (max_links > 0)[network.link_user]
     pair, links = find_routes(network, allowed, fibres, partial(limits.check_link_count, mend=_FEWER_ROUTES))
     return Wiring(
         network=network,
@@ -118,11 +120,6 @@ def join(
 
 def route_yields(wiring: Wiring, strategy: Strategy, medium: Medium) -> Floats:
     """What each route supplies in a medium, for each pair that its station sends."""
-    if type(strategy.relay) is Trusted:  # The hops are independent, so no route's quality need be worked out.
-        network, quality = medium.network, medium.quality
-        pairs = network.capacity[network.link_station] * quality.success_probability * pure_links(network, quality)
-        key, (near, far) = pairs * goal_in(strategy.demand_in, quality).worth, wiring.stations.T
-        return ratio(key_by_station(key[wiring.links], near == far), network.capacity[near, None])
     changed = rewire(wiring, strategy, medium.equipment, medium.network, medium.quality)
     quality = changed.usable_quality
     return changed.by_station(quality.success_probability * goal_in(strategy.demand_in, quality).worth)

@@ -31,7 +31,7 @@ class _Phase:
 
 def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     """What a stored plan has built costs nothing. A note names what of it cannot be kept."""
-    earlier, sites = files.cached((KEY, file), lambda: _read(file, files)), problem.sites
+    earlier, sites = _earlier(file, files), problem.sites
     station_of, user_of = ({id_: i for i, id_ in enumerate(ids)} for ids in (sites.station_ids, sites.user_ids))
     type_of = {"": 0} | {name: number for number, name in enumerate(sites.hardware)}
     known = [each for each in earlier.links if each[0] in station_of and each[1] in user_of and each[2] in type_of]
@@ -39,7 +39,7 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     found = sites.links_between(*np.array(ends, np.intp).reshape(-1, 3).T)
     links = found[found >= 0]
     impure = ~problem.model.assets.associable[links]
-    may_have_links = problem.servable if problem.wiring is None else np.ones(sites.user_count, np.bool_)
+    may_have_links = problem.servable if sites.pairs is None else np.ones(sites.user_count, np.bool_)
     of_dropped = ~impure & ~may_have_links[sites.link_user[links]]
     lost = {
         "the topology lacks their stations": list(
@@ -55,8 +55,6 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
         f"{KEY} ({file}): some links are not kept, since {why}: {listed(ids, 50)}." for why, ids in lost.items() if ids
     ]
     kept = mask_of(links[~impure & ~of_dropped], sites.link_count)
-    pairs, on_pairs = _kept_pairs(problem, earlier.pairs)
-    notes += [f"{KEY} ({file}): {note}" for note in on_pairs]
     leased = leases = None
     if problem.fibre_cost is not None:
         of_fibres = [(station_of.get(a, -1), station_of.get(b, -1)) for a, b in earlier.fibres]
@@ -70,15 +68,15 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
         ] * bool(gone)
         leases = problem.fibre_cost * ~leased
     stations = np.isin(sites.station_ids, earlier.stations)
-    existing = Existing(stations=stations, links=kept, pairs=pairs, fibres=leased, notes=tuple(notes))
+    existing = Existing(stations=stations, links=kept, fibres=leased, notes=tuple(notes))
     costs = Costs(station=problem.station_cost * ~stations, link=problem.link_cost * ~kept, backbone=leases)
     return replace(problem, existing=existing, costs=costs)
 
 
-def _kept_pairs(problem: Problem, served: list[tuple[str, str]]) -> tuple[Bools | None, list[str]]:
-    """Those that were served and still could be, and notes."""
-    if (pairs := problem.sites.pairs) is None:
-        return None, []
+def with_kept_pairs(problem: Problem, file: str, files: Files) -> Problem:
+    """The pairs that a stored plan served must stay served, if they still could be. A note names the others."""
+    pairs, existing, served = problem.sites.pairs, problem.existing, _earlier(file, files).pairs
+    assert pairs is not None and existing is not None
     ends, before = problem.sites.user_ids[np.c_[pairs.a, pairs.b]].tolist(), set(map(frozenset, served))
     was_served, now = np.array([frozenset(each) in before for each in ends], np.bool_), set(map(frozenset, ends))
     lost = {
@@ -87,7 +85,13 @@ def _kept_pairs(problem: Problem, served: list[tuple[str, str]]) -> tuple[Bools 
     }
     kept = was_served & problem.servable
     notes = [f"some pairs are no longer served, since {why}: {listed(ids, 50)}." for why, ids in lost.items() if ids]
-    return kept, [f"{counted(int(kept.sum()), 'pair')} of that plan must stay served."] * bool(kept.any()) + notes
+    notes = [f"{counted(int(kept.sum()), 'pair')} of that plan must stay served."] * bool(kept.any()) + notes
+    all_notes = (*existing.notes, *(f"{KEY} ({file}): {note}" for note in notes))
+    return replace(problem, existing=replace(existing, pairs=kept, notes=all_notes))
+
+
+def _earlier(file: str, files: Files) -> _Phase:
+    return files.cached((KEY, file), lambda: _read(file, files))
 
 
 def _read(file: str, files: Files) -> _Phase:
@@ -135,7 +139,7 @@ def check_conflicts(problem: Problem, asking: list[Constraint]) -> None:
     problems = [
         fault
         for limit in (*problem.rules, _link_limits(problem))
-        if limit.only_limits_links and not (limit.is_price_list and limit.upper[0])  # A budget's diagnosis says more.
+        if limit.only_limits_links and not limit.is_budget  # A budget's diagnosis says more.
         for fault in _conflicts(problem, limit, asking)
     ]
     problems = problems or [fault for rule in asking for fault in _without_links(problem, rule)]

@@ -6,23 +6,34 @@ from functools import partial
 import numpy as np
 
 from qnetfw.checks import records
-from qnetfw.components import Feature, Objective, Rule, Scheme
+from qnetfw.components import Feature, Objective, Relay, Rule, Scheme
 from qnetfw.errors import Fault, PluginError, SpecError
 from qnetfw.inputs.amounts import amounts
 from qnetfw.inputs.axis import SWEPT, Axis
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.rate_units import goal_in, unit_symbol
-from qnetfw.model.arrays import Floats
+from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.climate import Climate, tiers_of
 from qnetfw.model.conditions import Survival
 from qnetfw.model.network import LinkQuality, Network
 from qnetfw.model.problem import Costs, DemandUnit, Goal, LinkLimits, Problem
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.model.wiring import Wiring
+from qnetfw.objectives.rates import RateObjective
 from qnetfw.pipeline import phases
 from qnetfw.pipeline.calls import called, checked, refuse
 from qnetfw.pipeline.medium import Medium
-from qnetfw.pipeline.pairing import check_relay_fits, fibre_lengths, require_backbone, rewire, route_yields, wire
+from qnetfw.pipeline.pairing import (
+    check_relay_fits,
+    fibre_lengths,
+    passing_fibres,
+    require_backbone,
+    rewire,
+    route_yields,
+    wire,
+)
+from qnetfw.pipeline.shortlisting import MANY_ROUTES, USUAL_LENGTH, Hops
+from qnetfw.relays.trusted import Trusted
 from qnetfw.rules.choices import Require
 from qnetfw.spec.models import Strategy, form_fault
 
@@ -43,35 +54,58 @@ def pose_problem(strategy: Strategy, medium: Medium, files: Files) -> Problem:
         store_hours=strategy.store_hours,
     )
     if strategy.relay is None:
-        problem = of_sites = _with_demands(problem, strategy, medium.link_climate(strategy.demand_in))
+        problem = _with_demands(problem, strategy, medium.link_climate(strategy.demand_in))
     else:
-        of_sites = replace(problem, form="sum", demand_unit=_demand_unit(strategy, medium.quality))
-        wiring = wire(strategy.relay, strategy.demand_in, medium, problem.limits.max_links)
-        climate = medium.climate(len(wiring.pair), partial(route_yields, wiring, strategy))
-        problem = _with_demands(_on_routes(problem, wiring), strategy, climate)
-    if problem.goal.weight is not None:
-        _require(strategy, "weights")
+        problem = replace(problem, form="sum", demand_unit=_demand_unit(strategy, medium.quality))
     if len(network.hardware) > 1:
         _require(strategy, "hardware")
     if strategy.existing is not None:
         problem = phases.with_existing(problem, strategy.existing, files)
-        of_sites = replace(of_sites, costs=problem.costs)
-    return _with_rules(problem, strategy, of_sites)
+    problem = _with_rules(problem, strategy)
+    if strategy.relay is not None:
+        problem = _of_pairs(problem, strategy, strategy.relay, medium)
+    if strategy.relay is not None and strategy.existing is not None:
+        problem = phases.with_kept_pairs(problem, strategy.existing, files)
+    if problem.goal.weight is not None:
+        _require(strategy, "weights")
+    return problem
 
 
-def _with_rules(problem: Problem, strategy: Strategy, of_sites: Problem) -> Problem:
-    rules = [apply_rule(name, rule, of_sites) for name, rule in strategy.rules.items()]
+def _with_rules(problem: Problem, strategy: Strategy) -> Problem:
+    rules = [apply_rule(name, rule, problem) for name, rule in strategy.rules.items()]
     asking = [rows for rows in rules if isinstance(strategy.rules[rows.name], Require)]
     if problem.existing is not None:
         rules.append(phases.kept_links(phases.KEY, problem, problem.existing.links, problem.existing.fibres))
         asking.append(rules[-1])
     if problem.sites.installed:
         _require(strategy, "rules", ", which topology.inherit needs to keep the links")
-        rules.append(_installed_links(of_sites))
+        rules.append(_installed_links(problem))
     problem = replace(problem, rules=tuple(rules)) if rules else problem
     if asking:
         phases.check_conflicts(problem, asking)
     return problem
+
+
+def _of_pairs(users: Problem, strategy: Strategy, relay: Relay, medium: Medium) -> Problem:
+    """The problem of the real users and links as one of pairs and routes."""
+
+    def with_routes(links: Bools) -> Problem:
+        wiring = wire(relay, strategy.demand_in, medium, users.limits.max_links, links)
+        climate = medium.climate(len(wiring.pair), partial(route_yields, wiring, strategy))
+        return _with_demands(_on_routes(replace(users, form=strategy.objective.form), wiring), strategy, climate)
+
+    allowed = users.pure_enough & (users.limits.max_links > 0)[users.network.link_user]
+    # A plugin's relay or objective may make more of a route than its two hops give.
+    if type(relay) is Trusted and (strategy.objective.form == "cost" or isinstance(strategy.objective, RateObjective)):
+        fibres = passing_fibres(relay, users.network)
+        assert fibres is not None
+        if users.fibre_cost is not None:
+            fibres = fibres.only(~users.model.allowances.forbidden_fibres)
+        hops = Hops(replace(users, climate=medium.link_climate(strategy.demand_in)), allowed, fibres.component)
+        length = relay.shortlist or (USUAL_LENGTH if hops.route_count > MANY_ROUTES else None)
+        if length is not None and (shortlist := hops.shortlist(length, with_routes)) is not None:
+            return replace(with_routes(shortlist.links), shortlist=shortlist)
+    return with_routes(allowed)
 
 
 def pose_again(problem: Problem, strategy: Strategy, medium: Medium) -> Problem:

@@ -3,8 +3,9 @@
 from typing import Literal
 
 import numpy as np
+from pydantic import PositiveInt
 
-from qnetfw.model.arrays import Bools, Floats, ratio
+from qnetfw.model.arrays import ratio
 from qnetfw.plugin import Junctions, Relay, RouteQuality, SpecError
 
 
@@ -12,6 +13,9 @@ class Trusted(Relay):
     """Each user makes key with a station, and stations pass it on, over the backbone too. They all see the key."""
 
     kind: Literal["trusted"] = "trusted"
+    shortlist: PositiveInt | None = None
+    """Beside its strongest, only so many [promising links](bid.md#large-bids) of each user get routes. By default all
+    do, or 24 if that would make over 200,000 routes."""
     uses_backbone = True
 
     def join(self, junctions: Junctions) -> RouteQuality:
@@ -29,9 +33,3 @@ class Trusted(Relay):
         pairs = network.capacity[network.link_station[weaker]] * quality.success_probability[weaker] * time.max(axis=1)
         probability = ratio(pairs, network.capacity[station[:, 0]])
         return RouteQuality(success_probability=probability, fidelity=quality.fidelity[weaker], link_time=time)
-
-
-def key_by_station(key: Floats, is_one_station: Bools) -> Floats:
-    """What each of a route's stations could pass on with all its time, from the key of its two links."""
-    shared = ratio(key[:, 0] * key[:, 1], key[:, 0] + key[:, 1])
-    return np.where(is_one_station[:, None], shared[:, None], key)

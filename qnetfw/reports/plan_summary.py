@@ -20,9 +20,10 @@ from qnetfw.results.plan_dataset import link_ends
 _REASONS_SHOWN = 200
 
 _ENDINGS = {
-    "patience": ("its gains had dried up", "patience"),
-    "rounds": ("it stopped", "rounds"),
-    "time-limit": ("time ran out", "time_limit_s"),
+    "patience": ("its gains had dried up", "solver.patience"),
+    "rounds": ("it stopped", "solver.rounds"),
+    "time-limit": ("time ran out", "solver.time_limit_s"),
+    "shortlist": ("its shortlist of links had nothing better", "relay.shortlist"),
 }
 """For each way in which a search can end without a proof: the cause, and the key that decides it."""
 
@@ -52,7 +53,7 @@ def why_no_plan(result: xr.Dataset) -> list[str]:
     advice = "Use an exact solver: --set strategy.solver=auto."
     if "gap" in solver:
         _, key = _ENDINGS.get(result.attrs.get("ended_by", ""), _ENDINGS["time-limit"])
-        advice = f"Give it a higher strategy.solver.{key}."
+        advice = f"Give it a higher strategy.{key}."
     return [f"No plan: {printable(result.attrs['solver'])} found none, and has no proof that none exists.", advice]
 
 
@@ -91,7 +92,7 @@ def _ending(result: xr.Dataset) -> str:
     if (ended_by := result.attrs.get("ended_by")) not in _ENDINGS:
         return ""
     cause, key = _ENDINGS[ended_by]
-    return f"; {cause} after {counted(int(result.attrs['rounds']), 'round')}. To go on, raise strategy.solver.{key}"
+    return f"; {cause} after {counted(int(result.attrs['rounds']), 'round')}. To go on, raise strategy.{key}"
 
 
 def _sizes(result: xr.Dataset) -> dict[str, int]:

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from qnetfw.checks.plans import decisions
 from qnetfw.errors import figure, printable
+from qnetfw.pipeline.outcome import beyond_shortlist
 from qnetfw.solving.watch import Watch
 
 _QUIET_S = 1.0
@@ -31,9 +32,10 @@ def progress_text(watch: Watch) -> str:
     problem, plan = watch.problem, watch.plan
     if plan is None or plan.generation_rate is None:
         return "no plan yet"
+    plan = beyond_shortlist(problem, plan)
     candidate = decisions(problem, plan)
     served = candidate.served
-    objective = problem.objective(candidate.rate, served, candidate.associated)
+    objective = problem.objective(candidate.rate, served, candidate.associated, candidate.leased)
     parts = [f"best {figure(objective, 6)} {printable(problem.objective_units)}"]
     if math.isfinite(gap := problem.gap(objective, plan.bound, served)):
         parts.append(f"gap {max(gap, 0):.2g}")

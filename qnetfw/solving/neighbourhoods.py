@@ -37,16 +37,17 @@ def search_among(search: Search, routes: Ints | None) -> None:
         replace(prover(search), ledger=own, engine=highs_engine).prove()
 
 
-def shorten_links(search: Search, plan: Candidate) -> None:
-    """On the cheapest plan's stations, and for no more money, take the links that need the least capacity.
-
-    First look for cheaper leases and cheaper types.
-    """
+def polish(search: Search, plan: Candidate) -> None:
+    """Keep the cheapest plan's stations, and look for cheaper leases, cheaper types and then shorter links."""
     if plan.leased is not None:
         search.ledger.offer(with_cheaper_leases(search.model, plan))
     if search.model.has_parallel_links and search.model.targets is not None:
-        take_cheaper_types(search, plan)
-        plan = search.ledger.incumbent or plan
+        take_cheaper_types(search, search.ledger.incumbent or plan)
+    _shorten_links(search, search.ledger.incumbent or plan)
+
+
+def _shorten_links(search: Search, plan: Candidate) -> None:
+    """On a plan's stations, and for no more money, take the links that need the least capacity."""
     model, assets, built = search.model, search.model.assets, search.model.assets.built(plan.associated)
     routes = model.usable_by(plan.served)
     routes = routes[built[model.routes.station[routes]] & (model.normal.peak[routes] > 0)]

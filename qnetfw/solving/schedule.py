@@ -25,7 +25,7 @@ from qnetfw.solving.heuristics.rebuilding import rebuild
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.lp_steps import bound_for_count, branch_on_lp, round_lp, solve_lp, solve_single_links
 from qnetfw.solving.milp_steps import solve_milp, solve_without_capacities
-from qnetfw.solving.neighbourhoods import search_among, shorten_links
+from qnetfw.solving.neighbourhoods import polish, search_among
 from qnetfw.solving.relaxations.seat_flow import is_flow, is_single_link_log
 from qnetfw.solving.search import Method, Rounds, Search, Stopping
 from qnetfw.solving.station_steps import (
@@ -78,7 +78,7 @@ def take_turn(search: Search) -> None:
         _spend_least(search, start)
         goes_on = _is_first_look(search) and not ledger.settled(COST)
         if search.method.chooses_stations and ledger.incumbent and not goes_on:
-            search.whenever((ledger.count, ledger.reached(COST)), shorten_links, ledger.incumbent)
+            search.whenever((ledger.count, ledger.reached(COST)), polish, ledger.incumbent)
     elif ledger.incumbent:
         _gain_most(search, ledger.incumbent)
 

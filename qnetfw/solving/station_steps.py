@@ -9,7 +9,6 @@ import numpy as np
 from qnetfw.engines.milp import Milp, MilpBuilder, MilpResult
 from qnetfw.model.allowances import Budget
 from qnetfw.model.arrays import Bools, Ints, group_max, group_min, mask_of, ratio, spread
-from qnetfw.model.conditions import Condition
 from qnetfw.model.forms import COST, COUNT
 from qnetfw.model.parts import Part, all_served
 from qnetfw.model.plan import Candidate
@@ -23,7 +22,7 @@ from qnetfw.solving.milp.proving import proven_cost
 from qnetfw.solving.milp.scales import widened
 from qnetfw.solving.milp_steps import prover
 from qnetfw.solving.relaxations.covers import Covers
-from qnetfw.solving.relaxations.siting import Siting, StationPrices, find_prices
+from qnetfw.solving.relaxations.siting import Siting, StationPrices, best_prices, necessary_sitings, sitings_for
 from qnetfw.solving.search import Search
 from qnetfw.solving.threshold import search_threshold
 
@@ -32,8 +31,6 @@ _STANDBY_LOAD = 0.5
 _MORE_ROOM, _SETS_TRIED = 0.4, 4
 """Each time that a set of stations cannot be given links, the search leaves more room: less so in later rounds."""
 _CANDIDATES_PER_BUILT = 12
-_PROMISING = 0.02
-"""A station is promising if it was built in this share of the iterations that found the prices."""
 _USUALLY, _NEAR_GAP = 0.3, 0.05
 """The local search starts from the stations that were built this often, unless the incumbent is this near already."""
 _STEPS, _TRIAL_STEPS = 5000, 1000
@@ -77,18 +74,9 @@ def _money(search: Search) -> Budget:
     return Budget(assets.station_cost, assets.link_cost, math.inf) if is_cost else price_list(search.model)
 
 
-def _sitings(search: Search, demands: Bools, weather: Condition) -> list[Siting]:
-    """For normal running and, under targets, the weather. That comes first, unless users need second links."""
-    normal = Siting.of(search.model, search.model.normal, demands, _money(search))
-    if weather is search.model.normal:
-        return [normal]
-    in_weather = Siting.of(search.model, weather, demands, _money(search))
-    return [in_weather, normal] if normal.load else [normal, in_weather]
-
-
 def _sufficient(search: Search, demands: Bools, standby_load: float = _STANDBY_LOAD) -> Covers:
     """The rows of a set of stations that is likely to get links."""
-    first, *others = _sitings(search, demands, search.model.sufficient)
+    first, *others = sitings_for(search.model, demands, search.model.sufficient, _money(search))
     return Covers(first if first.load else replace(first, load=standby_load), *others)
 
 
@@ -103,26 +91,14 @@ def _on_cheap_links(search: Search, demands: Bools, standby_load: float = _STAND
     return Covers(siting.only(np.flatnonzero(siting.link_cost <= cheapest + per_terminal)), *covers.others)
 
 
-def _necessary(search: Search) -> list[Siting]:
-    """Those that every plan keeps to."""
-    model, targets = search.model, search.model.targets
-    sitings = _sitings(search, model.servable, model.normal if targets is None else targets.necessary_by_tier)
-    return sitings if targets is None or targets.have_one_ceiling else [replace(each, load=0.0) for each in sitings]
-
-
 def price_stations(search: Search) -> Stations:
     """Bound the cost, or the number of demands that a budget can serve, by prices on the users' needs."""
-    ledger, sitings = search.ledger, _necessary(search)
-
-    def best_prices(count: int, enough: float) -> StationPrices:
-        found = [find_prices(siting, count, enough, search.deadline) for siting in sitings]
-        return max(found, key=lambda prices: prices.least_costs()[count])
-
+    ledger, sitings = search.ledger, necessary_sitings(search.model, _money(search))
     if search.objective is COST:
-        prices = best_prices(ledger.count, -ledger.cutoff(COST))
+        prices = best_prices(sitings, ledger.count, -ledger.cutoff(COST), search.deadline)
         ledger.limit(COST, -prices.least_costs()[ledger.count])
     for _ in range(0 if search.objective is COST else _COUNT_TRIALS):
-        prices = best_prices(count := int(ledger.bound(COUNT)), math.inf)
+        prices = best_prices(sitings, count := int(ledger.bound(COUNT)), math.inf, search.deadline)
         ledger.limit(COUNT, int(np.count_nonzero(prices.least_costs() <= _money(search).most)) - 1)
         if ledger.bound(COUNT) == count or ledger.settled(COUNT):
             break
@@ -137,7 +113,7 @@ def price_stations(search: Search) -> Stations:
 
 def promising_routes(search: Search, stations: Stations) -> Ints:
     """Those at the stations that the prices favour, or that the incumbent has."""
-    model, promising = search.model, stations.prices.built > _PROMISING
+    model, promising = search.model, stations.prices.promising
     if search.ledger.incumbent is not None:
         promising |= model.assets.built(search.ledger.incumbent.associated)
     return model.eligible_at(promising)
@@ -302,9 +278,8 @@ def price_rates(search: Search) -> None:
     for _ in range(_MONEY_PRICES if high else 1):
         price = (low + high) / 2
         net_cost, link_cost = price * money.station - best, price * siting.link_cost + forgone
-        prices = find_prices(
-            replace(siting, station_cost=net_cost, link_cost=link_cost), count, math.inf, search.deadline
-        )
+        at_price = replace(siting, station_cost=net_cost, link_cost=link_cost)
+        prices = best_prices([at_price], count, math.inf, search.deadline)
         total = min(total, (price * money.most if price else 0) - prices.least_costs()[count])
         spent = money.station @ prices.built + siting.least_link_cost * count / max(int(siting.demands.sum()), 1)
         low, high = (price, high) if spent > money.most else (low, price)

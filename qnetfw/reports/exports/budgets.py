@@ -16,6 +16,7 @@ from qnetfw.model.network import LinkQuality
 from qnetfw.reports.exports.pointing import pointing
 from qnetfw.results.layout import has_pairs, stored_hardware, stored_strategy
 from qnetfw.results.plan_dataset import link_ends, link_labels, link_types
+from qnetfw.spec.hardware import Equipment, Hardware
 
 _ROUTE_TYPES = "route_hardware_a", "route_hardware_b"
 _ERROR_PER_INFIDELITY = 2 / 3
@@ -125,9 +126,6 @@ def _photon_channels(result: xr.Dataset) -> dict[str, Photon]:
     """For each type of hardware that has one, under the name that `link_types` gives it."""
     base = json.loads(result.attrs["spec"])["channel"]
     changes = {name: each["channel"] for name, each in stored_hardware(result).items()} or {"": {}}
-    kept = base if base["kind"] == "photon" else {}
-    return {
-        name: Photon.model_validate(Photon.without_alternatives(kept, own) | own)
-        for name, own in changes.items()
-        if own.get("kind", base["kind"]) == "photon"
-    }
+    types = {name: Hardware(channel=own) for name, own in changes.items() if (base | own)["kind"] == "photon"}
+    channels = Equipment(Photon.model_validate(base if base["kind"] == "photon" else {}), types).channels
+    return {name: channel for name, channel in zip(types, channels, strict=False) if isinstance(channel, Photon)}

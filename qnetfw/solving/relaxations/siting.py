@@ -27,6 +27,8 @@ _FIRST_STEP, _LEAST_STEP, _LARGEST_STEP = 5e-3, 5e-6, 0.1
 _STEP_GROWTH, _STEP_DECAY, _ITERATIONS_TO_DECAY = 1.1, 0.66, 12
 _FIRST_NOVELTY, _LEAST_NOVELTY, _ITERATIONS_TO_HALVE = 0.1, 0.01, 150
 """The most weight that the latest iteration has in the averages."""
+_PROMISING = 0.02
+"""A station is promising if it was built in this share of the iterations that found the prices."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -181,6 +183,22 @@ class Siting:
         return np.maximum(worth, least), links, part
 
 
+def sitings_for(model: Model, demands: Bools, weather: Condition, money: Budget) -> list[Siting]:
+    """For normal running and, under targets, the weather. That comes first, unless users need second links."""
+    normal = Siting.of(model, model.normal, demands, money)
+    if weather is model.normal:
+        return [normal]
+    in_weather = Siting.of(model, weather, demands, money)
+    return [in_weather, normal] if normal.load else [normal, in_weather]
+
+
+def necessary_sitings(model: Model, money: Budget) -> list[Siting]:
+    """Those that every plan keeps to."""
+    targets = model.targets
+    sitings = sitings_for(model, model.servable, model.normal if targets is None else targets.necessary_by_tier, money)
+    return sitings if targets is None or targets.have_one_ceiling else [replace(each, load=0.0) for each in sitings]
+
+
 def _least_link_shares(model: Model, condition: Condition, routes: Ints, user_need: Floats) -> Floats:
     """The least share of its station that each link takes for its user's whole need, on any of these routes."""
     links, stations = model.routes.links[routes], model.routes.stations[routes]
@@ -223,14 +241,25 @@ class StationPrices:
         """What each station costs beyond its worth. A plan that builds it costs at least that much above the bound."""
         return self.siting.station_cost - self.worth
 
+    @property
+    def promising(self) -> Bools:
+        """The stations that a good plan may well build."""
+        return self.built > _PROMISING
+
     def least_costs(self) -> Floats:
         """For each number of the demands, from none, a bound on the cost of the plans that serve as many."""
         needs = np.sort(self.siting.demand_prices(self.price)[self.siting.demands])
         return np.asarray(np.r_[0, needs.cumsum()] * (1 - _ROUNDING) + self.loss.clip(max=0).sum())
 
 
-def find_prices(siting: Siting, count: int, enough: float, deadline: Deadline) -> StationPrices:
-    """Prices that bound the cost of serving `count` of the demands. It stops once that bound is above `enough`."""
+def best_prices(sitings: list[Siting], count: int, enough: float, deadline: Deadline) -> StationPrices:
+    """Prices that bound the cost of serving `count` of the demands, from the siting that gives the highest bound."""
+    found = [_find_prices(siting, count, enough, deadline) for siting in sitings]
+    return max(found, key=lambda prices: prices.least_costs()[count])
+
+
+def _find_prices(siting: Siting, count: int, enough: float, deadline: Deadline) -> StationPrices:
+    """By the volume algorithm. It stops once the bound is above `enough`."""
     price = _first_prices(siting)
     best, built, lacking = _priced(siting, price, count)
     step, stalled = _FIRST_STEP, 0
