@@ -1,5 +1,6 @@
 import logging
 import signal
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -20,33 +21,50 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "thorough: a slow test of a rare case, which only --thorough runs")
+    config.addinivalue_line("markers", "sampled(n): only --thorough runs more than every nth case of a slow test")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Of a long range of seeds, only --thorough takes the second half. Seeds that are listed always run."""
+    """Of a long range of seeds, only --thorough goes beyond the first third. Seeds that are listed always run."""
+    met = Counter()
 
     def is_spared(item):
         if item.get_closest_marker("thorough"):
             return True
+        if sampled := item.get_closest_marker("sampled"):
+            met[item.function] += 1
+            return (met[item.function] - 1) % sampled.args[0] > 0
         marks = [mark for mark in item.iter_markers("parametrize") if mark.args[0] == "seed"]
         seeds = marks[0].args[1] if marks else ()
         is_long = isinstance(seeds, range) and len(seeds) >= MANY_SEEDS
-        return is_long and item.callspec.params["seed"] in seeds[len(seeds) // 2 :]
+        return is_long and item.callspec.params["seed"] in seeds[len(seeds) // 3 :]
 
     if not config.getoption("thorough"):
-        config.hook.pytest_deselected(items=list(filter(is_spared, items)))
-        items[:] = [item for item in items if not is_spared(item)]
+        spared = set(filter(is_spared, items))
+        config.hook.pytest_deselected(items=list(spared))
+        items[:] = [item for item in items if item not in spared]
 
 
 @pytest.fixture
 def share_of(request):
-    """The reference cases for one of several methods: all for the first, and an eighth for each of the slow others."""
+    """The cases for one of several methods: a third for the first, and a 23rd for each of the slow others."""
 
     def share(cases, method, methods):
         turn = list(methods).index(method)
-        return cases if not turn or request.config.getoption("thorough") else cases[turn::8]
+        return cases if request.config.getoption("thorough") else cases[turn :: 23 if turn else 3]
 
     return share
+
+
+@pytest.fixture
+def methods_for(request):
+    """The methods for one seed: always the first, and each of the slow others for every eighth seed."""
+
+    def methods(seed, all_methods):
+        everything = request.config.getoption("thorough")
+        return [each for turn, each in enumerate(all_methods) if everything or turn in (0, seed % 8)]
+
+    return methods
 
 
 @pytest.fixture(autouse=True)

@@ -1,12 +1,16 @@
 """What the tests share. tests/data/README.md says where the reference values come from."""
 
 import gzip
+import io
 import json
+import runpy
 import subprocess
 import sys
 import time
+from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 import xarray as xr
@@ -84,6 +88,13 @@ def python(*arguments):
     ended = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
     assert ended.returncode == 0, ended.stdout + ended.stderr
     return ended.stdout
+
+
+def script(path, *arguments):
+    """What a script prints when it is run in this process, which spares the seconds of starting another."""
+    with patch.object(sys, "argv", [str(each) for each in (path, *arguments)]), redirect_stdout(io.StringIO()) as out:
+        runpy.run_path(str(path), run_name="__main__")
+    return out.getvalue()
 
 
 def assert_same_results(first, second):

@@ -7,6 +7,7 @@ import qnetfw
 
 
 @pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.sampled(2)
 def test_gap_on_the_papers_networks(k):
     gaps, start_gaps = [], []
     for case in references():

@@ -52,6 +52,7 @@ def test_targets_match_brute_force_on_the_small_and_the_large_route(seed, monkey
 
 
 @pytest.mark.parametrize("seed", range(0, 40, 4))
+@pytest.mark.sampled(2)
 def test_a_higher_target_is_never_cheaper(seed):
     problem, outcomes = replace(random_contract(seed, 4, 5), drop_users=True, rules=()), []
     for target in (0, 0.85, 0.9, 0.95, 1):

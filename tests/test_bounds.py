@@ -96,6 +96,7 @@ def test_no_step_gives_a_bound_that_the_optimum_beats(family, seeds, monkeypatch
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 6, 9])
+@pytest.mark.sampled(2)
 def test_nor_on_a_network_too_large_for_brute_force(seed, monkeypatch):
     """Here the optimum is the MILP's, and no other step has a part in it."""
     problem = varied(seed)

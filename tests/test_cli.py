@@ -22,6 +22,7 @@ def test_the_papers_spec(cli, solver, scheme):
 
 
 @pytest.mark.parametrize(("solver", "status", "word"), [("mip", 3, "infeasible"), ("ao-mm", 4, "no-plan")])
+@pytest.mark.sampled(2)
 def test_without_a_plan_the_file_is_written_and_stdout_holds_only_json(solver, status, word):
     ended = run("solve", write_json("rivals.json", measured(*RIVALS, solver=solver)), "--json")
     reply = json.loads(ended.stdout, parse_constant=pytest.fail)

@@ -37,10 +37,10 @@ def assert_no_link_for_nothing(outcome):
 
 
 @pytest.mark.parametrize("seed", range(100, 160))
-def test_designs_match_brute_force(seed, share_of):
+def test_designs_match_brute_force(seed, methods_for):
     problem = random_design(seed)
     optimum = brute_force(problem)
-    for kind in [kind for kind in SOLVERS if seed in share_of(range(100, 160), kind, SOLVERS)]:
+    for kind in methods_for(seed, SOLVERS):
         outcome = solve_problem(kind, problem)
         judge(registry.find("solver", kind).component(), outcome, optimum)
         if optimum is not None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from helpers import PAPER, ROOT, python
+from helpers import PAPER, ROOT, python, script
 
 import qnetfw
 from qnetfw import plugin, registry, testing
@@ -55,7 +55,7 @@ def test_commands_code_and_output(page, cli, site):
             assert any(path.read_text().startswith(text) for path in Path("specs").glob("*.csv"))
         elif language == "python":
             Path("script.py").write_text(text)
-            output = python("script.py")
+            output = script("script.py")
         elif language == "sh":
             output = "".join(run_line(line, cli, site) for line in text.splitlines())
         elif language == "text":
@@ -97,15 +97,15 @@ def test_the_plugin_reference_has_every_field():
 
 def test_the_examples(cli):
     examples = ROOT / "examples"
-    assert re.fullmatch(r"(\d+ users: DC gains [\d.]+% on \d+ networks\n){2}", python(examples / "dc_gain.py"))
-    medians = dict(re.findall(r"(\S+) +([\d.]+)\n", python(examples / "rate_cdf.py")))
+    assert re.fullmatch(r"(\d+ users: DC gains [\d.]+% on \d+ networks\n){2}", script(examples / "dc_gain.py"))
+    medians = dict(re.findall(r"(\S+) +([\d.]+)\n", script(examples / "rate_cdf.py")))
     assert float(medians["total-rate"]) < float(medians["proportional-fair"])
     assert Path("rate_cdf.pdf").read_bytes().startswith(b"%PDF")
     cli("solve", PAPER)
     best = qnetfw.load_result("paper.nc")["delivered_rate"].max().item()
-    assert f"{best:.3f}" in python(examples / "busiest_links.py", "paper.nc")
+    assert f"{best:.3f}" in script(examples / "busiest_links.py", "paper.nc")
     cli("solve", ROOT / "specs" / "campus-fog.toml")
-    assert "06:00  someone is unserved on 100% of days" in python(examples / "outages_by_hour.py", "campus-fog.nc")
+    assert "06:00  someone is unserved on 100% of days" in script(examples / "outages_by_hour.py", "campus-fog.nc")
 
 
 @pytest.mark.thorough
@@ -115,5 +115,5 @@ def test_the_papers_figures_at_two_snapshots(cli):
         cli("solve", ROOT / "specs" / f"{name}.toml", "--set", "study.snapshots=2", "--workers", 1)
     gain = qnetfw.compare(qnetfw.load_result("dc-gain.nc"), "scheme", "sc")["gain"].sel(users=2).item()
     assert re.search(
-        rf"dc-gain: DC over SC \(%\)\nusers\n2 +{100 * gain:.1f}\n", python(ROOT / "examples" / "paper_claims.py", ".")
+        rf"dc-gain: DC over SC \(%\)\nusers\n2 +{100 * gain:.1f}\n", script(ROOT / "examples" / "paper_claims.py", ".")
     )

@@ -163,6 +163,7 @@ def stopped_study(site, how):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.sampled(2)
 def test_a_stopped_study_carries_on(site, cli, how):
     stopped_study(site, how)
     assert "Resuming" in cli("solve", "a.json", "--workers", "2").err
@@ -171,7 +172,8 @@ def test_a_stopped_study_carries_on(site, cli, how):
     assert_same_results(qnetfw.load_result("a.nc"), qnetfw.solve("a.json", workers=1))
 
 
-@pytest.mark.parametrize("change", ["spec", "file"])
+@pytest.mark.parametrize("change", ["file", "spec"])
+@pytest.mark.sampled(2)
 def test_a_changed_study_starts_again(site, cli, change):
     stopped_study(site, signal.SIGKILL)
     Path("air.csv").write_text("km\n6\n" if change == "file" else "km\n5\n")

@@ -44,6 +44,7 @@ def test_a_level_far_below_its_scale_is_not_capped(kind):
 
 
 @pytest.mark.parametrize("seconds", [0.2, 0.3, 0.45, 0.6, 2])
+@pytest.mark.sampled(2)
 def test_a_stopped_cbc_proves_nothing(seconds):
     optimum = 3_288_804.8
     result = solve("cbc-stopped.json", time_limit_s=seconds)

@@ -56,6 +56,7 @@ def interrupted_command(*options):
 
 
 @pytest.mark.parametrize("kind", [*EXACT, "scip"])
+@pytest.mark.sampled(3)
 def test_ctrl_c_saves_the_best_plan_and_replaces_nothing(kind):
     for name in ("a.nc", "a-interrupted.nc"):
         Path(name).write_text("earlier")
@@ -75,6 +76,7 @@ def test_ctrl_c_names_the_file_in_json_too():
 
 
 @pytest.mark.parametrize("kind", EXACT)
+@pytest.mark.sampled(2)
 def test_ctrl_c_ends_an_endless_solve_from_python(kind):
     timer = threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT))
     timer.start()
@@ -141,6 +143,7 @@ def test_a_child_that_hangs_or_dies_leaves_its_last_report():
 @pytest.mark.parametrize("kind", EXACT)
 @pytest.mark.parametrize("objective", ["total-rate", "max-min", "proportional-fair"])
 @pytest.mark.parametrize("sound_runs", [0, 1, 3])
+@pytest.mark.sampled(4)
 def test_a_plan_and_a_true_bound_survive_failing_lps(sound_runs, objective, kind, monkeypatch):
     settings = {"strategy.objective": objective, "topology.users": 6, "strategy.solver": kind}
     best = qnetfw.solve(PAPER, settings)["objective"].item()

@@ -94,6 +94,7 @@ def test_a_run_without_a_plan_keeps_no_rates():
 
 
 @pytest.mark.parametrize("name", ["user_rate", "served", "user_present", "_value"])
+@pytest.mark.sampled(3)
 def test_an_axis_may_be_called_as_a_kept_variable_is(name, cli):
     study = {"axes": {name: USERS["users"]}, "keep": ["user_rate", "served"]}
     cli("solve", write_json("a.json", {"study": study}))

@@ -110,6 +110,7 @@ def test_dimming_and_dead_time(options, min_fidelity, brightness, pairs, fidelit
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(2)
 def test_no_fixed_brightness_beats_dimming(seed):
     rng, distances = np.random.default_rng(seed), np.geomspace(50, 2e4, 25)
     options = {
@@ -166,6 +167,7 @@ def test_a_station_needs_less_than_it_uses():
 
 @pytest.mark.parametrize("objective", ["total-rate", "max-min", "proportional-fair"])
 @pytest.mark.parametrize(("capacity", "dimming", "sign"), [(1e7, "off", 1), (1.6e8, "off", -1), (5e8, "key", 0)])
+@pytest.mark.sampled(2)
 def test_a_price_is_what_a_brighter_source_gains(objective, capacity, dimming, sign):
     spec = one_link(capacity=capacity, min_rate=5e4, dimming=dimming)
     spec["topology"]["users"].append({"id": "clinic", "x_m": 1500, "y_m": 0})

@@ -33,6 +33,7 @@ def test_finite_keys_match_independent_values():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled(3)
 def test_no_other_choice_of_the_parameters_gives_more_key(seed):
     """Against a general search over k, ξ and ν in the formula as it is written."""
     rng = np.random.default_rng(seed)

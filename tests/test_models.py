@@ -83,6 +83,7 @@ CASES = {
 
 @pytest.mark.parametrize("reader", [by_highs, by_scip, by_cbc, by_glpk])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.sampled(3)
 def test_another_solver_finds_the_same_optimum(cli, case, reader):
     spec, settings = CASES[case]
     spec = write_json("a.json", spec) if isinstance(spec, dict) else spec

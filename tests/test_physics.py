@@ -20,7 +20,7 @@ def test_reference_links(method, share_of):
     with (DATA / "links.csv").open() as file:
         rows = [{k: v if k == "scintillation" else float(v) for k, v in row.items()} for row in csv.DictReader(file)]
     assert len(rows) == 357
-    for row in share_of(rows, method, ["fast", "meijer-g"]):
+    for row in rows if method == "fast" else share_of(rows, method, ["fast", "meijer-g"]):
         distance, probability, fidelity = (row.pop(key) for key in ("distance_m", "success_probability", "fidelity"))
         found = quality([distance], method=method, **row)
         assert found.success_probability[0] == pytest.approx(probability, rel=1e-7, abs=0), (distance, row)
@@ -67,6 +67,7 @@ def test_any_distance_gives_a_probability(options):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(2)
 def test_fast_path_agrees_with_mpmath_on_other_channels(seed):
     distances = 10 ** np.random.default_rng(seed).uniform(1, 3.5, 6)
     fast, slow = (quality(distances, method=m, **random_options(seed)) for m in ("fast", "meijer-g"))

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 import pytest
-from helpers import PAPER, channel_source, install, run
+from helpers import EXACT, PAPER, channel_source, install, run
 
 import qnetfw
 from qnetfw import registry, testing
@@ -26,11 +26,12 @@ def test_an_installed_plugin_is_used_validated_and_recorded(site, cli):
 @pytest.mark.parametrize(
     "source",
     [
-        pytest.param("import no_such_module", id="import", marks=pytest.mark.thorough),
         pytest.param("raise SystemExit(5)", id="exit"),
+        pytest.param("import no_such_module", id="import"),
         pytest.param(channel_source("typo").replace("_channels", "_chanels"), id="misspelt hook"),
     ],
 )
+@pytest.mark.sampled(3)
 def test_a_broken_plugin_gives_one_warning_and_all_else_works(site, source):
     install(site, "qnetfw-broken", source)
     install(site, "qnetfw-flat", channel_source("flat"))
@@ -111,7 +112,9 @@ def test_registering_again_replaces_and_a_bad_class_is_refused():
 
 
 @pytest.mark.parametrize("entry", [e for e in registry.entries() if e.origin == "qnetfw"], ids=lambda e: e.kind)
-def test_built_ins_pass_the_ready_checks(entry):
+def test_built_ins_pass_the_ready_checks(entry, request):
+    if entry.kind in EXACT and not request.config.getoption("thorough"):
+        pytest.skip("auto follows the same schedule")
     sites = [{"x_m": 0, "y_m": 0}]
     qnetfw.save_result(qnetfw.solve(PAPER), "plan.nc")
     required = {"explicit": {"stations": sites, "users": sites}, "plan": {"file": "plan.nc"}}

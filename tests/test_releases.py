@@ -7,7 +7,7 @@ import tomllib
 import interface
 import pytest
 import xarray as xr
-from helpers import DATA, install, python
+from helpers import DATA, install, python, script
 
 import qnetfw
 
@@ -75,11 +75,11 @@ def test_its_examples_run(release, request):
         pytest.skip("the latest release has the same examples, and more")
     examples, results = release / "examples", release / "results"
     if (examples / "robustness.py").exists():
-        assert "Share of the networks with a plan" in python(examples / "robustness.py", results / "robustness.nc")
-    assert "DC gains" in python(examples / "dc_gain.py")
-    assert "delivered_rate" in python(examples / "busiest_links.py", results / "paper.nc")
-    assert "06:00  someone is unserved" in python(examples / "outages_by_hour.py", results / "campus-fog.nc")
-    assert "DC over SC" in python(examples / "paper_claims.py", results)
+        assert "Share of the networks with a plan" in script(examples / "robustness.py", results / "robustness.nc")
+    assert "DC gains" in script(examples / "dc_gain.py")
+    assert "delivered_rate" in script(examples / "busiest_links.py", results / "paper.nc")
+    assert "06:00  someone is unserved" in script(examples / "outages_by_hour.py", results / "campus-fog.nc")
+    assert "DC over SC" in script(examples / "paper_claims.py", results)
 
 
 def test_its_plugins_solve_their_specs(release, site, request):

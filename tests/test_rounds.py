@@ -115,6 +115,7 @@ def with_links_shuffled(model, rng):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 5, 6])
+@pytest.mark.sampled(2)
 def test_a_route_is_not_its_link(seed, monkeypatch):
     problem = varied(seed)
     expected = solve_problem("highs", problem)

@@ -54,6 +54,7 @@ def varied(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled(2)
 def test_loosening_never_gives_a_worse_proven_optimum(seed):
     tight = town(seed, 5, 7, ("cost", "sum", "max-min")[seed % 3], 0.7, demand=4e4)
     scores = []
@@ -78,6 +79,7 @@ def cheapest_cover(problem):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.sampled(2)
 def test_a_large_cover_is_proven_on_the_stations_alone(seed, monkeypatch):
     problem = town(seed, 120, 90, sight=0.15, demand=1)
     monkeypatch.setattr(milp_steps, "_MOST_ROUTES", 0)

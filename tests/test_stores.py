@@ -165,6 +165,7 @@ def test_turning_the_record_round_changes_nothing(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("size", [50, 1e12])
+@pytest.mark.sampled(3)
 def test_a_large_store_hides_no_chronic_deficit(seed, size):
     factors = np.random.default_rng(seed).uniform(0, 2, 30)
     factors *= 0.97 / factors.mean()

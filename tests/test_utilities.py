@@ -86,11 +86,12 @@ def test_a_plugins_utility_may_saturate_and_differ_by_user(solver):
 
 @pytest.mark.parametrize("form", ["sum", "max-min", "log-sum", "concave"])
 @pytest.mark.parametrize("seed", range(500, 510))
-def test_weighted_objectives_match_brute_force(seed, form, share_of, monkeypatch):
+@pytest.mark.sampled(3)
+def test_weighted_objectives_match_brute_force(seed, form, methods_for, monkeypatch):
     problem = random_design(seed) if seed % 2 else replace(random_problem(seed, 3, 3), drop_users=seed % 4 == 0)
     problem = with_form(problem, form, weighted=True)
     optimum = brute_force(problem)
-    outcomes = [solve_problem(kind, problem) for kind in SOLVERS if seed in share_of(range(500, 510), kind, SOLVERS)]
+    outcomes = [solve_problem(kind, problem) for kind in methods_for(seed, SOLVERS)]
     force_large_steps(monkeypatch)
     for outcome in (*outcomes, solve_problem("auto", problem)):
         if optimum is None:

@@ -26,6 +26,7 @@ def test_a_huge_price_does_not_hide_a_plan(name, least, kind):
 
 
 @pytest.mark.parametrize("kind", SOLVERS)
+@pytest.mark.sampled(2)
 def test_an_equality_of_billions_and_units_with_both_signs(kind):
     """The optimum is from a model of its own on SCIP, checked in exact arithmetic."""
     case = json.loads((DATA / "hard" / "wide-equality.json").read_text())
@@ -63,10 +64,10 @@ def wide_problem(seed):
 
 
 @pytest.mark.parametrize("seed", range(36))
-def test_tight_rows_of_prices_from_1_to_1e9_match_brute_force(seed, share_of):
+def test_tight_rows_of_prices_from_1_to_1e9_match_brute_force(seed, methods_for):
     problem = wide_problem(seed)
     optimum = brute_force(problem)
-    for kind in [kind for kind in SOLVERS if seed in share_of(range(36), kind, SOLVERS)]:
+    for kind in methods_for(seed, SOLVERS):
         outcome = solve_problem(kind, problem, time_limit_s=5)
         if optimum is None:
             assert outcome.plan.status == "infeasible", kind
