@@ -135,7 +135,11 @@ def town_fibre(folder: Path, seed: int) -> None:
 def growth_with_types(folder: Path, seed: int) -> None:
     """That town and one ten times as large, as whole commands with the same number of rounds."""
     types = ["hardware.air.cost=0", "hardware.fibre.cost_per_m=150", "hardware.fibre.channel=fiber"]
-    options = [word for setting in (*types, "strategy.solver.rounds=2") for word in ("--set", setting)]
+    options = [
+        word
+        for setting in (*types, "strategy.solver.rounds=2", "strategy.solver.time_limit_s=3600")
+        for word in ("--set", setting)
+    ]
     runs, words = [], []
     for name in ("town", "large-town"):
         seconds, memory = whole_command(WORKLOADS[name].write(folder, seed), folder / "town.nc", *options)

@@ -23,7 +23,8 @@ from qnetfw.spec.schema import options_of
 from qnetfw.spec.slots import ROLE_KEYS, SLOTS
 from qnetfw.spec.study import CasesAxis, Study, ValuesAxis
 from qnetfw.topologies import sites
-from qnetfw.topologies.pairs import InRange
+from qnetfw.topologies.backbone import BACKBONE_COLUMNS, BackboneFile, InRange
+from qnetfw.topologies.pairs import PAIR_COLUMNS
 
 PAGE = Path(__file__).with_name("spec-reference.md")
 
@@ -74,11 +75,16 @@ def sections() -> Iterator[str]:
     yield from keys("### `topology.buildings.columns`", BuildingColumns)
     yield from keys("## `topology.surface`", SurfaceFile)
     yield from keys("## Tables in files", TableFile, about=False)
+    yield from keys("### Pairs and fibres", BackboneFile, about=False, less=TableFile.model_fields)
     yield from keys("### A column", ColumnSource)
     yield "### Usual headings"
     yield "A heading in a file matches in any case, and with any spaces and punctuation."
     columns = {"stations": sites.STATION_COLUMNS, "users": sites.USER_COLUMNS, "links": sites.LINK_COLUMNS}
-    columns["stations, users"] = (*ONE_CELL_COLUMNS, *PART_COLUMNS)
+    columns |= {
+        "stations, users": (*ONE_CELL_COLUMNS, *PART_COLUMNS),
+        "pairs": PAIR_COLUMNS[:2],
+        "backbone": BACKBONE_COLUMNS,
+    }
     yield table(
         ("Table", "Field", "Values", "Other headings"),
         [

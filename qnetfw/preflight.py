@@ -24,6 +24,7 @@ from qnetfw.pipeline.equipping import equip
 from qnetfw.pipeline.medium import Medium, by_type, check_needs, draw_network
 from qnetfw.pipeline.pairing import check_relay_fits, require_backbone
 from qnetfw.pipeline.posing import check_scheme_fits, pose_problem, read_costs, read_targets, store_faults
+from qnetfw.pipeline.unused_columns import unused_column_notes
 from qnetfw.relays.trusted import Trusted
 from qnetfw.spec.conditions import condition_problems, read_conditions
 from qnetfw.spec.hardware import Equipment
@@ -59,6 +60,7 @@ class Single:
         unused = _unused_measurements(self.spec.topology, self.network, [equipment(self.spec)])
         of_conditions = () if self.conditions is None else self.conditions.notes
         unused += _unused_epsilon(self.spec.strategy)
+        unused += unused_column_notes(self.spec.topology, self.spec.strategy, self.network, self.files)
         return [*self.network.notes, *unused, *departure_notes(self.spec, self.files), *of_conditions]
 
     def problem(self) -> Problem:
@@ -185,6 +187,7 @@ class _Checks:
                 self._problems += _elsewhere(self._sun_place, network)
                 if points is groups[0]:  # The runs bring the other networks' notes, up to a limit.
                     notes += network.notes
+                    notes += unused_column_notes(topology, grid.strategies[0], network, self.files)
                 notes += _unused_measurements(topology, network, grid.equipments)
                 for site, known in ids.items():
                     known.update(site_ids(network, site))

@@ -49,8 +49,9 @@ def test_a_unit_in_the_file(heading, cell, variable, value):
     assert read(variable, f"x,y,{heading}\n200,0,{cell}\n") == pytest.approx([value])
 
 
-def test_the_advice_for_an_ignored_column_keeps_its_unit():
-    assert followed(spec("x,y,min_rate_kHz\n200,0,2.5\n"), "columns")["min_rate"].item() == 2500
+def test_a_usual_heading_is_found_in_any_unit_and_another_keeps_its_unit_once_named():
+    assert qnetfw.solve(spec("x,y,min_rate_kHz\n200,0,2.5\n"))["min_rate"].item() == 2500
+    assert followed(spec("x,y,need_kHz\n200,0,2.5\n"), "columns")["min_rate"].item() == 2500
 
 
 def test_a_percentage_below_one():
@@ -311,7 +312,7 @@ def test_rooms_and_lengths_beside_listed_links():
 )
 def test_a_unit_that_is_in_doubt_has_a_mend(heading, height):
     given = spec(f"x,y,{heading}\n200,0,100\n", columns={"height_m": 3})
-    assert qnetfw.solve(given)["user_height_m"].item() == 100
+    assert ("cannot convert" in said(given)) == ("(" in heading)
     assert followed(given, "columns")["user_height_m"].item() == pytest.approx(height)
 
 

@@ -120,7 +120,6 @@ def test_a_typical_year_has_no_unknown_time_and_a_missing_year_has():
         ("known-units", "study.axes.time", "names no unit", 1),
         ("rain-totals", "study.axes.time", "rain of one hour", 1),
         ("zip-member", "study.axes.time", "several files", 0.5),
-        ("links-advice", "topology.links", "no row is a header", [200]),
         ("height-property", "topology.buildings", "neither a height", []),
         ("raster-feet-crs", "topology.surface", "US survey foot", [274.3]),
     ],
@@ -273,7 +272,7 @@ ESRI = {
         ("b.json", footprint(**{"height": 6.5, "roof:levels": 4, "layer": "-1"})),
         ("b.json", [footprint(height=6.5), footprint(height=50, location="underground")]),
         ("b.json", [footprint(), footprint(height=6.5, building_id="7")]),
-        ("b.json", [footprint(height=6.5, underground="N"), footprint(height=50, building="no")]),
+        ("b.json", [footprint(height=6.5, underground="N"), footprint(building="no")]),
         ("b.json", footprint(height=6.5, building="apartments", parking="underground")),
         ("b.json", [footprint(height=6.5), footprint(PODIUM, height=2, building_id="another")]),
         ("b.csv", f'WKT,height\n,ft\n"{WKT}",21.325\n'),
@@ -370,3 +369,9 @@ def test_a_problem_has_its_key_and_cause_as_fields():
     problems = pickle.loads(pickle.dumps(caught.value)).problems
     assert [(each.key, each.where) for each in problems] == [("channel.cn2", ""), ("topology.links", "pairs.csv")]
     assert problems[1].cause == "has no rows; it needs at least one."
+
+
+def test_links_under_other_headings_are_asked_for_by_name():
+    assert 'found tx, rx. Name them with { file = "pairs.csv", columns = { station = "...", user' in said(
+        folder("links-advice")
+    )

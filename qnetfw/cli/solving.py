@@ -99,9 +99,10 @@ def _solve_or_rescue(work: "Single", output: Path, reply: console.Reply) -> "xr.
 
 
 def check(spec: SpecPath, settings: Settings = None) -> None:
-    """Validate a spec, its tables and every point of its study, without solving."""
+    """Validate a spec, its tables and every point of its study, without solving. Show how each table was read."""
     with console.command() as reply:
         from qnetfw.preflight import Sweep
+        from qnetfw.reports.tables_read import reading_lines
         from qnetfw.reports.text import notes
 
         work = prepared(spec, settings, None, None)
@@ -112,9 +113,9 @@ def check(spec: SpecPath, settings: Settings = None) -> None:
             sizes = ", ".join(map(counted, counts, ("station", "user", "link")))
             for noun, table in (("pair", work.network.pairs), ("fibre", work.network.backbone)):
                 sizes += f", {counted(len(table.a), noun)}" if table else ""
-        reply.text = "\n".join(
-            [f"{printable(spec.name)} is valid: {sizes}.", *notes("\n".join(map(printable, work.notes)))]
-        )
+        tables = reading_lines(work.files, None if isinstance(work, Sweep) else work.network)
+        remarks = notes("\n".join(map(printable, work.notes)))
+        reply.text = "\n".join([f"{printable(spec.name)} is valid: {sizes}.", *tables, *remarks])
 
 
 def show(

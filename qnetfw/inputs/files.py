@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from qnetfw import limits
 from qnetfw.errors import SpecError, did_you_mean
+from qnetfw.inputs.readings import Reading
 
 T = TypeVar("T")
 
@@ -68,6 +69,8 @@ class Files:
 
     def __init__(self, folder: Path, named_columns: Set[NamedColumn] = frozenset()) -> None:
         self.named_columns = named_columns
+        self.readings: dict[str, Reading] = {}
+        """Of each table that has been read from a file, by its place."""
         self._folder = folder
         self._contents: dict[str, bytes] = {}
         self._large_hashes: dict[str, str] = {}

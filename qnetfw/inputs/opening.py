@@ -13,6 +13,8 @@ Format = Literal["gzip", "zip", "xlsx", "shapefile", "geopackage", "kml", "gpx",
 
 _SAVE, _EXPORT, _UNPACK = "Save it as xlsx or CSV.", "Export it as GeoJSON or CSV.", "Unpack it first."
 _DOWNLOAD = "Download the data itself."
+_AS_EDGES = "Export its edges as CSV, with the ids of their two ends."
+_DECODED = "Download the same reports decoded, from the Iowa Environmental Mesonet's ASOS archive or from NOAA's LCD."
 _BY_START = {
     rb"\xd0\xcf\x11\xe0": ("an old or encrypted Excel file", _SAVE),
     rb"%PDF-": ("a PDF document", _DOWNLOAD),
@@ -34,6 +36,11 @@ _BY_START = {
     rb"\xfd7zXZ": ("an xz file", _UNPACK),
     rb"\x28\xb5\x2f\xfd": ("a Zstandard file", _UNPACK),
     rb".{257}ustar[\0 ]": ("a tar archive", _UNPACK),
+    rb"(?:\s*(?:#|Creator|Version)[^\n]*\n)*\s*graph\s*\[": ("a graph in GML", _AS_EDGES),
+    rb'\s*(?:strict )?(?:di)?graph[ \w"]*\{': ("a graph in Graphviz's DOT", _AS_EDGES),
+    rb"(?i)\s*\*(?:vertices|network) ": ("a graph in Pajek's format", _AS_EDGES),
+    rb"\?SNDlib": ("a network in SNDlib's format", _AS_EDGES),
+    rb"[\d/:\s-]{0,24}(?:(?:METAR|SPECI|COR) )*[A-Z][A-Z\d]{3} \d{6}Z [^,;\t\n]*(?:\n|$)": ("raw METAR text", _DECODED),
     rb"version https://git-lfs": ("a Git LFS pointer", _DOWNLOAD),
 }
 _BY_MEMBER = {
@@ -48,6 +55,8 @@ _BY_ROOT = {
     "table": ("a web page", _DOWNLOAD),
     "osm": ("OpenStreetMap XML", _EXPORT),
     "featurecollection": ("GML", _EXPORT),
+    "graphml": ("a graph in GraphML", _AS_EDGES),
+    "gexf": ("a graph in GEXF", _AS_EDGES),
     "citymodel": ("CityGML", _EXPORT),
     "workbook": ("an XML spreadsheet", _SAVE),
 }

@@ -1,6 +1,6 @@
 """How files spell units, in a heading or alone, and the factors that take them to a field's own.
 
-A heading's unit is converted only where it plainly is one. Elsewhere it is a doubt, for a note.
+A heading's unit is converted where it plainly is one that fits the field. Any other is a `Doubt`.
 """
 
 import math
@@ -37,6 +37,7 @@ def _scaled(factors: dict[str, float], own: str) -> dict[str, float]:
 
 
 FOOT_M = 0.3048
+_BITS_PER_BYTE = 8
 _LENGTHS = _spellings(
     {
         "m м mtr mtrs meter meters metre metres masl": 1,
@@ -65,7 +66,26 @@ _PERIODS_H = _spellings(
         "d d1 day day1": 24,
     }
 )
-_PAIRS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+_PERIODS_S = _scaled(_PERIODS_H | {"days": 24, "week": 168, "seconds": 1 / 3600}, "s") | {"ms": 1e-3}
+_PREFIXES = {"": 1.0} | _spellings(
+    {"k kilo": 1e3, "m mega": 1e6, "g giga": 1e9, "t": 1e12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+)
+_PAIR_WORDS, _BIT_WORDS, _BYTE_WORDS = "pairs?|ebits?|counts?|photons?|events?", "bits?", "bytes?|octets?"
+_PER = r"[ _]*(?:/|(?i:per))[ _]*"
+_AMOUNT = re.compile(
+    rf"(?i:(?:entangled|bell|epr|photon|secret|secure|key)[ _-])*(?P<prefix>(?i:{'|'.join(_PREFIXES)})) ?"
+    rf"(?:(?P<pairs>(?i:{_PAIR_WORDS}))|(?P<bytes>(?i:{_BYTE_WORDS})|B(?!PS|(?i:it)))|(?i:{_BIT_WORDS}|b))"
+)
+_PERIOD = r"(?P<count>[1-9]\d{0,2})? ?(?P<period>[^\W\d_]+(?:\^?-1)?)"
+_RATE = re.compile(rf"{_AMOUNT.pattern}(?:{_PER}|(?<=\w\w)[ _·]|(?i:p(?=[shd]$))){_PERIOD}")
+_BARE_RATE = re.compile(rf"(?:1?{_PER}|(?=.*-1$)){_PERIOD}")
+_NAMES_PERIOD = re.compile(
+    r"(?i)(?:/|(?<![a-z])per|(?-i:(?<=[a-z])Per))[ _]*\d*[ _]*"
+    r"(?:min(?:ute)?|h(?:ou)?r?|d(?:ay)?|week|month|y(?:ea)?r)s?(?![a-z])"
+    r"|(?<![a-z])(?:hourly|daily|weekly|monthly|yearly|annual)(?![a-z])"
+)
+_HERTZ = {prefix + word: _PREFIXES[prefix] for prefix in ("", "k", "m", "g") for word in ("hz", "cps", "pps")}
+_MULTIPLES_ALONE = _spellings({"k thousands": 1e3, "millions": 1e6})
 _TIMES = _spellings({"s sec seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12})
 _ANGLES = _spellings({"rad radians": 1, "mrad": 1e-3, "urad": 1e-6, "deg degree degrees": math.pi / 180})
 _SOUTHWARD = "s degs south degreessouth southpositive positivesouth"
@@ -79,22 +99,13 @@ _FACTORS: dict[str, dict[str, float]] = {
     | {"m": 1e3}
     | {depth + per: a / b for depth, a in _RAIN_DEPTHS.items() for per, b in _PERIODS_H.items()},
     "dB/km": {"dbkm": 1, "dbm": 1e3, "dbmi": 1 / 1.609344},
-    "pairs/s": {
-        prefix + word: a
-        for prefix, a in _PAIRS.items()
-        for word in ("pairss", "pairssec", "pairssecond", "hz", "cps", "pps")
-    }
-    | _spellings(
-        {
-            "k thousands": 1e3,
-            "millions": 1e6,
-            "pairsmin pairsminute": 1 / 60,
-            "pairsh pairshour": 1 / 3600,
-            "pairsday": 1 / 86400,
-            "pairsms": 1e3,
-        }
-    ),
-    "share": _spellings({"percent pct": 0.01}),
+    "share": _spellings({"percent pct": 0.01, "fraction ratio": 1}),
+    "s": _TIMES,
+    "ns": _scaled(_TIMES, "ns"),
+    "h": _PERIODS_H,
+    "deg": _scaled(_ANGLES, "deg"),
+    "µrad": _scaled(_ANGLES, "urad"),
+    "hz": _HERTZ,
     "ms": _scaled(_TIMES, "ms"),
     "µs": _scaled(_TIMES, "us"),
     "mrad": _scaled(_ANGLES, "mrad"),
@@ -103,24 +114,39 @@ _FACTORS: dict[str, dict[str, float]] = {
 }
 """For each field's unit, how other units are spelt without case and punctuation, and their factors."""
 
-DEMAND = "pairs/s or bit/s"
-_BIT_RATES = {prefix + word: a for prefix, a in _PAIRS.items() for word in ("bits", "bitss", "bitssecond", "bps")}
-_FACTORS[DEMAND] = _FACTORS["pairs/s"] | _BIT_RATES
+PAIR_RATE, KEY_RATE, DEMAND, _COUNT_RATE = "pairs/s", "bit/s", "pairs/s or bit/s", "1/s"
+_RATES = PAIR_RATE, KEY_RATE, DEMAND, _COUNT_RATE
+_RUN_TOGETHER = {PAIR_RATE: ("pairss", "pairssec"), KEY_RATE: ("bits", "bitss")}
+"""Rates whose marks are lost, as in a heading's `kbits`."""
+_FACTORS |= {
+    own: _HERTZ
+    | _MULTIPLES_ALONE
+    | {
+        prefix + word: a
+        for prefix, a in _PREFIXES.items()
+        for unit, words in _RUN_TOGETHER.items()
+        if unit in own
+        for word in words
+    }
+    for own in _RATES
+}
 
-_BY_CASE = {"mHz": 1e-9, "dBm": 0} | {f"{prefix}Bps": 8 for prefix in ("", "k", "K", "M", "G")}
+_BY_CASE = {"mHz": 1e-9, "dBm": 0}
 """Spellings that mean something else than they would without their case, and by what factor; 0 for no such unit."""
 
 _ENDINGS = {
     "db_per_km": "dB/km",
     "mm_per_h": "mm/h",
     "per_km": "1/km",
+    "per_s": _COUNT_RATE,
     "us": "µs",
+    "urad": "µrad",
     "cn2": "m^(-2/3)",
-    "capacity": "pairs/s",
+    "capacity": PAIR_RATE,
     "min_rate": DEMAND,
     "db": "dB",
     "store_hours": "h",
-    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "s", "deg", "hz")},
+    **{unit: unit for unit in ("km", "nm", "m", "mrad", "ms", "ns", "s", "deg", "hz")},
 }
 """The units that stand at the end of keys' names."""
 
@@ -153,10 +179,22 @@ class Unit:
         return unit_key(self.spelt) in (*_RAIN_DEPTHS, "m")
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """Words about a column that were not converted, and the `factor` that they may stand for."""
+
+    spelt: str
+    factor: float | None = None
+    is_unit: bool = False
+    """Whether they surely are a unit, so that the values cannot be taken as they are."""
+
+
 def counted_in(unit: Unit | None) -> str | None:
     """Whether a demand's unit says "pairs/s" or "bit/s", if it says either."""
-    key = "" if unit is None else unit_key(unit.spelt)
-    return "bit/s" if "bit" in key or "bps" in key else "pairs/s" if "pair" in key else None
+    spelt = "" if unit is None else unit.spelt
+    if re.search("(?i)pair|ebit", spelt):
+        return PAIR_RATE
+    return KEY_RATE if re.search(rf"(?i){_BIT_WORDS}|{_BYTE_WORDS}|(?<![a-z])[kmgt]?i?b", spelt) else None
 
 
 def named_units(name: str) -> str | None:
@@ -172,11 +210,25 @@ def spelt_unit(text: str, own: str | None) -> Unit | None:
     if (multiple := _MULTIPLE.fullmatch(in_digits)) and (unit := spelt_unit(multiple[2], own)):
         top, _, bottom = multiple[1].replace(",", ".").replace("10^", "1e").partition("/")
         return Unit(text, unit.factor * float(top) / float(bottom or 1))
+    if own in _RATES and (rate := _RATE.fullmatch(in_digits.removeprefix("in "))):
+        return _rate_unit(text, rate, own)
     if (period := _OVER_PERIOD.fullmatch(text)) and (factor := factors.get(unit_key(period[1] + period[3]))):
         return Unit(text, factor / int(period[2]))
     factor = factors.get(unit_key(text)) or factors.get(unit_key(text.removeprefix("in ")))
     factor = factor and factor * _BY_CASE.get(text.removeprefix("in "), 1)
     return Unit(text, factor) if factor else None
+
+
+def _rate_unit(text: str, rate: re.Match[str], own: str | None) -> Unit | None:
+    """An amount over a period, such as Mbit/day or kB/s. Pairs and bits do not convert to each other."""
+    fits = own == DEMAND or (own == KEY_RATE) != bool(rate["pairs"])
+    amount = _PREFIXES[rate["prefix"].casefold()] * (_BITS_PER_BYTE if rate["bytes"] else 1)
+    return Unit(text, amount / seconds) if fits and (seconds := _seconds(rate)) else None
+
+
+def _seconds(rate: re.Match[str]) -> float:
+    """The length of a rate's period, or 0 for one that has no fixed length, such as a month."""
+    return int(rate["count"] or 1) * _PERIODS_S.get(unit_key(rate["period"]), 0)
 
 
 def is_factor(scale: float, own: str | None) -> bool:
@@ -203,6 +255,9 @@ def split_heading(heading: str, own: str | None) -> tuple[str, Unit | None]:
 
 def stated_unit(text: str, own: str | None) -> Unit | None:
     """The unit of a bracket or of a cell in a row of units: "ft AGL" and "geodesic, km" have one."""
+    bare_rate = own in _RATES and _BARE_RATE.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
+    if bare_rate and (seconds := _seconds(bare_rate)):
+        return Unit(text.strip(), 1 / seconds)
     for piece in reversed(re.split(r"[,;] ", text.strip())):
         unit = spelt_unit(piece if "/" in piece or piece[:1].isdigit() else _QUALIFIERS.sub("", piece), own)
         is_state = piece != text.strip() and re.fullmatch("[A-Z]{2}", piece)
@@ -211,21 +266,42 @@ def stated_unit(text: str, own: str | None) -> Unit | None:
     return None
 
 
-def doubtful_unit(heading: str, own: str | None) -> Unit | None:
-    """Another unit or a factor that a heading mentions, though `split_heading` finds none to convert."""
+def unit_doubt(heading: str, subheading: str, own: str | None, found: Unit | None) -> Doubt | None:
+    """What a column's headings may say of its unit, beyond the one that was `found` in them."""
     heading = heading[:_LONGEST]
-    units = [unit for _, _, unit in _mentions(heading, own)]
-    if not units:
+    mentioned = [unit for _, _, unit in _mentions(heading, own)]
+    if mentioned and (power := _POWER_OF_TEN.search(heading)) and not (found and power[0] in found.spelt):
+        return Doubt(f"{mentioned[0].spelt} {power[0]}", mentioned[0].factor / float(power[1]), is_unit=True)
+    has_own_period = found is not None and re.search(r"(?i)/|per|ps$|hz|-1$|[ _]s", found.spelt)
+    if own in _RATES and not has_own_period and (period := _NAMES_PERIOD.search(heading)):
+        bracket = next((each[1] for each in _BRACKETED.finditer(heading) if period[0] in each[1]), None)
+        return Doubt(bracket or heading, is_unit=not period[0].isalpha() or found is not None)
+    if found is not None or own is None:
         return None
-    if power := _POWER_OF_TEN.search(heading):
-        return Unit(f"{units[0].spelt} {power[0]}", units[0].factor / float(power[1]))
-    if split_heading(heading, own)[1]:
+    if mentioned and (step := _ODD_STEP.search(heading)):
+        factor = mentioned[0].factor * float(step[1].replace(",", "."))
+        return Doubt(f"{step[1]} {mentioned[0].spelt}", factor, is_unit=True)
+    remarks = [text.strip() for text in (*_BRACKETED.findall(heading), subheading[:_LONGEST]) if _is_remark(text, own)]
+    if units := [text for text in remarks if _looks_like_unit(text)]:
+        return Doubt(units[0], is_unit=True)
+    if not mentioned:
+        return Doubt(remarks[0]) if remarks else None
+    if mentioned[0].factor == 1 and len(mentioned[0].spelt) > 1:
         return None
-    if step := _ODD_STEP.search(heading):
-        return Unit(f"{step[1]} {units[0].spelt}", units[0].factor * float(step[1].replace(",", ".")))
-    if units[0].factor == 1 and len(units[0].spelt) > 1:
-        return None
-    return next((unit for unit in units if 0 < unit.factor != 1), None)
+    return next((Doubt(unit.spelt, unit.factor) for unit in mentioned if 0 < unit.factor != 1), None)
+
+
+def _is_remark(text: str, own: str) -> bool:
+    """Whether it has words besides the field's own unit, and besides such as "AGL" or "mean"."""
+    words = _QUALIFIERS.sub("", f" {text.strip()}")
+    is_own = sorted(unit_key(text)) == sorted(unit_key(own)) or stated_unit(text, own) is not None
+    return bool(re.search(r"[^\W\d_]|%", words)) and not is_own
+
+
+def _looks_like_unit(text: str) -> bool:
+    """A quotient, an amount of key, or a unit of some other quantity. A letter or two are as often a code."""
+    is_known = any(spelt_unit(text, own) for own in _FACTORS) and not re.fullmatch("[A-Z]{1,2}", text)
+    return is_known or bool(_AMOUNT.fullmatch(text) or re.search(r"/|(?i:(?<![a-z])per(?![a-z]))", text))
 
 
 def _mentions(text: str, own: str | None) -> Iterator[tuple[int, int, Unit]]:

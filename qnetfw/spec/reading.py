@@ -21,7 +21,7 @@ from qnetfw.spec.overrides import overridden
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Spec
 
-_EVERY_TABLE = "stations", "users", "links", "pairs"
+_EVERY_TABLE = "stations", "users", "links", "pairs", "backbone"
 _TABLES_OF = {
     "costs.link": ("links",),
     "costs.backbone": ("backbone",),

@@ -14,24 +14,18 @@ from qnetfw.geography.distances import distances, links_within, nearest_stations
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.maps.buildings import BuildingsFile
 from qnetfw.inputs.maps.rasters import SurfaceFile
+from qnetfw.inputs.tables.layout import Layout
 from qnetfw.inputs.tables.options import TableSource
 from qnetfw.inputs.tables.positions import GEOGRAPHIC, PLANAR
-from qnetfw.inputs.tables.reading import Layout, read_table
+from qnetfw.inputs.tables.reading import read_table
 from qnetfw.inputs.tables.table import OtherColumns, Table
 from qnetfw.limits import MAX_LENGTH_M
 from qnetfw.model.arrays import Floats, Ints, group_best, mask_of
 from qnetfw.plugin import Network, Options, Snapshot, SpecError, Topology
 from qnetfw.topologies import doubts, quantities, sites
+from qnetfw.topologies.backbone import BackboneSource, InRange, read_backbone
 from qnetfw.topologies.landscape import Landscape, raised, sunken_notes, survey
-from qnetfw.topologies.pairs import (
-    BackboneSource,
-    InRange,
-    PairsSource,
-    backbone_in_range,
-    read_backbone,
-    read_pairs,
-    with_pairs,
-)
+from qnetfw.topologies.pairs import PairsSource, PairTable, read_pairs, with_pairs
 from qnetfw.topologies.quantities import Capacity, Length, MinFidelity, MinRate, draw
 from qnetfw.topologies.sightlines import with_clear_links, with_surveyed_links
 from qnetfw.topologies.sites import Sites
@@ -72,7 +66,7 @@ class Explicit(Topology):
     surface: Annotated[SurfaceFile | None, _file_table(SurfaceFile)] = None
     """A raster of heights that blocks links: a GeoTIFF file's path, or a table. Buildings stand on it."""
     mast_m: Length = _MAST_M
-    """With buildings or a surface, a site without a height stands this far above what is beneath it."""
+    """With buildings or a surface, a site without a height or its own `mast_m` stands this far above its base."""
     clearance_m: Annotated[float, Field(ge=-MAX_LENGTH_M, le=MAX_LENGTH_M)] = 0.0
     """With buildings or a surface, a link exists only if its beam stays this far above them."""
     capacity: Capacity | None = None
@@ -84,7 +78,7 @@ class Explicit(Topology):
 
     def build(self, snapshot: Snapshot) -> Network:
         # Holding self in the cache keeps its id from being reused.
-        _, network = snapshot.files.cached(id(self), lambda: (self, self._read(snapshot.files)))
+        _, network, pairs = snapshot.files.cached(id(self), lambda: (self, *self._read(snapshot.files)))
         defaults = {
             name: span if getattr(self, name) is None else getattr(self, name) for name, span in _PAPER_RANGES.items()
         }
@@ -93,23 +87,23 @@ class Explicit(Topology):
             given = getattr(network, name)
             filled[name] = np.where(np.isnan(given), draw(quantity, len(given), snapshot.rng), given)
         network = replace(network, **filled)  # type: ignore[arg-type]
-        return with_pairs(network, self.pairs, (defaults["min_rate"], defaults["min_fidelity"]), snapshot.rng)
+        return with_pairs(network, pairs, (defaults["min_rate"], defaults["min_fidelity"]), snapshot.rng)
 
-    def _read(self, files: Files) -> Network:
-        """The network, with NaN for the capacities and demands that are still to be filled in."""
+    def _read(self, files: Files) -> tuple[Network, PairTable | int | None]:
+        """The network, with NaN for the capacities and demands that are still to be filled in; and its pairs."""
         problems: list[str] = []
         tables = self._tables(files, problems)
         notes = [note for table in tables.values() for note in table.notes]
         ends = {
             name: sites.read_sites(tables[name], name[0], problems) for name in ("stations", "users") if name in tables
         }
-        pairs = backbone = None
+        backbone = None
+        pairs: PairTable | int | None = self.pairs if isinstance(self.pairs, int) else None
         if "users" in ends and not isinstance(self.pairs, int | None):
-            found = read_pairs(self.pairs, ends["users"].ids, tables["users"], files, problems, notes)
-            if found is not None:
-                pairs, tables["pairs"] = found
-        if "stations" in ends and not isinstance(self.backbone, InRange | None):
-            backbone = read_backbone(self.backbone, ends["stations"].ids, tables["stations"], files, problems, notes)
+            pairs = read_pairs(self.pairs, ends["users"].ids, tables["users"], files, problems, notes)
+            tables |= {} if pairs is None else {"pairs": pairs.table}
+        if (own := ends.get("stations")) is not None and self.backbone is not None:
+            backbone = read_backbone(self.backbone, own.ids, own.positions, own.table, files, problems, notes)
         self._check_defaults(tables, problems, notes)
         doubts.check_degrees(list(ends.values()), problems, notes)
         if len(ends) < 2 or (self.links is not None and "links" not in tables):
@@ -133,8 +127,8 @@ class Explicit(Topology):
             link_data = OtherColumns(tables["links"], rows)
         else:
             station, user, distance_m = self._all_links(stations, users, problems)
-        if isinstance(self.backbone, InRange):
-            backbone = backbone_in_range(self.backbone, stations.positions)
+        if isinstance(self.backbone, InRange) and landscape is not None:  # The range is between the raised stations.
+            backbone = read_backbone(self.backbone, stations.ids, stations.positions, None, files, problems, notes)
         network = Network(
             station_ids=stations.ids,
             capacity=stations.table.numbers("capacity"),
@@ -152,17 +146,16 @@ class Explicit(Topology):
             station_data=OtherColumns(stations.table),
             user_data=OtherColumns(users.table),
             link_data=link_data,
-            demand_units=sites.demand_units(tables.get("pairs", users.table)),
-            pairs=pairs,
+            demand_units=users.table.demand_units,
             backbone=backbone,
             unlinked=self._out_of_range(tables.get("links"), stations, users, user),
             max_distance_m=np.inf if self.max_distance_m is None else self.max_distance_m,
         )
         if landscape is None:
-            return network
+            return network, pairs
         if "links" in tables:
-            return with_surveyed_links(network, landscape)
-        return with_clear_links(network, landscape, self.max_distance_m)
+            return with_surveyed_links(network, landscape), pairs
+        return with_clear_links(network, landscape, self.max_distance_m), pairs
 
     def _survey(
         self, stations: Sites, users: Sites, files: Files, problems: list[str], notes: list[str]
@@ -171,6 +164,11 @@ class Explicit(Topology):
             notes += [*doubts.map_notes([stations, users]), *doubts.height_notes(stations, users)]
             if (self.mast_m, self.clearance_m) != (_MAST_M, 0):
                 notes.append("topology.mast_m and clearance_m have no effect without buildings or a surface.")
+            notes += [
+                f"{end.table.place}: mast_m has no effect without buildings or a surface. Give height_m instead."
+                for end in (stations, users)
+                if not end.table.empty("mast_m").all()
+            ]
             return None
         _require_positions(stations, users, "With buildings or a surface, every site needs one.", problems)
         landscape = survey(self.buildings, self.surface, (stations, users), self.mast_m, self.clearance_m, files)

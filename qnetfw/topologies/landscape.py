@@ -99,7 +99,12 @@ def survey(
     # A footprint's height is that of its roof, unless it is above a roof that the buildings give.
     on_roof = is_footprint & ((building < 0) | (stated <= top + _SAME_ROOF_M))
     base[on_roof] = np.fmax(base, stated)[on_roof]
-    height = np.where(np.isnan(stated) | on_roof, base + mast_m, stated)
+    on_mast, masts = np.isnan(stated) | on_roof, np.concatenate([end.table.numbers("mast_m") for end in ends])
+    height = np.where(on_mast, base + np.nan_to_num(masts, nan=mast_m), stated)
+    for end, unused in zip(ends, np.split(~on_mast & (masts > 0), [len(ends[0].table)]), strict=True):
+        if unused.any():
+            sites = f"{counted(unused.sum(), 'site')} with a height_m, which is the telescope's own"
+            notes.append(f"{end.table.place}: mast_m has no effect on {sites}: {listed(end.ids[unused].tolist(), 5)}.")
     stations, users = np.split(np.column_stack([points, height]), [len(ends[0].table)])
     errors = None
     if buildings is not None and buildings_file is not None and buildings_file.height_error_m:

@@ -7,22 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from qnetfw.geography.distances import links_within
-from qnetfw.inputs.files import Files
 from qnetfw.limits import MAX_SITES, check_link_count
 from qnetfw.model.arrays import Floats
 from qnetfw.plugin import Network, Positions, Snapshot, SpecError, Topology
 from qnetfw.topologies import quantities
-from qnetfw.topologies.pairs import (
-    BackboneSource,
-    InRange,
-    PairsSource,
-    backbone_in_range,
-    read_backbone,
-    read_pairs,
-    with_pairs,
-)
+from qnetfw.topologies.backbone import BackboneSource, read_backbone
+from qnetfw.topologies.pairs import PairsSource, read_pairs, with_pairs
 from qnetfw.topologies.quantities import Capacity, MinFidelity, MinRate, draw
-from qnetfw.topologies.sites import demand_units, numbered_ids
+from qnetfw.topologies.sites import numbered_ids
 
 _Count = Annotated[int, Field(ge=1, le=MAX_SITES)]
 
@@ -59,23 +51,23 @@ class Random(Topology):
     """Rows of `a`, `b` and `capacity`: fibres between stations, which carry key under the relay `trusted`."""
 
     def build(self, snapshot: Snapshot) -> Network:
-        network = self._with_tables(self._drawn(snapshot.rng), snapshot.files)
-        return with_pairs(network, self.pairs, (self.min_rate, self.min_fidelity), snapshot.rng)
-
-    def _with_tables(self, network: Network, files: Files) -> Network:
+        network, files = self._drawn(snapshot.rng), snapshot.files
         problems: list[str] = []
         notes: list[str] = []
-        if isinstance(self.backbone, InRange):
-            network = replace(network, backbone=backbone_in_range(self.backbone, network.station_positions))
-        elif self.backbone is not None:
-            backbone = read_backbone(self.backbone, network.station_ids, None, files, problems, notes)
-            network = replace(network, backbone=backbone)
-        is_table = not isinstance(self.pairs, int | None)
-        if is_table and (found := read_pairs(self.pairs, network.user_ids, None, files, problems, notes)):
-            network = replace(network, pairs=found[0], demand_units=demand_units(found[1]))
+        if self.backbone is not None:
+            ids, positions = network.station_ids, network.station_positions
+            network = replace(
+                network, backbone=read_backbone(self.backbone, ids, positions, None, files, problems, notes)
+            )
+        pairs = (
+            self.pairs
+            if isinstance(self.pairs, int | None)
+            else read_pairs(self.pairs, network.user_ids, None, files, problems, notes)
+        )
         if problems:
             raise SpecError(problems)
-        return replace(network, notes=tuple(notes)) if notes else network
+        network = replace(network, notes=tuple(notes)) if notes else network
+        return with_pairs(network, pairs, (self.min_rate, self.min_fidelity), snapshot.rng)
 
     def _drawn(self, rng: np.random.Generator) -> Network:
         span = self.distance_m

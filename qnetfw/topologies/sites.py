@@ -11,7 +11,7 @@ from qnetfw.errors import did_you_mean, listed, shown
 from qnetfw.inputs.tables.columns import Column, spelt_columns
 from qnetfw.inputs.tables.positions import GEOGRAPHIC, PLANAR, POSITION_COLUMNS
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import DEMAND, counted_in
+from qnetfw.inputs.units import DEMAND, PAIR_RATE
 from qnetfw.model.arrays import Bools, Ints, Texts
 from qnetfw.plugin import Positions
 
@@ -36,12 +36,15 @@ def _site_columns(site: str, *others: Column) -> tuple[Column, ...]:
         "label",
         "feature_id",
     )
-    return Column("id", names, text=True), *POSITION_COLUMNS, *others
+    mast = Column(
+        "mast_m", ("mast_height_m",), low=0, high=limits.MAX_LENGTH_M, unit="m", stems=("mast", "mast_height")
+    )
+    return Column("id", names, text=True), *POSITION_COLUMNS, mast, *others
 
 
 # A Shapefile cuts its headings to ten letters.
 STATION_COLUMNS = _site_columns(
-    "station", Column("capacity", ("capacity_pairs_s",), low=0, high=limits.MAX_RATE, unit="pairs/s")
+    "station", Column("capacity", ("capacity_pairs_s",), low=0, high=limits.MAX_RATE, unit=PAIR_RATE)
 )
 DEMAND_COLUMNS = (
     Column("min_rate", ("minimum_rate", "min_rate_pairs_s"), low=0, high=limits.MAX_RATE, unit=DEMAND),
@@ -115,11 +118,6 @@ def _ids_mend(table: Table) -> str:
         if is_code and (first_occurrences(values) == np.arange(len(table))).all():
             return f" To take them from another column, set {table.mend(spelt_columns('id', heading))}."
     return f" To number the rows instead, set {table.mend(spelt_columns('id', ''))}."
-
-
-def demand_units(table: Table) -> str | None:
-    """Those that the heading of `min_rate` names."""
-    return counted_in(table.found["min_rate"].unit) if "min_rate" in table.found else None
 
 
 def first_occurrences(values: Texts | Ints) -> Ints:

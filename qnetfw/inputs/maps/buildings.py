@@ -1,7 +1,7 @@
 """A file of footprints, as valid polygons with heights on the sites' plane."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,20 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from qnetfw.errors import SpecError, counted, shown
+from qnetfw import limits
+from qnetfw.errors import SpecError, counted, figure, shown
 from qnetfw.geography.frames import CRS_MEND, WGS84, Frame, named_crs, planar_misfit
 from qnetfw.geography.polygons import valid_parts
 from qnetfw.inputs.content import Content
 from qnetfw.inputs.files import Files
-from qnetfw.inputs.maps.heights import HeightOptions, HeightReader
+from qnetfw.inputs.maps.heights import Height, HeightOptions, HeightReader
 from qnetfw.inputs.maps.layer import ROOF_ALTITUDE, Layer, features_of
-from qnetfw.inputs.maps.parts import is_absent, is_part, standing
+from qnetfw.inputs.maps.parts import is_no_building, is_part, is_underground, standing
 from qnetfw.inputs.maps.shapes import Shapes, read_shapes, tags
 from qnetfw.inputs.opening import unpack
+from qnetfw.inputs.readings import FieldReading, Reading
 from qnetfw.inputs.tables.cells import as_number
 from qnetfw.inputs.tables.columns import Column, Matcher
 from qnetfw.inputs.tables.formats import read_content
 from qnetfw.inputs.tables.headers import find_body
+from qnetfw.inputs.tables.layout import Layout
 from qnetfw.inputs.tables.options import TableFile
 from qnetfw.inputs.tables.points import read_geometries
 from qnetfw.inputs.tables.positions import SHAPE_HEADINGS
@@ -37,6 +40,7 @@ _FORMATS = "Footprints must be GeoJSON, KML, a Shapefile, a GeoPackage, Esri's o
 _NEAR_M = 1000.0
 """Footprints that lie further outside the box around the sites are left out."""
 _SMALLEST_BUILDING_M = 0.05
+_ASSUMED = "levels", "default"
 
 
 class BuildingsFile(HeightOptions):
@@ -77,10 +81,6 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
         raise content.error(
             f"has no polygons among its {counted(shapes.others, 'feature')}. Footprints must be polygons."
         )
-    if shapes.others:
-        notes.append(
-            f"{place}: passed over {counted(shapes.others, 'feature')} without a polygon, such as points and lines."
-        )
     crs = _system(shapes, source.crs or (None if layer.crs_is_assumed else layer.crs), frame, sites, content)
     polygons, polygon = _valid_polygons(shapes, frame.take(shapes.corners, crs), sites)
     if not len(polygons):
@@ -96,7 +96,9 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
     def tested(test: Callable[[dict[str, Any]], bool]) -> Bools:
         return each_polygon({number: test(own) for number, own in tagged.items()}, bool)
 
-    if (buried := tested(is_absent)).any():
+    if shapes.others:
+        notes.append(_others_note(shapes, reader, place))
+    if (buried := tested(is_underground) | (tested(is_no_building) & ~tested(reader.has_height))).any():
         notes.append(
             f"{place}: passed over {counted(int(buried.sum()), 'footprint')} under the ground, or of no building."
         )
@@ -104,16 +106,61 @@ def read_buildings(source: BuildingsFile, frame: Frame, sites: Floats, files: Fi
     polygons, kept = standing(polygons, tested(is_part), tested(reader.has_height))
     polygon = polygon[kept]
     altitudes = {number: shapes.features[number].get(ROOF_ALTITUDE) for number in tagged}
-    heights = reader.read(
-        {number: tagged[number] for number in np.unique(shapes.feature_of_polygon[polygon]).tolist()}, altitudes
-    )
+    z_unit_m = crs.axis_info[-1].unit_conversion_factor if crs.is_projected or len(crs.axis_info) > 2 else 1
+    solids = {number: solid.height * z_unit_m for number, solid in shapes.solids.items() if solid.has_walls}
+    features = {number: tagged[number] for number in np.unique(shapes.feature_of_polygon[polygon]).tolist()}
+    heights = reader.read(features, altitudes, solids)
+    if with_z := [k for k, each in heights.items() if each.source in _ASSUMED and k in shapes.solids]:
+        notes.append(
+            f"{place}: {counted(len(with_z), 'footprint')} of assumed height have a Z, which was not used: without "
+            "walls, it may be the ground's or the roof's. Give the height as a property."
+        )
+    files.readings[place] = _reading(source, reader, heights.values())
     return Buildings(
         polygons=polygons,
-        height_m=each_polygon({k: each.metres for k, each in heights.items()}, float) * shapes.share_of_height[polygon],
+        height_m=each_polygon({k: each.metres for k, each in heights.items()}, float)
+        * _shares(shapes, heights)[polygon],
         on_ground=each_polygon({k: each.source != "altitude" for k, each in heights.items()}, bool),
-        assumed=each_polygon({k: each.source in ("levels", "default") for k, each in heights.items()}, bool),
+        assumed=each_polygon({k: each.source in _ASSUMED for k, each in heights.items()}, bool),
         names=each_polygon({k: each.name for k, each in heights.items()}, object),
         notes=[*notes, *reader.notes(heights.values(), crs), *frame.datum_notes(place, crs)],
+    )
+
+
+def _others_note(shapes: Shapes, reader: HeightReader, place: str) -> str:
+    """A point or a line has no width to block a beam with, even if it has a height."""
+    with_polygon = set(shapes.feature_of_polygon.tolist())
+    tall = sum(
+        reader.has_height(tags(each)) for number, each in enumerate(shapes.features) if number not in with_polygon
+    )
+    note = f"{place}: passed over {counted(shapes.others, 'feature')} without a polygon, such as points and lines."
+    return f"{note} Of those, {tall:,} with a height would block beams if drawn as polygons." if tall else note
+
+
+def _shares(shapes: Shapes, heights: dict[int, Height]) -> Floats:
+    """Each polygon's share of its feature's height. A solid's faces each reach up to their own highest corner."""
+    shares = shapes.share_of_height.copy()
+    for number in [number for number, each in heights.items() if each.source == "solid"]:
+        solid, first = shapes.solids[number], shapes.feature_of_polygon.searchsorted(number)
+        tops = (np.array(solid.tops) - solid.bottom) / solid.height
+        shares[first : first + len(tops)] = tops
+    return shares
+
+
+def _reading(source: BuildingsFile, reader: HeightReader, heights: Collection[Height]) -> Reading:
+    fields = []
+    for origin in dict.fromkeys(each.source for each in heights):
+        metres = [each.metres for each in heights if each.source == origin]
+        span = " to ".join(dict.fromkeys(map(figure, (min(metres), max(metres)))))
+        fields.append(FieldReading("height_m", reader.property_of(origin), "m", f"{span}, in {len(metres):,}"))
+    rows = f"{counted(len(heights), 'footprint')} near the sites"
+    return Reading(
+        key=_KEY,
+        file=source.file,
+        sheet=source.sheet or "",
+        rows=rows,
+        fields=tuple(fields),
+        left_over=tuple(reader.unused),
     )
 
 
@@ -126,7 +173,8 @@ def _layer_of_rows(sheets: list[Sheet], source: BuildingsFile, notes: list[str])
         raise SpecError(table.fault(f"holds no map's features, and no column such as geometry or WKT. {_FORMATS}"))
     named = source.columns.height or source.columns.height_m
     table.notes = notes
-    body = find_body(sheets, TableFile(file=source.file), matcher if named else Matcher([_SHAPE, _HEIGHT], {}), table)
+    layout = Layout(_KEY, (_SHAPE,) if named else (_SHAPE, _HEIGHT), limits.MAX_FOOTPRINTS)
+    body = find_body(sheets, TableFile(file=source.file), layout, Matcher(layout.columns, {}), table)
     headings, column = [heading.strip() for heading in body.headings], body.found[_SHAPE.name].position
     rows = [[cell.lstrip(STORED).strip() for cell in row] + [""] * len(headings) for row in body.rows if any(row)]
     texts = [row[column] for row in rows]

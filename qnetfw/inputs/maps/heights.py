@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat
 
-from qnetfw.errors import SpecError, counted, did_you_mean, listed, quoted, shown
+from qnetfw.errors import SpecError, counted, did_you_mean, listed, nearest, quoted, shown
 from qnetfw.geography.frames import unit_notes
 from qnetfw.inputs.options import Options
 from qnetfw.inputs.tables.cells import MISSING
@@ -28,8 +28,8 @@ _USUAL = {
 }
 _NUMBER = r"\d+\.?\d*|\.\d+|\d+,\d{1,2}"
 _LENGTH = re.compile(rf"({_NUMBER})\s*(?:([cdm]?m|met(?:er|re)s?)|(ft|feet|')\s*(?:({_NUMBER})\s*(?:in|\"))?)?", re.I)
-_OTHER_HEIGHT = re.compile("ground|terrain|base|min|floor|level|eave|^roof.?height$")
-"""In the name of a height that is not the whole building's."""
+_PROPERTIES_SHOWN = 8
+_SPELT_ALIKE = 0.8
 _PROBLEMS_SHOWN = 10
 
 
@@ -83,7 +83,7 @@ class Height:
     """Of one footprint: where it comes from, and what messages call its building."""
 
     metres: float
-    source: Literal["height_m", "altitude", "levels", "default"]
+    source: Literal["height_m", "altitude", "solid", "levels", "default"]
     name: str
 
 
@@ -93,15 +93,43 @@ class HeightReader:
     def __init__(self, options: HeightOptions, features: Iterable[Tags], place: str) -> None:
         columns, self._options, self._place = options.columns, options, place
         chosen = {"height_m": columns.height or columns.height_m, "levels": columns.levels, "id": columns.id}
-        self._fields = {name: _Field(name, chosen.get(name) or Property(), options.missing) for name in _USUAL}
         self._present = list(dict.fromkeys(key for tags in features for key in tags))
+        chosen["height_m"] = self._with_unit_in_name(chosen["height_m"] or Property())
+        self._fields = {name: _Field(name, chosen.get(name) or Property(), options.missing) for name in _USUAL}
+        self._taken = {key for field in self._fields.values() for key in field.keys}
+        self._unused_numbers: dict[str, None] = {}
+        """The other properties that could be the height of a footprint whose height is assumed."""
+
+    def _with_unit_in_name(self, given: Property) -> Property:
+        """A file without a usual property may have one with a unit, such as HEIGHT_FT."""
+        if given.column is not None or set(_USUAL["height_m"]) & set(self._present):
+            return given
+        split = {key: split_heading(key, "m") for key in self._present if key.startswith("height")}
+        names = [key for key, (stem, unit) in split.items() if unit and stem.strip("_ ") == "height"]
+        return given.model_copy(update={"column": names[0]}) if len(names) == 1 else given
+
+    @property
+    def unused(self) -> list[str]:
+        """The properties that are no field."""
+        return [key for key in self._present if key not in self._taken]
+
+    def property_of(self, source: str) -> str:
+        """What the file calls the properties that heights of this source come from."""
+        if source not in self._fields:
+            return "the default" if source == "default" else "the third coordinate"
+        return ", ".join(key for key in self._fields[source].keys if key in self._present)
 
     def has_height(self, tags: Tags) -> bool:
         """Whether a footprint has a height or levels of its own."""
         return self._fields["height_m"].value(tags) is not None or self._fields["levels"].value(tags) is not None
 
-    def read(self, features: dict[int, Tags], altitudes: dict[int, float | None]) -> dict[int, Height]:
-        """By the features' indices in the file. A roof's altitude counts unless the spec names a property."""
+    def read(
+        self, features: dict[int, Tags], altitudes: dict[int, float | None], solids: dict[int, float]
+    ) -> dict[int, Height]:
+        """By the features' indices in the file.
+
+        A roof's altitude counts unless the spec names a property. The height of a solid counts if it has no other.
+        """
         place, heights, lacking = self._place, {}, []
         problems = [text for field in self._fields.values() for text in field.absence(self._present, place)]
         for index, tags in features.items():
@@ -110,7 +138,7 @@ class HeightReader:
             try:
                 if (altitude := altitudes[index]) is not None and not self._fields["height_m"].is_named:
                     heights[index] = Height(altitude, "altitude", name)
-                elif (height := self._height(tags, name)) is None:
+                elif (height := self._height(tags, name, solids.get(index))) is None:
                     lacking.append(name)
                 else:
                     heights[index] = height
@@ -128,16 +156,24 @@ class HeightReader:
         return heights
 
     def _naming_mend(self) -> str:
-        others = [key for key in self._present if key not in _USUAL["height_m"]]
-        likely = next((key for key in others if "height" in key and not _OTHER_HEIGHT.search(key)), "...")
-        mend = f"Set default_height_m, or name the property: columns.height_m = {quoted(likely)}."
+        mend = f"Set default_height_m, or name the property: {self._property_mend()}."
         return f"{mend} They have: {listed(self._present, 20)}." if self._present else mend
 
-    def _height(self, tags: Tags, name: str) -> Height | None:
+    def _property_mend(self) -> str:
+        names = list(self._unused_numbers)
+        name = names[0] if len(names) == 1 else nearest("height", names, _SPELT_ALIKE)
+        return f"columns.height_m = {quoted(name or '...')}"
+
+    def _height(self, tags: Tags, name: str, solid_m: float | None) -> Height | None:
         """A height includes the roof, and levels do not."""
         options, fields = self._options, self._fields
         if (metres := fields["height_m"].metres(tags, 1.0)) is not None:
             return Height(metres, "height_m", name)
+        if solid_m is not None:
+            return Height(solid_m, "solid", name)
+        self._unused_numbers |= {
+            key: None for key, value in tags.items() if key not in self._taken and _could_be_height(value)
+        }
         if (metres := fields["levels"].metres(tags, options.level_height_m)) is not None:
             roofs = fields["roof"].number(tags), fields["roof_levels"].number(tags) * options.level_height_m
             return Height(metres + next((roof for roof in roofs if 0 <= roof <= _TALLEST_M), 0), "levels", name)
@@ -154,6 +190,11 @@ class HeightReader:
         if assumed:
             count = sources["levels"] + sources["default"]
             notes.append(f"{place}: of {counted(len(heights), 'height')}, {count:,} assumed: {' and '.join(assumed)}.")
+            if names := sorted(self._unused_numbers, key=lambda name: "height" not in name):
+                notes[-1] += (
+                    f" Those have numbers in {listed(names, _PROPERTIES_SHOWN)}. If one is the height, set "
+                    f"{self._property_mend()}."
+                )
         if (flat := sum(each.metres == 0 for each in heights)) and options.default_height_m != 0:
             notes.append(
                 f"{place}: {counted(flat, 'footprint')} of height 0. If that means unknown, set missing = [0]."
@@ -164,7 +205,7 @@ class HeightReader:
 class _Field:
     def __init__(self, name: str, given: Property, missing: list[str | float]) -> None:
         self.name, self._given, self.is_named = name, given, given.column is not None
-        self._keys = _USUAL[name] if given.column is None else (given.column.casefold(),)
+        self.keys = _USUAL[name] if given.column is None else (given.column.casefold(),)
         self._missing = {*MISSING, *map(_spelt, missing)}
         self._unit = (
             split_heading(given.column or "", "m")[1] if name == "height_m" and not given.states_scale else None
@@ -181,13 +222,13 @@ class _Field:
         return [f"{place}: {shown(given.column)} names a unit, so it was read with scale = {self._scale:.9g}."]
 
     def absence(self, present: list[str], place: str) -> list[str]:
-        if not self._given.column or self._keys[0] in present:
+        if not self._given.column or self.keys[0] in present:
             return []
         mend = f"{did_you_mean(self._given.column, present)} They have: {listed(present, 20) or 'none'}."
         return [f"{place}: no footprint near the sites has the property {shown(self._given.column)}.{mend}"]
 
     def value(self, tags: Tags) -> Any:
-        values = (tags[key] for key in self._keys if key in tags)
+        values = (tags[key] for key in self.keys if key in tags)
         return next((value for value in values if _spelt(value) not in self._missing), None)
 
     def metres(self, tags: Tags, factor: float) -> float | None:
@@ -215,6 +256,11 @@ class _Field:
             return (number + inches / 12) * FOOT_M
         unit = spelt_unit(found[2], "m") if found[2] else None
         return number * (self._scale if unit is None else unit.factor)
+
+
+def _could_be_height(value: Any) -> bool:
+    found = _LENGTH.fullmatch(str(value).strip()[:40]) if type(value) in (str, int, float) else None
+    return found is not None and 0 < float(found[1].replace(",", ".")) <= _TALLEST_M
 
 
 def _spelt(value: Any) -> str:

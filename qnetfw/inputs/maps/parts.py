@@ -26,10 +26,13 @@ def is_part(tags: dict[str, Any]) -> bool:
     return any(str(tags[key]).casefold() not in _NO for key in _PART_KEYS if key in tags)
 
 
-def is_absent(tags: dict[str, Any]) -> bool:
-    """Whether it is under the ground, or is said to be no building. A negative `layer` says only what is above what."""
-    if tags.get("building") == "no" and not is_part(tags):
-        return True
+def is_no_building(tags: dict[str, Any]) -> bool:
+    """Whether it is said to be none, as a park is. A chimney is none either, but has a height."""
+    return tags.get("building") == "no" and not is_part(tags)
+
+
+def is_underground(tags: dict[str, Any]) -> bool:
+    """Whether its tags say so. A negative `layer` says only what is above what."""
     is_car_park = tags.get("parking") == "underground" and tags.get("building", "parking") == "parking"
     is_flagged = any(str(tags.get(key)).casefold() in _YES for key in _UNDERGROUND_KEYS)
     return is_flagged or is_car_park or tags.get("location") == "underground"

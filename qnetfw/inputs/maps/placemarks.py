@@ -66,6 +66,7 @@ def _feature(placemark: Element, folder: str) -> Feature:
         for shape, roof in zip(shapes, roofs, strict=True):
             shape[SHARE_OF_HEIGHT] = roof / max(roofs) if roof > 0 else 1.0
     parts += shapes
+    parts += [_line(line) for line in placemark.iter("LineString")]
     geometry = parts[0] if len(parts) == 1 else {"type": "GeometryCollection", "geometries": parts}
     return {"geometry": geometry, "properties": properties | given, ZERO: zero, ROOF_ALTITUDE: altitude}
 
@@ -73,6 +74,10 @@ def _feature(placemark: Element, folder: str) -> Feature:
 def _point(point: Element) -> dict[str, Any]:
     (coordinates,) = _coordinates(point)
     return {"type": "Point", "coordinates": coordinates if _zero(point) else coordinates[:2]}
+
+
+def _line(line: Element) -> dict[str, Any]:
+    return {"type": "LineString", "coordinates": [point[:2] for point in _coordinates(line)]}
 
 
 def _polygon(polygon: Element) -> dict[Any, Any]:

@@ -2,16 +2,18 @@
 
 import contextlib
 import json
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from qnetfw import limits
 from qnetfw.errors import SpecError
-from qnetfw.inputs.maps.layer import SHARE_OF_HEIGHT, Feature, Layer, properties_of
+from qnetfw.inputs.maps.layer import SHARE_OF_HEIGHT, ZERO, Feature, Layer, properties_of
 from qnetfw.model.arrays import Floats, Ints, Texts
 
 _HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)*+)"=>"((?:[^"\\]|\\.)*+)"')
@@ -19,10 +21,24 @@ _LEAST_CORNERS = 3
 
 
 @dataclass(frozen=True, eq=False)
+class Solid:
+    """A feature's third coordinates: the lowest, and the highest of each polygon."""
+
+    bottom: float
+    tops: list[float]
+    has_walls: bool
+    """Whether a corner stands straight above the next. If none does, they may be the ground's, or a roof's."""
+
+    @property
+    def height(self) -> float:
+        return max(self.tops) - self.bottom
+
+
+@dataclass(frozen=True, eq=False)
 class Shapes:
     """`corners` belong to rings, rings to polygons and polygons to `features`. A polygon's first ring is its outline.
 
-    `others` counts the features without a polygon.
+    `others` counts the features without a polygon. `solids` has the features whose corners have a third coordinate.
     """
 
     corners: Floats
@@ -32,6 +48,7 @@ class Shapes:
     share_of_height: Floats
     features: list[Feature]
     others: int
+    solids: dict[int, Solid]
 
     def polygons(self, corners: Floats) -> Texts:
         """Shapely polygons, with these points for the corners."""
@@ -50,16 +67,18 @@ def read_shapes(layer: Layer, place: str) -> Shapes:
     polygon_of_ring: list[int] = []
     feature_of_polygon: list[int] = []
     shares: list[float] = []
+    solids: dict[int, Solid] = {}
     corners = 0
     for number, feature in enumerate(features):
         try:
-            polygons = [(list(map(_ring, polygon)), share) for polygon, share in _polygons(feature["geometry"], 0)]
+            drawn = [(list(map(_ring, own)), share, own) for own, share in _polygons(feature["geometry"], 0)]
+            polygons = [each for each in drawn if each[0] and len(each[0][0]) >= _LEAST_CORNERS]
+            if ZERO not in feature and (solid := _solid([own[0] for *_, own in polygons])):
+                solids[number] = solid
         except (KeyError, TypeError, ValueError, OverflowError):
             mend = "Its rings must be lists of [x, y] in finite numbers. Mend or remove it."
             raise SpecError(f"{place}, feature {number + 1}: has no geometry that can be read. {mend}") from None
-        for polygon, share in polygons:
-            if not polygon or len(polygon[0]) < _LEAST_CORNERS:
-                continue
+        for polygon, share, _ in polygons:
             whole = [ring for ring in polygon if len(ring) >= _LEAST_CORNERS]
             rings += whole
             corners += sum(map(len, whole))
@@ -75,6 +94,7 @@ def read_shapes(layer: Layer, place: str) -> Shapes:
         np.array(shares, float),
         features,
         len(features) - len(set(feature_of_polygon)),
+        solids,
     )
 
 
@@ -98,6 +118,17 @@ def _ring(points: Any) -> Floats:
     if len(ring) and (ring.dtype.kind not in "if" or not np.isfinite(ring).all()):
         raise ValueError("not numbers")
     return ring.astype(float)
+
+
+def _solid(outlines: list[Any]) -> Solid | None:
+    """None unless every corner has a third coordinate, and some are not 0."""
+    if not outlines or any(len(point) < 3 or type(point[2]) not in (int, float) for ring in outlines for point in ring):
+        return None
+    levels = [[float(point[2]) for point in ring] for ring in outlines]
+    if not any(map(any, levels)) or not math.isfinite(sum(map(sum, levels))):
+        return None
+    has_walls = any(low[:2] == high[:2] and low[2] != high[2] for ring in outlines for low, high in pairwise(ring))
+    return Solid(min(map(min, levels)), list(map(max, levels)), has_walls)
 
 
 def _check_size(polygons: int, corners: int, place: str) -> None:

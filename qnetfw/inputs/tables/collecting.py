@@ -19,6 +19,7 @@ from qnetfw.model.arrays import Bools, Ints
 
 _BATCH_CELLS = 200_000
 _VALUES_SHOWN = 12
+_BEFORE_DIGITS = f" +-.,<>~$€£{STORED}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Collected:
     short: Bools
     ruled_out: dict[int, Cells]
     """The cells of the rows that `where` rules out."""
+    with_numbers: set[int]
+    """The other positions at which some cell starts with a number."""
 
 
 def collect(body: Body, positions: list[int], file: TableFile, table: Table, max_rows: int) -> Collected:
@@ -40,13 +43,15 @@ def collect(body: Body, positions: list[int], file: TableFile, table: Table, max
     selection = _Selection(body, file, table)
     batches: list[Cells] = [np.empty((0, len(positions)), StringDType())]
     numbers, short = [np.empty(0, np.intp)], [np.empty(0, bool)]
-    count, ruled_out = 0, batches[:]
+    count, ruled_out, with_numbers = 0, batches[:], set[int]()
     for cells, row_numbers, is_short in _batches(body, selection.positions, file, table):
         kept = selection.kept(cells) | is_short
         batches.append(np.strings.strip(cells[:, positions][kept]))
         if file.where and "id" in body.found:
             ruled_out.append(np.strings.strip(cells[:, positions][~kept]))
-        numbers.append(row_numbers[kept])
+        others = set(range(cells.shape[1])) - with_numbers - {*positions, *selection.positions}
+        with_numbers |= {position for position in others if _has_number(cells[:, position], kept)}
+        numbers.append(row_numbers[kept] if body.numbers is None else body.numbers[row_numbers[kept]])
         short.append(is_short[kept])
         if (count := count + len(numbers[-1])) > max_rows:
             raise _too_many(table, max_rows)
@@ -55,7 +60,11 @@ def collect(body: Body, positions: list[int], file: TableFile, table: Table, max
     def columns(parts: list[Cells]) -> dict[int, Cells]:
         return {position: np.concatenate([part[:, i] for part in parts]) for i, position in enumerate(positions)}
 
-    return Collected(columns(batches), np.concatenate(numbers), np.concatenate(short), columns(ruled_out))
+    return Collected(columns(batches), np.concatenate(numbers), np.concatenate(short), columns(ruled_out), with_numbers)
+
+
+def _has_number(cells: Cells, rows: Bools) -> bool:
+    return bool((np.strings.isdigit(np.strings.lstrip(cells, _BEFORE_DIGITS).astype("U1")) & rows).any())
 
 
 def _too_many(table: Table, most: int) -> SpecError:
@@ -101,7 +110,7 @@ class _Selection:
     def __init__(self, body: Body, file: TableFile, table: Table) -> None:
         self._table = table
         self._fields = [each.position for each in body.found.values()]
-        can_repeat = file.header is not False and body.sheet.headings is None
+        can_repeat = file.header is not False and body.sheet.headings is None and body.numbers is None
         self._header = [body.headings[i].strip() for i in self._fields] if can_repeat else None
         self._header_is_words = not any(heading.lstrip(STORED)[:1].isdigit() for heading in self._header or ())
         self._wanted: dict[int, list[Value]] = {}

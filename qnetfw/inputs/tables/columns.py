@@ -7,13 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from qnetfw.errors import did_you_mean, listed, nearest, quoted, shown, unknown_key
+from qnetfw.errors import did_you_mean, listed, quoted, shown, unknown_key
 from qnetfw.inputs.tables.options import ColumnSource
-from qnetfw.inputs.units import Unit, split_heading
-
-_CLOSE_ENOUGH = 0.75
-_FOUND_IN_ANY_UNIT = ("height_m", "distance_m")
-"""Not x and y: lists with latitudes and longitudes often have those too, in feet."""
+from qnetfw.inputs.units import Doubt, Unit, split_heading, unit_doubt
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,10 @@ class Column:
     unit: str | None = None
     title: str | None = None
     """What messages call it, if not by its name."""
+    stems: tuple[str, ...] = ()
+    """Further headings that count only with a unit, as "length" does in "Length (km)"."""
+    is_coordinate: bool = False
+    """Its heading must be one of the usual as it stands: lists with latitudes often have x and y too, in feet."""
 
     @property
     def called(self) -> str:
@@ -63,6 +63,15 @@ class Found:
     def scale(self) -> float:
         """The spec's, or else that of the file's unit."""
         return self.source.scale if self.source.states_scale or self.unit is None else self.unit.factor
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """What its headings may say of a unit that was not converted. A `scale` settles that."""
+        if self.source.states_scale:
+            return None
+        doubt = unit_doubt(self.heading, self.subheading, self.column.unit, self.unit)
+        names_system = doubt is not None and doubt.factor is None and self.column.is_coordinate
+        return None if names_system else doubt
 
     def entry(self, **more: Any) -> str:
         """Its entry in `columns` with `more` keys, as a message spells it."""
@@ -169,29 +178,9 @@ class Matcher:
         matches = [i for heading in dict.fromkeys(headings) for i, cell in enumerate(cells) if cell == heading]
         if column.text:
             return [i for i in matches if cells[i] == cells[matches[0]]]
-        if matches or column.name not in _FOUND_IN_ANY_UNIT:
+        if matches or column.is_coordinate:
             return matches
-        stems = [split_heading(heading, column.unit)[0] for heading in header]
-        return [i for i, stem in enumerate(stems) if cells[i] and simplified(stem) in headings]
-
-    def near_misses(self, header: Sequence[str], found: dict[str, Found], wanted: Sequence[Column]) -> list[str]:
-        """Remarks on ignored columns whose names are close to those of `wanted` ones that are missing."""
-        missing = {c.name: c for c in wanted if c.name in self._headings and c.name not in found and len(c.name) > 3}
-        used = {each.position for each in found.values()}
-        remarks = []
-        for cell in [cell.strip() for i, cell in enumerate(header) if i not in used]:
-            first_word = re.split(r"[\W_]", cell)[0] or "?"
-            close = nearest(cell, missing, _CLOSE_ENOUGH) or nearest(first_word, missing, 1)
-            if name := close or self._named_in_other_unit(cell, missing):
-                unit = split_heading(cell, missing[name].unit)[1]
-                source = cell if unit is None or unit.factor == 1 else {"column": cell, "scale": unit.factor}
-                remarks.append(
-                    f"the column {shown(cell)} was ignored. If it is {name}, add {spelt_columns(name, source)}."
-                )
-        return remarks
-
-    def _named_in_other_unit(self, heading: str, missing: dict[str, Column]) -> str | None:
-        """Such as length_km, where length_m is a usual heading."""
-        stem, unit = split_heading(heading, "m")
-        lengths = [name for name in _FOUND_IN_ANY_UNIT if unit and name in missing]
-        return next((name for name in lengths if f"{simplified(stem)}m" in self._headings[name]), None)
+        stems = (*headings, *map(simplified, column.stems))
+        alike = [i for i, cell in enumerate(cells) if cell.startswith(stems)]
+        with_unit = {i: split_heading(header[i], column.unit) for i in alike}
+        return [i for i, (stem, unit) in with_unit.items() if unit and simplified(stem) in stems]

@@ -13,7 +13,7 @@ from qnetfw.inputs.tables.cells import Cells, Numbers, each_distinct, point_is_a
 from qnetfw.inputs.tables.columns import Found
 from qnetfw.inputs.tables.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import DEMAND, doubtful_unit, is_factor, spelt_unit
+from qnetfw.inputs.units import DEMAND, PAIR_RATE, Unit, counted_in, is_factor, spelt_unit
 from qnetfw.model.arrays import Floats
 
 _LONGEST_TEXT = 250
@@ -25,7 +25,7 @@ _SAYS_SOMETHING = re.compile(r"\d|[^\W\d]{2}")
 _UNKNOWN = re.compile(r"(?i)\W*(nan?|n\W[ad]|nd|mm|x+|null|none|miss\w*|unk\w*|no ?data|tb[cd]|#.*|[+-]?inf\w*)\W*")
 _SAME_SCALE = 0.01
 _DEGREES = ("°N", "°E")
-_AMOUNTS = ("mm/h", "pairs/s", DEMAND)
+_AMOUNTS = ("mm/h", PAIR_RATE, DEMAND)
 
 
 def numbers_of(table: Table, cells: dict[str, Cells], delimiter: str | None, decimal: str | None) -> dict[str, Numbers]:
@@ -73,10 +73,12 @@ def _fill_numbers(table: Table, name: str, texts: Cells, numbers: Numbers) -> No
     worded = np.isnan(numbers.values) & ~numbers.missing & ~numbers.ambiguous & ~table.unreadable[name]
     values = numbers.values.copy()
     values[worded] = each_distinct(partial(_worded_value, column.unit), texts[worded])
+    if column.unit == DEMAND:
+        _settle_demand_unit(table, found, texts[worded])
     scaled = ~worded
     if column.unit in _DEGREES and found.scale == -1:  # It gives the sign, unless a hemisphere does.
         scaled[worded] = each_distinct(lambda text: read_angle(text).axis is None, texts[worded], bool)
-    scale = _scale(table, found, values[scaled])
+    scale = table.scales[name] = _scale(table, found, values[scaled])
     with np.errstate(over="ignore", invalid="ignore"):
         values[scaled] *= scale
     unread = ~np.isfinite(values) & ~numbers.missing & ~table.unreadable[name]
@@ -108,12 +110,20 @@ def _fill_numbers(table: Table, name: str, texts: Cells, numbers: Numbers) -> No
     table.columns[name] = np.where(table.unreadable[name], np.nan, values)
 
 
+def _settle_demand_unit(table: Table, found: Found, worded: Cells) -> None:
+    """Record whether the heading and the cells count pairs or bits. They must agree."""
+    units = found.unit, *(_cell_unit(DEMAND, text) for text in set(worded.tolist()))
+    counted = sorted(filter(None, set(map(counted_in, units))))
+    if len(counted) > 1:
+        table.problems.append(table.fault(f"{found.column.called} has both {' and '.join(counted)}. Use one of them."))
+    table.demand_units = next(iter(counted), None)
+
+
 def _scale(table: Table, found: Found, values: Floats) -> float:
     """The factor for a column. A unit that is converted, or that the spec's scale does not fit, gets a note."""
     unit, scale = found.unit, found.scale
-    if scale == 1 and not found.source.states_scale and (doubt := doubtful_unit(found.heading, found.column.unit)):
-        mend = table.mend(found.entry(scale=doubt.factor))
-        table.note(f"the column {shown(found.heading)} was read as it is. If it is in {doubt.spelt}, set {mend}.")
+    if not np.isnan(values).all():
+        _report_doubt(table, found)
     if unit is None:
         return scale
     subject = f"the column {shown(found.heading)} is in {unit.spelt}"
@@ -138,13 +148,32 @@ def _scale(table: Table, found: Found, values: Floats) -> float:
     return scale
 
 
+def _report_doubt(table: Table, found: Found) -> None:
+    """Refuse a unit that does not convert, and note words that may be one."""
+    if (doubt := found.doubt) is None:
+        return
+    subject, own = f"the column {shown(found.heading)}", found.column.unit
+    mend = table.mend(found.entry(scale=doubt.factor or "..."))
+    if doubt.is_unit:
+        cause = f"{subject} is in {shown(doubt.spelt)}, which qnetfw cannot convert to {own}."
+        table.problems.append(table.fault(f"{cause} Give the factor that does, as in {mend}."))
+    elif doubt.factor is None:
+        table.note(f"{subject} was read in {own}. If {shown(doubt.spelt)} means another unit, set {mend}.")
+    else:
+        table.note(f"{subject} was read as it is. If it is in {doubt.spelt}, set {mend}.")
+
+
+def _cell_unit(own_unit: str | None, text: str) -> Unit | None:
+    written = _WITH_UNIT.fullmatch(text)
+    return spelt_unit(written[2], own_unit) if written and written[2] != "M" else None
+
+
 def _worded_value(own_unit: str | None, text: str) -> float:
     """A cell that states its own unit, to which no scale applies: an angle, or such as "0.9 km"."""
     if own_unit in _DEGREES:
         angle = read_angle(text)
         return angle.degrees if angle.axis in (None, own_unit) else math.nan
-    written = _WITH_UNIT.fullmatch(text)
-    unit = written and written[2] != "M" and spelt_unit(written[2], own_unit)
+    written, unit = _WITH_UNIT.fullmatch(text), _cell_unit(own_unit, text)
     return float(written[1]) * unit.factor if written and unit else math.nan
 
 

@@ -3,19 +3,22 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, groupby, islice, pairwise, takewhile
 
 from qnetfw.errors import SpecError, counted, did_you_mean, listed, quoted, shown
 from qnetfw.inputs.tables.columns import Found, Matcher, spelt_sources
-from qnetfw.inputs.tables.options import TableFile
+from qnetfw.inputs.tables.layout import Layout
+from qnetfw.inputs.tables.matrix import Matrix, find_matrix
+from qnetfw.inputs.tables.options import ColumnSource, TableFile
 from qnetfw.inputs.tables.sheet import STORED, Row, Sheet
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import stated_unit
+from qnetfw.inputs.units import split_heading, stated_unit
+from qnetfw.model.arrays import Ints
 
 _NUMERIC = re.compile(rf"\s*{STORED}?[+-]?[.,]?\d[\d.,:/TZeE+ -]*")
 """A number or a time."""
-_FRACTION_OF_UNIT = re.compile(r"\s*(0[.,]0*1|1/10+) *[^\W\d].*")
+_FRACTION_OF_UNIT = re.compile(r"\s*(0[.,]0*1|1/10+|1/|100+ ) *[^\W\d].*")
 _COMMA_NUMBER = re.compile(r"[+-]?\d*(,\d+)?")
 _UNIT_ROWS = 3
 _ROWS_AT_ONCE = 1000
@@ -40,6 +43,10 @@ class Body:
     first_row: int
     start: int
     """The index in the sheet of the header, or of the first row if there is none."""
+    about: dict[str, str] = field(default_factory=dict)
+    """Values that are about the whole table, by name."""
+    numbers: Ints | None = None
+    """For a matrix, the file's row that each of the rows comes from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +57,7 @@ class _Candidate:
     top: list[Row]
     index: int
     score: int
+    matrix: Matrix | None = None
 
     @property
     def header(self) -> Row:
@@ -61,10 +69,15 @@ class _Candidate:
         return next(iter(Counter(len(row) for row in self.top if _filled(row)).most_common()), (0, 0))
 
 
-def find_body(sheets: list[Sheet], file: TableFile, matcher: Matcher, table: Table) -> Body:
+def find_body(sheets: list[Sheet], file: TableFile, layout: Layout, matcher: Matcher, table: Table) -> Body:
     """The rows of the table in a file. Adds to the table's notes, or raises a `SpecError`."""
     candidates = [_candidate(sheet, file, matcher) for sheet in sheets]
-    chosen = _delimiter(candidates, file) if sheets and sheets[0].delimiter else _sheet(candidates, table)
+    if layout.matrix_of is not None and file.header is not False:
+        candidates = [_as_matrix(each, file) for each in candidates]
+    is_text = sheets and sheets[0].delimiter
+    chosen = _delimiter(candidates, file) if is_text else _sheet(candidates, layout.site_ids, table)
+    if chosen.matrix is not None:
+        return _matrix_body(chosen.sheet, chosen.matrix, file, layout, table)
     sheet, start = chosen.sheet, file.skip_rows
     if not any(map(_filled, chosen.top)):
         raise SpecError(table.fault(f"the file holds no rows{' below skip_rows' if start else ''}."))
@@ -74,7 +87,7 @@ def find_body(sheets: list[Sheet], file: TableFile, matcher: Matcher, table: Tab
         found = {
             name: _with_declared_unit(each, sheet) for name, each in _fields(sheet.headings, matcher, table).items()
         }
-        return Body(sheet, sheet.headings, found, sheet.rows(0), 1, 0)
+        return Body(sheet, sheet.headings, found, sheet.rows(0), 1, 0, dict(sheet.about))
     if file.header is False:
         width = chosen.usual_width[0] if sheet.delimiter else max(map(len, chosen.top))
         numbers = [str(number) for number in range(1, width + 1)]
@@ -84,15 +97,41 @@ def find_body(sheets: list[Sheet], file: TableFile, matcher: Matcher, table: Tab
     start += chosen.index
     rows = sheet.rows(start)
     headings = next(rows)
-    body = Body(sheet, headings, _fields(headings, matcher, table), rows, start + 2, start)
+    body = Body(sheet, headings, _fields(headings, matcher, table), rows, start + 2, start, _named_above(chosen))
     _check_rows_above(chosen, body, matcher, table)
     body = _below_units(body, file, table)
     return replace(body, rows=chain.from_iterable(_first_table(body, matcher, table)))
 
 
+def _as_matrix(candidate: _Candidate, file: TableFile) -> _Candidate:
+    """A matrix names two ends and a value, as a header would."""
+    matrix = find_matrix(candidate.sheet, candidate.top, file.skip_rows)
+    return candidate if matrix is None else replace(candidate, matrix=matrix, score=_SURE_SCORE + 1)
+
+
+def _matrix_body(sheet: Sheet, matrix: Matrix, file: TableFile, layout: Layout, table: Table) -> Body:
+    first, second, *others = layout.columns
+    value = next(column for column in others if column.name == layout.matrix_of)
+    source = file.sources.get(value.name, ColumnSource())
+    if unused := [name for name, each in file.sources.items() if name != value.name or each.column is not None]:
+        mend = f"Remove columns.{unused[0]}; only the scale, replace and strip of {value.name} apply."
+        raise SpecError(table.fault(f"is a matrix, which has no columns to name. {mend}"))
+    unit = stated_unit(matrix.caption, value.unit) or split_heading(matrix.caption, value.unit)[1]
+    fields = Found(first, 0, "the side"), Found(second, 1, "the top"), Found(value, 2, matrix.caption, source, unit)
+    found, (rows, numbers) = {each.column.name: each for each in fields}, matrix.entries()
+    return Body(sheet, list(found), found, rows, 0, 0, numbers=numbers)
+
+
+def _named_above(chosen: _Candidate) -> dict[str, str]:
+    """The first two rows, if they stand above the header as names and their values."""
+    names, values = chosen.top[:2] if chosen.index >= 2 else ([], [])
+    return {name.strip(): value.strip().lstrip(STORED) for name, value in zip(names, values, strict=False)}
+
+
 def _with_declared_unit(found: Found, sheet: Sheet) -> Found:
-    unit = stated_unit(sheet.units.get(found.heading, ""), found.column.unit)
-    return found if unit is None else replace(found, unit=unit, is_declared=True)
+    declared = sheet.units.get(found.heading, "")
+    unit = stated_unit(declared, found.column.unit)
+    return replace(found, subheading=declared) if unit is None else replace(found, unit=unit, is_declared=True)
 
 
 def _first_table(body: Body, matcher: Matcher, table: Table) -> Iterator[list[Row]]:
@@ -164,27 +203,43 @@ def _splits_numbers(candidate: _Candidate) -> bool:
     return candidate.sheet.delimiter == "," and all(_COMMA_NUMBER.fullmatch(",".join(row)) for row in rows)
 
 
-def _sheet(candidates: list[_Candidate], table: Table) -> _Candidate:
+def _sheet(candidates: list[_Candidate], site_ids: frozenset[str], table: Table) -> _Candidate:
+    """The one sheet that could hold the table. A note says so if there are others."""
     if not candidates:
         raise SpecError(table.fault("the file holds no rows."))
-    best = max(candidates, key=lambda each: (each.score, bool(each.top)))
-    rivals = [each.sheet.name for each in candidates if each.top and each.score >= min(_SURE_SCORE, best.score)]
-    if len(rivals) > 1:
-        mend = table.mend(f"sheet = {quoted(best.sheet.name)}")
-        raise SpecError(table.fault(f"several sheets could hold this table: {listed(rivals)}. Name one, as in {mend}."))
+    filled = [each for each in candidates if each.top] or candidates
+    enough = min(_SURE_SCORE, max(each.score for each in filled))
+    if any(each.score >= enough and not each.sheet.is_nested for each in filled):
+        filled = [each for each in filled if not each.sheet.is_nested]
+    best = max(filled, key=lambda each: each.score)
+    has_only_ends = best.score <= _SURE_SCORE
+    rivals = [each for each in filled if each.score >= enough or (has_only_ends and _joins_sites(each.sheet, site_ids))]
+    if len(rivals) > 1 and best.top:
+        names, mend = (
+            listed([each.sheet.name for each in rivals]),
+            table.mend(f"sheet = {quoted(rivals[0].sheet.name)}"),
+        )
+        raise SpecError(table.fault(f"several sheets could hold this table: {names}. Name one, as in {mend}."))
+    if others := [each.sheet.name for each in filled if each is not best and each.top]:
+        table.note(f"read the sheet {shown(best.sheet.name)}, and not {listed(others, 5)}. The key sheet names one.")
     return best
+
+
+def _joins_sites(sheet: Sheet, site_ids: frozenset[str]) -> bool:
+    """Whether two of its columns hold these ids in most rows, whatever their headings."""
+    rows = [row for row in sheet.top(0) if _filled(row)] if site_ids else []
+    named = Counter(place for row in rows for place, cell in enumerate(row) if cell.strip() in site_ids)
+    return sum(2 * count >= len(rows) for count in named.values()) >= 2
 
 
 def _fields(headings: Row, matcher: Matcher, table: Table) -> dict[str, Found]:
     found, problems = matcher.match(headings)
     if not found and not problems:
         expected = [column.name for column in matcher.columns]
-        ends = [column.name for column in takewhile(lambda column: column.text, matcher.columns)]
-        example = 'columns = { id = "...", ... }'
-        if 1 < len(ends) <= len(headings):
-            example = table.mend(spelt_sources(dict(zip(ends, map(str.strip, headings), strict=False))))
-        mend = did_you_mean(headings[0], expected) * (len(ends) < 2) or f" Name them with {example}."
-        problems = [f"no row is a header with any of {listed(expected)}; found {listed(headings)}.{mend}"]
+        first_texts = [column.name for column in takewhile(lambda column: column.text, matcher.columns)]
+        example = table.mend(spelt_sources(dict.fromkeys(first_texts or expected[:1], "...")))
+        mend = did_you_mean(headings[0], expected) * (len(first_texts) < 2) or f" Name them with {example}."
+        problems = [f"no row is a header with any of {listed(expected)}; found {listed(headings, 20)}.{mend}"]
     if problems:
         raise SpecError(f"{table.place}: {problem}" for problem in problems)
     return found

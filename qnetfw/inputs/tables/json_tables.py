@@ -11,9 +11,10 @@ from qnetfw.inputs.maps.gdal import esri_areas
 from qnetfw.inputs.maps.layer import Layer, geojson_layer
 from qnetfw.inputs.maps.overpass import overpass_areas, overpass_elements
 from qnetfw.inputs.tables.layer_sheet import THIRD_COORDINATE, is_height
-from qnetfw.inputs.tables.sheet import RecordSheet, Sheet, ValueSheet
+from qnetfw.inputs.tables.sheet import TOP_ROWS, RecordSheet, Sheet, ValueSheet, is_geometry, with_dotted_names
 
 _DEEPEST_TABLE = 4
+_UNREAD_TYPES = {"Topology": "TopoJSON", "CityJSON": "CityJSON", "CityJSONFeature": "CityJSON"}
 _RECORD_SEPARATOR = "\x1e"
 """It starts each line of a GeoJSON text sequence (RFC 8142)."""
 _JSON_LINES = re.compile(r"\s*+\{[^\n]*+(?<=[}\r ])\n\s*+\{")
@@ -31,11 +32,14 @@ def read_json(content: Content) -> list[Sheet] | Layer:
         layer := geojson_layer(document) or esri_areas(content, document) or overpass_areas(content, document)
     ) is not None:
         return layer
-    if isinstance(document, dict) and document.get("type") == "Topology":
-        raise content.error("is TopoJSON, which qnetfw does not read. Export it as GeoJSON.")
+    match document:
+        case {"type": str(kind)} | [{"type": str(kind), "CityObjects": _}, *_] if kind in _UNREAD_TYPES:
+            raise content.error(f"is {_UNREAD_TYPES[kind]}, which qnetfw does not read. Export it as GeoJSON.")
     sheets = {sheet.name: sheet for sheet in _tables(document, ())}
     if not sheets:
         raise content.error("holds neither GeoJSON features nor a list of rows.")
+    for sheet in sheets.values() if isinstance(document, dict) else ():
+        sheet.about = {key: str(value) for key, value in document.items() if isinstance(value, str | int | float)}
     if (crs := _esri_system(document)) is not None:
         for sheet in sheets.values():
             sheet.crs = crs
@@ -87,6 +91,7 @@ def _tables(node: Any, keys: tuple[str, ...]) -> Iterator[Sheet]:
     if isinstance(node, list) and node:
         if all(isinstance(item, dict) for item in node):
             yield RecordSheet(name, [_flattened(item) for item in node], "item")
+            yield from _nested_tables(node, keys)
         elif all(isinstance(item, list) for item in node):
             yield ValueSheet(name, node)
     elif isinstance(node, dict) and _is_columns(node):
@@ -95,6 +100,20 @@ def _tables(node: Any, keys: tuple[str, ...]) -> Iterator[Sheet]:
         for key, value in node.items():
             if not (key == "fields" and "features" in node):  # Esri's description of the columns.
                 yield from _with_units(_tables(value, (*keys, key)), node.get(f"{key}_units", node.get("units")))
+
+
+def _nested_tables(items: list[dict[str, Any]], keys: tuple[str, ...]) -> Iterator[Sheet]:
+    """The lists of objects that the items have under one key, joined: such as the spans of all networks."""
+    lists = {key: None for item in items[:TOP_ROWS] for key, value in item.items() if _is_objects(value)}
+    for key in lists if len(keys) < _DEEPEST_TABLE else ():
+        rows = [row for item in items if _is_objects(item.get(key)) for row in item[key]]
+        for sheet in _tables(rows, (*keys, key)):
+            sheet.is_nested = True
+            yield sheet
+
+
+def _is_objects(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(each, dict) for each in value)
 
 
 def _is_columns(node: dict[str, Any]) -> bool:
@@ -108,8 +127,11 @@ def _flattened(item: dict[str, Any]) -> dict[str, Any]:
     """The keys of Esri's geometry come first, since the document's system is theirs."""
     record = {}
     for key, value in sorted(item.items(), key=lambda each: each[0] != "geometry"):
-        if not isinstance(value, dict) or ("type" in value and "coordinates" in value):
+        if not isinstance(value, dict) or is_geometry(value):
             record[key] = value
+            continue
+        if key == "geometry" and "paths" in value:  # Esri's line.
+            record[key] = {"type": "MultiLineString", "coordinates": value["paths"]}
             continue
         for inner, cell in value.items():
             free = key.casefold() in _WRAPPERS and inner not in item and inner not in record
@@ -117,4 +139,4 @@ def _flattened(item: dict[str, Any]) -> dict[str, Any]:
     is_esri_point = isinstance(item.get("geometry"), dict) and "z" in item["geometry"]
     if is_esri_point and not any(map(is_height, record)):
         record[THIRD_COORDINATE] = record.pop("z", None)
-    return record
+    return with_dotted_names(record)

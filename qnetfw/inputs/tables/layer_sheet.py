@@ -10,7 +10,7 @@ from qnetfw.geography.frames import WGS84
 from qnetfw.geography.polygons import inner_points
 from qnetfw.inputs.maps.layer import ZERO, Layer, properties_of
 from qnetfw.inputs.maps.shapes import read_shapes
-from qnetfw.inputs.tables.sheet import RecordSheet, Sheet
+from qnetfw.inputs.tables.sheet import RecordSheet, Sheet, with_dotted_names
 from qnetfw.inputs.units import split_heading
 
 _POSITION = re.compile(r"(?i)\W*(lat|latitude|lon|lng|long|longitude|x|y|easting|northing)[\W_]*(m|deg)?\W*")
@@ -38,7 +38,7 @@ def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
     unused = repeated | set(filter(is_height, {key for each in layer.features for key in properties_of(each)} - keys))
     records = []
     for feature, point in zip(layer.features, points, strict=True):
-        record = {key: value for key, value in properties_of(feature).items() if key not in unused}
+        record = with_dotted_names({key: value for key, value in properties_of(feature).items() if key not in unused})
         if "id" in feature:
             record.setdefault("feature_id", feature["id"])
         if point:
@@ -62,6 +62,30 @@ def layer_sheet(layer: Layer, crs: str | None, place: str) -> Sheet:
             "have the same unit and zero."
         )
     return sheet
+
+
+def line_sheet(layer: Layer) -> Sheet:
+    """One row for each feature, with its lines in the column `geometry`."""
+    records = []
+    for feature in layer.features:
+        lines = _lines(feature.get("geometry") if isinstance(feature, dict) else None)
+        own_id = {"feature_id": feature["id"]} if isinstance(feature, dict) and "id" in feature else {}
+        geometry = {"type": "MultiLineString", "coordinates": lines} if lines else None
+        records.append(own_id | with_dotted_names(properties_of(feature)) | {"geometry": geometry})
+    sheet = RecordSheet("", records, "feature")
+    sheet.crs = None if layer.crs_is_assumed else layer.crs
+    return sheet
+
+
+def _lines(geometry: Any) -> list[Any]:
+    match geometry:
+        case {"type": "LineString", "coordinates": list(points)}:
+            return [points]
+        case {"type": "MultiLineString", "coordinates": list(lines)}:
+            return lines
+        case {"type": "GeometryCollection", "geometries": list(members)}:
+            return [line for member in members for line in _lines(member)]
+    return []
 
 
 def _heights_from_points(layer: Layer, points: list[list[Any]]) -> int:

@@ -100,12 +100,13 @@ class TableFile(FileFormat):
 Rows = list[dict[str, Any]]
 
 
-def _table_type(value: Any) -> Any:
+def table_type(value: Any, in_file: type[TableFile] = TableFile) -> Any:
+    """What a spec's value for a table is to be validated as."""
     if isinstance(value, str | list):
         return str if isinstance(value, str) else Rows
     if isinstance(value, dict | TableFile):
-        return TableFile
+        return in_file if isinstance(value, dict) else type(value)
     raise invalid(((), f"is {shown(value)}; it must be a file's path, or a list of rows."))
 
 
-TableSource = Annotated[str | Rows | TableFile, either(_table_type)]
+TableSource = Annotated[str | Rows | TableFile, either(table_type)]

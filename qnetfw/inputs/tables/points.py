@@ -38,7 +38,7 @@ class Points:
 def read_points(cells: Cells, order: Order | None) -> Points:
     """Without an `order`, a pair's hemispheres or the column's range tell it, or else the custom of its notation."""
     texts: list[str] = cells.tolist()
-    is_shape = np.array([bool(text[:1] == "{" or _WKT.match(text) or _WKB.fullmatch(text)) for text in texts], bool)
+    is_shape = np.array(list(map(is_geometry_text, texts)), bool)
     is_pair = ~is_shape & ~is_missing(cells)
     coordinates, unread = np.full((len(texts), 3), np.nan), np.zeros(len(texts), bool)
     in_polygon, crs = unread.copy(), None
@@ -48,6 +48,11 @@ def read_points(cells: Cells, order: Order | None) -> Points:
     coordinates[is_pair], assumed = _pairs(cells[is_pair].tolist(), order)
     unread |= is_pair & np.isnan(coordinates[:, 0])
     return Points(coordinates, unread, assumed, crs, in_polygon)
+
+
+def is_geometry_text(text: str) -> bool:
+    """Whether a cell looks like GeoJSON, WKT or WKB."""
+    return bool(text[:1] == "{" or _WKT.match(text) or _WKB.fullmatch(text))
 
 
 def read_geometries(texts: list[str]) -> tuple[Texts, str | None]:

@@ -21,12 +21,17 @@ from qnetfw.model.arrays import Floats
 
 PLANAR, GEOGRAPHIC = ("x_m", "y_m"), ("latitude", "longitude")
 
+
+def _coordinate(name: str, aliases: tuple[str, ...], largest: float, unit: str) -> Column:
+    return Column(name, aliases, low=-largest, high=largest, unit=unit, is_coordinate=True)
+
+
 _FAR = limits.MAX_LENGTH_M
 POSITION_COLUMNS = (
-    Column("x_m", ("x", "easting", "easting_m"), low=-_FAR, high=_FAR, unit="m"),
-    Column("y_m", ("y", "northing", "northing_m"), low=-_FAR, high=_FAR, unit="m"),
-    Column("latitude", ("lat", "latitude_deg", "lat_deg"), low=-90, high=90, unit="°N"),
-    Column("longitude", ("lon", "lng", "long", "longitude_deg", "lon_deg"), low=-180, high=180, unit="°E"),
+    _coordinate("x_m", ("x", "easting", "easting_m"), _FAR, "m"),
+    _coordinate("y_m", ("y", "northing", "northing_m"), _FAR, "m"),
+    _coordinate("latitude", ("lat", "latitude_deg", "lat_deg"), 90, "°N"),
+    _coordinate("longitude", ("lon", "lng", "long", "longitude_deg", "lon_deg"), 180, "°E"),
     Column("height_m", ("height", "altitude", "altitude_m", "alt"), low=-_FAR, high=_FAR, unit="m"),
 )
 SHAPE_HEADINGS = ("wkt", "geometry", "the_geom", "geom", "shape", "geo_shape")

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.errors import counted, listed
+from qnetfw.errors import counted, listed, shown
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.maps.layer import Layer
 from qnetfw.inputs.opening import unpack
@@ -19,12 +19,14 @@ from qnetfw.inputs.tables.cells import Cells, as_number, cleaned, is_missing, ma
 from qnetfw.inputs.tables.collecting import Collected, collect
 from qnetfw.inputs.tables.columns import Column, Found, Matcher, positions_of
 from qnetfw.inputs.tables.converting import convert, numbers_of
+from qnetfw.inputs.tables.describing import describe
 from qnetfw.inputs.tables.formats import read_content
 from qnetfw.inputs.tables.headers import Body, find_body
 from qnetfw.inputs.tables.inline import inline_table
-from qnetfw.inputs.tables.layer_sheet import layer_sheet
+from qnetfw.inputs.tables.layer_sheet import layer_sheet, line_sheet
+from qnetfw.inputs.tables.layout import LINE_COLUMN, Layout
 from qnetfw.inputs.tables.options import ColumnSource, Rows, TableFile
-from qnetfw.inputs.tables.sheet import STORED, UNCOMPUTED
+from qnetfw.inputs.tables.sheet import STORED, UNCOMPUTED, Sheet
 from qnetfw.inputs.tables.table import Table
 from qnetfw.model.arrays import Bools
 
@@ -32,21 +34,15 @@ _OTHER = Column("")
 """Stands for a column that is no field."""
 
 
-@dataclass(frozen=True)
-class Layout:
-    """What a table is read as. A row lacks a value if it has none for a `needed` column, which other rows have."""
-
-    key: str
-    columns: tuple[Column, ...]
-    max_rows: int
-    needed: frozenset[str] = frozenset()
-
-
 def read_table(source: str | Rows | TableFile, layout: Layout, files: Files) -> Table:
     """Raises `SpecError` only if there are no rows to look at; other problems are in the table."""
     if isinstance(source, list):
-        return inline_table(source, layout.columns, layout.key, {each.heading for each in files.named_columns})
-    return files.cached((repr(source), _stated_scales(source), layout), _Reader(source, layout, files).read)
+        columns = [column for column in layout.columns if column is not LINE_COLUMN]
+        return inline_table(source, columns, layout.key, {each.heading for each in files.named_columns})
+    table = files.cached((repr(source), _stated_scales(source), layout), _Reader(source, layout, files).read)
+    assert table.reading is not None
+    files.readings[table.place] = table.reading
+    return table
 
 
 def _stated_scales(source: str | TableFile) -> tuple[bool, ...]:
@@ -65,31 +61,44 @@ class _Reader:
         file, table = self._file, self._new_table()
         body = self._open(table)
         named = self._named_others(body)
-        collected = collect(body, sorted({*self._positions(body), *named.values()}), file, table, self._layout.max_rows)
+        implying = [place for each in self._layout.implied for place in positions_of(each.heading, body.headings)]
+        wanted = sorted({*self._positions(body), *named.values(), *implying})
+        collected = collect(body, wanted, file, table, self._layout.max_rows)
+        table.headings, table.about = tuple(heading.strip() for heading in body.headings), body.about
         table.row_numbers, table.found = collected.row_numbers, self._filled_fields(body, collected)
         table.height_zero, delimiter = body.sheet.height_zero, body.sheet.delimiter
         table.traits = {trait: np.array(rows, np.intp) for trait, rows in body.sheet.traits.items()}
         if "id" in table.found:
             table.ruled_out = np.strings.lstrip(collected.ruled_out[table.found["id"].position], STORED)
         cells = self._cleaned(table, collected, delimiter)
+        self._fill_implied(table, cells, collected)
+        used = {each.position for each in table.found.values()}
+        used |= {place for heading in file.where for place in positions_of(heading, body.headings)}
         crs = file.crs or body.sheet.crs
         if self._has_positions:
             join_angle_parts(table, cells, body.headings)
             crs = positions.split_one_cell(table, cells, crs)
             positions.in_units_of(crs, table)
             positions.settle_height_zero(table)
-        for remark in self._matcher.near_misses(body.headings, table.found, self._layout.columns):
-            table.note(remark)
+        unknown = self._marked_unknown(table, cells, collected)
         if file.gaps == "skip":
             marks = marks_of(ColumnSource(), file.missing)
             others = {heading: cleaned(collected.cells[position], marks, "") for heading, position in named.items()}
-            cells = self._without_gaps(table, cells, others, collected.short)
+            cells = self._without_gaps(table, cells, others, unknown, collected.short)
+        else:
+            for name, rows in unknown.items():
+                table.problems += table.flag_alike(rows, f"{name} is unknown. Fill it in.{table.skipping_mend}")
+        table.crs, table.lines = crs, cells.pop(LINE_COLUMN.name, None)
         convert(table, cells, delimiter, file.decimal)
         if self._has_positions and crs is not None:
             positions.to_degrees(table, crs)
-        elif file.crs is not None:
+        elif file.crs is not None and table.lines is None:
             table.note("crs has no effect, since this table has no positions.")
         self._offer_others(table, body)
+        optional = [
+            each.name for each in self._layout.columns if not each.text and self._matcher.named.get(each.name) != ""
+        ]
+        table.reading = describe(table, body, used, collected.with_numbers, optional)
         return table
 
     def _new_table(self) -> Table:
@@ -101,13 +110,17 @@ class _Reader:
         content, form = unpack(file.file, table.key, self._files, file.sheet, file.encoding, self._matcher.headings)
         held = read_content(content, form)
         table.notes += content.notes
-        body = find_body(
-            [layer_sheet(held, file.crs, table.place)] if isinstance(held, Layer) else held, file, self._matcher, table
-        )
+        body = find_body(self._sheets(held, table), file, self._layout, self._matcher, table)
         table.row_word = body.sheet.row_word
         if body.sheet.note:
             table.note(body.sheet.note)
         return body
+
+    def _sheets(self, held: list[Sheet] | Layer, table: Table) -> list[Sheet]:
+        if not isinstance(held, Layer):
+            return held
+        has_lines = LINE_COLUMN in self._layout.columns
+        return [line_sheet(held) if has_lines else layer_sheet(held, self._file.crs, table.place)]
 
     def _named_others(self, body: Body) -> dict[str, int]:
         """The other columns that the spec names, if a row without a value in one is to be left out."""
@@ -147,8 +160,27 @@ class _Reader:
                 cells[name] = with_same_numbers(cells[name], given[name], numbers.values, marks[name])
         return cells
 
+    def _fill_implied(self, table: Table, cells: dict[str, Cells], collected: Collected) -> None:
+        for implied in self._layout.implied:
+            for place in positions_of(implied.heading, table.headings) if implied.field in cells else ():
+                rows = is_missing(cells[implied.field]) & (np.strings.find(collected.cells[place], implied.word) >= 0)
+                cells[implied.field] = np.where(rows, implied.cell, cells[implied.field])
+                if rows.any():
+                    subject = f"{table.found[implied.field].column.called} is empty in {counted(rows.sum(), 'row')}"
+                    table.note(
+                        f"{subject} with {implied.word} in {shown(implied.heading)}, which means {implied.cell}."
+                    )
+
+    def _marked_unknown(self, table: Table, cells: dict[str, Cells], collected: Collected) -> dict[str, Bools]:
+        """For each field that must be known, the rows whose cell says that it is not. A blank does only if listed."""
+        return {
+            name: is_missing(cells[name])
+            & ((collected.cells[table.found[name].position] != "") | ("" in table.missing))
+            for name in self._layout.known & cells.keys()
+        }
+
     def _without_gaps(
-        self, table: Table, cells: dict[str, Cells], others: dict[str, Cells], short: Bools
+        self, table: Table, cells: dict[str, Cells], others: dict[str, Cells], unknown: dict[str, Bools], short: Bools
     ) -> dict[str, Cells]:
         empty = {
             name: cells[name] == "" if table.found[name].column.text else is_missing(cells[name])
@@ -158,6 +190,7 @@ class _Reader:
         needed = [(table.found[name].column.called, rows) for name, rows in empty.items()]
         needed += [(heading, is_missing(column)) for heading, column in others.items()]
         lacking = [(name, rows) for name, rows in needed if rows.any() and not rows.all()]
+        lacking += [(name, rows) for name, rows in unknown.items() if rows.any()]
         gap = np.logical_or.reduce([short, *(rows for _, rows in lacking)])
         if gap.any():
             names = list(dict.fromkeys(name for name, _ in lacking)) or ["cells"]
@@ -172,8 +205,9 @@ class _Reader:
     def _offer_others(self, table: Table, body: Body) -> None:
         headings = [heading.strip().lstrip(STORED) for heading in body.headings]
         uses, fields = Counter(headings), {each.position for each in table.found.values()}
+        named = {each.heading for each in self._files.named_columns} - table.found.keys()
         for position, heading in enumerate(headings):
-            if heading and uses[heading] == 1 and position not in fields:
+            if heading and uses[heading] == 1 and (position not in fields or heading in named):
                 table.others[heading] = partial(self._other_values, table, position)
 
     def _other_values(self, table: Table, position: int) -> NDArray[Any]:

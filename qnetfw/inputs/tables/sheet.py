@@ -44,6 +44,10 @@ class Sheet(ABC):
     """The numbers of the rows that have each."""
     note: str | None = None
     """What the user should know of how the rows were made."""
+    about: Mapping[str, str] = MappingProxyType({})
+    """Values beside the table that are about all of it, by name."""
+    is_nested: bool = False
+    """Whether its rows stand inside those of another sheet."""
 
     @abstractmethod
     def rows(self, start: int) -> Iterator[Row]:
@@ -79,6 +83,25 @@ class RecordSheet(Sheet):
 
     def rows(self, start: int) -> Iterator[Row]:
         return ([cell_text(record.get(key)) for key in self.headings] for record in islice(self._records, start, None))
+
+
+def with_dotted_names(record: dict[str, Any]) -> dict[str, Any]:
+    """A record with the keys of its inner objects too, at any depth, as `outer.inner`. A geometry stays whole."""
+    nests = [(key, value) for key, value in record.items() if type(value) is dict]
+    if not nests:
+        return record
+    record = dict(record)
+    for key, nest in nests:
+        if not is_geometry(nest):
+            inner = {f"{key}.{name}": value for name, value in nest.items() if f"{key}.{name}" not in record}
+            nests += [(name, value) for name, value in inner.items() if type(value) is dict]
+            record |= inner
+    return record
+
+
+def is_geometry(value: dict[str, Any]) -> bool:
+    """Whether an object is one of GeoJSON's geometries."""
+    return "type" in value and "coordinates" in value
 
 
 def cell_text(value: Any) -> str:

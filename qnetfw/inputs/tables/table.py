@@ -1,14 +1,16 @@
 """A table that has been read. Every problem names its file and row."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetfw.errors import Fault, counted, quoted
+from qnetfw.errors import Fault, counted
+from qnetfw.inputs.readings import Reading, spelt_keys
 from qnetfw.inputs.tables.cells import Cells
 from qnetfw.inputs.tables.columns import Found
 from qnetfw.inputs.tables.sheet import HeightZero, RowTrait
@@ -16,6 +18,7 @@ from qnetfw.model.arrays import Bools, Floats, Ints
 
 ROWS_SHOWN = 10
 _COLUMNS_TRIED = 8
+Join = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Table:
     missing: tuple[str, ...] = ()
     """The spec's marks for missing values, which a mend must keep."""
     columns: dict[str, Cells] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)
+    """What each numeric column was multiplied by."""
     unreadable: dict[str, Bools] = field(default_factory=dict)
     """Cells that are NaN because they were wrong, not because they were empty."""
     found: dict[str, Found] = field(default_factory=dict)
@@ -49,6 +54,17 @@ class Table:
     notes: list[str] = field(default_factory=list)
     others: dict[str, Callable[[], NDArray[Any]]] = field(default_factory=dict)
     """For each heading that is no field, what reads its values. So a column that nobody wants costs nothing."""
+    headings: tuple[str, ...] = ()
+    """All of its file's."""
+    about: Mapping[str, str] = field(default_factory=dict)
+    """What its file says of the table as a whole, by name."""
+    demand_units: str | None = None
+    """Either "pairs/s" or "bit/s", if its demands name one."""
+    crs: str | None = None
+    """The system of its coordinates, if the spec or the file names one."""
+    lines: Cells | None = None
+    """For a layout with lines: each row's geometry, as text."""
+    reading: Reading | None = None
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -75,9 +91,7 @@ class Table:
 
     def mend(self, *keys: str) -> str:
         """Keys to give the table, as a message spells them."""
-        if self.is_bare_path:
-            return f"{{ file = {quoted(self.file or '')}, {', '.join(keys)} }}"
-        return " and ".join(keys)
+        return spelt_keys(keys, self.file if self.is_bare_path else None)
 
     @property
     def skipping_mend(self) -> str:
@@ -119,6 +133,17 @@ class Table:
         empty: Bools = np.isnan(self.columns[name]) & ~self.unreadable[name]
         return empty
 
+    def only(self, rows: Bools) -> "Table":
+        """The same with just these rows' values."""
+
+        def of_rows(read: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+            return read()[rows]
+
+        by_row = {name: getattr(self, name) for name in ("columns", "unreadable", "unread")}
+        kept: dict[str, Any] = {name: {k: v[rows] for k, v in own.items()} for name, own in by_row.items()}
+        others = {heading: partial(of_rows, read) for heading, read in self.others.items()}
+        return replace(self, row_numbers=self.row_numbers[rows], others={**others}, **kept)
+
     def first_others(self) -> Iterator[tuple[str, NDArray[Any]]]:
         """The first few other columns of a file, among which a message may look for a mend."""
         return ((heading, read()) for heading, read in islice(self.others.items(), _COLUMNS_TRIED if self.file else 0))
@@ -127,15 +152,17 @@ class Table:
 class OtherColumns(Mapping[str, NDArray[Any]]):
     """By heading: floats with NaN where a cell is empty, or else text. Each is read when it is first asked for."""
 
-    def __init__(self, table: Table, rows: Ints | None = None) -> None:
-        self._table = table
+    def __init__(self, table: Table, rows: Ints | None = None, join: Join | None = None) -> None:
+        """Each entry has one of the `rows`; or, if several make an entry, `join` gives its value from theirs."""
+        self._table, self._join = table, join
         self._rows = np.arange(len(table)) if rows is None else rows
         self.used: dict[str, NDArray[Any]] = {}
         """The columns that have been asked for."""
 
     def __getitem__(self, heading: str) -> NDArray[Any]:
         if heading not in self.used:
-            values = self._table.others[heading]()[self._rows]
+            values = self._table.others[heading]()
+            values = values[self._rows] if self._join is None else self._join(values)
             values.setflags(write=False)
             self.used[heading] = values
         return self.used[heading]

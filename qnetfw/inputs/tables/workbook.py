@@ -71,7 +71,7 @@ def _worksheets(content: Content, parts: dict[str, bytes]) -> list[Sheet]:
     book, sheets = CalamineWorkbook.from_filelike(_repacked(parts)), list[Sheet]()
     for name in content.wanted(list(paths), "sheet"):
         special = scan_worksheet(parts[paths[name]], widths, f"{content.place}, sheet {name}")
-        worksheet = book.get_sheet_by_name(name)
+        worksheet = book.get_sheet_by_name(name, load_merged_cells=True)
         values = worksheet.to_python(skip_empty_area=False)
         if stale := _restore(values, special, awaits_computing):
             content.notes.append(

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qnetfw.errors import counted, figure, quoted, shown
+from qnetfw.errors import counted, figure, listed, quoted, shown
 from qnetfw.inputs.tables.columns import Found, simplified
 from qnetfw.inputs.tables.converting import missing_mend
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import doubtful_unit
+from qnetfw.inputs.weather.archives import GHCN_STATION, LCD, Archive
+from qnetfw.inputs.weather.codes import are_codes
+from qnetfw.inputs.weather.rain import RAIN
 from qnetfw.inputs.weather.times import ABOUT_TIME, Times
 from qnetfw.model.arrays import Floats
 
@@ -28,7 +30,9 @@ _APART = 2
 """A run of nines is a mark, even within the range of weather, if it is this many times any other value."""
 _TEN_KM_OR_MORE = "9999", 0.001
 """No mark: so airports report a visibility in metres."""
-_KM_PER_MILE = 1.609344
+_KM_PER_MILE, _MM_PER_INCH, _SAME_SCALE = 1.609344, 25.4, 0.01
+_ROUNDED_SIXTEENTHS = 0.04
+"""Of a mile, in which airports report: what rounding to a few metres leaves."""
 _FOG_KM = 0.2
 _LONG_RECORD = 24
 _MARKS_SHOWN = 3
@@ -44,17 +48,19 @@ def weather_problems(table: Table, key: str) -> list[str]:
     """No weather is negative, so such a value is most likely a mark."""
     if key not in _BEYOND_WEATHER:
         return []
-    values, scale = table.columns[key], table.found[key].scale
+    values, found = table.columns[key], table.found[key]
 
     def describe(row: int) -> str:
-        mark = f"{values[row] / scale:.9g}"
+        mark = f"{values[row] / found.scale:.9g}"
         mend = f"If {mark} means unknown, set {missing_mend(table, mark)}."
+        if key == RAIN:
+            mend += f" If it means none or a trace, set {found.entry(replace=found.source.replace | {mark: 0})}."
         return f"{key}: is {shown(values[row])}; it must be at least 0. {mend}"
 
     return table.flag(values < 0, describe, kinds=values)
 
 
-def weather_notes(table: Table, key: str) -> list[str]:
+def weather_notes(table: Table, key: str, archive: Archive) -> list[str]:
     """Notes on the column that sets this key."""
     values, found = table.columns[key], table.found[key]
     if key not in _BEYOND_WEATHER or not len(values):
@@ -75,14 +81,38 @@ def weather_notes(table: Table, key: str) -> list[str]:
         return [f"{subject} is never more than {figure(values.max())} km. Check its scale."]
     if unit == "km" and _names_no_unit(found):
         miles = found.entry(scale=_KM_PER_MILE)
-        return [f"{subject} names no unit, and was read as km. If it is in miles, set {miles}; scale = 1 says km."]
+        note = f"{subject} names no unit, and was read as km. If it is in miles, set {miles}; scale = 1 says km."
+        coded = f" If it is the WMO's code, as VV is in SYNOP, set {found.entry(code='wmo')}."
+        return [note + coded * bool(are_codes(values).all())]
+    if cause := _why_metric(table, key, archive):
+        return [
+            f"{subject} was read with scale = {scale:.9g}, but {cause}. If it is metric, set {found.entry(scale=1)}."
+        ]
     return []
+
+
+def _why_metric(table: Table, key: str, archive: Archive) -> str | None:
+    """A sign that a column which the spec scales from miles or inches is in km or mm already."""
+    found = table.found[key]
+    if not (found.source.states_scale and np.isclose(found.scale, (_KM_PER_MILE, _MM_PER_INCH), _SAME_SCALE).any()):
+        return None
+    written = table.columns[key] / found.scale
+    in_own_steps, in_converted_steps = (
+        np.isclose(sixteenths, sixteenths.round(), 0, _ROUNDED_SIXTEENTHS) & (sixteenths > 0.5)
+        for sixteenths in (16 * written, 16 * written / _KM_PER_MILE)
+    )
+    if found.column.unit == "km" and (in_converted_steps & ~in_own_steps).mean() > 0.5:
+        return f"values such as {written[in_converted_steps].max():.6g} are round numbers of miles, written in km"
+    stations = table.others["STATION"]() if archive is LCD and "STATION" in table.others else np.empty(0)
+    if len(stations) and GHCN_STATION.fullmatch(str(stations[0])):
+        return "it is from LCD's second version, whose bulk files are metric"
+    return None
 
 
 def _names_no_unit(found: Found) -> bool:
     """Whoever gives a column's number has read the format's own description."""
-    is_named = found.unit or doubtful_unit(found.heading, found.column.unit) or isinstance(found.source.column, int)
-    return not (is_named or found.source.states_scale)
+    is_named = found.unit or found.doubt or isinstance(found.source.column, int)
+    return not (is_named or found.source.states_scale or getattr(found.source, "code", None))
 
 
 def _is_lone_mark(values: Floats, scale: float) -> bool:
@@ -103,7 +133,7 @@ def station_notes(table: Table, times: Times | None) -> list[str]:
         either = (
             "If the file has several stations, keep one with where; if the hour has its own column, list both in label."
         )
-        mend = _telling_apart(table, times, repeats) or _naming(table, times) or either
+        mend = _naming(table, times) or _telling_apart(table, times, repeats) or either
         rows = counted(repeats, "row")
         return [f"{table.place}: repeated times: {rows} with the time of another, which they share. {mend}"]
     naming = _naming(table, times)
@@ -111,11 +141,16 @@ def station_notes(table: Table, times: Times | None) -> list[str]:
 
 
 def _telling_apart(table: Table, times: Times, repeats: int) -> str | None:
-    for heading, values in table.first_others() if repeats > _MANY_REPEATS * len(times) else ():
-        tells_apart = pd.DataFrame({"time": times, "value": values}).duplicated().sum() < _MANY_REPEATS * repeats
-        if tells_apart and len(pd.unique(values)) < len(times) and not ABOUT_TIME.search(heading):
-            return _keeping_one(heading, values)
-    return None
+    """Advice that names the columns in which rows of the same time differ."""
+    apart = {
+        heading: values
+        for heading, values in (table.first_others() if repeats > _MANY_REPEATS * len(times) else ())
+        if pd.DataFrame({"time": times, "value": values}).duplicated().sum() < _MANY_REPEATS * repeats
+        if len(pd.unique(values)) < len(times) and not ABOUT_TIME.search(heading)
+    }
+    if len(apart) > 1:
+        return f"They differ in {listed(list(apart))}. If these are several stations, keep one with where."
+    return _keeping_one(*apart.popitem()) if apart else None
 
 
 def _naming(table: Table, times: Times | None) -> str | None:
@@ -125,7 +160,8 @@ def _naming(table: Table, times: Times | None) -> str | None:
         if not (is_named or (times is not None and _CODE.search(heading))):
             continue
         values = read()
-        if not 1 < pd.Series(values).nunique() < len(values) or not (is_named or _take_turns(values, times)):
+        most = len(values) if times is not None and is_named else len(values) - 1  # One time may have them all.
+        if not 1 < pd.Series(values).nunique() <= most or not (is_named or _take_turns(values, times)):
             continue
         if times is None or _overlap(pd.Series(times).groupby(values).agg(["min", "max"])):
             return _keeping_one(heading, values)

@@ -14,8 +14,10 @@ class AxisColumn(ColumnSource):
 
     column: Heading
     """Its heading in the file, or its number from 1."""
-    sum: Literal["none", "before", "after", "running"] | None = None
+    sum: Literal["none", "before", "after", "running", "daily"] | None = None
     """For [amounts of rain](weather.md#rain): the time in which each fell. "none" is for a rate."""
+    code: Literal["wmo"] | None = None
+    """For a visibility that is given by the WMO's code table 4377, from 0 to 99."""
 
 
 def _column_table(value: Any) -> Any:

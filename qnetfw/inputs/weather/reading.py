@@ -1,5 +1,6 @@
 """An axis with one point for each row of a table."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,18 @@ from qnetfw.inputs.axis import Axis, flattened
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.tables.cells import Cells
 from qnetfw.inputs.tables.columns import Column
+from qnetfw.inputs.tables.layout import Layout
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
-from qnetfw.inputs.tables.reading import Layout, read_table
+from qnetfw.inputs.tables.reading import read_table
 from qnetfw.inputs.tables.table import Table
 from qnetfw.inputs.units import named_units
-from qnetfw.inputs.weather.archives import Archive, archive_of
-from qnetfw.inputs.weather.daylight import Locate, sunlit_rows
+from qnetfw.inputs.weather.archives import CAVOK, Archive, archive_of
+from qnetfw.inputs.weather.codes import decoded
+from qnetfw.inputs.weather.daylight import Locate, Spans, day_and_night
 from qnetfw.inputs.weather.doubts import station_notes, weather_notes, weather_problems
 from qnetfw.inputs.weather.labels import Labels, table_labels
 from qnetfw.inputs.weather.options import FileAxis
-from qnetfw.inputs.weather.rain import RAIN, Summing, rain_notes, rain_rates
+from qnetfw.inputs.weather.rain import RAIN, Summing, rain_notes, rain_rates, summed_by_day
 from qnetfw.inputs.weather.sensor_limits import VISIBILITY, bounds_in, visibility_limits
 
 _SHARES = ("min_fidelity", "responsivity", "efficiency", "share")
@@ -33,7 +36,12 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
     if not axis.columns and axis.label is None:
         raise SpecError(f"{place}.daylight: needs each row's time. Set {place}.label to their column.")
     table = _read(axis, place, files, set())
-    archive = archive_of([*table.others, *(each.heading for each in table.found.values())])
+    archive = archive_of(table.headings)
+    if VISIBILITY in axis.columns and _is_coded(table, archive):
+        axis = axis.model_copy(
+            update={"columns": axis.columns | {VISIBILITY: axis.columns[VISIBILITY].model_copy(update={"code": "wmo"})}}
+        )
+        table = _read(axis, place, files, set())
     if archive.missing and table.unread:
         axis = axis.model_copy(update={"missing": list(dict.fromkeys([*axis.missing, *archive.missing]))})
         table = _read(axis, place, files, set())
@@ -54,31 +62,45 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
     labels = Labels(np.arange(len(table)))
     try:
         if axis.label is not None and len(table):
-            labels = table_labels(table, list(_label_columns(axis)), axis.time_format, axis.time_zone)
+            labels = table_labels(table, list(_label_columns(axis)), axis)
     except SpecError as error:
         problems += error.problems
+    coded = [key for key, column in axis.columns.items() if column.code]
+    problems += [Fault(f"{place}.columns.{key}.code", f"is for {VISIBILITY}.") for key in coded if key != VISIBILITY]
     if problems:
         raise SpecError(problems)
+    if labels.rows is not None:
+        table, unread = table.only(labels.rows), {key: cells[labels.rows] for key, cells in unread.items()}
+    table = decoded(table) if coded else table
+    spans = day_and_night(place, axis, labels, locate) if axis.daylight else Spans.whole(labels)
     values = {key: _as_rates(place, key, axis, archive, table, labels) for key in axis.columns}
-    columns = [[_whole_if_so(value) for value in each.tolist()] for each in values.values()]
+    columns = [[_whole_if_so(value) for value in each[spans.row].tolist()] for each in values.values()]
     sensor = visibility_limits(table, unread.get(VISIBILITY)) if VISIBILITY in axis.columns else []
-    sunlit = sunlit_rows(place, axis, labels, locate) if axis.daylight else np.zeros(len(table), np.bool_)
     by_day = dict(flattened(axis.daylight))
     first_row: dict[tuple[Any, ...], int] = {}
-    rows = [first_row.setdefault(values, row) for row, values in enumerate(zip(sunlit.tolist(), *columns, strict=True))]
+    rows = [
+        first_row.setdefault(values, row)
+        for row, values in enumerate(zip(spans.sunlit.tolist(), *columns, strict=True))
+    ]
     settings = [dict(zip(axis.columns, values, strict=True)) | (by_day if day else {}) for day, *values in first_row]
     return Axis(
         name,
-        labels.values,
+        spans.labels.values,
         np.unique(rows, return_inverse=True)[1],
         [list(each.items()) for each in settings],
-        [table.row_place(row) for row in first_row.values()],
+        [table.row_place(spans.row[span]) for span in first_row.values()],
         labels.attrs | {"file": axis.file},
         (*table.notes, *labels.notes, *_notes(axis, archive, table, labels)),
-        None if labels.durations is None else labels.durations.hours,
-        tuple(each.notes for each in sensor),
-        None if labels.durations is None else labels.durations.order,
+        None if spans.labels.durations is None else spans.labels.durations.hours,
+        tuple(replace(each, rows=each.rows[spans.row]).notes for each in sensor),
+        None if spans.labels.durations is None else spans.labels.durations.order,
     )
+
+
+def _is_coded(table: Table, archive: Archive) -> bool:
+    """Whether the archive gives this column as a code, and the spec does not convert it by itself."""
+    found = table.found[VISIBILITY]
+    return found.heading in archive.coded and not (found.source.states_scale or found.source.replace)
 
 
 def _with_bounds(axis: FileAxis, unread: dict[str, Cells]) -> FileAxis:
@@ -103,6 +125,9 @@ def _as_rates(place: str, key: str, axis: FileAxis, archive: Archive, table: Tab
         return table.columns[key]
     if key != RAIN or labels.durations is None:
         raise SpecError(Fault(f"{place}.columns.{key}.sum", f"is for {RAIN}, in a record whose label gives times."))
+    may_be_daily = summing == "running" and table.found[key].heading not in archive.running
+    if may_be_daily and (doubt := summed_by_day(table, labels.values, labels.durations)):
+        raise SpecError(table.fault(f"{doubt} If not, set {table.found[key].entry(sum='before')}."))
     return rain_rates(table, summing, labels.values, labels.durations)
 
 
@@ -122,7 +147,9 @@ def _read(axis: FileAxis, place: str, files: Files, worded: set[str]) -> Table:
         for key, source in sources.items()
     ]
     file = TableFile(**{key: getattr(axis, key) for key in FileFormat.model_fields}, columns=dict(sources))
-    return read_table(file, Layout(place, tuple(columns), limits.MAX_STUDY_POINTS, frozenset(sources)), files)
+    return read_table(
+        file, Layout(place, tuple(columns), limits.MAX_STUDY_POINTS, frozenset(sources), implied=CAVOK), files
+    )
 
 
 def _title(column: str | int | None, axis: FileAxis) -> str:
@@ -148,7 +175,7 @@ def _whole_if_so(value: Any) -> Any:
 
 
 def _notes(axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> list[str]:
-    notes = [note for key in axis.columns for note in weather_notes(table, key)]
+    notes = [note for key in axis.columns for note in weather_notes(table, key, archive)]
     if labels.durations or any(key.startswith("channel.") for key in axis.columns):
         notes += station_notes(table, labels.values if labels.durations else None)
     if axis.time_format and axis.label is None:
@@ -160,7 +187,7 @@ def _notes(axis: FileAxis, archive: Archive, table: Table, labels: Labels) -> li
     if RAIN not in axis.columns or not table.columns[RAIN].any():
         return notes
     summing = _summing(RAIN, axis, archive, table, labels)
-    notes += rain_notes(table, summing, labels.durations)
+    notes += rain_notes(table, summing, labels.values, labels.durations)
     if summing != axis.columns[RAIN].sum:
         notes.append(
             f"{table.place}: {table.found[RAIN].heading} sums each hour's rain so far, and was turned into rates."

@@ -1,7 +1,7 @@
 """The zone at the end of a timestamp, and the one that a spec gives to timestamps without any."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,12 +18,14 @@ ZONED = re.compile(
 )
 _ZONE_HOURS = {
     **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0),
-    **dict.fromkeys(("WEST", "CET", "MEZ"), 1),
+    **dict.fromkeys(("WEST", "CET", "MET", "MEZ"), 1),
     **dict.fromkeys(("CEST", "MESZ", "EET"), 2),
     **{"EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
     **{"EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
 }
 """Not CST, IST or BST, each of which stands for several zones."""
+ALSO_WITH_SUMMER_TIME = "WET", "CET", "MET", "EET"
+"""The IANA database has zones of these names, whose clocks change."""
 _PERIOD = re.compile(r"(.*?(\d\d?):(\d\d))\s*[-–]\s*(\d\d?):(\d\d)")
 _OFFSETS_OF_A_ZONE = 2
 _MINUTES_PER_DAY = 24 * 60
@@ -53,8 +55,22 @@ def offset_minutes(zone: re.Match[str]) -> float:
     return (60 * hours + minutes) * (1 if zone["sign"] == "+" else -1)
 
 
+def standard_time(zone: tzinfo, moment: datetime) -> str:
+    """A zone's offset without summer time, as a spec spells it."""
+    local = moment.replace(tzinfo=zone)
+    return fixed_zone(((local.utcoffset() or timedelta()) - (local.dst() or timedelta())).total_seconds())
+
+
+def fixed_zone(offset_s: float) -> str:
+    """Such as "UTC-07:00"."""
+    hours, minutes = divmod(round(abs(offset_s) / 60), 60)
+    return f"UTC{'-' if offset_s < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 def named_zone(name: str) -> tzinfo:
-    """A zone of the IANA database, such as Europe/Helsinki, or else one that could end a timestamp."""
+    """A zone that could end a timestamp, with the same meaning; or one of the IANA database, such as Europe/Paris."""
+    if name in _ZONE_HOURS:
+        return timezone(timedelta(hours=_ZONE_HOURS[name]))
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
