@@ -14,9 +14,9 @@ from qnetfw.analysis.findings import Findings, analyse, analysis_deadline, no_fi
 from qnetfw.errors import shown
 from qnetfw.pipeline.outcome import Outcome, checked_outcome, outcome_of, solve_problem
 from qnetfw.preflight import Single, Sweep, prepare
-from qnetfw.reports.explanations import explain
 from qnetfw.reports.progress import showing
-from qnetfw.reports.study_summary import error_lines
+from qnetfw.reports.reasons.explanations import explain
+from qnetfw.reports.studies.summary import error_lines
 from qnetfw.results.plan_dataset import plan_dataset
 from qnetfw.results.study_dataset import study_dataset
 from qnetfw.solving.watch import Watch, watching

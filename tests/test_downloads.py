@@ -11,7 +11,7 @@ from helpers import DATA, problems
 from mends import mended, mends, said
 
 import qnetfw
-from qnetfw.reports.study_summary import study_lines
+from qnetfw.reports.studies.summary import study_lines
 
 FOLDERS = DATA / "files"
 LINK_M = 166.84

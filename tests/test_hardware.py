@@ -12,8 +12,8 @@ from helpers import problems, references, write_json
 
 import qnetfw
 from qnetfw.preflight import prepare
-from qnetfw.reports.differences import differences
 from qnetfw.reports.exports.tables import table
+from qnetfw.reports.plans.differences import differences
 
 SOLVERS = ("auto", "highs", "mip", "scip")
 FIBRE = {"cost": 5, "cost_per_m": 0.1, "channel": {"medium": "fiber"}}

@@ -18,7 +18,7 @@ from mends import mended, mends, said
 
 import qnetfw
 from qnetfw.preflight import prepare
-from qnetfw.reports.availability import availability
+from qnetfw.reports.studies.availability import availability
 
 RING = [[8.0009, 49.9999], [8.0011, 49.9999], [8.0011, 50.0001], [8.0009, 50.0001], [8.0009, 49.9999]]
 WKT = f"POLYGON (({', '.join(f'{x} {y}' for x, y in RING)}))"

@@ -10,7 +10,7 @@ from helpers import problems
 from mends import mended, said
 
 import qnetfw
-from qnetfw.reports.study_summary import study_json
+from qnetfw.reports.studies.summary import study_json
 
 TOPOLOGY = {"kind": "explicit", "stations": [{"x_m": 0, "y_m": 0}], "users": [{"x_m": 180, "y_m": 0}]}
 START = datetime.datetime(2020, 1, 1)

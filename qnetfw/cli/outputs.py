@@ -28,7 +28,7 @@ def plot(
 ) -> None:
     """Draw a plan's map, loads and trace, or a study's curves. An HTML file is an interactive report."""
     with console.command() as reply:
-        from qnetfw.reports.curves import ChoiceError
+        from qnetfw.reports.studies.curves import ChoiceError
         from qnetfw.results.layout import is_study
         from qnetfw.results.store import whole_result
 

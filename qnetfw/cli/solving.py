@@ -138,7 +138,7 @@ def diff(
 ) -> None:
     """Say what is added, removed and changed from one plan to another: in hardware, service and cost."""
     with console.command(json_output) as reply:
-        from qnetfw.reports.differences import difference_json, difference_lines
+        from qnetfw.reports.plans.differences import difference_json, difference_lines
         from qnetfw.results.layout import is_study
         from qnetfw.results.store import whole_result
 
@@ -153,8 +153,8 @@ def diff(
 
 
 def _summary(result: "xr.Dataset", path: Path, json_output: bool, whole: bool) -> str:
-    from qnetfw.reports.plan_summary import plan_json, plan_lines
-    from qnetfw.reports.study_summary import study_json, study_lines
+    from qnetfw.reports.plans.summary import plan_json, plan_lines
+    from qnetfw.reports.studies.summary import study_json, study_lines
     from qnetfw.results.layout import is_study
 
     if json_output:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from qnetfw.inputs.stored import stored_columns
 from qnetfw.model.arrays import Floats
-from qnetfw.reports.design_summary import DEFAULT_COSTS, built_fibres, standby_links
+from qnetfw.reports.plans.design import DEFAULT_COSTS, built_fibres, standby_links
 from qnetfw.results.layout import stored_strategy
 from qnetfw.results.plan_dataset import link_ends, link_labels
 

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import SpecError
-from qnetfw.reports.design_summary import built_fibres
 from qnetfw.reports.exports.tables import table
+from qnetfw.reports.plans.design import built_fibres
 from qnetfw.reports.text import jsonable
 from qnetfw.results.layout import is_study
 from qnetfw.results.plan_dataset import link_ends

@@ -11,8 +11,8 @@ import xarray as xr
 
 from qnetfw.errors import printable
 from qnetfw.reports.colours import BLUE, FIBRE, GREEN, GREY, RED
-from qnetfw.reports.design_summary import is_siting
 from qnetfw.reports.exports.features import Feature, map_features
+from qnetfw.reports.plans.design import is_siting
 from qnetfw.results.writing import replacing
 
 ALTITUDE_MODES = {"ground": "relativeToGround", "sea": "absolute"}

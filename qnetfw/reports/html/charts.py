@@ -9,12 +9,12 @@ from plotly.subplots import make_subplots
 
 from qnetfw.model.arrays import ratio
 from qnetfw.reports.colours import COLOURS, RED
-from qnetfw.reports.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.html.parts import Chart, chart, plain
-from qnetfw.reports.service import Downtime
-from qnetfw.reports.store import StoreCurves
+from qnetfw.reports.plans.service import Downtime
+from qnetfw.reports.plans.store import StoreCurves
+from qnetfw.reports.studies.curves import MARKED_UP_TO, Distributions, Means, each_curve
+from qnetfw.reports.studies.timeline import Timeline
 from qnetfw.reports.text import number, percent, short_labels
-from qnetfw.reports.timeline import Timeline
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _SYMBOLS = ("circle", "square-open", "diamond-open", "x-thin-open", "triangle-up-open")

@@ -9,9 +9,9 @@ import xarray as xr
 
 from qnetfw.model.arrays import Floats
 from qnetfw.reports.colours import BUILDING, BUILDING_EDGE, FIBRE, GREY, ORANGE
-from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.html.parts import Chart, chart, plain
-from qnetfw.reports.plan_map import PlanMap, SiteGroup, link_groups
+from qnetfw.reports.plans.design import standby_links
+from qnetfw.reports.plans.map import PlanMap, SiteGroup, link_groups
 from qnetfw.reports.text import short
 
 _SYMBOLS = {"circle": "circle", "x": "x", "triangle": "triangle-up"}

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.errors import printable
-from qnetfw.reports.demands import demands_of
 from qnetfw.reports.html.parts import Route, Site
+from qnetfw.reports.plans.demands import demands_of
 from qnetfw.reports.text import number
 from qnetfw.results.layout import rate_units
 

@@ -9,18 +9,18 @@ import xarray as xr
 from qnetfw.errors import counted, listed, printable
 from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.plan import WITH_PLAN
-from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import built_fibres, is_cheapest, is_siting, standby_links
 from qnetfw.reports.exports.tables import table
 from qnetfw.reports.html.charts import downtime_chart, store_level_chart, store_sizes_chart
 from qnetfw.reports.html.map_chart import map_chart
 from qnetfw.reports.html.pair_routes import pair_routes
 from qnetfw.reports.html.parts import Column, Link, Outage, Page, Panel, Table, column, plain
-from qnetfw.reports.plan_map import map_title, plan_map, site_groups
-from qnetfw.reports.plan_summary import totals, why_no_plan
-from qnetfw.reports.service import demands_hit, downtimes, has_service, time_out_heading
-from qnetfw.reports.store import store_curves
-from qnetfw.reports.surveying import CLOSE_M, buildings_to_survey
+from qnetfw.reports.plans.demands import demands_of
+from qnetfw.reports.plans.design import built_fibres, is_cheapest, is_siting, standby_links
+from qnetfw.reports.plans.map import map_title, plan_map, site_groups
+from qnetfw.reports.plans.service import demands_hit, downtimes, has_service, time_out_heading
+from qnetfw.reports.plans.store import store_curves
+from qnetfw.reports.plans.summary import totals, why_no_plan
+from qnetfw.reports.reasons.surveying import CLOSE_M, buildings_to_survey
 from qnetfw.reports.text import number, percent, short
 from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units
 from qnetfw.results.plan_dataset import link_ends

@@ -4,13 +4,13 @@ import math
 
 import xarray as xr
 
-from qnetfw.reports.availability import user_availability
-from qnetfw.reports.curves import MOST_CURVES, ChoiceError, Means, default_variable, study_chart
 from qnetfw.reports.html.charts import distributions_chart, means_chart, timeline_chart
 from qnetfw.reports.html.parts import Chart, Page, Panel, Table, column
-from qnetfw.reports.measures import further_measures, varies
-from qnetfw.reports.study_summary import finding_lines, study_headline
-from qnetfw.reports.timeline import timelines
+from qnetfw.reports.studies.availability import user_availability
+from qnetfw.reports.studies.curves import MOST_CURVES, ChoiceError, Means, default_variable, study_chart
+from qnetfw.reports.studies.measures import further_measures, varies
+from qnetfw.reports.studies.summary import finding_lines, study_headline
+from qnetfw.reports.studies.timeline import timelines
 from qnetfw.results.layout import in_demand_units, kept_site, rate_units, study_variable
 from qnetfw.study.statistics import summarize
 

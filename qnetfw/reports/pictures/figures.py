@@ -10,11 +10,11 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from qnetfw.reports.curves import ChoiceError, Means, study_chart
 from qnetfw.reports.pictures.fonts import set_as_plain_text
 from qnetfw.reports.pictures.plan_plot import draw_plan
 from qnetfw.reports.pictures.study_plot import draw_distributions, draw_means
 from qnetfw.reports.pictures.style import size_inches
+from qnetfw.reports.studies.curves import ChoiceError, Means, study_chart
 from qnetfw.results.layout import is_study
 from qnetfw.results.store import whole_result
 from qnetfw.results.writing import replacing

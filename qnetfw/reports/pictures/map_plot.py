@@ -15,9 +15,9 @@ from matplotlib.ticker import MaxNLocator
 from qnetfw.errors import figure as spelt
 from qnetfw.model.arrays import Floats
 from qnetfw.reports.colours import BLUE, BUILDING, BUILDING_EDGE, FIBRE, GREY
-from qnetfw.reports.design_summary import standby_links
 from qnetfw.reports.pictures.style import ink
-from qnetfw.reports.plan_map import PlanMap, link_groups, map_title, plan_map, site_groups
+from qnetfw.reports.plans.design import standby_links
+from qnetfw.reports.plans.map import PlanMap, link_groups, map_title, plan_map, site_groups
 from qnetfw.reports.text import short
 from qnetfw.results.layout import rate_units
 

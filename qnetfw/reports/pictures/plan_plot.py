@@ -11,11 +11,11 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from qnetfw.model.arrays import Floats
 from qnetfw.reports.colours import BLUE, GREEN, GREY, ORANGE, RED
-from qnetfw.reports.demands import demands_of
 from qnetfw.reports.pictures.map_plot import draw_map
-from qnetfw.reports.plan_map import NAMED_UP_TO
-from qnetfw.reports.service import Downtime, downtimes, time_out_heading
-from qnetfw.reports.store import StoreCurves, store_curves
+from qnetfw.reports.plans.demands import demands_of
+from qnetfw.reports.plans.map import NAMED_UP_TO
+from qnetfw.reports.plans.service import Downtime, downtimes, time_out_heading
+from qnetfw.reports.plans.store import StoreCurves, store_curves
 from qnetfw.reports.text import short
 from qnetfw.results.layout import in_demand_units, rate_units
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
-from qnetfw.reports.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.pictures.style import curve_colours
+from qnetfw.reports.studies.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.text import short, short_labels
 
 _LINES = ("-", "--", ":", "-.")

@@ -11,8 +11,8 @@ from qnetfw.errors import apart, listed, printable
 from qnetfw.model.network import link_name
 from qnetfw.model.wiring import pair_id
 from qnetfw.reports import text
-from qnetfw.reports.demands import demands_of
 from qnetfw.reports.exports.bill import materials
+from qnetfw.reports.plans.demands import demands_of
 from qnetfw.reports.text import number, percent
 from qnetfw.results.layout import has_pairs, in_demand_units, rate_units
 

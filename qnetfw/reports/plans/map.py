@@ -11,9 +11,9 @@ from qnetfw.errors import counted, figure
 from qnetfw.model.arrays import Bools, Floats, Texts
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports.colours import BLACK, GREEN, GREY, HARDWARE, ORANGE, PASSED_OVER, RED
-from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import built_fibres, is_cheapest, is_siting, standby_links
-from qnetfw.reports.service import has_service
+from qnetfw.reports.plans.demands import demands_of
+from qnetfw.reports.plans.design import built_fibres, is_cheapest, is_siting, standby_links
+from qnetfw.reports.plans.service import has_service
 from qnetfw.reports.text import percent
 from qnetfw.results.layout import has_pairs, rate_units, stored_hardware, stored_topology
 from qnetfw.results.plan_dataset import link_ends, link_types

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from qnetfw.reports.availability import hours_of, run_weights, table_axes, time_axes
+from qnetfw.reports.studies.availability import hours_of, run_weights, table_axes, time_axes
 from qnetfw.reports.text import label
 
 _MOST_PERIODS = 3000

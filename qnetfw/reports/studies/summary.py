@@ -11,9 +11,9 @@ import xarray as xr
 
 from qnetfw.errors import counted, printable
 from qnetfw.reports import text
-from qnetfw.reports.availability import availability, table_axes, time_axes, user_availability
-from qnetfw.reports.comparisons import Comparison, Judgement, comparisons
-from qnetfw.reports.measures import further_measures
+from qnetfw.reports.studies.availability import availability, table_axes, time_axes, user_availability
+from qnetfw.reports.studies.comparisons import Comparison, Judgement, comparisons
+from qnetfw.reports.studies.measures import further_measures
 from qnetfw.reports.text import label, number, percent
 from qnetfw.results.layout import demand_noun, in_demand_units, rate_units, served_counts
 from qnetfw.study.statistics import summarize

@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qnetfw.model.arrays import Floats
-from qnetfw.reports.demands import demands_of
-from qnetfw.reports.obstacle_words import store_size
+from qnetfw.reports.plans.demands import demands_of
+from qnetfw.reports.reasons.obstacles import store_size
 from qnetfw.reports.text import number, percent
 from qnetfw.results.layout import stored_strategy
 

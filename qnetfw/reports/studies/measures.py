@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from qnetfw.reports.aims import axis_keys
-from qnetfw.reports.comparisons import has_own_objective
-from qnetfw.reports.design_summary import has_prices, is_cheapest
+from qnetfw.reports.plans.design import has_prices, is_cheapest
+from qnetfw.reports.studies.aims import axis_keys
+from qnetfw.reports.studies.comparisons import has_own_objective
 from qnetfw.results.layout import demand_noun, has_pairs, served_counts, stored_strategy, study_axes, study_variable
 from qnetfw.study.statistics import summarize
 

@@ -15,9 +15,9 @@ from qnetfw.model.network import Network
 from qnetfw.model.plan import ROUNDING
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.outcome import Outcome
-from qnetfw.reports.obstacle_words import obstacle_lines, rules_named, store_line, target_missed
-from qnetfw.reports.pair_reasons import crowding_reasons, hopeless_reasons, user_reasons
-from qnetfw.reports.surveying import survey_note
+from qnetfw.reports.reasons.obstacles import obstacle_lines, rules_named, store_line, target_missed
+from qnetfw.reports.reasons.pairs import crowding_reasons, hopeless_reasons, user_reasons
+from qnetfw.reports.reasons.surveying import survey_note
 from qnetfw.results.plan_dataset import Explanations
 from qnetfw.spec.models import Strategy
 

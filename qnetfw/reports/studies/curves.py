@@ -12,10 +12,10 @@ import xarray as xr
 from qnetfw.errors import SpecError, counted, did_you_mean, listed
 from qnetfw.model.arrays import Floats
 from qnetfw.model.plan import WITH_PLAN
-from qnetfw.reports.aims import axis_keys
-from qnetfw.reports.availability import run_weights, site_shares, table_axes
-from qnetfw.reports.design_summary import is_cheapest
-from qnetfw.reports.measures import plan_costs, service_varies, unproven_gaps, varies
+from qnetfw.reports.plans.design import is_cheapest
+from qnetfw.reports.studies.aims import axis_keys
+from qnetfw.reports.studies.availability import run_weights, site_shares, table_axes
+from qnetfw.reports.studies.measures import plan_costs, service_varies, unproven_gaps, varies
 from qnetfw.reports.text import percent, short, short_labels
 from qnetfw.results.layout import (
     demand_noun,

@@ -9,8 +9,8 @@ import xarray as xr
 
 from qnetfw.model.arrays import Floats, Ints, group_sum
 from qnetfw.reports import text
-from qnetfw.reports.demands import demands_of
-from qnetfw.reports.store import store_rows
+from qnetfw.reports.plans.demands import demands_of
+from qnetfw.reports.plans.store import store_rows
 from qnetfw.reports.text import label, number, percent
 from qnetfw.results.layout import demand_noun
 

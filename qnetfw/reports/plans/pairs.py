@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from qnetfw.reports import text
-from qnetfw.reports.demands import demands_of
+from qnetfw.reports.plans.demands import demands_of
 from qnetfw.reports.text import number, percent
 from qnetfw.results.layout import rate_units
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qnetfw.reports.aims import axis_keys, objectives
+from qnetfw.reports.studies.aims import axis_keys, objectives
 from qnetfw.results.layout import served_counts, study_axes
 from qnetfw.study.statistics import compare
 

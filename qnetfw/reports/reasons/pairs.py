@@ -11,7 +11,7 @@ from qnetfw.model.arrays import Bools, Ints, Texts, group_max
 from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.problem import Problem
 from qnetfw.model.wiring import Wiring
-from qnetfw.reports.obstacle_words import rules_named, target_missed
+from qnetfw.reports.reasons.obstacles import rules_named, target_missed
 
 
 def hopeless_reasons(problem: Problem) -> Texts:

@@ -9,10 +9,10 @@ from qnetfw.errors import counted, listed, printable
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports import text
-from qnetfw.reports.demands import demands_of
-from qnetfw.reports.design_summary import design_rows, is_cheapest, is_design, is_siting, outage_lines, standby_links
-from qnetfw.reports.pair_summary import fibre_lines, pair_lines
-from qnetfw.reports.service import service_lines, service_rows
+from qnetfw.reports.plans.demands import demands_of
+from qnetfw.reports.plans.design import design_rows, is_cheapest, is_design, is_siting, outage_lines, standby_links
+from qnetfw.reports.plans.pairs import fibre_lines, pair_lines
+from qnetfw.reports.plans.service import service_lines, service_rows
 from qnetfw.reports.text import number, percent
 from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units, stored_strategy
 from qnetfw.results.plan_dataset import link_ends

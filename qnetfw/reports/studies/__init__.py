@@ -1,0 +1,1 @@
+"""What a stored study says, for the summary, the picture and the page alike."""
