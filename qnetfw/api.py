@@ -10,7 +10,10 @@ from typing import Any
 
 import xarray as xr
 
-from qnetfw.analysis.findings import Findings, analyse, analysis_deadline, no_findings
+from qnetfw.advice.remedies import Remedy, find_remedies
+from qnetfw.advice.sites import SiteAdvice, advise_sites
+from qnetfw.analysis.findings import LONGEST_DIAGNOSIS_S, Findings, analyse, analysis_deadline, no_findings
+from qnetfw.engines.deadline import Deadline
 from qnetfw.errors import shown
 from qnetfw.pipeline.outcome import Outcome, checked_outcome, outcome_of, solve_problem
 from qnetfw.preflight import Single, Sweep, prepare
@@ -78,7 +81,12 @@ def solve_single(work: Single, watch: Watch, progress: bool) -> xr.Dataset:
         outcome = solve_problem(solver, watch.problem)
         watch.latest = lambda: outcome.plan
         deadline = analysis_deadline(outcome, getattr(solver, "time_limit_s", None))
-        return _result(work, outcome, analyse(outcome, work.spec, deadline))
+        findings, remedies = analyse(outcome, work.spec, deadline), []
+        deadline = Deadline(min(deadline.left, LONGEST_DIAGNOSIS_S))
+        sites = advise_sites(work, outcome.problem, deadline)
+        if (diagnosis := findings.diagnosis) is not None:
+            remedies = find_remedies(work, outcome.problem, diagnosis.served.value if diagnosis.served else 0, deadline)
+        return _result(work, outcome, findings, sites, remedies)
 
 
 def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
@@ -90,8 +98,10 @@ def interrupted_result(work: Single, watch: Watch) -> xr.Dataset | None:
         outcome = checked_outcome(work.spec.strategy.chosen_solver, watch.problem, plan, watch.seconds)
     else:  # A search publishes only checked plans, and checking every outage again can take seconds.
         outcome = outcome_of(watch.problem, plan, watch.seconds)
-    return _result(work, outcome, no_findings(outcome))
+    return _result(work, outcome, no_findings(outcome), SiteAdvice(), [])
 
 
-def _result(work: Single, outcome: Outcome, findings: Findings) -> xr.Dataset:
-    return plan_dataset(work, outcome, findings, explain(outcome, findings, work.spec.strategy))
+def _result(
+    work: Single, outcome: Outcome, findings: Findings, sites: SiteAdvice, remedies: list[Remedy]
+) -> xr.Dataset:
+    return plan_dataset(work, outcome, findings, explain(outcome, findings, work.spec.strategy, sites, remedies))

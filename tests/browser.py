@@ -15,6 +15,7 @@ from selenium.webdriver import ActionChains
 from selenium.webdriver.common.actions.action_builder import ActionBuilder
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.common.by import By
+from selenium.webdriver.common.print_page_options import PrintOptions
 from selenium.webdriver.support.wait import WebDriverWait
 
 _QUIET = (
@@ -89,8 +90,14 @@ class Browser:
 
     def printed(self):
         """The text of the page as a PDF."""
-        pdf = PdfReader(io.BytesIO(base64.b64decode(self.driver.print_page())))
-        return "\n".join(page.extract_text() for page in pdf.pages)
+        return "\n".join(self.sheets())
+
+    def sheets(self):
+        """The text of each sheet, on A4 in landscape."""
+        options = PrintOptions()
+        options.page_width, options.page_height, options.orientation = 21.0, 29.7, "landscape"
+        pdf = PdfReader(io.BytesIO(base64.b64decode(self.driver.print_page(options))))
+        return [page.extract_text() for page in pdf.pages]
 
     @contextmanager
     def in_frame(self, path, width):
@@ -109,6 +116,17 @@ class Browser:
             actions.pointer_action.pause(0.2).click()
         if drag_to:
             actions.pointer_action.pointer_down().move_to_location(*drag_to).pointer_up()
+        actions.perform()
+
+    def touch(self, *strokes):
+        """Each finger goes from one pixel to another, all at once."""
+        actions = ActionBuilder(self.driver)
+        for number, (start, end) in enumerate(strokes):
+            finger = actions.add_pointer_input("touch", f"finger {number}")
+            finger.create_pointer_move(duration=0, x=start[0], y=start[1])
+            finger.create_pointer_down(button=0)
+            finger.create_pointer_move(duration=100, x=end[0], y=end[1])
+            finger.create_pointer_up(button=0)
         actions.perform()
 
     def errors(self):

@@ -33,7 +33,9 @@ def test_without_a_plan_the_file_is_written_and_stdout_holds_only_json(solver, s
 def test_infeasible_names_the_users_and_the_way_out(cli):
     text = cli("solve", PAPER, "--set", "topology.min_fidelity=0.999", status=3).out
     assert text.startswith("Infeasible: 20 of 20 users cannot be served.")
-    assert all(f"  u{user} needs fidelity 0.999; its best link (s" in text for user in range(20))
+    assert "  20 need a higher fidelity than they can get. The worst: u" in text
+    whole = cli("show", "paper.nc", "--all", status=3).out
+    assert all(f"  u{user} needs fidelity 0.999; its best link (s" in whole for user in range(20))
 
 
 def test_bad_input_as_json_leaves_an_earlier_result(cli):

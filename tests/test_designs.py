@@ -137,7 +137,7 @@ def test_the_summary_and_the_map_tell_built_and_standby(cli):
     station, user = drawn["station"].get_offsets(), drawn["user"].get_offsets()
     assert (len(station), len(drawn["candidate not built"].get_offsets())) == (2, 1)
     assert np.array_equal(drawn["standby link"].get_segments(), [[station[0], user[1]], [station[1], user[0]]])
-    assert "cost 3.5 for 2 of 2 users; 2 stations" in figure.axes[0].get_title("center") + figure.axes[0].get_title(
+    assert "cost 3.50 for 2 of 2 users; 2 stations" in figure.axes[0].get_title("center") + figure.axes[0].get_title(
         "left"
     )
 

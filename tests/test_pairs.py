@@ -165,8 +165,11 @@ def test_a_station_that_only_passes_key_on_can_fail():
 @pytest.mark.parametrize(
     ("spec", "reason"),
     [
-        (network({"s a": 200, "t b": 200}, {"a b": 1}, relay="direct"), "has no station in common on links of"),
-        (network({"s a": 200, "t b": 200}, {"a b": 1}, {"s r": 9}), "and no path over the backbone"),
+        (
+            network({"s a": 200, "t b": 200}, {"a b": 1}, relay="direct"),
+            "no station in common: a sees only s and b sees only t",
+        ),
+        (network({"s a": 200, "t b": 200}, {"a b": 1}, {"s r": 9}), "b sees only t, which has no fibre"),
         (network({"s a": 200}, {"a b": 1}), "has no route: b has no link to any station."),
         (network({"s a": 200, "s b": 9e4}, {"a b": 1}), "has no route: b needs fidelity 0.85; its best link gives"),
         (network({"s a": 200, "s b": 200}, {"a b": 1e7}), "its best route (s) can deliver at most"),

@@ -1,12 +1,13 @@
 """The HTML report, in a browser."""
 
+import itertools
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from browser import Browser
-from helpers import ROOT, measured, write_json
+from helpers import DATA, ROOT, measured, write_json
 from selenium.webdriver import Keys
 
 import qnetfw
@@ -26,10 +27,10 @@ def browser(request):
 def report(browser, cli):
     """Opens a spec's report. Whatever the test then does, the page must have no error and ask for nothing."""
 
-    def open_report(spec, overrides=None):
+    def open_report(spec, overrides=None, options=()):
         result = qnetfw.solve(spec, overrides)
         qnetfw.save_result(result, "a.nc")
-        cli("plot", "a.nc", "-o", "report.html")
+        cli("plot", "a.nc", "-o", "report.html", *options)
         browser.open("report.html")
         return result
 
@@ -96,14 +97,6 @@ def test_tables_sort_and_filter(report, browser):
     assert browser.texts("#users td:first-child") == ["near"]
 
 
-def test_a_district_has_its_buildings(report, browser, cli):
-    cli("init", "district", "-o", "district.toml")
-    result = report("district.toml")
-    north = np.array(dict(drawn(browser, "map"))["buildings"], float)
-    assert north == pytest.approx(result["outline_north"].values, nan_ok=True)
-    assert browser.texts("#notes li") == result.attrs["notes"].splitlines()
-
-
 def test_an_infeasible_plan_says_why(report, browser):
     report(write_json("a.json", measured({"a": 1}, {"x": 5}, {("a", "x"): 1})))
     assert browser.texts("#headline") == ["Infeasible"]
@@ -123,7 +116,7 @@ def test_a_study_has_its_curves_and_its_availability(report, browser):
     assert drawn(browser, "curves")[0][1] == pytest.approx(result["total_rate"].values)
     assert drawn(browser, "availability")[0][1][::3] == result["all_served"].values.tolist()
     assert browser.texts("#users td")[:2] == [result["served"].mean("time").idxmin().item(), "68.75%"]
-    browser.find("#curves select").send_keys("served_users")
+    browser.find("#curves select").send_keys("Users served")
     browser.wait(lambda: drawn(browser, "curves")[0][1] == result["served_users"].values.tolist())
 
 
@@ -159,6 +152,14 @@ def test_a_plan_shows_when_it_is_out_of_service_and_whom_that_hits(report, brows
     worst = result["user_availability"].idxmin().item()
     assert browser.texts("#out td")[0] == worst
     assert float(browser.texts("#out td")[1]) == pytest.approx(out.sum(), rel=1e-3)
+    spell = (out == 0).cumsum()[out > 0]
+    longest = out[out > 0].groupby(spell).sum().max()
+    assert float(browser.texts("#spells td")[1]) == pytest.approx(longest, rel=1e-3)
+    assert {"Start", "Users out", "Visibility (km)"} <= set(browser.texts("#spells th"))
+    assert browser.texts("#out td")[2] in cli("show", "a.nc").out.partition("Least available")[2].split()
+    north = np.array(dict(drawn(browser, "map"))["buildings"], float)
+    assert north == pytest.approx(result["outline_north"].values, nan_ok=True)
+    assert browser.texts("#notes li") == result.attrs["notes"].splitlines()
     ((_, level),) = drawn(browser, "store-level")
     assert (min(level), max(level)) == (0, 24)
     (_, shares), (_, target) = drawn(browser, "store-sizes")
@@ -212,7 +213,7 @@ def test_choosing_a_user_marks_its_stations_and_its_standby_link(report, browser
 def test_the_cheapest_plan_leads_with_its_cost_and_its_bill(report, browser):
     report(with_standby())
     assert browser.texts("#figures dt")[:2] == ["Cost", "Users served"]
-    assert not {"Total rate", "Jain's index"} & set(browser.texts("#figures dt"))
+    assert not {"Total rate", "Fairness"} & set(browser.texts("#figures dt"))
     assert browser.texts("#materials h2") == ["Bill of materials: 2,040 in all"]
     assert len(browser.texts("#budgets tbody tr")) == 4
     assert browser.texts("#stations td:first-child") == ["west", "east", "idle"]
@@ -311,3 +312,178 @@ def test_curves_that_coincide_can_both_be_seen(report, browser):
     assert single[0] != dual[0]
     assert single[1] != dual[1]
     assert "against scheme = sc" in browser.find("pre").text
+
+
+def relayed():
+    """The key of `bank` passes `mid`, which has no user. `far` sees no station. Spare key fills the idler fibre."""
+    stations = [{"id": name, "x_m": 700 * i, "y_m": 0} for i, name in enumerate(["west", "mid", "east"])]
+    places = {"bank": (0, -200), "vault": (1400, -300), "far": (700, 900), "shop": (-100, 150)}
+    topology = {
+        "kind": "explicit",
+        "stations": stations,
+        "users": [{"id": name, "x_m": x, "y_m": y} for name, (x, y) in places.items()],
+        "pairs": [{"a": "bank", "b": other, "min_rate": 100} for other in ("vault", "far", "shop")],
+        "backbone": [{"a": "west", "b": "mid", "capacity": 1000}, {"a": "mid", "b": "east", "capacity": 400}],
+        "max_distance_m": 400,
+        "min_fidelity": 0.85,
+    }
+    strategy = {"relay": "trusted", "demand_in": "bbm92", "shortfall": "drop-users"}
+    return {"channel": "photon", "topology": topology, "strategy": strategy}
+
+
+def many_users():
+    strategy = {"shortfall": "drop-users", "costs": {"station": 180_000, "link": 1000, "currency": "EUR"}}
+    return {"topology": {"stations": 5, "users": 180, "min_rate": 1}, "strategy": strategy}
+
+
+def said(browser, words):
+    return browser.wait(lambda: words in browser.find("#chosen").text)
+
+
+def view(browser):
+    return browser.run(
+        "const { layout } = document.querySelector('#map .plot'); return [layout.xaxis.range, layout.yaxis.range]"
+    )
+
+
+def choose_row(browser, table, *cells):
+    script = """const row = [...document.querySelectorAll(`#${arguments[0]} tbody tr`)]
+        .find(row => arguments[1].every(text => [...row.cells].some(cell => cell.textContent === text)));
+        row.scrollIntoView({block: "center"}); return row.cells[0];"""
+    browser.run(script, table, cells).click()
+
+
+def test_tab_goes_from_the_top_to_the_end_with_one_stop_in_each_table(report, browser):
+    report(many_users())
+    browser.run("document.body.append(Object.assign(document.createElement('input'), {id: 'end'}))")
+    place = "const e = document.activeElement; return [e.id, e.closest('table')?.closest('section').id ?? null]"
+    stops = []
+    while not stops or stops[-1][0] != "end":
+        assert len(stops) < 60
+        browser.press(Keys.TAB)
+        stops.append(browser.run(place))
+    tables = browser.run("return [...document.querySelectorAll('section:has(table)')].map(each => each.id)")
+    assert len(tables) > 4
+    assert [table for _, table in stops if table] == tables
+
+    browser.find("#users input").click()
+    browser.press(Keys.TAB, Keys.TAB, Keys.END, *[Keys.ARROW_UP] * 25)
+    focus = "const e = document.activeElement; return [e.sectionRowIndex, e.getBoundingClientRect().top]"
+    row, top = browser.run(focus)
+    assert row == 74
+    assert top >= browser.run("return document.querySelector('#users th').getBoundingClientRect().bottom") - 1
+    browser.press(Keys.ENTER)
+    said(browser, "u74")
+    browser.press(Keys.HOME, Keys.ARROW_UP, Keys.ENTER, Keys.ENTER)
+    assert browser.texts("#users td")[0] == "u179"
+
+
+def test_a_filter_finds_whole_ids_first_and_is_printed(report, browser):
+    result = report(many_users())
+
+    def found(table, query, column):
+        browser.run(
+            "const input = document.querySelector(arguments[0]); input.value = arguments[1]; input.oninput()",
+            f"#{table} input",
+            query,
+        )
+        return browser.texts(f"#{table} td:nth-child({column})")
+
+    for _ in range(2):
+        browser.find("#users th").click()
+    assert found("users", "u17", 1) == ["u17", *(f"u{number}" for number in range(179, 169, -1))]
+    station = result["link_station"].values[result["associated"] & (result["link_user"] == "u17")][0]
+    assert found("links", f"u17 {station} ", 2)[0] == found("links", f"{station} u17", 2)[0] == "u17"
+    assert found("materials", "180000", 1) == found("materials", "180,000", 1) == ["station"] * 5
+    paper = " ".join(browser.printed().split())
+    rows = 5 + int(result["associated"].sum())
+    assert f"“180,000”: 5 of {rows} rows. Cost (EUR) of these: 900,000." in paper
+    assert "“u17”: 11 of 180 rows." in paper
+    found("users", "", 1)
+    browser.run("document.querySelector('#users .rows').scrollTop = 500")
+    browser.find("#users .next").click()
+    assert browser.run("return document.querySelector('#users .rows').scrollTop") == 0
+
+
+def test_the_nearest_mark_is_chosen_and_a_pinch_zooms(report, browser):
+    spec = placed_plan()
+    spec["topology"]["users"][0] |= {"x_m": 2.5, "y_m": 0}
+    spec["topology"]["users"][2] |= {"x_m": 300, "y_m": 0}
+    report(spec)
+    browser.point_at(browser.pixel_of(2.5, 0), click=True)
+    said(browser, "near\nThe rings")
+    for words in ("spare\n", "greedy\nIt needs 500"):
+        browser.point_at(browser.pixel_of(300, 0), click=True)
+        said(browser, words)
+    x, y = browser.pixel_of(-100, 100)
+    browser.touch([(x + 15, y - 10)] * 2)
+    said(browser, f"{TEMPLATE}\nThe rings")
+    (x, y), width = browser.pixel_of(150, 50), np.ptp(view(browser)[0])
+    browser.touch([(x - 40, y), (x - 120, y)], [(x + 40, y), (x + 120, y)])
+    browser.wait(lambda: np.ptp(view(browser)[0]) == pytest.approx(width / 3, rel=0.05))
+    assert browser.pixel_of(150, 50) == pytest.approx([x, y], abs=4)
+
+
+def test_a_row_says_what_it_is_about_and_the_view_fits_it(report, browser):
+    result = report(relayed())
+    margin = result["fade_margin_db"].values[result["link_user"] == "vault"].item()
+    for table, cells, words in (
+        ("users", ["far"], "bank - far has no route: far has no station in range"),
+        ("stations", ["mid"], "It sees the key of 1 pair in normal running: bank - vault."),
+        ("budgets", ["east", "vault"], f"a working link of 300 m, with a fade margin of {margin:.1f} dB."),
+        ("materials", ["east", "vault"], "a working link of 300 m"),
+        ("fibres", ["mid", "east"], "The demands need 100 bit/s of it, 25.00% of its capacity."),
+    ):
+        browser.run("show({})")
+        choose_row(browser, table, *cells)
+        said(browser, words)
+    assert browser.texts("#fibres td:nth-child(4)") == ["25.00%", "10.00%"]
+    assert browser.texts("#key td:first-child") == ["west", "west", "mid", "east"]
+
+    browser.run("setView([[-30, 30], [-220, -180]])")
+    choose_row(browser, "pairs", "bank - vault")
+    said(browser, "These stations see its key: west, mid, east.")
+    (west, east), (south, north) = view(browser)
+    assert west < 0 < 1400 < east
+    assert south < -300 < 0 < north
+    assert {"bank", "west", "mid", "east", "vault"} <= set(browser.texts("#map .textpoint text"))
+    dashes = browser.run("return document.querySelector('#map .plot').data.flatMap(trace => trace.line?.dash ?? [])")
+    assert len(set(dashes)) == len(dashes) == 4
+    assert "x (m)" in browser.sheets()[0], "the map is on the first sheet"
+    with browser.in_frame("report.html", 390):
+        assert browser.run("return document.querySelector('#unserved td.long').getBoundingClientRect().right") <= 390
+
+
+def test_names_do_not_print_over_each_other(report, browser):
+    spec = placed_plan()
+    for user, x in zip(spec["topology"]["users"], (1, 2, 3), strict=True):
+        user |= {"x_m": x, "y_m": 0}
+    report(spec)
+    choose_row(browser, "users", "near")
+    said(browser, "near")
+    script = "return [...document.querySelectorAll('#map .textpoint text')].map(e => e.getBoundingClientRect())"
+    boxes = [box for box in browser.run(script) if box["width"]]
+    assert len(boxes) >= 4
+    for a, b in itertools.combinations(boxes, 2):
+        assert min(a["right"] - b["left"], b["right"] - a["left"], a["bottom"] - b["top"], b["bottom"] - a["top"]) < 2
+
+
+def test_the_bill_adds_up_and_standby_links_say_so(report, browser):
+    report(DATA / "words" / "bill-rounds" / "spec.toml")
+
+    def amounts(table):
+        return [float(text.replace(",", "")) for text in browser.texts(f"#{table} td.money")]
+
+    assert browser.texts("#materials h2") == ["Bill of materials: 235,997 in all"]
+    assert [sum(amounts("materials")), sum(amounts("quantities"))] == pytest.approx([235_997] * 2, abs=1e-6)
+    assert browser.texts("#budgets td").count("standby") == 8
+    assert "fade margin is the further loss" in browser.find("#budgets .caption").text
+
+
+def test_a_customer_prints_its_own_service(report, browser):
+    report(relayed(), options=["--for", "vault", "--title", TEMPLATE])
+    first, *others = browser.sheets()
+    assert all(words in first for words in (TEMPLATE, "1 of 1 pair served", "x (m)", "mid"))
+    assert "west > mid > east" in "".join(others)
+    choose_row(browser, "service", "bank - vault")
+    said(browser, "These stations see its key: west, mid, east.")

@@ -64,7 +64,11 @@ def _diagnose_routes(problem: Problem, deadline: Deadline) -> Diagnosis:
     served = None if problem.drop_users else _most_served(problem, deadline.part(_DESIGN_COUNT_TIME))
     if not (problem.drop_users or problem.servable.all()):
         misses_target = bool((replace(problem.model, tiers=()).servable & ~problem.servable).any())
-        return Diagnosis(served, store=advise_store(problem.model, deadline) if misses_target else None)
+        store = advise_store(replace(problem, drop_users=True).model, deadline) if misses_target else None
+        is_idle = (
+            store is not None and math.isfinite(store.hours) and served is not None and store.demands <= served.value
+        )
+        return Diagnosis(served, store=None if is_idle else store)
     plain = replace(problem, form="sum", survive=None, rules=(), tiers=())
     if (ledger := find_plan(plain, deadline.part(_COUNT_TIME))).infeasible:
         return replace(_diagnose_plain(plain, deadline.part(_COUNT_TIME)), served=served, demand_share=None)

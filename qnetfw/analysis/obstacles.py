@@ -89,7 +89,7 @@ def obstacles(problem: Problem, plain_plan: Candidate, deadline: Deadline) -> tu
             kept, plan = trial, ledger.incumbent
         elif ledger.infeasible:
             plan, high = _highest_target(kept, problem.model.targets, plan, deadline)
-            kept = _capped(kept, problem.model.targets, high.most)
+            kept = capped(kept, problem.model.targets, high.most)
             found.append(high)
         else:
             return tuple(found)
@@ -110,7 +110,8 @@ def obstacles(problem: Problem, plain_plan: Candidate, deadline: Deadline) -> tu
     return tuple(found)
 
 
-def _capped(problem: Problem, targets: Targets, most: float) -> Problem:
+def capped(problem: Problem, targets: Targets, most: float) -> Problem:
+    """The problem in which no demand has a higher target than this."""
     return replace(problem, tiers=tiers_of(targets.climate, np.minimum(targets.of_demand, most)))
 
 
@@ -123,12 +124,12 @@ def _highest_target(
         if too_high <= most + _TARGET_STEP or not deadline.left:
             break
         trial = most + _TARGET_STEP if number % 2 else (most + too_high) / 2
-        ledger = find_plan(_capped(problem, targets, trial), deadline.part(_TRIAL_TIME))
+        ledger = find_plan(capped(problem, targets, trial), deadline.part(_TRIAL_TIME))
         if ledger.incumbent is not None:
             plan, most = ledger.incumbent, max(trial, _cap_kept(problem, targets, ledger.incumbent))
         elif ledger.infeasible:
             too_high = trial
-    service = judge_service(_capped(problem, targets, most).model, plan)
+    service = judge_service(capped(problem, targets, most).model, plan)
     assert service is not None
     return plan, HighTarget(most, too_high <= most + _TARGET_STEP, service)
 

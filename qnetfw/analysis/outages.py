@@ -1,18 +1,19 @@
 """The users that a plan loses in each outage, with the rates planned anew on its remaining links."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from qnetfw.analysis.availability import judge_service
 from qnetfw.checks.conditions import Supply
 from qnetfw.checks.sharing import THRIFT, Sharing, solve_lp
 from qnetfw.components import ExactSolver
 from qnetfw.engines.deadline import Deadline
 from qnetfw.engines.highs import highs_engine
 from qnetfw.engines.milp import Milp, MilpLimits
-from qnetfw.model.arrays import Floats
+from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.conditions import Loss, Outages, Survival
 from qnetfw.model.plan import Candidate
 from qnetfw.pipeline.outcome import Outcome
@@ -22,6 +23,7 @@ from qnetfw.spec.models import Strategy
 _UNPROVEN = (
     "Time ran out for some outages, so their users_lost is only an upper bound. Raise strategy.solver.time_limit_s."
 )
+_NO_TIME = "Time ran out, so some outages have no outage_availability. Raise strategy.solver.time_limit_s."
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class OutageReport:
     worst: float = math.nan
     mean: float = math.nan
     notes: tuple[str, ...] = ()
+    availability: Floats | None = None
+    """With conditions, the plan's while each is out. NaN for one that is not in use."""
 
 
 def outage_totals(report: OutageReport | None) -> dict[str, float]:
@@ -45,16 +49,44 @@ def requested_outages(outcome: Outcome, report: Report, strategy: Strategy) -> O
     """The report, if a spec asks for one. It may take as long as the solver may."""
     if report.outages is None:
         return None
-    seconds = getattr(strategy.solver, "time_limit_s", ExactSolver.model_fields["time_limit_s"].default)
-    return report_outages(outcome, report.outages, Deadline(seconds))
+    return report_outages(outcome, report.outages, _deadline(strategy))
+
+
+def _deadline(strategy: Strategy) -> Deadline:
+    return Deadline(getattr(strategy.solver, "time_limit_s", ExactSolver.model_fields["time_limit_s"].default))
+
+
+def with_availability(report: OutageReport, outcome: Outcome, strategy: Strategy) -> OutageReport:
+    """Each outage lasts through the whole record. This too may take as long as the solver may."""
+    model, plan, deadline = outcome.model, outcome.candidate, _deadline(strategy)
+    if model.climate is None or not outcome.served.any():
+        return report
+    sites, fibres, shares = outcome.problem.sites, model.routes.fibres, np.full(len(report.users_lost), np.nan)
+    in_use = _in_use(outcome, report.loss)
+    if report.loss == "station":
+        in_use = in_use | (report.users_lost > 0)
+        in_use[Outages(model.normal, Survival(loss="station", share=1)).touching(model.routes.open_to(plan))] = True
+    owner = {"station": sites.link_station, "link": np.arange(sites.link_count)}.get(report.loss)
+    for lost in np.flatnonzero(in_use).tolist():
+        if not deadline.left:
+            return replace(report, availability=shares, notes=(*report.notes, _NO_TIME))
+        left = plan.associated if owner is None else plan.associated & (owner != lost)
+        without = replace(model, routes=replace(model.routes, fibres=fibres and fibres.after(report.loss, lost)))
+        service = judge_service(without, replace(plan, associated=left))
+        shares[lost] = service.share if service else np.nan
+    return replace(report, availability=shares)
+
+
+def _in_use(outcome: Outcome, loss: Loss) -> Bools:
+    fibres = outcome.model.routes.fibres
+    if loss == "backbone" and fibres is not None:
+        return fibres.working
+    return outcome.built if loss == "station" else outcome.associated
 
 
 def report_outages(outcome: Outcome, loss: Loss, deadline: Deadline) -> OutageReport:
     """The fewest served users who must go without their demand, in each outage."""
-    problem, rate, fibres = outcome.problem, outcome.plan.generation_rate, outcome.model.routes.fibres
-    in_use = outcome.built if loss == "station" else outcome.associated
-    if loss == "backbone" and fibres is not None:
-        in_use = fibres.working
+    problem, rate, in_use = outcome.problem, outcome.plan.generation_rate, _in_use(outcome, loss)
     if rate is None:
         return OutageReport(loss, np.full(len(in_use), np.nan))
     outages = Outages(outcome.model.normal, Survival(loss=loss, share=1))

@@ -49,7 +49,7 @@ def user_values(outcome: Outcome, service: Service | None) -> Values:
         "min_fidelity": sites.min_fidelity,
         "max_links": problem.model.assets.link_limits,
         **{name: group_sum(ends, np.tile(own[name], 2), sites.user_count) for name in rates},
-        "served": outcome.on_links.served & (outcome.plan.generation_rate is not None),
+        "served": outcome.served_users,
     }
 
 

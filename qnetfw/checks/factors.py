@@ -7,7 +7,7 @@ import numpy as np
 from qnetfw.checks.sharing import solve_lp
 from qnetfw.checks.traffic import add_flows
 from qnetfw.engines.milp import MilpBuilder
-from qnetfw.model.arrays import Floats, Ints, group_min, group_sum, ratio
+from qnetfw.model.arrays import Floats, Ints, group_min, group_sum, mask_of, ratio
 from qnetfw.model.climate import Climate
 from qnetfw.model.conditions import Condition
 from qnetfw.model.plan import Candidate
@@ -89,6 +89,8 @@ class Factors:
             strengths = np.array([self._strength(each) for each in range(len(self._climate))[conditions]])
             reached[conditions] = np.minimum(self._in_stations(strengths, part), in_fibres)
             at_most[conditions] = self._in_stations(strengths, is_only_route * 1.0)
+        without_route = self.group_of[(self._need > 0) & ~mask_of(routes.demand, routes.demand_count)]
+        reached[:, without_route] = at_most[:, without_route] = 0
         return reached, reached >= at_most * _SAME
 
     def _in_stations(self, strengths: Floats, part: Floats) -> Floats:

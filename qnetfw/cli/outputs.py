@@ -13,6 +13,8 @@ _PICTURES = ("png", "svg", "pdf", "html")
 _MODELS = ("lp", "mps")
 _MAPS = ("geojson", "kml")
 _EXPORTS = ("csv", *_MAPS, *_MODELS)
+_CUSTOMER_TITLE = "Your service"
+"""The result's name is the planner's own, so a customer's report does not bear it."""
 
 
 def plot(
@@ -25,6 +27,11 @@ def plot(
         str | None, typer.Option("--x", metavar="AXIS", help="A study's axis to run left to right.")
     ] = None,
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="A study's variable to draw.")] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="HTML: the report's title.")] = None,
+    customers: Annotated[
+        list[str] | None,
+        typer.Option("--for", metavar="USER", help="HTML: a customer's report, with only this user. May be repeated."),
+    ] = None,
 ) -> None:
     """Draw a plan's map, loads and trace, or a study's curves. An HTML file is an interactive report."""
     with console.command() as reply:
@@ -38,11 +45,23 @@ def plot(
         data = whole_result(result)
         has_choices = along is not None or variable not in (None, "total_rate")
         _refuse(has_choices and not is_study(data), "--x and --variable: they are for studies.")
+        _refuse((customers or title is not None) and form != "html", "--title and --for: they are for HTML reports.")
+        _refuse(customers and is_study(data), "--for: it is for a single plan, and this result is a study.")
         try:
             if form == "html":
+                from qnetfw.reports.html.customer_page import customer_page
+                from qnetfw.reports.html.plan_page import plan_page
                 from qnetfw.reports.html.report import write_report
+                from qnetfw.reports.html.study_page import study_page
 
-                write_report(data, output, result.stem, along, variable)
+                if customers:
+                    page, default = customer_page(data, list(dict.fromkeys(customers))), _CUSTOMER_TITLE
+                else:
+                    page, default = (
+                        study_page(data, along, variable) if is_study(data) else plan_page(data),
+                        result.stem,
+                    )
+                write_report(page, output, title or default, data.attrs.get("qnetfw_version", ""))
             else:
                 from qnetfw.reports.pictures.figures import write_picture
 

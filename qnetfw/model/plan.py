@@ -74,3 +74,13 @@ class Candidate:
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self.served))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """An earlier `plan` to go on from, whose search took so many `rounds`. With a `fault`, it is only a guide."""
+
+    plan: Candidate
+    rounds: int = 0
+    fault: str | None = None
+    """Why it is not valid for this problem, as a note."""

@@ -14,7 +14,7 @@ from qnetfw.model.demands import Demands
 from qnetfw.model.model import FormName as FormName
 from qnetfw.model.model import Model
 from qnetfw.model.network import LinkQuality, Network
-from qnetfw.model.plan import Candidate
+from qnetfw.model.plan import Candidate, Start
 from qnetfw.model.routes import Routes
 from qnetfw.model.rows import Constraint
 from qnetfw.model.shortlist import Shortlist
@@ -112,6 +112,7 @@ class Problem:
     existing: Existing | None = None
     store_hours: float | None = None
     shortlist: Shortlist | None = None
+    start: Start | None = None
 
     @cached_property
     def model(self) -> Model:

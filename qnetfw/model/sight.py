@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from qnetfw.model.arrays import Bools, Floats, Texts
+from qnetfw.model.arrays import Bools, Floats, Ints, Texts
+
+MAST_ADVICE = " A mast of "
+"""Starts the last sentence of a blocked user's reason."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,6 +29,23 @@ class Survey:
     ends_on_one: Bools
 
 
+@dataclass(frozen=True)
+class Mast:
+    """One that is `length_m` long puts a user at `height_m`, from where it sees these further `stations`."""
+
+    length_m: float
+    height_m: float
+    stations: Ints
+
+    def words(self, station_ids: Texts) -> str:
+        """A sentence without its end."""
+        *first, last = station_ids[self.stations]
+        stations = " and ".join(filter(None, [", ".join(first), last]))
+        return (
+            f"{MAST_ADVICE}{self.length_m:,.1f} m (height_m = {self.height_m:.10g}) would clear the way to {stations}"
+        )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sight:
     """Each link's clearance; and what a map should show.
@@ -42,3 +62,5 @@ class Sight:
     relink: Callable[[Any, float | None], Any] | None = None
     """Where sight has decided the links: gives a network those that users have with so much more mast, or with None
     all that are in range."""
+    masts: Callable[[Ints, int], dict[int, list[Mast]]] | None = None
+    """Likewise: for each of some users, up to so many masts that each show it one more station than the last."""

@@ -17,6 +17,8 @@ from qnetfw.model.plan import SMALLEST_GAP, TOLERANCE, Candidate, Plan
 from qnetfw.model.problem import Problem
 from qnetfw.pipeline.calls import called, refuse
 from qnetfw.pipeline.medium import by_type
+from qnetfw.pipeline.spare_key import on_needed_paths
+from qnetfw.pipeline.starting import no_worse_than_start
 from qnetfw.spec.hardware import Equipment
 
 _DEMANDS_IN = {"pairs/s": "pairs", "bit/s": "bbm92", "distillable pairs/s": "distillable"}
@@ -56,6 +58,11 @@ class Outcome:
         """Those for the real links and users."""
         return self.problem.model.on_links(self.candidate)
 
+    @cached_property
+    def served_users(self) -> Bools:
+        """With pairs, those who are in some, and whose pairs are all served."""
+        return np.asarray(self.on_links.served & self.problem.model.users_of(self.served))
+
     def totals(self) -> dict[str, float]:
         """The numbers that describe the whole plan. Those that need a plan are NaN without one."""
         totals = dict.fromkeys(_PLAN_TOTALS, math.nan)
@@ -65,7 +72,7 @@ class Outcome:
                 total_rate=float(rates.sum()),
                 cost=self.problem.model.assets.cost(self.associated, self.candidate.leased),
             )
-            totals["served_users"] = int(self.on_links.served.sum())
+            totals["served_users"] = int(self.served_users.sum())
             if self.problem.wiring is not None:
                 totals["served_pairs"] = len(rates)
             totals["total_supply"] = totals["total_rate"]
@@ -95,9 +102,11 @@ class Outcome:
     def notes(self) -> tuple[str, ...]:
         """What the topology, the channel and the solver want the reader to know."""
         given = *self.problem.sites.notes, *self.problem.link_quality.notes, *self.plan.notes
+        start_fault = None if self.problem.start is None else self.problem.start.fault
         return (
             *given,
             *(() if self.problem.existing is None else self.problem.existing.notes),
+            *(() if start_fault is None else [start_fault]),
             *self._unit_notes(),
             *self._backbone_notes(),
             *self._shortlist_notes(),
@@ -179,13 +188,17 @@ def solve_problem(solver: Solver, problem: Problem) -> Outcome:
 def checked_outcome(solver: Solver, problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     """The outcome of a plan that passes the check."""
     refuse(solver, plans.plan_faults(problem, plan, getattr(solver, "gap", TOLERANCE)))
-    return outcome_of(problem, plan, solve_time)
+    return outcome_of(problem, no_worse_than_start(problem, plan), solve_time)
 
 
 def outcome_of(problem: Problem, plan: Plan, solve_time: float) -> Outcome:
     """The outcome of a plan that has been checked."""
     plan = beyond_shortlist(problem, plan)
     candidate = plans.decisions(problem, plan)
+    if problem.form == "cost" and problem.model.routes.fibres is not None and plan.generation_rate is not None:
+        plan = replace(
+            plan, generation_rate=on_needed_paths(problem.model, candidate).rate, associated=candidate.associated
+        )
     associated, served = candidate.associated, candidate.served
     objective = gap = math.nan
     if plan.generation_rate is not None:

@@ -62,14 +62,19 @@ def fibre_lengths(network: Network) -> Floats:
     return lengths if backbone.length_m is None else np.where(np.isnan(backbone.length_m), lengths, backbone.length_m)
 
 
-def passing_fibres(relay: Relay, network: Network) -> Fibres | None:
-    """The backbone, if the relay passes key on."""
-    return Fibres(network.backbone or _NO_BACKBONE, network.station_count) if relay.uses_backbone else None
+def passing_fibres(relay: Relay, network: Network, closed: Bools) -> Fibres | None:
+    """The backbone, if the relay passes key on; less the fibres of the `closed` stations."""
+    if not relay.uses_backbone:
+        return None
+    fibres = Fibres(backbone := network.backbone or _NO_BACKBONE, network.station_count)
+    return fibres.only(~closed[backbone.a] & ~closed[backbone.b]) if closed.any() else fibres
 
 
-def wire(relay: Relay, unit: RateUnit, medium: Medium, max_links: Ints, allowed: Bools) -> Wiring:
+def wire(
+    relay: Relay, unit: RateUnit, medium: Medium, max_links: Ints, allowed: Bools, fibres: Fibres | None
+) -> Wiring:
     """Every route over the allowed links."""
-    network, fibres = medium.network, passing_fibres(relay, medium.network)
+    network = medium.network
     assert network.pairs is not None
     pair, links = find_routes(network, allowed, fibres, partial(limits.check_link_count, mend=_FEWER_ROUTES))
     return Wiring(

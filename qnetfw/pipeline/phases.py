@@ -1,6 +1,6 @@
 """A network that is built in phases: what exists already, and what the spec asks for that cannot go with it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,34 +9,21 @@ from qnetfw.errors import Fault, SpecError, counted, figure, listed
 from qnetfw.inputs.files import Files
 from qnetfw.model.arrays import Bools, Ints, mask_of
 from qnetfw.model.network import link_name
-from qnetfw.model.plan import WITH_PLAN, Candidate
+from qnetfw.model.plan import Candidate
 from qnetfw.model.problem import Costs, Existing, Problem
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.model.wiring import pair_id
+from qnetfw.pipeline.stored_plan import stored_plan
 
 KEY = "strategy.existing"
 
 
-@dataclass(frozen=True, eq=False)
-class _Phase:
-    """The ids of a stored plan's built stations, and of both ends of its associated links and its served pairs."""
-
-    stations: list[str]
-    links: list[tuple[str, str, str]]
-    """Each also has its type of hardware, or an empty text."""
-    pairs: list[tuple[str, str]]
-    fibres: list[tuple[str, str]]
-    """Those that it has leased."""
-
-
 def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     """What a stored plan has built costs nothing. A note names what of it cannot be kept."""
-    earlier, sites = _earlier(file, files), problem.sites
-    station_of, user_of = ({id_: i for i, id_ in enumerate(ids)} for ids in (sites.station_ids, sites.user_ids))
-    type_of = {"": 0} | {name: number for number, name in enumerate(sites.hardware)}
-    known = [each for each in earlier.links if each[0] in station_of and each[1] in user_of and each[2] in type_of]
-    ends = [(station_of[station], user_of[user], type_of[name]) for station, user, name in known]
-    found = sites.links_between(*np.array(ends, np.intp).reshape(-1, 3).T)
+    earlier, sites = stored_plan(KEY, file, files), problem.sites
+    station_of, user_of, type_of = set(sites.station_ids), set(sites.user_ids), {"", *sites.hardware}
+    found = earlier.links_in(sites)
+    has_ends = [station in station_of and user in user_of and own in type_of for station, user, own in earlier.links]
     links = found[found >= 0]
     impure = ~problem.model.assets.associable[links]
     may_have_links = problem.servable if sites.pairs is None else np.ones(sites.user_count, np.bool_)
@@ -47,7 +34,9 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
         ),
         "the topology lacks their users": list(dict.fromkeys(id_ for _, id_, _ in earlier.links if id_ not in user_of)),
         "[hardware] lacks their types": list(dict.fromkeys(name for *_, name in earlier.links if name not in type_of)),
-        "they are now blocked or out of range": [link_name(*known[i]) for i in np.flatnonzero(found < 0)],
+        "they are now blocked or out of range": [
+            link_name(*earlier.links[i]) for i in np.flatnonzero(found < 0) if has_ends[i]
+        ],
         "they are below their users' min_fidelity": list(map(sites.link_name, links[impure])),
         "their users cannot be served even alone": list(map(sites.link_name, links[of_dropped])),
     }
@@ -57,8 +46,7 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
     kept = mask_of(links[~impure & ~of_dropped], sites.link_count)
     leased = leases = None
     if problem.fibre_cost is not None:
-        of_fibres = [(station_of.get(a, -1), station_of.get(b, -1)) for a, b in earlier.fibres]
-        found = sites.fibres_between(*np.array(of_fibres, np.intp).reshape(-1, 2).T)
+        found = earlier.fibres_in(sites)
         leased, gone = (
             mask_of(found[found >= 0], sites.fibre_count),
             [link_name(*earlier.fibres[i]) for i in np.flatnonzero(found < 0)],
@@ -75,12 +63,12 @@ def with_existing(problem: Problem, file: str, files: Files) -> Problem:
 
 def with_kept_pairs(problem: Problem, file: str, files: Files) -> Problem:
     """The pairs that a stored plan served must stay served, if they still could be. A note names the others."""
-    pairs, existing, served = problem.sites.pairs, problem.existing, _earlier(file, files).pairs
+    pairs, existing, earlier = problem.sites.pairs, problem.existing, stored_plan(KEY, file, files)
     assert pairs is not None and existing is not None
-    ends, before = problem.sites.user_ids[np.c_[pairs.a, pairs.b]].tolist(), set(map(frozenset, served))
-    was_served, now = np.array([frozenset(each) in before for each in ends], np.bool_), set(map(frozenset, ends))
+    was_served = earlier.served_in(problem.sites)
+    now = set(map(frozenset, problem.sites.user_ids[np.c_[pairs.a, pairs.b]].tolist()))
     lost = {
-        "topology.pairs lacks them": [pair_id(each) for each in served if frozenset(each) not in now],
+        "topology.pairs lacks them": [pair_id(each) for each in earlier.pairs if frozenset(each) not in now],
         "they cannot be served even alone": list(problem.network.user_ids[was_served & ~problem.servable]),
     }
     kept = was_served & problem.servable
@@ -88,39 +76,6 @@ def with_kept_pairs(problem: Problem, file: str, files: Files) -> Problem:
     notes = [f"{counted(int(kept.sum()), 'pair')} of that plan must stay served."] * bool(kept.any()) + notes
     all_notes = (*existing.notes, *(f"{KEY} ({file}): {note}" for note in notes))
     return replace(problem, existing=replace(existing, pairs=kept, notes=all_notes))
-
-
-def _earlier(file: str, files: Files) -> _Phase:
-    return files.cached((KEY, file), lambda: _read(file, files))
-
-
-def _read(file: str, files: Files) -> _Phase:
-    from qnetfw.inputs.stored import read_result  # Here, so that other runs need not load xarray.
-
-    plan = read_result(files.read(file, KEY), f"{KEY} ({file})")
-    is_whole = all(
-        name in plan and plan[name].dims == ("link",) for name in ("associated", "link_station", "link_user")
-    )
-    if not is_whole or plan["status"].ndim or plan["status"].item() not in WITH_PLAN:
-        raise SpecError(Fault(KEY, "holds no single plan. Name the result of a run that found one.", file))
-    stations, users = (
-        plan[f"link_{end}"].values[plan["associated"].values == 1].tolist() for end in ("station", "user")
-    )
-    types = (
-        plan["link_hardware"].values[plan["associated"].values == 1] if "link_hardware" in plan else [""] * len(users)
-    )
-    stood = plan["station"].values[plan["station_existing"].values].tolist() if "station_existing" in plan else []
-    pairs = np.c_[plan["pair_a"], plan["pair_b"]][plan["pair_served"].values].tolist() if "pair" in plan.dims else []
-    fibres = (
-        np.c_[plan["fibre_a"], plan["fibre_b"]][plan["fibre_built"].values].tolist() if "fibre_cost" in plan else []
-    )
-    stood += [station for ends in fibres for station in ends]
-    return _Phase(
-        list(dict.fromkeys([*stations, *stood])),
-        list(zip(stations, users, types, strict=True)),
-        list(map(tuple, pairs)),
-        list(map(tuple, fibres)),
-    )
 
 
 def kept_links(name: str, problem: Problem, links: Bools, fibres: Bools | None = None) -> Constraint:

@@ -33,8 +33,9 @@ from qnetfw.pipeline.pairing import (
     wire,
 )
 from qnetfw.pipeline.shortlisting import MANY_ROUTES, USUAL_LENGTH, Hops
+from qnetfw.pipeline.starting import start_links, with_start
 from qnetfw.relays.trusted import Trusted
-from qnetfw.rules.choices import Require
+from qnetfw.rules.choices import Forbid, Require
 from qnetfw.spec.models import Strategy, form_fault
 
 
@@ -63,12 +64,12 @@ def pose_problem(strategy: Strategy, medium: Medium, files: Files) -> Problem:
         problem = phases.with_existing(problem, strategy.existing, files)
     problem = _with_rules(problem, strategy)
     if strategy.relay is not None:
-        problem = _of_pairs(problem, strategy, strategy.relay, medium)
+        problem = _of_pairs(problem, strategy, strategy.relay, medium, start_links(strategy.start, network, files))
     if strategy.relay is not None and strategy.existing is not None:
         problem = phases.with_kept_pairs(problem, strategy.existing, files)
     if problem.goal.weight is not None:
         _require(strategy, "weights")
-    return problem
+    return problem if strategy.start is None else with_start(problem, strategy.start, files)
 
 
 def _with_rules(problem: Problem, strategy: Strategy) -> Problem:
@@ -86,26 +87,31 @@ def _with_rules(problem: Problem, strategy: Strategy) -> Problem:
     return problem
 
 
-def _of_pairs(users: Problem, strategy: Strategy, relay: Relay, medium: Medium) -> Problem:
-    """The problem of the real users and links as one of pairs and routes."""
+def _of_pairs(users: Problem, strategy: Strategy, relay: Relay, medium: Medium, kept: Bools) -> Problem:
+    """The problem of the real users and links as one of pairs and routes. The `kept` links are sure to get theirs."""
+    fibres = passing_fibres(relay, users.network, _closed_stations(strategy, users.network))
 
     def with_routes(links: Bools) -> Problem:
-        wiring = wire(relay, strategy.demand_in, medium, users.limits.max_links, links)
+        wiring = wire(relay, strategy.demand_in, medium, users.limits.max_links, links, fibres)
         climate = medium.climate(len(wiring.pair), partial(route_yields, wiring, strategy))
         return _with_demands(_on_routes(replace(users, form=strategy.objective.form), wiring), strategy, climate)
 
     allowed = users.pure_enough & (users.limits.max_links > 0)[users.network.link_user]
     # A plugin's relay or objective may make more of a route than its two hops give.
     if type(relay) is Trusted and (strategy.objective.form == "cost" or isinstance(strategy.objective, RateObjective)):
-        fibres = passing_fibres(relay, users.network)
         assert fibres is not None
-        if users.fibre_cost is not None:
-            fibres = fibres.only(~users.model.allowances.forbidden_fibres)
-        hops = Hops(replace(users, climate=medium.link_climate(strategy.demand_in)), allowed, fibres.component)
+        leasable = fibres if users.fibre_cost is None else fibres.only(~users.model.allowances.forbidden_fibres)
+        hops = Hops(replace(users, climate=medium.link_climate(strategy.demand_in)), allowed, leasable.component)
         length = relay.shortlist or (USUAL_LENGTH if hops.route_count > MANY_ROUTES else None)
-        if length is not None and (shortlist := hops.shortlist(length, with_routes)) is not None:
+        if length is not None and (shortlist := hops.shortlist(length, kept, with_routes)) is not None:
             return replace(with_routes(shortlist.links), shortlist=shortlist)
     return with_routes(allowed)
+
+
+def _closed_stations(strategy: Strategy, network: Network) -> Bools:
+    """Those that `forbid` keeps key off. Where fibres are leased, its rows see to that, since a lease builds them."""
+    forbidden = [id_ for rule in strategy.rules.values() if isinstance(rule, Forbid) for id_ in rule.stations]
+    return np.isin(network.station_ids, [] if strategy.costs.leases else forbidden)
 
 
 def pose_again(problem: Problem, strategy: Strategy, medium: Medium) -> Problem:

@@ -66,10 +66,10 @@ class Hops:
         partners = csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), (network.user_count,) * 2)
         return np.asarray(self._allowed & ((partners @ self._group_sizes)[network.link_user, self._component] > 0))
 
-    def shortlist(self, length: int, with_routes: Callable[[Bools], Problem]) -> Shortlist | None:
-        """Each group's strongest links, those that a rule asks for, and so many promising ones. None if that is all.
+    def shortlist(self, length: int, kept: Bools, with_routes: Callable[[Bools], Problem]) -> Shortlist | None:
+        """Each group's strongest links, those that a rule asks for or are `kept`, and so many promising ones.
 
-        `with_routes` poses the pairs' problem on some links.
+        `with_routes` poses the pairs' problem on some links. None if the list would have every link.
         """
         if np.bincount(self._group[self._useful]).max(initial=0) <= length:
             return None
@@ -79,7 +79,7 @@ class Hops:
         money = Budget(users.assets.station_cost, users.assets.link_cost, np.inf)
         money = money if alone.form == "cost" else price_list(alone)
         prices = best_prices(necessary_sitings(users, money), int(users.servable.sum()), np.inf, Deadline(None))
-        links |= self._promising(users, money, prices, length)
+        links |= self._promising(users, money, prices, length) | (kept & self._useful)
         if np.array_equal(links, self._useful):
             return None
         if alone.form == "cost":

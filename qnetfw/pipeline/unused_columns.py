@@ -97,7 +97,9 @@ def _field_defaults(table: str, topology: Topology, strategy: Strategy, network:
 def _cost_defaults(table: str, strategy: Strategy) -> list[_Default]:
     name = {"topology.stations": "station", "topology.links": "link", "topology.backbone": "backbone"}.get(table)
     has_budget = any(rule.kind == "budget" for rule in strategy.rules.values())
-    if name is None or not (strategy.objective.form == "cost" or has_budget or strategy.costs.model_fields_set):
+    if name is None or not (
+        strategy.objective.form == "cost" or has_budget or strategy.costs.model_fields_set - {"currency"}
+    ):
         return []
     cost = getattr(strategy.costs, name)
     return [] if isinstance(cost, FromColumn) else [_Default(_COSTS + name, f"{figure(cost or 0)} for each")]

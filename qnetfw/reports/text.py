@@ -8,13 +8,42 @@ from typing import Any
 import numpy as np
 
 from qnetfw.errors import counted, figure, printable
+from qnetfw.model.arrays import Floats
 
 ROWS_SHOWN = 30
+_CENTS, _MONEY_DIGITS, _SUM_ERROR = 2, 5, 1e-13
 
 
 def number(value: Any, digits: int = 4) -> str:
     """A number, or a dash for NaN."""
     return "-" if math.isnan(value) else figure(float(value), digits)
+
+
+def money(amount: Any, currency: str = "") -> str:
+    """An amount to the hundredth, unless it is whole or small; with its currency, if it has one."""
+    if math.isnan(amount):
+        return "-"
+    return f"{float(amount):,.{money_decimals(np.array([amount], float))}f} {currency}".rstrip()
+
+
+def money_decimals(amounts: Floats) -> int:
+    """How many decimals a column of money needs."""
+    amounts = abs(amounts[np.isfinite(amounts)])
+    if np.allclose(amounts, amounts.round(), rtol=_SUM_ERROR, atol=0):
+        return 0
+    most = max(_CENTS, _MONEY_DIGITS - 1 - math.floor(math.log10(amounts.max())))
+    exact = (places for places in range(_CENTS, most) if np.allclose(amounts, amounts.round(places), _SUM_ERROR, 0))
+    return next(exact, most)
+
+
+def rounded_to_sum(amounts: Floats) -> Floats:
+    """Amounts with the decimals that their sum is shown with, which add up to it. The largest remainders round up."""
+    unit = 10.0 ** -max(money_decimals(np.array([amounts.sum()])), _CENTS)
+    if not len(amounts) or np.allclose(amounts / unit, (amounts / unit).round(), _SUM_ERROR, 0):
+        return amounts
+    whole, remainder = np.divmod(amounts / unit, 1)
+    whole[np.argsort(-remainder, kind="stable")[: round(remainder.sum())]] += 1
+    return np.asarray(whole * unit)
 
 
 def percent(share: Any, sign: str = "", digits: int = 1) -> str:

@@ -14,6 +14,8 @@ from qnetfw.model.arrays import jain_index
 from qnetfw.spec.study import KEPT_SITES
 from qnetfw.version import FORMAT_VERSION, __version__
 
+NO_DEMAND = "has no demand: it is in no pair."
+"""The `unserved_reason` of a user who asks for nothing."""
 _RATE = "pairs/s"
 _SUPPLIES = {"user_rate": "user_supply", "delivered_rate": "delivered_supply"}
 _POSITIONS = {
@@ -62,6 +64,7 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "cost": ("cost of the built stations, the associated links and the leased fibres", "cost units"),
     "built": ("whether the station has an associated link or a leased fibre", None),
     "users_lost": ("fewest users who go without their demand if it is lost", "1"),
+    "outage_availability": ("the plan's availability while it is lost", "1"),
     "worst_users_lost": ("most users lost in one outage", "1"),
     "mean_users_lost": ("mean of the users lost in an outage", "1"),
     "total_supply": ("total supply in the demands' unit", None),
@@ -98,6 +101,7 @@ VARIABLES: dict[str, tuple[str, str | None]] = {
     "pair_availability": ("share of the time in which the pair is served", "1"),
     "pair_route": ("the stations of each of the pair's routes", None),
     "pair_key_seen_by": ("the stations that see the pair's key in normal running", None),
+    "pair_key_may_be_seen_by": ("the same, with those of its standby routes and of the outages that it survives", None),
     "pair_unserved_reason": ("why the pair is not served", None),
     "pair_present": ("whether the run's network has the pair", None),
     "route_pair": ("the route's pair", None),
@@ -177,6 +181,11 @@ def stored_hardware(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs["spec"]).get("hardware", {}))
 
 
+def stored_currency(result: xr.Dataset) -> str:
+    """What its money is called, or an empty text."""
+    return printable(stored_strategy(result).get("costs", {}).get("currency") or "")
+
+
 def is_study(result: xr.Dataset) -> bool:
     """Whether a result is a study, not a single plan."""
     return "snapshot" in result.dims
@@ -194,6 +203,13 @@ def served_counts(result: xr.Dataset) -> xr.DataArray:
     """The demands that each run of a study serves: its pairs, or else its users."""
     pairs = study_variable(result, "served_pairs")
     return pairs if pairs is not None and has_pairs(result) else result["served_users"]
+
+
+def with_earned_availability(result: xr.Dataset) -> xr.Dataset:
+    """For showing a result: a plan that serves nobody is never out of service, but has no availability to claim."""
+    if (shares := study_variable(result, "availability")) is None or "served_users" not in result:
+        return result
+    return result.assign({shares.name: shares.where(served_counts(result) > 0)})
 
 
 def demand_noun(result: xr.Dataset) -> str:

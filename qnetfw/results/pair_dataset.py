@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from qnetfw.analysis.availability import Service
-from qnetfw.analysis.routing import Way, find_routing
+from qnetfw.analysis.findings import Findings
+from qnetfw.analysis.routing import Way
 from qnetfw.analysis.site_values import pair_values
 from qnetfw.model.arrays import Texts
 from qnetfw.model.problem import Problem
@@ -16,17 +16,16 @@ COORDINATES = "pair", "pair_a", "pair_b", "route_pair", "fibre_a", "fibre_b"
 _IN_DEMAND_UNITS = "pair_min_rate", "pair_rate", "route_rate", "fibre_capacity", "fibre_load", "fibre_need"
 
 
-def pair_variables(outcome: Outcome, service: Service | None, reasons: Texts) -> dict[str, xr.Variable]:
+def pair_variables(outcome: Outcome, findings: Findings, reasons: Texts) -> dict[str, xr.Variable]:
     """With the `COORDINATES`. A backbone is stored even where no pairs use it."""
-    problem, sites = outcome.problem, outcome.problem.sites
-    routing = None if problem.wiring is None else find_routing(problem, outcome.candidate)
+    problem, sites, routing = outcome.problem, outcome.problem.sites, findings.routing
     values: dict[str, np.ndarray] = {}
     if sites.pairs is not None and routing is not None:
         values |= {
             "pair": problem.network.user_ids,
             "pair_a": sites.user_ids[sites.pairs.a],
             "pair_b": sites.user_ids[sites.pairs.b],
-            **pair_values(outcome, service),
+            **pair_values(outcome, findings.service),
             **_routes_in_words(problem, routing.ways),
             "pair_unserved_reason": reasons,
             **_route_values(problem, routing.ways),
@@ -77,14 +76,17 @@ def _route_values(problem: Problem, ways: list[Way]) -> dict[str, np.ndarray]:
 
 
 def _routes_in_words(problem: Problem, ways: list[Way]) -> dict[str, Texts]:
-    """Such as "s1 > s4; s2 (standby)". Where key is passed on, also the stations that see it in normal running."""
+    """Such as "s1 > s4; s2 (standby)". Where key is passed on, also the stations that see it, or may."""
     ids, count = problem.sites.station_ids, problem.network.user_count
     routes: list[list[str]] = [[] for _ in range(count)]
     seen: list[dict[str, None]] = [{} for _ in range(count)]
+    may_see: list[dict[str, None]] = [{} for _ in range(count)]
     for way in ways:
         routes[way.pair].append(" > ".join(ids[way.stations]) + " (standby)" * (not way.supply))
         seen[way.pair] |= dict.fromkeys(ids[way.stations] if way.supply else ())
+        may_see[way.pair] |= dict.fromkeys(ids[way.stations])
     texts = {"pair_route": np.array(list(map("; ".join, routes)), object)}
     if problem.model.routes.fibres is not None:
         texts["pair_key_seen_by"] = np.array(list(map(", ".join, seen)), object)
+        texts["pair_key_may_be_seen_by"] = np.array(list(map(", ".join, may_see)), object)
     return texts

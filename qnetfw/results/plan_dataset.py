@@ -37,6 +37,8 @@ class Explanations:
 
     unserved_reasons: Texts
     pair_reasons: Texts
+    causes: list[str]
+    """A line for each kind of reason."""
     diagnosis: list[str]
     notes: list[str]
 
@@ -94,6 +96,8 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
     if findings.outages is not None:
         lost = "fibre" if findings.outages.loss == "backbone" else findings.outages.loss
         columns.setdefault(lost, {})["users_lost"] = findings.outages.users_lost
+        if findings.outages.availability is not None:
+            columns[lost]["outage_availability"] = findings.outages.availability
     for dims, values in _sight_columns(network.sight).items():
         columns[dims] = columns.get(dims, {}) | values
     coords = {
@@ -108,7 +112,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             variable("link_hardware", "link", types),
             problem.link_cost,
         )
-    of_pairs = pair_variables(outcome, findings.service, texts.pair_reasons)
+    of_pairs = pair_variables(outcome, findings, texts.pair_reasons)
     coords |= {name: of_pairs.pop(name) for name in COORDINATES if name in of_pairs}
     notes = [*single.notes, *outcome.notes, *channel_notes(equipment(single.spec), outcome), *texts.notes]
     of_conditions: dict[str, xr.Variable] = {}
@@ -136,6 +140,7 @@ def plan_dataset(single: Single, outcome: Outcome, findings: Findings, texts: Ex
             "solver": single.spec.strategy.chosen_solver.kind,
             **({} if plan.ended_by is None else {"ended_by": plan.ended_by, "rounds": plan.rounds}),
             "snapshot": single.snapshot,
+            "causes": "\n".join(texts.causes),
             "diagnosis": "\n".join(texts.diagnosis),
         },
     )

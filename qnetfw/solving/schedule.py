@@ -15,7 +15,7 @@ from qnetfw.engines.deadline import Deadline, OutOfTime
 from qnetfw.engines.highs import highs_engine
 from qnetfw.model.forms import COST, COUNT, LEVEL, SUM, TOTAL, Concave, Form
 from qnetfw.model.model import Model
-from qnetfw.model.plan import Candidate, Ending, Plan
+from qnetfw.model.plan import Candidate, Ending, Plan, Start
 from qnetfw.model.problem import Problem
 from qnetfw.solving.bottleneck import decide_levels
 from qnetfw.solving.heuristics.greedy import offer_greedy, place_greedily
@@ -49,6 +49,7 @@ def solve(problem: Problem, options: ExactSolver, method: Method) -> Plan:
     model, deadline = problem.model, Deadline(options.time_limit_s)
     ledger = Ledger(model, allowed_gap(problem, options.gap))
     rounds = Rounds(method, ledger, ledger.objectives)
+    earlier_rounds = 0 if problem.start is None else _take_start(ledger, problem.start, deadline)
     if model.form == "sum" and len(model.usable) and not (model.drop_users or model.is_design or method.engine_first):
         with suppress(OutOfTime):  # The paper's own problem: its LP needs no first plan, and usually gives the proof.
             _gain_by_lp(rounds.turn(SUM, deadline))
@@ -58,14 +59,22 @@ def solve(problem: Problem, options: ExactSolver, method: Method) -> Plan:
             offer_greedy(ledger, deadline)
     ended_by: Ending = "time-limit"
     with suppress(OutOfTime):
-        ended_by = rounds.run(Stopping(deadline, options.rounds or math.inf, float(options.patience)))
+        ended_by = rounds.run(Stopping(deadline, options.rounds or math.inf, float(options.patience), earlier_rounds))
     return replace(ledger.plan(), ended_by=ended_by, rounds=rounds.completed)
 
 
-def settle(ledger: Ledger, objectives: Sequence[Form], deadline: Deadline) -> Ledger:
+def _take_start(ledger: Ledger, start: Start, deadline: Deadline) -> int:
+    """Offer an earlier plan, or the greedy plan that keeps what it can of it. Returns the rounds that it stands for."""
+    if start.fault is not None or not ledger.offer(start.plan):
+        with suppress(OutOfTime):
+            offer_greedy(ledger, deadline, start.plan)
+    return start.rounds
+
+
+def settle(ledger: Ledger, objectives: Sequence[Form], deadline: Deadline, rounds: float = math.inf) -> Ledger:
     """Search some of a ledger's objectives until they are settled or the time is up, as analyses do. Returns it."""
     with suppress(OutOfTime):
-        Rounds(STRUCTURED, ledger, objectives).run(Stopping(deadline))
+        Rounds(STRUCTURED, ledger, objectives).run(Stopping(deadline, rounds))
     return ledger
 
 

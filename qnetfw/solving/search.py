@@ -49,6 +49,8 @@ class Stopping:
     deadline: Deadline
     rounds: float = math.inf
     patience: float = math.inf
+    earlier_rounds: int = 0
+    """So many have led to the start. They cannot be expected to gain again, so they take no patience."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +146,8 @@ class Rounds:
             self.completed += 1
             if all(map(ledger.settled, self._objectives)):
                 return "proof"
-            idle_rounds = 0 if not before or self._has_gained(before) else idle_rounds + 1
+            is_new = self.completed > stopping.earlier_rounds
+            idle_rounds = idle_rounds + 1 if is_new and before and not self._has_gained(before) else 0
             if self.completed >= min(stopping.rounds, _MOST_ROUNDS):
                 return "rounds"
             if idle_rounds >= stopping.patience:

@@ -24,6 +24,8 @@ class CostOptions(Options):
     """The cost of a leased fibre of the backbone. With this or `backbone_per_m`, its fibres are candidates."""
     backbone_per_m: Annotated[float, Field(ge=0, le=1e9)] | None = None
     """The same for each metre of its length."""
+    currency: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    """What summaries, reports and bills write beside an amount of money, such as "EUR". Nothing is converted."""
 
     @property
     def leases(self) -> bool:
@@ -91,4 +93,4 @@ class Report(Options):
     """What to find out about a plan."""
 
     outages: Loss | None = None
-    """Counts the users lost in the outage of each built station, associated link, or fibre of the backbone."""
+    """Gives the users lost, and the availability, in the outage of each built station, associated link, or fibre."""

@@ -10,7 +10,7 @@ from qnetfw.inputs.files import Files
 from qnetfw.spec.models import Spec
 from qnetfw.topologies.installed import Installed
 
-_NOT_INHERITED = ("availability", "existing")
+_NOT_INHERITED = ("availability", "existing", "start")
 
 
 def with_inherited(data: dict[str, Any], files: Files) -> dict[str, Any]:

@@ -99,6 +99,8 @@ class Strategy(Options):
     """Every served demand has a [store](availability.md#stores) for so many hours of its key, to bridge bad weather."""
     existing: str | None = None
     """Path of an earlier plan's result. Its stations and links are kept by their ids, and cost nothing."""
+    start: str | None = None
+    """Path of a result to [go on from](solvers.md#going-on). It fixes nothing, and pays for nothing."""
     rules: Annotated[dict[str, Annotated[SerializeAsAny[Rule], _component("rule")]], BeforeValidator(_named_kinds)] = (
         _default()
     )

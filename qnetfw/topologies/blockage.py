@@ -8,6 +8,7 @@ import numpy as np
 from qnetfw.errors import figure
 from qnetfw.geography.beams import Beams, Lifts, clearances, highest_tops, lifts
 from qnetfw.model.arrays import Bools, Ints, Texts, group_max, group_top, mask_of
+from qnetfw.model.sight import Mast
 from qnetfw.topologies.landscape import ROUNDING_M, Landscape
 
 _FIRST_CANDIDATES = 8
@@ -43,9 +44,9 @@ def blocked_users(
         else:
             distance = figure((1 - needed.along[beam]) * beams.length[beam], 3)
             cause = f"{candidate}, is blocked by {obstacle}, {distance} m from the user at {place}"
-        reasons[who] = (
-            f"sees no station: {cause}.{_mend(height + needed.lift[beam], base, station_ids[beams.station[beam]])}"
-        )
+        reasons[who] = f"sees no station: {cause}."
+        if math.isfinite(enough := height + needed.lift[beam]):
+            reasons[who] += f"{_mast(enough, base, beams.station[[beam]]).words(station_ids)}."
     return reasons
 
 
@@ -68,9 +69,22 @@ def _lifts_in_range(landscape: Landscape, beams: Beams, range_m: float) -> Lifts
     return replace(needed, lift=np.where(np.hypot(beams.length, rise) <= range_m, needed.lift, np.inf))
 
 
-def _mend(height: float, base: float, station: str) -> str:
-    if not math.isfinite(height):
-        return ""
-    mast = math.ceil((height - base + _MAST_MARGIN_M) / _MAST_STEP_M) * _MAST_STEP_M
-    enough = math.ceil((base + mast) / _MAST_MARGIN_M - ROUNDING_M) * _MAST_MARGIN_M
-    return f" A mast of {mast:,.1f} m (height_m = {enough:.10g}) would clear the way to {station}."
+def _mast(height: float, base: float, stations: Ints) -> Mast:
+    """In whole steps, and a little above this height."""
+    length = math.ceil((height - base + _MAST_MARGIN_M) / _MAST_STEP_M) * _MAST_STEP_M
+    return Mast(length, math.ceil((base + length) / _MAST_MARGIN_M - ROUNDING_M) * _MAST_MARGIN_M, stations)
+
+
+def taller_masts(landscape: Landscape, blocked: Beams, range_m: float, users: Ints, most: int) -> dict[int, list[Mast]]:
+    """For each of these users, the shortest masts that clear one of its `blocked` beams, two of them, and so on."""
+    own = np.isin(blocked.user, users)
+    beams = landscape.beams(blocked.station[own], blocked.user[own])
+    lift = _lifts_in_range(landscape, beams, range_m).lift
+    roofs = highest_tops(landscape.obstacles, landscape.users[users, :2])[0]
+    masts = {}
+    for user, base in zip(users.tolist(), np.nan_to_num(roofs, neginf=0).tolist(), strict=True):
+        order = np.flatnonzero((beams.user == user) & (lift < _TALLEST_MAST_M))
+        order = order[np.argsort(lift[order], kind="stable")][:most]
+        heights = landscape.users[user, 2] + lift[order]
+        masts[user] = [_mast(height, base, beams.station[order[: i + 1]]) for i, height in enumerate(heights.tolist())]
+    return masts

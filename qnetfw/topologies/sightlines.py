@@ -10,7 +10,7 @@ from qnetfw.geography.beams import Beams, clearances, closest_of, highest_tops
 from qnetfw.model.arrays import Bools, Floats
 from qnetfw.model.network import Network
 from qnetfw.model.sight import Sight, Survey
-from qnetfw.topologies.blockage import blocked_users
+from qnetfw.topologies.blockage import blocked_users, taller_masts
 from qnetfw.topologies.landscape import ROUNDING_M, Landscape
 from qnetfw.topologies.scenery import outlines, relief
 
@@ -22,18 +22,18 @@ def with_clear_links(network: Network, landscape: Landscape, range_m: float | No
     station, user, least = network.link_station, network.link_user, landscape.clearance_m - ROUNDING_M
     clearance = clearances(landscape.obstacles, landscape.beams(station, user), least, landscape.height_error_m)
     clear = clearance >= least
-    note = f"{clear.sum():,} of {counted(len(clear), 'pair')} in range have a line of sight."
+    note = f"{clear.sum():,} of {counted(len(clear), 'possible link')} in range have a line of sight."
     if unknown := int((clearance == -np.inf).sum()):
         note += f" At least {unknown:,} of the others cross cells without data, which count as blocking."
-    reasons = blocked_users(
-        landscape, station, user, clear, network.station_ids, np.inf if range_m is None else range_m
-    )
+    range_m = np.inf if range_m is None else range_m
+    reasons = blocked_users(landscape, station, user, clear, network.station_ids, range_m)
+    masts = partial(taller_masts, landscape, landscape.beams(station[~clear], user[~clear]), range_m)
     sight = _sight(landscape, landscape.beams(station[clear], user[clear]), clearance[clear])
     return replace(
         network.with_links(np.flatnonzero(clear)),
         link_data=network.link_data,
         notes=(*network.notes, note),
-        sight=replace(sight, relink=partial(_relinked, network, landscape, sight)),
+        sight=replace(sight, relink=partial(_relinked, network, landscape, sight), masts=masts),
         unlinked={**network.unlinked, **reasons},
     )
 

@@ -9,13 +9,13 @@ import xarray as xr
 from qnetfw.inputs.stored import stored_columns
 from qnetfw.model.arrays import Floats
 from qnetfw.reports.plans.design import DEFAULT_COSTS, built_fibres, standby_links
-from qnetfw.results.layout import stored_strategy
+from qnetfw.results.layout import stored_currency, stored_strategy
 from qnetfw.results.plan_dataset import link_ends, link_labels
 
 _OWN_FIELDS = {"distance_m": "distance"}
 _POSITIONS = ("x_m", "y_m", "latitude", "longitude", "height_m")
 _FIRST_COLUMNS = (
-    *("item", "station", "user", "hardware", "far_station", "existing", "cost"),
+    *("item", "station", "user", "hardware", "far_station", "existing", "cost", "currency"),
     *("terminals", "capacity", "distance_m", "standby"),
 )
 
@@ -27,12 +27,19 @@ def materials(result: xr.Dataset) -> pd.DataFrame:
     if "fibre_cost" in used:
         parts.append(_leases(used.isel(fibre=built_fibres(used))))
     table = pd.concat(parts, ignore_index=True)
+    if currency := stored_currency(result):
+        table["currency"] = currency
     return table[list(dict.fromkeys([*(name for name in _FIRST_COLUMNS if name in table), *table]))]
 
 
 def quantities(result: xr.Dataset) -> pd.DataFrame:
     """The bill's sums: a row for the stations, for the links of each type, and for the leases. Only new items count."""
-    bill = materials(result)
+    sums = bill_sums(materials(result))
+    return sums.assign(currency=currency) if (currency := stored_currency(result)) else sums
+
+
+def bill_sums(bill: pd.DataFrame) -> pd.DataFrame:
+    """The `quantities` of a table of `materials`."""
     new = bill[~bill["existing"]].reindex(columns=["item", "hardware", "distance_m", "cost"])
     groups = new.groupby([new["item"], new["hardware"].astype(object).fillna("")], sort=False)
     sums = {"count": groups.size(), "length_m": groups["distance_m"].sum(min_count=1), "cost": groups["cost"].sum()}

@@ -14,11 +14,12 @@ from qnetfw.inputs.rate_units import Bbm92, RateUnit, goal_in, unit_symbol
 from qnetfw.model.arrays import Floats, ratio
 from qnetfw.model.network import LinkQuality
 from qnetfw.reports.exports.pointing import pointing
+from qnetfw.reports.plans.design import standby_links
+from qnetfw.reports.plans.pairs import routes_over
 from qnetfw.results.layout import has_pairs, stored_hardware, stored_strategy
 from qnetfw.results.plan_dataset import link_ends, link_labels, link_types
 from qnetfw.spec.hardware import Equipment, Hardware
 
-_ROUTE_TYPES = "route_hardware_a", "route_hardware_b"
 _ERROR_PER_INFIDELITY = 2 / 3
 """Of a Werner state."""
 
@@ -37,6 +38,7 @@ def budgets(result: xr.Dataset) -> pd.DataFrame:
         {
             **link_labels(used),
             "distance_m": used["distance"].values,
+            **({"standby": standby} if (standby := standby_links(used)).any() else {}),
             **_losses(used),
             "qber": used["qber"].values if "qber" in used else _ERROR_PER_INFIDELITY * (1 - quality.fidelity),
             "fidelity": quality.fidelity,
@@ -59,27 +61,11 @@ def _delivered(used: xr.Dataset, quality: LinkQuality, unit: RateUnit) -> dict[s
     }
 
 
-def _routes_over(used: xr.Dataset) -> list[list[int]]:
-    """For each link, the routes that start or end with it."""
-    routes: dict[tuple[str, str, str], list[int]] = defaultdict(list)
-    if "route" in used.dims:
-        ends = dict(zip(used["pair"].values, np.c_[used["pair_a"], used["pair_b"]], strict=True))
-        untyped = np.full(used.sizes["route"], "")
-        types_a, types_b = (used[name].values if name in used else untyped for name in _ROUTE_TYPES)
-        for route, (pair, hops) in enumerate(
-            zip(used["route_pair"].values, used["route_stations"].values, strict=True)
-        ):
-            routes[hops[0], ends[pair][0], types_a[route]].append(route)
-            routes[hops[hops != ""][-1], ends[pair][1], types_b[route]].append(route)
-    links = zip(used["link_station"].values, used["link_user"].values, link_types(used), strict=True)
-    return [routes[each] for each in links]
-
-
 def _carried_for_pairs(used: xr.Dataset, unit: RateUnit) -> dict[str, Floats]:
     """What the routes over each link supply from end to end. That is not what the link would give its station."""
     rates = used["route_rate"].values if "route" in used.dims else np.empty(0)
     name = "key_bit_per_s" if unit_symbol(unit) == "bit/s" else "pairs_per_s"
-    return {name: np.array([rates[routes].sum() for routes in _routes_over(used)])}
+    return {name: np.array([rates[routes].sum() for routes in routes_over(used)])}
 
 
 def _block_times(used: xr.Dataset) -> dict[str, Floats]:
@@ -96,7 +82,7 @@ def _block_times(used: xr.Dataset) -> dict[str, Floats]:
     if "route_fidelity" in used:
         quality = LinkQuality(success_probability=np.ones(used.sizes["route"]), fidelity=used["route_fidelity"].values)
         of_route = ratio(used["route_rate"].values, goal_in(demand_in, quality).worth)
-        pairs = np.array([min(filter(None, of_route[routes]), default=0) for routes in _routes_over(used)])
+        pairs = np.array([min(filter(None, of_route[routes]), default=0) for routes in routes_over(used)])
     return {"block_time_s": np.divide(unit.block_bits or 0, unit.sifting * np.where(pairs > 0, pairs, np.nan))}
 
 

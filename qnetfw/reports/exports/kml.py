@@ -13,6 +13,7 @@ from qnetfw.errors import printable
 from qnetfw.reports.colours import BLUE, FIBRE, GREEN, GREY, RED
 from qnetfw.reports.exports.features import Feature, map_features
 from qnetfw.reports.plans.design import is_siting
+from qnetfw.results.layout import NO_DEMAND
 from qnetfw.results.writing import replacing
 
 ALTITUDE_MODES = {"ground": "relativeToGround", "sea": "absolute"}
@@ -34,8 +35,8 @@ class _Folder:
 _STATIONS, _CANDIDATES = _Folder("Stations", "#ffffff"), _Folder("Candidates not built", GREY)
 _USERS, _UNSERVED = _Folder("Users", GREEN), _Folder("Users not served", RED)
 _LINKS, _STANDBY, _UNUSED = _Folder("Links", BLUE), _Folder("Standby links", GREY), _Folder("Unused links", "#cccccc")
-_FIBRES = _Folder("Fibres", FIBRE)
-_FOLDERS = (_STATIONS, _CANDIDATES, _USERS, _UNSERVED, _LINKS, _STANDBY, _UNUSED, _FIBRES)
+_FIBRES, _WITHOUT_DEMAND = _Folder("Fibres", FIBRE), _Folder("Users without a demand", GREY)
+_FOLDERS = (_STATIONS, _CANDIDATES, _USERS, _UNSERVED, _WITHOUT_DEMAND, _LINKS, _STANDBY, _UNUSED, _FIBRES)
 _NAMES = {"station": ("id",), "user": ("id",), "link": ("station", "user"), "fibre": ("a", "b")}
 
 
@@ -70,6 +71,8 @@ def _folder_of(feature: Feature, siting: bool) -> _Folder:
     if feature.kind == "station":
         return _CANDIDATES if siting and not facts["built"] else _STATIONS
     if feature.kind == "user":
+        if facts.get("unserved_reason") == NO_DEMAND:
+            return _WITHOUT_DEMAND
         return _USERS if facts["served"] else _UNSERVED
     if feature.kind == "fibre":
         return _FIBRES if facts.get("built", True) else _UNUSED

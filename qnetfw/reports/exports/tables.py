@@ -11,13 +11,15 @@ import xarray as xr
 from qnetfw.reports.exports.bill import materials, quantities
 from qnetfw.reports.exports.budgets import budgets
 from qnetfw.reports.exports.pointing import pointing
+from qnetfw.reports.plans.exposure import exposure
+from qnetfw.reports.plans.service import spells
 from qnetfw.results.layout import is_study, kept_dimensions
 from qnetfw.results.plan_dataset import link_labels
 from qnetfw.results.writing import replacing
 
 _SITES = ("station", "user")
 _PLAN_ROWS = (*_SITES, "link", "pair", "route", "fibre", "condition")
-PAPERS = {"materials": materials, "quantities": quantities, "budgets": budgets}
+PAPERS = {"materials": materials, "quantities": quantities, "budgets": budgets, "key": exposure, "spells": spells}
 """Tables that are written only when they are asked for."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 

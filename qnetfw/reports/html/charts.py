@@ -1,6 +1,7 @@
 """Curves, distributions and bars as plotly figures."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _SYMBOLS = ("circle", "square-open", "diamond-open", "x-thin-open", "triangle-up-open")
 _SHARES = {"tickformat": ".0%", "hoverformat": ".2%", "range": [-0.05, 1.05]}
 _HEIGHT, _BAR_HEIGHT = 480, 280
+_TITLE_LETTERS, _LOWER_TITLE_LETTERS = 32, 12
+"""What fits on a line beside the upper and the lower chart."""
 
 
 def means_chart(name: str, means: Means) -> Chart:
@@ -40,8 +43,8 @@ def means_chart(name: str, means: Means) -> Chart:
     figure.update_xaxes(type="log" if means.is_logarithmic else None, zeroline=False)
     figure.update_layout(
         xaxis2={"title": plain(means.along_title)},
-        yaxis={"title": plain(means.mean_title)},
-        yaxis2={"title": below.title, **(_SHARES if below.is_share else {})},
+        yaxis={"title": _wrapped(means.mean_title, _TITLE_LETTERS)},
+        yaxis2={"title": _wrapped(below.title, _LOWER_TITLE_LETTERS), **(_SHARES if below.is_share else {})},
         hovermode="x unified",
     )
     return _finished(name, figure, means.title, means.others)
@@ -54,7 +57,10 @@ def distributions_chart(name: str, distributions: Distributions) -> Chart:
         values, shares = distributions.corners(curve)
         figure.add_scatter(x=values, y=shares, mode="lines", line_shape="hv", **_style(index, curve.name))
     figure.update_layout(
-        xaxis={"title": plain(distributions.value_title), "type": "log" if distributions.is_logarithmic else None},
+        xaxis={
+            "title": _wrapped(distributions.value_title, _TITLE_LETTERS),
+            "type": "log" if distributions.is_logarithmic else None,
+        },
         yaxis={"title": distributions.share_title, **_SHARES},
     )
     return _finished(name, figure, distributions.title, distributions.others)
@@ -115,6 +121,10 @@ def store_sizes_chart(store: StoreCurves) -> Chart:
     figure.update_layout(xaxis={"title": "store", "zeroline": False}, height=_BAR_HEIGHT)
     figure.update_layout(yaxis={"title": "availability", "tickformat": ".2%", "hoverformat": ".3%"})
     return chart("Sizes", figure)
+
+
+def _wrapped(title: str, letters: int) -> str:
+    return "<br>".join(map(plain, textwrap.wrap(title, letters)))
 
 
 def _name_ticks(figure: go.Figure, places: np.ndarray, labels: np.ndarray) -> None:

@@ -6,8 +6,6 @@ const main = document.querySelector("main");
 
 const NARROW_PX = 600;
 const NARROW_HEIGHT_PX = 460;
-const PRINTED_PX = 1020;
-const PRINTED_HEIGHT_PX = 620;
 
 const paragraphs = (texts) => texts.map((text) => element("p", {}, [text]));
 
@@ -24,7 +22,7 @@ function drawPanel(panel) {
   const caption = element("p", { className: "caption" });
   const options = panel.charts.map((chart) => element("option", {}, [chart.name]));
   const choice = element("select", { hidden: options.length < 2, ariaLabel: panel.title }, options);
-  const config = { responsive: true, displaylogo: false, showSendToCloud: false, scrollZoom: false };
+  const config = { responsive: true, displaylogo: false, showSendToCloud: false, scrollZoom: false, doubleClick: panel.name === "map" ? false : "reset" };
   const draw = () => {
     const chart = panel.charts[choice.selectedIndex];
     const layout = fitted(chart.figure.layout);
@@ -35,25 +33,6 @@ function drawPanel(panel) {
   choice.onchange = draw;
   main.append(element("section", { id: panel.name }, [element("h2", {}, [panel.title]), choice, caption, plot]));
   return draw();
-}
-
-/** Paper has no scroll bars, so every chart and table is shrunk to the page's width. */
-function fitToPaper() {
-  for (const plot of document.querySelectorAll(".plot")) {
-    plot.style.width = `${plot.clientWidth}px`;
-    plot.style.zoom = Math.min(PRINTED_PX / plot.clientWidth, PRINTED_HEIGHT_PX / plot.clientHeight, 1);
-  }
-  document.body.classList.add("paper");
-  for (const table of document.querySelectorAll("table")) {
-    table.showAllRows();
-    table.style.zoom = Math.min(PRINTED_PX / table.offsetWidth, 1);
-  }
-}
-
-function backToScreen() {
-  document.body.classList.remove("paper");
-  for (const each of document.querySelectorAll(".plot, table")) each.style.zoom = each.style.width = "";
-  for (const table of document.querySelectorAll("table")) table.showPage();
 }
 
 async function layOut() {
@@ -67,7 +46,7 @@ async function layOut() {
     const notes = element("ul", {}, page.notes.map((text) => element("li", {}, [text])));
     main.append(element("section", { id: "notes" }, [element("h2", {}, ["Notes"]), notes]));
   }
-  for (const table of page.tables) main.append(tableSection(table, table.site && ((row) => showOnMap(table, row))));
+  for (const table of page.tables) main.append(tableSection(table, showOnMap));
   await Promise.all(drawing);
   if (mapPlot()) wireMap();
   addEventListener("beforeprint", fitToPaper);

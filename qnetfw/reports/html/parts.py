@@ -8,40 +8,47 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+import xarray as xr
 
 from qnetfw.errors import printable
-from qnetfw.reports.text import label
+from qnetfw.model.arrays import Floats
+from qnetfw.reports.text import label, money_decimals, percent
 
 _DIGITS_KEPT = 10
 _LARGEST_EXACT = 2**53
 
-Site = tuple[str, int]
-"""A "station" or a "user", and its index."""
+Subject = tuple[str, int]
+"""What the reader can choose: a "station", "user", "link", "fibre" or "pair", and its index."""
 
 
 @dataclass(frozen=True)
 class Column:
-    """`form` is text, number, exact (all digits) or share. A missing value is None."""
+    """`form` is text, number, exact (all digits), share or money. A missing value is None."""
 
     heading: str
     form: str
     values: list[Any]
+    texts: dict[int, str] = field(default_factory=dict)
+    """By row, what is shown in place of the value."""
+    decimals: int = 0
+    """Of money."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table to sort and filter. If `site` is set, row i is the site `places[i]` of the map, or else site i."""
+    """A table to sort and filter. Choosing a row shows its subject on the map."""
 
     name: str
     title: str
     columns: list[Column]
-    site: str | None = None
-    places: list[int] | None = None
+    subjects: list[Subject] = field(default_factory=list)
+    note: str = ""
+    """How to read it."""
 
 
 @dataclass(frozen=True)
 class Chart:
-    """A plotly figure as JSON. A trace whose `meta` names a table shows its row `customdata` on hover."""
+    """A plotly figure as JSON."""
 
     name: str
     figure: dict[str, Any]
@@ -67,12 +74,12 @@ class Outage:
 
 
 @dataclass(frozen=True)
-class Link:
-    """One in use, by the indices of its ends."""
+class Line:
+    """A link in use or a fibre of the backbone, and what to say when it is chosen."""
 
-    station: int
-    user: int
-    standby: bool
+    ends: tuple[Subject, Subject]
+    words: str
+    standby: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,9 +88,27 @@ class Route:
 
     name: str
     sentences: list[str]
-    sites: list[Site]
-    working: list[list[Site]]
-    standby: list[list[Site]]
+    sites: list[Subject]
+    working: list[list[Subject]]
+    standby: list[list[Subject]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """What the reader can choose on a plan's map."""
+
+    points: dict[str, list[list[float] | None]]
+    """Each station's and each user's place, or None if it is not drawn."""
+    ids: dict[str, list[str]]
+    labels: dict[str, list[str]]
+    """Their ids, as a figure must have them."""
+    named: list[Subject]
+    """The sites whose ids are drawn even if they are not chosen."""
+    remarks: dict[str, dict[int, str]]
+    """What to say of some sites besides their links."""
+    lines: dict[str, dict[int, Line]]
+    outages: list[Outage]
+    routes: list[Route]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,19 +122,30 @@ class Page:
     """Lines that need a font of fixed width."""
     panels: list[Panel]
     tables: list[Table]
-    points: dict[str, list[list[float] | None]] = field(default_factory=dict)
-    """Each station's and each user's place on the map, or None if it is not drawn."""
-    ids: dict[str, list[str]] = field(default_factory=dict)
-    labels: dict[str, list[str]] = field(default_factory=dict)
-    """Their ids, as a figure must have them."""
-    links: list[Link] = field(default_factory=list)
-    outages: list[Outage] = field(default_factory=list)
-    routes: list[Route] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    choices: Choices | None = None
+
+
+def stored_notes(result: xr.Dataset) -> list[str]:
+    """A result's notes. They may name its input files."""
+    return [printable(note) for note in result.attrs["notes"].split("\n") if note]
+
+
+def subjects(kind: str, indices: Any) -> list[Subject]:
+    """For rows that are all about one kind."""
+    return [(kind, int(index)) for index in indices]
 
 
 def column(heading: str, values: Any, form: str = "number") -> Column:
     """Numbers keep their value for sorting; all else becomes text."""
     array = np.asarray(values)
+    if form == "money":
+        decimals = money_decimals(amounts := array.astype(float))
+        return Column(printable(heading), form, _finite(amounts.round(decimals)), decimals=decimals)
+    if form == "share":
+        shares = array.astype(float)
+        texts = {row: percent(share, digits=2) for row, share in enumerate(shares.tolist()) if np.isfinite(share)}
+        return Column(printable(heading), form, _finite(shares), texts)
     if array.dtype.kind in "iu" and (abs(array) <= _LARGEST_EXACT).all():
         return Column(printable(heading), form, array.tolist())
     if array.dtype.kind == "f":
@@ -118,6 +154,10 @@ def column(heading: str, values: Any, form: str = "number") -> Column:
     if array.dtype.kind == "b":
         return Column(printable(heading), "text", np.where(array, "yes", "no").tolist())
     return Column(printable(heading), "text", ["" if pd.isna(value) else label(value) for value in array])
+
+
+def _finite(values: Floats) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]
 
 
 def chart(name: str, figure: go.Figure, caption: str = "") -> Chart:

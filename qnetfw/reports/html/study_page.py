@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from qnetfw.reports.html.charts import distributions_chart, means_chart, timeline_chart
-from qnetfw.reports.html.parts import Chart, Page, Panel, Table, column
+from qnetfw.reports.html.parts import Chart, Page, Panel, Table, column, stored_notes
 from qnetfw.reports.studies.availability import user_availability
 from qnetfw.reports.studies.curves import MOST_CURVES, ChoiceError, Means, default_variable, study_chart
 from qnetfw.reports.studies.measures import further_measures, varies
@@ -35,6 +35,7 @@ def study_page(result: xr.Dataset, along: str | None, variable: str | None) -> P
         summary="\n".join(finding_lines(result)).strip("\n"),
         panels=[panel for panel in panels if panel.charts],
         tables=[*_users(result), _points(in_demand_units(result))],
+        notes=stored_notes(result),
     )
 
 
@@ -61,9 +62,11 @@ def _curves(result: xr.Dataset, along: str | None, first: str) -> tuple[list[Cha
 
 def _chart(result: xr.Dataset, along: str | None, variable: str) -> Chart:
     drawn = study_chart(result, along, variable)
+    name = str(result[variable].attrs.get("long_name", variable))
+    name = name[:1].upper() + name[1:]
     if isinstance(drawn, Means):
-        return means_chart(variable, drawn)
-    return distributions_chart(f"{variable} (distribution)", drawn)
+        return means_chart(name, drawn)
+    return distributions_chart(f"{name} (distribution)", drawn)
 
 
 def _users(result: xr.Dataset) -> list[Table]:

@@ -4,18 +4,22 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from qnetfw.errors import counted
 from qnetfw.model.arrays import Bools
 from qnetfw.model.network import link_name
 from qnetfw.reports import text
-from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import demand_noun, stored_hardware, stored_strategy
+from qnetfw.reports.text import money, number, percent
+from qnetfw.results.layout import demand_noun, stored_currency, stored_hardware, stored_strategy
 from qnetfw.results.plan_dataset import link_types
 
 DEFAULT_COSTS = {"station": 1, "link": 0}
 _DESIGN_KEYS = "survive", "rules", "availability", "relay", "existing"
+_CHOICES = {"require": "required", "forbid": "forbidden"}
+_CHOSEN = {"stations": "station", "links": "link", "users": "user", "backbone": "fibre"}
+_SAME_SHARE = 1e-9
 _LOST = {"backbone": "fibre of the backbone"}
 
 
@@ -24,7 +28,9 @@ def has_prices(result: xr.Dataset) -> bool:
     costs: dict[str, Any] = stored_strategy(result).get("costs", {})
     types = stored_hardware(result).values()
     priced_types = any(each["cost"] or each["cost_per_m"] for each in types)
-    return priced_types or any(amount != DEFAULT_COSTS.get(name) for name, amount in costs.items())
+    return priced_types or any(
+        amount != DEFAULT_COSTS.get(name) for name, amount in costs.items() if name != "currency"
+    )
 
 
 def built_fibres(result: xr.Dataset) -> Bools:
@@ -65,7 +71,7 @@ def design_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     links = int(result["associated"].sum())
     if is_siting(result):
         stations = f"{int(result['built'].sum()):,} of {counted(result.sizes['station'], 'station')}"
-        rows += [("Built", f"{stations}, {counted(links, 'link')}"), ("Cost", number(result["cost"].item(), 9))]
+        rows += [("Built", f"{stations}, {counted(links, 'link')}"), ("Cost", _money(result, result["cost"].item()))]
     rows += [*_hardware_rows(result), *_lease_rows(result)]
     if "link_existing" in result:
         new = (
@@ -74,19 +80,52 @@ def design_rows(result: xr.Dataset) -> list[tuple[str, str]]:
         )
         rows.append(("New", f"{counted(int(new[0]), 'station')}, {counted(int(new[1]), 'link')}"))
     if rules := strategy.get("rules"):
-        rows.append(("Rules", ", ".join(rules)))
+        rows.append(("Rules", "; ".join(_rule_named(result, *each) for each in rules.items())))
     if survive := strategy.get("survive"):
-        share = "" if survive["share"] == 1 else f", at {percent(survive['share'])} of the demands"
-        rows.append(("Survives", f"the loss of any one {_LOST.get(survive['loss'], survive['loss'])}{share}"))
+        rows.append(("Survives", survival(result)))
     if survive or standby_links(result).any():
         standby = int(standby_links(result).sum())
         rows.append(("Links", f"{links - standby:,} working, {standby:,} standby"))
     if "users_lost" in result:
         worst, mean = (number(result[f"{name}_users_lost"].item(), 3) for name in ("worst", "mean"))
-        rows.append(
-            (_lost_heading(result), f"at most {worst} in a {result['users_lost'].dims[0]}'s outage, {mean} on average")
-        )
+        noun = result["users_lost"].dims[0]
+        rows.append((lost_heading(result), f"at most {worst} in a {noun}'s outage, {mean} on average"))
+        if "outage_availability" in result and result["outage_availability"].notnull().any():
+            least = percent(result["outage_availability"].min().item(), digits=2)
+            rows.append(("In an outage", f"at worst {least} available while one {noun} is down"))
     return rows
+
+
+def _money(result: xr.Dataset, amount: float) -> str:
+    return money(amount, stored_currency(result))
+
+
+def _rule_named(result: xr.Dataset, name: str, rule: dict[str, Any]) -> str:
+    """A plugin's rule goes by its name."""
+    kind, most = rule["kind"], rule.get("most")
+    if kind == "terminals":
+        limit = "a limit on the links" if isinstance(most, dict) else f"at most {counted(int(most or 0), 'link')}"
+        return f"{limit} at each station"
+    if kind == "budget":
+        return f"a budget of {_money(result, rule['most'])}"
+    if kind not in _CHOICES:
+        return name
+    named = [counted(len(rule[key]), noun) for key, noun in _CHOSEN.items() if rule.get(key)]
+    return f"{', '.join(named) or 'nothing'} {_CHOICES[kind]}"
+
+
+def survival(result: xr.Dataset) -> str:
+    """What `survive` has checked, and what it leaves out although the plan rests on it."""
+    survive = stored_strategy(result)["survive"]
+    words = f"the loss of any one {_LOST.get(survive['loss'], survive['loss'])}"
+    words += "" if survive["share"] == 1 else f", at {percent(survive['share'])} of the demands"
+    spec = json.loads(result.attrs["spec"])
+    if spec.get("conditions"):
+        has_weather = any(spec["channel"].get(key) for key in ("visibility_km", "rain_mm_per_h"))
+        words += ", in the channel's own weather only" if has_weather else ", in clear air only"
+    if survive["loss"] == "link" and "fibre_load" in result and result["fibre_load"].values.any():
+        words += "; that leaves out the fibres of the backbone"
+    return words
 
 
 def _hardware_rows(result: xr.Dataset) -> list[tuple[str, str]]:
@@ -104,29 +143,37 @@ def _lease_rows(result: xr.Dataset) -> list[tuple[str, str]]:
     length = leased["fibre_length"].values.sum()
     parts = [f"{leased.sizes['fibre']:,} of {counted(result.sizes['fibre'], 'fibre')}"]
     parts += [f"{number(length)} m"] * bool(length > 0)
-    return [("Leased", ", ".join([*parts, f"for {number(leased['fibre_cost'].values.sum(), 9)}"]))]
+    return [("Leased", ", ".join([*parts, f"for {_money(result, leased['fibre_cost'].values.sum())}"]))]
 
 
-def _lost_heading(result: xr.Dataset) -> str:
+def lost_heading(result: xr.Dataset) -> str:
+    """For the demands that an outage leaves without service."""
     return f"{demand_noun(result).capitalize()}s lost"
 
 
-def outage_lines(result: xr.Dataset, most: int | None) -> list[str]:
-    """The outages that lose a user, the worst first."""
-    if "users_lost" not in result or not (lost := result["users_lost"].values).any():
-        return []
-    harmful = np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]
-    shown = harmful[:most]
-    if result["users_lost"].dims == ("station",):
-        names = list(result["station"].values[shown])
-    elif result["users_lost"].dims == ("fibre",):
-        names = list(map(link_name, result["fibre_a"].values[shown], result["fibre_b"].values[shown]))
+def outages(result: xr.Dataset) -> pd.DataFrame:
+    """Those that lose a demand or some availability, the worst first, by their indices in the result."""
+    lost, (site,) = result["users_lost"].values, result["users_lost"].dims
+    shares = result["outage_availability"].values if "outage_availability" in result else np.full(len(lost), np.nan)
+    harmful = np.flatnonzero((lost > 0) | (shares < float(result.get("availability", np.nan)) - _SAME_SHARE))
+    harmful = harmful[np.lexsort((shares[harmful], -lost[harmful]))]
+    if site == "station":
+        names = list(result["station"].values[harmful])
+    elif site == "fibre":
+        names = list(map(link_name, result["fibre_a"].values[harmful], result["fibre_b"].values[harmful]))
     else:
-        ends = result["link_station"].values[shown], result["link_user"].values[shown]
-        names = list(map(link_name, *ends, link_types(result)[shown]))
-    rows = [(name, f"{count:,.0f}") for name, count in zip(names, lost[shown], strict=True)]
-    return [
-        "",
-        *text.table(("Outage", _lost_heading(result)), rows, "<>"),
-        *text.more(len(harmful) - len(rows), "outage"),
+        ends = result["link_station"].values[harmful], result["link_user"].values[harmful]
+        names = list(map(link_name, *ends, link_types(result)[harmful]))
+    return pd.DataFrame({"outage": names, "lost": lost[harmful], "availability": shares[harmful]}, harmful)
+
+
+def outage_lines(result: xr.Dataset, most: int | None) -> list[str]:
+    """The table of `outages`."""
+    if "users_lost" not in result or (found := outages(result)).empty:
+        return []
+    header = ("Outage", lost_heading(result), "Available meanwhile")[: 2 + ("outage_availability" in result)]
+    rows = [
+        (name, f"{lost:,.0f}", percent(share, digits=2))[: len(header)]
+        for name, lost, share in found.iloc[:most].itertuples(index=False)
     ]
+    return ["", *text.table(header, rows, "<>>"), *text.more(len(found) - len(rows), "outage")]

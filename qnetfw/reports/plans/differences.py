@@ -9,12 +9,11 @@ import xarray as xr
 
 from qnetfw.errors import apart, listed, printable
 from qnetfw.model.network import link_name
-from qnetfw.model.wiring import pair_id
 from qnetfw.reports import text
 from qnetfw.reports.exports.bill import materials
 from qnetfw.reports.plans.demands import demands_of
-from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import has_pairs, in_demand_units, rate_units
+from qnetfw.reports.text import money, number, percent
+from qnetfw.results.layout import has_pairs, in_demand_units, rate_units, stored_currency, with_earned_availability
 
 _SAME = 1e-6
 _POSITIONS = "x_m", "y_m", "latitude", "longitude"
@@ -53,7 +52,8 @@ def differences(first: xr.Dataset, second: xr.Dataset) -> dict[str, Difference]:
         own = [_by_id(bill[bill["item"] == item]).reindex(columns=columns) for bill in bills]
         if item != "fibre" or any(map(len, own)):
             found[f"{item}s"] = _difference(*own)
-    return found | {"served": _difference(_service(first), _service(second))}
+    names = _pair_names(first) | _pair_names(second)
+    return found | {"served": _difference(_service(first, names), _service(second, names))}
 
 
 def _by_id(bill: pd.DataFrame) -> pd.DataFrame:
@@ -65,12 +65,19 @@ def _by_id(bill: pd.DataFrame) -> pd.DataFrame:
     return bill.set_index(pd.MultiIndex.from_frame(ids[["station", "user", "hardware"]]))
 
 
-def _service(result: xr.Dataset) -> pd.DataFrame:
+def _pair_names(result: xr.Dataset) -> dict[frozenset[str], str]:
+    """By their users, whose order means nothing."""
+    if not has_pairs(result):
+        return {}
+    return dict(
+        zip(map(frozenset, np.c_[result["pair_a"], result["pair_b"]].tolist()), result["pair"].values, strict=True)
+    )
+
+
+def _service(result: xr.Dataset, pair_names: dict[frozenset[str], str]) -> pd.DataFrame:
     demands = demands_of(result)
     columns = {"demand": demands.need, "rate": demands.rate, "availability": demands.availability}
-    ids = demands.ids
-    if has_pairs(result):  # The order of a pair's users means nothing.
-        ids = np.array([pair_id(sorted(ends)) for ends in np.c_[result["pair_a"], result["pair_b"]]], object)
+    ids = np.array([pair_names[ends] for ends in _pair_names(result)], object) if has_pairs(result) else demands.ids
     index = pd.MultiIndex.from_arrays([ids, *np.full((2, len(ids)), "")])
     return pd.DataFrame(columns, index)[demands.served]
 
@@ -93,7 +100,7 @@ def _difference(before: pd.DataFrame, after: pd.DataFrame) -> Difference:
 
 
 def _totals(result: xr.Dataset) -> dict[str, float]:
-    shown = in_demand_units(result)
+    shown = with_earned_availability(in_demand_units(result))
     totals = {name: float(shown[name]) if name in shown else np.nan for name in ("availability", "total_rate")}
     return {"cost": float(materials(result)["cost"].sum())} | totals
 
@@ -117,7 +124,8 @@ def difference_lines(first: xr.Dataset, second: xr.Dataset, names: tuple[str, st
         (titles[name], *(f"{count:,}" for count in (each.before, each.after, len(each.added), len(each.removed))))
         for name, each in found.items()
     ]
-    rows.append(("Cost", number(old["cost"], 9), number(new["cost"], 9), number(_cost_of_added(first, second), 9), ""))
+    costs = zip((old["cost"], new["cost"], _cost_of_added(first, second)), (first, second, second), strict=True)
+    rows.append(("Cost", *(money(cost, stored_currency(each)) for cost, each in costs), ""))
     if not np.isnan([old["availability"], new["availability"]]).all():
         rows.append(
             ("Availability", percent(old["availability"], digits=2), percent(new["availability"], digits=2), "", "")

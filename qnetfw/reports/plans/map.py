@@ -14,8 +14,8 @@ from qnetfw.reports.colours import BLACK, GREEN, GREY, HARDWARE, ORANGE, PASSED_
 from qnetfw.reports.plans.demands import demands_of
 from qnetfw.reports.plans.design import built_fibres, is_cheapest, is_siting, standby_links
 from qnetfw.reports.plans.service import has_service
-from qnetfw.reports.text import percent
-from qnetfw.results.layout import has_pairs, rate_units, stored_hardware, stored_topology
+from qnetfw.reports.text import money, percent
+from qnetfw.results.layout import has_pairs, rate_units, stored_currency, stored_hardware, stored_topology
 from qnetfw.results.plan_dataset import link_ends, link_types
 
 NAMED_UP_TO = 40
@@ -165,7 +165,7 @@ def site_groups(result: xr.Dataset) -> list[SiteGroup]:
     groups = (
         SiteGroup(usual[0], "user", wanted & ~unserved & ~competing, "circle", usual[1], 22, few_users),
         SiteGroup("competing user", "user", competing, "circle", ORANGE, 22, few_users),
-        SiteGroup(f"{lacking} not served", "user", unserved, "x", RED, 26, few_users),
+        SiteGroup(f"{lacking} not served", "user", wanted & unserved, "x", RED, 26, few_users),
         SiteGroup(
             "candidate not built",
             "station",
@@ -200,14 +200,13 @@ def map_title(result: xr.Dataset) -> str:
     if not (has_every_end and np.isclose(delivered, total)):
         return f"Part of a plan: {counted(result.sizes['station'], 'station')}, {counted(result.sizes['user'], 'user')}"
     whom = f"{demands.served.sum():,} of {len(demands.ids):,} {demands.noun}s"
+    cost = money(result["cost"].item(), stored_currency(result)) if "cost" in result else ""
     if is_cheapest(result):
-        title += (
-            f": cost {figure(result['cost'].item(), 6)} for {whom}; {counted(int(result['built'].sum()), 'station')}"
-        )
+        title += f": cost {cost} for {whom}; {counted(int(result['built'].sum()), 'station')}"
     else:
         title += f": {figure(total)} {rate_units(result)} to {whom}"
         if is_siting(result):
-            title += f"; {counted(int(result['built'].sum()), 'station')}, cost {figure(result['cost'].item(), 6)}"
+            title += f"; {counted(int(result['built'].sum()), 'station')}, cost {cost}"
     if has_service(result):
         title += f"; up {percent(result['availability'].item(), digits=2)}"
     return title

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from qnetfw.model.arrays import Floats, Ints, group_sum
+from qnetfw.model.record import spell_numbers
 from qnetfw.reports import text
 from qnetfw.reports.plans.demands import demands_of
 from qnetfw.reports.plans.store import store_rows
@@ -32,11 +33,12 @@ class Downtime:
 
 
 def has_service(result: xr.Dataset) -> bool:
-    """Whether a plan was judged in conditions."""
+    """Whether a plan serves anyone, and was judged in conditions."""
     return (
         "users_out" in result
         and result["users_out"].dims == ("condition",)
         and demands_of(result).availability is not None
+        and bool(demands_of(result).served.any())
     )
 
 
@@ -91,6 +93,28 @@ def service_lines(result: xr.Dataset, whole: bool) -> list[str]:
     rows = [(id_, percent(share, digits=2), number(out)) for id_, share, out in zip(ids, shares, hours, strict=False)]
     table = text.table(("Least available", "Served", time_out_heading(result)), rows, "<>>")
     return ["", *table, *text.more(len(hit) - len(rows), noun)] if rows else []
+
+
+def spells(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each unbroken spell out of service, the longest first, with the weather of its worst row."""
+    if not has_service(result) or result["condition"].dtype.kind != "M":
+        return pd.DataFrame(columns=["start", "hours_out", "demands_out"])
+    record = result.isel(condition=np.argsort(result["condition"].values, kind="stable"))
+    out, demands = _hours_out(record), record["users_out"].values
+    weather = {
+        str(name): values.values
+        for name, values in record.items()
+        if values.dims == ("condition",) and values.attrs.get("long_name", "").startswith("channel.")
+    }
+    rows = pd.DataFrame({"start": record["condition"].values, "hours_out": out, "demands_out": demands, **weather})
+    spell = pd.Series(spell_numbers(out > 0))[out > 0]
+    worst_first = np.lexsort((rows.get("visibility_km", 0 * out), -demands))
+    worst = rows.iloc[worst_first].groupby(spell).first(skipna=False)
+    starts = rows["start"][(out > 0) & ~np.roll(out > 0, 1)].groupby(spell).first()
+    table = worst.assign(
+        start=starts.reindex(worst.index).fillna(rows["start"][0]), hours_out=rows.groupby(spell)["hours_out"].sum()
+    )
+    return table.sort_values("hours_out", ascending=False, kind="stable").reset_index(drop=True)
 
 
 def downtimes(result: xr.Dataset) -> list[Downtime]:

@@ -52,7 +52,8 @@ def store_curves(result: xr.Dataset) -> StoreCurves | None:
 
 def _has_store(result: xr.Dataset) -> bool:
     names = "store_level_hours", "availability_by_store"
-    return all(name in result and result[name].ndim == 1 and result[name].size for name in names)
+    has_curves = all(name in result and result[name].ndim == 1 and result[name].size for name in names)
+    return has_curves and bool(demands_of(result).served.any())
 
 
 def _target(result: xr.Dataset) -> float | None:

@@ -1,5 +1,6 @@
 """A plan in words and tables, and as JSON."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,16 @@ from qnetfw.model.plan import WITH_PLAN
 from qnetfw.reports import text
 from qnetfw.reports.plans.demands import demands_of
 from qnetfw.reports.plans.design import design_rows, is_cheapest, is_design, is_siting, outage_lines, standby_links
+from qnetfw.reports.plans.exposure import exposure_rows
 from qnetfw.reports.plans.pairs import fibre_lines, pair_lines
 from qnetfw.reports.plans.service import service_lines, service_rows
-from qnetfw.reports.text import number, percent
-from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units, stored_strategy
+from qnetfw.reports.text import money, number, percent
+from qnetfw.results.layout import demand_noun, has_pairs, in_demand_units, rate_units, stored_currency, stored_strategy
 from qnetfw.results.plan_dataset import link_ends
 
-_REASONS_SHOWN = 200
+_FEW_REASONS = 5
+_WHOLE_FROM = 1000
+_ABOUT_RATES = "Objective", "Total rate", "Lowest rate", "Fairness"
 
 _ENDINGS = {
     "patience": ("its gains had dried up", "solver.patience"),
@@ -58,33 +62,48 @@ def why_no_plan(result: xr.Dataset) -> list[str]:
 
 
 def totals(result: xr.Dataset) -> list[tuple[str, str]]:
-    """A plan's headline figures, by name."""
-    strategy = stored_strategy(result)
-    scheme, objective = strategy["connectivity"], strategy["objective"]
-    sizes, demands = ", ".join(counted(size, name) for name, size in _sizes(result).items()), demands_of(result)
+    """A plan's headline figures, by name. The cheapest plan leads with its cost, and omits its spare rates."""
+    strategy, demands = stored_strategy(result), demands_of(result)
+    sizes = ", ".join(counted(size, name) for name, size in _sizes(result).items())
+    count, most = int(demands.served.sum()), result.get("served_bound", 0)
+    served = f"{count:,} of {len(demands.ids):,}" + (
+        f"; no plan serves more than {int(most):,}" if most > count else ""
+    )
+    rows = {
+        "Status": result["status"].item(),
+        "Network": f"{sizes}; {_scheme(result)}",
+        **({"Relay": strategy["relay"]["kind"]} if has_pairs(result) else {}),
+        "Total rate": f"{number(result['total_rate'].item())} {rate_units(result)}",
+        (whom := f"{demands.noun.capitalize()}s served"): served,
+        "Lowest rate": f"{number(result['lowest_user_rate'].item())} {rate_units(result)}",
+        "Fairness": f"{number(result['jain_index'].item(), 3)} by Jain's index",
+        **dict(design_rows(result)),
+        **dict(exposure_rows(result)),
+        **dict(service_rows(result)),
+        "Objective": _objective(result, f", among the plans that serve {count:,}" if most > count else ""),
+        "Solver": f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s{_ending(result)}",
+    }
+    if not is_cheapest(result):
+        return list(rows.items())
+    if (bound := result["bound"].item()) < result["cost"].item() and rows["Status"] != "optimal":
+        cheapest = money(math.floor(bound) if bound > _WHOLE_FROM else bound, stored_currency(result))
+        rows["Status"] += f"; no plan for as many costs under {cheapest} (gap {percent(result['gap'].item())})"
+    names = dict.fromkeys(["Cost", whom, "Availability", "Status", *rows])
+    return [(name, rows[name]) for name in names if name in rows and name not in _ABOUT_RATES]
+
+
+def _scheme(result: xr.Dataset) -> str:
+    scheme = stored_strategy(result)["connectivity"]
+    most = {"sc": 1, "dc": 2, "k": scheme.get("k")}.get(scheme["kind"])
+    return f"link limits by {scheme['kind']}" if most is None else f"up to {counted(most, 'link')} for each user"
+
+
+def _objective(result: xr.Dataset, among: str) -> str:
     proof = "no bound"
     if not np.isnan(result["bound"].item()):
-        proof = f"bound {number(result['bound'].item(), 6)}, gap {result['gap'].item():.2g}"
-    count = int(demands.served.sum())
-    served = f"{count:,} of {len(demands.ids):,}"
-    if (most := result.get("served_bound", count)) > count:
-        served += f"; no plan serves more than {int(most):,}"
-        if proof != "no bound":
-            proof += f", among the plans that serve {count:,}"
+        proof = f"bound {number(result['bound'].item(), 6)}, gap {result['gap'].item():.2g}{among}"
     value = f"{number(result['objective'].item(), 6)} {result['objective'].attrs['units']}"
-    return [
-        ("Status", result["status"].item()),
-        ("Network", f"{sizes}; {scheme['kind']}" + (f" = {scheme['k']}" if scheme["kind"] == "k" else "")),
-        *([("Relay", strategy["relay"]["kind"])] if has_pairs(result) else []),
-        ("Total rate", f"{number(result['total_rate'].item())} {rate_units(result)}"),
-        (f"{demands.noun.capitalize()}s served", served),
-        ("Lowest rate", f"{number(result['lowest_user_rate'].item())} {rate_units(result)}"),
-        ("Jain's index", number(result["jain_index"].item(), 3)),
-        *design_rows(result),
-        *service_rows(result),
-        ("Objective", f"{objective['kind']}: {value} ({proof})"),
-        ("Solver", f"{result.attrs['solver']}, {result['solve_time'].item():.3g} s{_ending(result)}"),
-    ]
+    return f"{stored_strategy(result)['objective']['kind']}: {value} ({proof})"
 
 
 def _ending(result: xr.Dataset) -> str:
@@ -92,7 +111,8 @@ def _ending(result: xr.Dataset) -> str:
     if (ended_by := result.attrs.get("ended_by")) not in _ENDINGS:
         return ""
     cause, key = _ENDINGS[ended_by]
-    return f"; {cause} after {counted(int(result.attrs['rounds']), 'round')}. To go on, raise strategy.{key}"
+    rounds = counted(int(result.attrs["rounds"]), "round")
+    return f"; {cause} after {rounds}. To go on, raise strategy.{key}, with this result as strategy.start"
 
 
 def _sizes(result: xr.Dataset) -> dict[str, int]:
@@ -101,7 +121,8 @@ def _sizes(result: xr.Dataset) -> dict[str, int]:
 
 def _stations(result: xr.Dataset, most: int | None) -> list[str]:
     links = np.bincount(link_ends(result, result["associated"].values)[0], minlength=result.sizes["station"])
-    listed_ones = np.flatnonzero(links) if is_siting(result) else np.arange(len(links))
+    is_built = result["built"].values if "built" in result else links > 0
+    listed_ones = np.flatnonzero(is_built) if is_siting(result) else np.arange(len(links))
     shown = listed_ones[:most]
     own = result[["capacity", "station_load", "station_price", *["station_need"] * ("station_need" in result)]]
     own = own.isel(station=shown)
@@ -113,13 +134,15 @@ def _stations(result: xr.Dataset, most: int | None) -> list[str]:
         "Used": map(percent, used.values.round(3)),
         **({"Needed": map(percent, own["station_need"].values.round(3))} if "station_need" in own else {}),
         "Users": map(str, links[shown]),
-        **({} if is_cheapest(result) else {"Price": map(number, own["station_price"].values)}),
+        "Price": map(number, own["station_price"].values),
     }
+    for name in ("Load (pairs/s)", "Used", "Price")[0 if "Needed" in columns else 2 :] if is_cheapest(result) else ():
+        del columns[name]
     rows = list(zip(*columns.values(), strict=True))
-    lines = text.table(list(columns), rows, "<".ljust(len(columns), ">"))
+    lines = text.table(list(columns), rows, "<".ljust(len(columns), ">")) if rows else []
     lines += text.more(len(listed_ones) - len(rows), "station")
-    if is_siting(result) and not links.all():
-        lines.append(printable(f"Not built: {listed(result['station'].values[links == 0], most or len(links))}."))
+    if is_siting(result) and not is_built.all():
+        lines.append(printable(f"Not built: {listed(list(result['station'].values[~is_built]), most or len(links))}."))
     return lines
 
 
@@ -141,6 +164,8 @@ def _users(result: xr.Dataset, most: int | None) -> list[str]:
         **({} if np.isnan(margins).all() else {"Margin (dB)": ["-" if np.isnan(m) else f"{m:.1f}" for m in margins]}),
         "Stations": [listed(stations_of.get(i, []), 6) if each else "(not served)" for i, each in enumerate(served)],
     }
+    if is_cheapest(result):
+        del cells[f"Gets ({units})"]
     rows = list(zip(*cells.values(), strict=True))
     lines = text.table(list(cells), rows, "<".ljust(len(cells) - 1, ">") + "<")
     return lines + text.more(result.sizes["user"] - len(rows), "user")
@@ -155,10 +180,15 @@ def _best_margins(result: xr.Dataset, user: Ints) -> Floats:
 
 
 def _reasons(result: xr.Dataset, whole: bool) -> list[str]:
-    most = None if whole else _REASONS_SHOWN if result["status"].item() == "infeasible" else text.ROWS_SHOWN
-    unserved = list(demands_of(result).unserved.items())
-    lines = [printable(f"  {user} {reason}") for user, reason in unserved[:most]]
-    return lines + text.more(len(unserved) - len(lines), demand_noun(result))
+    """Each of a few demands; or of many, each cause. An older result has no causes."""
+    unserved, noun = list(demands_of(result).unserved.items()), demand_noun(result)
+    if not whole and len(unserved) > _FEW_REASONS and (causes := result.attrs.get("causes")):
+        return [
+            *(f"  {printable(line)}" for line in causes.split("\n")),
+            f"  qnetfw show --all has each {noun}'s reason.",
+        ]
+    lines = [printable(f"  {user} {reason}") for user, reason in unserved[: None if whole else text.ROWS_SHOWN]]
+    return lines + text.more(len(unserved) - len(lines), noun)
 
 
 def _infeasible(result: xr.Dataset) -> list[str]:
@@ -180,6 +210,7 @@ def plan_json(result: xr.Dataset) -> dict[str, Any]:
         **{key: text.jsonable(np.asarray(result.attrs[key])) for key in ("ended_by", "rounds") if key in result.attrs},
         "demand_units": result["min_rate"].attrs.get("units"),
         **{f"{name}s": size for name, size in _sizes(result).items()},
+        **({"currency": currency} if (currency := stored_currency(result)) else {}),
         "unserved": demands_of(result).unserved,
         "runs_out": result["station"].values[result["runs_out"].values].tolist(),
         "competing": result["user"].values[result["competing"].values].tolist(),

@@ -12,6 +12,7 @@ from qnetfw.errors import counted, figure, listed
 from qnetfw.model.arrays import Floats, group_sum
 from qnetfw.model.conditions import outage_name
 from qnetfw.model.problem import Problem
+from qnetfw.reports.reasons.causes import Cause, Reason
 
 _MOVES_SHOWN = 12
 _CONDITIONS_SHOWN = 4
@@ -56,14 +57,15 @@ def share_reached(share: float) -> str:
     return _outwards(share, -1, _SHARE_DIGITS)
 
 
-def target_missed(problem: Problem, demand: int, means: str, best: BestAlone) -> str:
+def target_missed(problem: Problem, demand: int, means: str, best: BestAlone) -> Reason:
     """Why a demand cannot keep its target even alone. `means` names its best links or routes."""
     assert problem.model.targets is not None
-    return (
+    words = (
         f"needs {figure(problem.network.min_rate[demand])} {problem.demand_units} with an availability of "
         f"{figure(problem.model.targets.of_demand[demand], 9)}; {means} would give {share_reached(best.share)}. "
         f"It would be out for {hours_named(problem, best.hours_out)}.{_store_alone(best.store_needed)}"
     )
+    return Reason(Cause.WEATHER, words, float(best.hours_out.sum()))
 
 
 def store_size(hours: float) -> str:

@@ -11,20 +11,25 @@ from qnetfw.model.arrays import Bools, Ints, Texts, group_max
 from qnetfw.model.plan import ROUNDING, Candidate
 from qnetfw.model.problem import Problem
 from qnetfw.model.wiring import Wiring
+from qnetfw.reports.reasons.causes import Cause, Reason
 from qnetfw.reports.reasons.obstacles import rules_named, target_missed
+from qnetfw.results.layout import NO_DEMAND
 
 
-def hopeless_reasons(problem: Problem) -> Texts:
-    """For each pair, why it cannot be served even alone, or else nothing."""
+def hopeless_pairs(problem: Problem) -> dict[int, Reason]:
+    """For those that cannot be served even alone."""
     wiring, unservable = problem.wiring, ~problem.servable
     assert wiring is not None
-    reasons, faults = np.full(len(unservable), "", object), _user_faults(wiring)
+    reasons, faults = dict[int, Reason](), _user_faults(wiring)
     by_weather = unservable & replace(problem, tiers=()).servable if problem.tiers else unservable & False
     first = wiring.pair.searchsorted(np.arange(len(unservable) + 1))
     for pair in np.flatnonzero(unservable & ~by_weather).tolist():
         own = [faults[end] for end in (wiring.pairs.a[pair], wiring.pairs.b[pair]) if end in faults]
         routes = np.arange(first[pair], first[pair + 1])
-        reasons[pair] = f"has no route: {' '.join(own)}" if own else _route_fault(problem, wiring, pair, routes)
+        if own or not len(routes):
+            reasons[pair] = Reason(Cause.NO_ROUTE, f"has no route: {' '.join(own) or _unjoined(wiring, pair)}")
+        else:
+            reasons[pair] = _route_fault(problem, wiring, pair, routes)
     for pair, best in best_alone(problem.model, by_weather).items() if by_weather.any() else ():
         reasons[pair] = target_missed(problem, pair, _best_routes(wiring, best.links), best)
     return reasons
@@ -56,37 +61,61 @@ def _best_routes(wiring: Wiring, routes: Ints) -> str:
     return f"its best {best} ({'; '.join(_route_named(wiring, route) for route in routes[:4])})"
 
 
-def _route_fault(problem: Problem, wiring: Wiring, pair: int, routes: Ints) -> str:
+def _unjoined(wiring: Wiring, pair: int) -> str:
+    """For a pair whose users both have links, but to no stations that are the same or joined."""
+    network, ends = wiring.network, (wiring.pairs.a[pair], wiring.pairs.b[pair])
+    seen = [np.unique(network.link_station[wiring.pure_enough & (network.link_user == end)]) for end in ends]
+    sides = [
+        f"{network.user_ids[end]} sees only {listed(network.station_ids[own].tolist(), 4)}"
+        for end, own in zip(ends, seen, strict=True)
+    ]
+    fidelity = " at their fidelity" * bool((~wiring.pure_enough & np.isin(network.link_user, ends)).any())
+    if (fibres := wiring.fibres) is None:
+        return f"its users have no station in common{fidelity}: {' and '.join(sides)}."
+    with_fibre = np.r_[fibres.backbone.a, fibres.backbone.b]
+    for side, own in sorted(zip(sides, seen, strict=True), key=lambda each: len(each[1])):
+        if not np.isin(own, with_fibre).any():
+            return f"{side}{fidelity.replace('their', 'its')}, which {'has' if len(own) == 1 else 'have'} no fibre."
+    forbidden = ", or only through a forbidden station" * (not fibres.is_whole)
+    return f"{' and '.join(sides)}{fidelity}, and no fibres join those{forbidden}."
+
+
+def _route_fault(problem: Problem, wiring: Wiring, pair: int, routes: Ints) -> Reason:
     units, demand, fidelity = problem.demand_units, problem.network.min_rate[pair], problem.quality.fidelity
-    if not len(routes):
-        no_path = ", and no path over the backbone between their stations" * (wiring.fibres is not None)
-        return f"has no station in common on links of enough fidelity{no_path}."
-    purest = routes[[fidelity[routes].argmax()]]
-    if wiring.fibres is None and fidelity[purest[0]] < wiring.pairs.min_fidelity[pair]:
+    purest, model = routes[[fidelity[routes].argmax()]], problem.model
+    if wiring.fibres is None and (lacking := wiring.pairs.min_fidelity[pair] - fidelity[purest[0]]) > 0:
         wanted, given = apart(wiring.pairs.min_fidelity[pair], fidelity[purest[0]], 3)
-        return f"needs fidelity {wanted}; {_best_routes(wiring, purest)} gives {given}."
-    wanted, given = apart(demand, problem.model.reach[pair], 4)
-    if not problem.model.reach[pair] and problem.peak_rate[purest[0]]:
+        return Reason(
+            Cause.FIDELITY, f"needs fidelity {wanted}; {_best_routes(wiring, purest)} gives {given}.", lacking
+        )
+    wanted, given = apart(demand, model.reach[pair], 4)
+    if not model.reach[pair] and problem.peak_rate[purest[0]]:
         too_low = f"has fidelity {figure(fidelity[purest[0]], 3)}, which is too low to give any"
-        return f"needs {wanted} {units}; {_best_routes(wiring, purest)} {too_low}."
-    if problem.model.reach[pair] < demand * (1 - ROUNDING):
-        strongest = np.intersect1d(problem.model.strongest, routes[problem.peak_supply[routes] > 0])
+        return Reason(Cause.RATE, f"needs {wanted} {units}; {_best_routes(wiring, purest)} {too_low}.", 1)
+    if model.reach[pair] < demand * (1 - ROUNDING):
+        strongest = np.intersect1d(model.strongest, routes[problem.peak_supply[routes] > 0])
         best = _best_routes(wiring, strongest if len(strongest) else purest)
-        return f"needs {wanted} {units}; {best} can deliver at most {given} {units}."
-    if problem.model.outage_reach[pair] and problem.model.outage_reach[pair] < problem.model.outage_need[pair]:
-        wanted, given = apart(problem.model.outage_need[pair], problem.model.outage_reach[pair], 4)
-        return f"needs {wanted} {units} in an outage; without its best route it can get at most {given} {units}."
-    return "cannot survive every outage: it has no second route on other links, within its users' link limits."
+        words = f"needs {wanted} {units}; {best} can deliver at most {given} {units}."
+        return Reason(Cause.RATE, words, 1 - model.reach[pair] / demand)
+    words = "cannot survive every outage: it has no second route on other links, within its users' link limits."
+    if model.outage_reach[pair] and model.outage_reach[pair] < model.outage_need[pair]:
+        wanted, given = apart(model.outage_need[pair], model.outage_reach[pair], 4)
+        words = f"needs {wanted} {units} in an outage; without its best route it can get at most {given} {units}."
+    return Reason(Cause.OUTAGE, words)
 
 
-def crowding_reasons(problem: Problem, candidate: Candidate) -> dict[int, str]:
-    """For each pair that a plan leaves out although its routes are good enough."""
+def crowded_pairs(problem: Problem, candidate: Candidate) -> dict[int, Reason]:
+    """For those that a plan leaves out although their routes are good enough."""
     crowding = find_crowding(problem, candidate)
     left_out = np.flatnonzero(problem.servable & ~candidate.served).tolist()
-    return {pair: f"is left out: {_crowding_named(problem, crowding.get(pair))}." for pair in left_out}
+    return {
+        pair: Reason(Cause.CROWDED, f"is left out: {_crowding_named(problem, crowding.get(pair))}.")
+        for pair in left_out
+    }
 
 
 def _crowding_named(problem: Problem, crowding: Crowding | None) -> str:
+    """One cause: what is in the way on its best route, or else the one part of the design that most likely is."""
     sites, causes = problem.sites, []
     if crowding is not None:
         causes += [f"{sites.user_ids[user]} has no link to spare" for user in crowding.users]
@@ -95,23 +124,22 @@ def _crowding_named(problem: Problem, crowding: Crowding | None) -> str:
             ends = sites.station_ids[np.c_[backbone.a, backbone.b][crowding.fibres]]
             causes += [f"the fibre from {a} to {b} runs out" for a, b in ends]
     if causes:
-        return f"on its best route, {listed(causes)}"
-    limits = [rules_named(problem)] if problem.rules else []
-    limits += ["the outages to survive"] * (problem.survive is not None) + ["the targets"] * bool(problem.tiers)
-    if crowding is not None and problem.model.has_requirements:
-        limits += [f"that {sites.user_ids[user]} has no link to spare" for user in crowding.tied_users]
-    return (
-        f"the capacities leave no room for it, given {' and '.join(limits)}"
-        if limits
-        else "the search found no room in time"
-    )
+        return f"on its best route, {causes[0]}"
+    if crowding is not None and problem.model.has_requirements and len(crowding.tied_users):
+        purpose = "an outage" if problem.survive is not None else "bad weather"
+        return f"{sites.user_ids[crowding.tied_users[0]]} has no link to spare for {purpose}"
+    if problem.model.has_requirements:
+        within = f" within {rules_named(problem)}" if problem.rules else ""
+        trial = "every outage" if problem.survive else "the weather"
+        return f"no plan{within} carries it beside the others through {trial}"
+    return f"there is no room for it within {rules_named(problem) if problem.rules else 'the capacities'}"
 
 
 def user_reasons(wiring: Wiring, unserved: Bools) -> Texts:
-    """For each user, how many of its pairs are among these."""
+    """For each user, how many of its pairs are among these; or that it is in none."""
     ends, users = np.r_[wiring.pairs.a, wiring.pairs.b], wiring.network.user_count
     waiting, total = np.bincount(ends[np.tile(unserved, 2)], minlength=users), np.bincount(ends, minlength=users)
-    reasons = np.full(users, "", object)
+    reasons = np.where(total > 0, "", NO_DEMAND).astype(object)
     for user in np.flatnonzero(waiting).tolist():
         reasons[user] = f"has {waiting[user]:,} of its {counted(total[user], 'pair')} unserved."
     return reasons

@@ -26,6 +26,7 @@ from qnetfw.results.layout import (
     stored_strategy,
     study_axes,
     study_variable,
+    with_earned_availability,
 )
 from qnetfw.spec.study import SITE_OF
 from qnetfw.study.statistics import summarize
@@ -142,7 +143,7 @@ def default_variable(result: xr.Dataset) -> str:
 
 def study_chart(result: xr.Dataset, along: str | None, variable: str | None) -> Means | Distributions:
     """The chart that suits the variable."""
-    variable = variable or default_variable(result)
+    variable, result = variable or default_variable(result), with_earned_availability(result)
     if variable in result.data_vars and (present := _lone_presence(result, variable)) is not None:
         result = result.assign({variable: result[variable].where(present)})
     if variable not in result.data_vars or kept_site(result[variable]) is None:
@@ -206,7 +207,7 @@ def distributions(result: xr.Dataset, variable: str) -> Distributions:
     _check_count(result, others, f"variable {variable}", "Select")
     if "units" not in result[variable].attrs and result[variable].fillna(0).isin([0, 1]).all():
         values, weights = site_shares(result, result[variable].fillna(0)), xr.DataArray(1.0)
-        title, value_title = f"Each {site} over all runs", f"share of the runs or the time: {variable}"
+        title, value_title = f"Each {site} over all runs", f"share of the runs or the time: {_title(result[variable])}"
     else:
         values, weights = result[variable], run_weights(result) * result["status"].isin(WITH_PLAN)
         title, value_title = f"The {site}s of all runs that have a plan", _title(result[variable])

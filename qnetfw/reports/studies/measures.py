@@ -9,7 +9,15 @@ import xarray as xr
 from qnetfw.reports.plans.design import has_prices, is_cheapest
 from qnetfw.reports.studies.aims import axis_keys
 from qnetfw.reports.studies.comparisons import has_own_objective
-from qnetfw.results.layout import demand_noun, has_pairs, served_counts, stored_strategy, study_axes, study_variable
+from qnetfw.results.layout import (
+    demand_noun,
+    has_pairs,
+    served_counts,
+    stored_strategy,
+    study_axes,
+    study_variable,
+    with_earned_availability,
+)
 from qnetfw.study.statistics import summarize
 
 
@@ -51,6 +59,7 @@ def unproven_gaps(result: xr.Dataset) -> xr.DataArray | None:
 
 def further_measures(result: xr.Dataset) -> list[Measure]:
     """Those that this study is about."""
+    result = with_earned_availability(result)
     whom, measures = f"{demand_noun(result).capitalize()}s", []
 
     def add_mean(heading: str, values: xr.DataArray | None, is_share: bool = False) -> None:
