@@ -21,7 +21,7 @@ NEEDED_BY = {
     "solve_without_capacities": "pairs-trusted",
     "solve_milp": "max-min-sc",
     "price_stations": "district",
-    "search_stations": "town",
+    "search_stations": "town-survive",
     "swap_stations": "centre-types",
     "branch_on_stations": "district",
     "search_among": "pairs-total",
@@ -60,7 +60,6 @@ INNER_METHODS = {
     "relieve_short": Inner("relaxations.diving._relieve_short", lambda *_: False, "city"),
     "branch_by_price": Inner("relaxations.route_lp.Solution.by_price", lambda own, _: own, "alpha-fair"),
     "cheaper_types": Inner("neighbourhoods.take_cheaper_types", lambda *_: None, "small-bid"),
-    "cheaper_leases": Inner("neighbourhoods.with_cheaper_leases", lambda _, plan: plan, "centre-bid-survive"),
 }
 
 _MAY_LOSE, _MAY_SLOW, _MAY_LENGTHEN = 0.01, 2.0, 1.1

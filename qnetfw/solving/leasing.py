@@ -8,7 +8,6 @@ import numpy as np
 
 from qnetfw.checks.plans import constraint_faults
 from qnetfw.model.arrays import Bools, Ints, mask_of
-from qnetfw.model.fibres import Fibres
 from qnetfw.model.model import Model
 from qnetfw.model.plan import Candidate
 from qnetfw.model.routes import Routes
@@ -29,11 +28,6 @@ def with_leases(model: Model, plan: Candidate) -> Candidate:
         if not constraint_faults(unruled, ample := replace(plan, leased=cheap | more)):
             return _fewest(unruled, ample, (cheap | more) & ~joining.required)
     return replace(plan, leased=cheap)
-
-
-def with_cheaper_leases(model: Model, plan: Candidate) -> Candidate:
-    """The plan after each of its fibres in turn has made way for others, where that is cheaper. It is unchecked."""
-    return plan if plan.leased is None else replace(plan, leased=_Joining(model, plan).exchanged(plan.leased))
 
 
 def without_idle_leases(model: Model, plan: Candidate) -> Candidate:
@@ -94,16 +88,7 @@ class _Joining:
         self._open = self._open[model.demands.need[routes.demand[self._open]] > 0]
 
     def path_by_path(self) -> Bools:
-        return self._lean(self._repaired(self.required, self.allowed))
-
-    def exchanged(self, best: Bools) -> Bools:
-        tried = self.required.copy()
-        while untried := self.dearest_first(best & ~tried):
-            tried[fibre := untried[0]] = True
-            trial = self._repaired(_less(best, fibre), self.allowed.only(_less(self.allowed.working, fibre)))
-            if self.joins(trial):
-                best = min(best, self._lean(trial), key=lambda each: self._assets.cost(self._plan.associated, each))
-        return best
+        return self._lean(self._repaired(self.required))
 
     def dearest_first(self, leased: Bools) -> list[int]:
         fibres = np.flatnonzero(leased)
@@ -133,8 +118,9 @@ class _Joining:
             if len(cut_off := left[~is_joined[routes.demand[left]]]):
                 yield _Gap(lost, cut_off)
 
-    def _repaired(self, leased: Bools, allowed: Fibres) -> Bools:
+    def _repaired(self, leased: Bools) -> Bools:
         """With the cheapest path across each gap in turn, as far as there is one."""
+        allowed = self.allowed
         a, b = allowed.backbone.a, allowed.backbone.b
         while (gap := next(self._gaps(leased), None)) is not None:
             fibres = allowed if gap.lost is None or self._loss is None else allowed.after(self._loss, gap.lost)

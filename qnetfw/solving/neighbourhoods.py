@@ -15,7 +15,6 @@ from qnetfw.model.plan import Candidate
 from qnetfw.model.rows import Constraint, Rows
 from qnetfw.solving.heuristics.greedy import offer_greedy
 from qnetfw.solving.heuristics.retyping import take_cheaper_types
-from qnetfw.solving.leasing import with_cheaper_leases
 from qnetfw.solving.ledger import Ledger
 from qnetfw.solving.milp.proving import Prover
 from qnetfw.solving.milp.rates import offer_best_rates
@@ -38,11 +37,9 @@ def search_among(search: Search, routes: Ints | None) -> None:
 
 
 def polish(search: Search, plan: Candidate) -> None:
-    """Keep the cheapest plan's stations, and look for cheaper leases, cheaper types and then shorter links."""
-    if plan.leased is not None:
-        search.ledger.offer(with_cheaper_leases(search.model, plan))
+    """Keep the cheapest plan's stations, and look for cheaper types and then shorter links."""
     if search.model.has_parallel_links and search.model.targets is not None:
-        take_cheaper_types(search, search.ledger.incumbent or plan)
+        take_cheaper_types(search, plan)
     _shorten_links(search, search.ledger.incumbent or plan)
 
 
