@@ -12,7 +12,7 @@ from qnetfw.inputs.maps.buildings import BuildingsFile
 from qnetfw.inputs.maps.heights import BuildingColumns
 from qnetfw.inputs.maps.rasters import SurfaceFile
 from qnetfw.inputs.rate_units import Bbm92
-from qnetfw.inputs.tables.angle_parts import PART_COLUMNS
+from qnetfw.inputs.tables.angle_parts import ENDINGS, STEMS
 from qnetfw.inputs.tables.options import ColumnSource, FileFormat, TableFile
 from qnetfw.inputs.tables.positions import ONE_CELL_COLUMNS
 from qnetfw.inputs.weather.options import FileAxis
@@ -47,6 +47,36 @@ def keys(heading: str, model: type[BaseModel], about: bool = True, less: Iterabl
         yield table(("Key", "Values", "Default", "Meaning"), rows)
 
 
+def components(role: str) -> Iterator[str]:
+    """Each built-in kind. A key that an earlier kind has alike is only named."""
+    first_with: dict[object, str] = {}
+    for entry in registry.entries():
+        if (entry.role, entry.origin) != (role, "qnetfw"):
+            continue
+        owners = {o.name: first_with.setdefault(o, entry.kind) for o in options_of(entry.component)}
+        shared = [name for name, kind in owners.items() if kind != entry.kind]
+        heading, about, *own = keys(f"### `{entry.kind}`", entry.component, less=shared)
+        if shared:
+            about += f" As above, it has {', '.join(f'`{name}`' for name in shared)}."
+        yield from (heading, about, *own)
+
+
+def heading_rows() -> Iterator[tuple[str, str, str, str]]:
+    """A field that stations and users have alike stands once."""
+    both = [column for column in sites.STATION_COLUMNS if column in sites.USER_COLUMNS]
+    columns = {
+        "sites": (*both, *ONE_CELL_COLUMNS),
+        "stations": [column for column in sites.STATION_COLUMNS if column not in both],
+        "users": [column for column in sites.USER_COLUMNS if column not in both],
+        "links": sites.LINK_COLUMNS,
+        "pairs": PAIR_COLUMNS[:2],
+        "backbone": BACKBONE_COLUMNS,
+    }
+    for name, own in columns.items():
+        for column in own:
+            yield name, f"`{column.name}`", "text" if column.text else column.rule, ", ".join(column.aliases)
+
+
 def sections() -> Iterator[str]:
     yield "# Spec reference"
     yield (
@@ -68,9 +98,7 @@ def sections() -> Iterator[str]:
         yield f"## `{key}`"
         if role in SLOTS:
             yield f"The default kind is `{SLOTS[role][1]}`."
-        for entry in registry.entries():
-            if (entry.role, entry.origin) == (role, "qnetfw"):
-                yield from keys(f"### `{entry.kind}`", entry.component)
+        yield from components(role)
     yield from keys("## `topology.buildings`", BuildingsFile)
     yield from keys("### `topology.buildings.columns`", BuildingColumns)
     yield from keys("## `topology.surface`", SurfaceFile)
@@ -79,20 +107,9 @@ def sections() -> Iterator[str]:
     yield from keys("### A column", ColumnSource)
     yield "### Usual headings"
     yield "A heading in a file matches in any case, and with any spaces and punctuation."
-    columns = {"stations": sites.STATION_COLUMNS, "users": sites.USER_COLUMNS, "links": sites.LINK_COLUMNS}
-    columns |= {
-        "stations, users": (*ONE_CELL_COLUMNS, *PART_COLUMNS),
-        "pairs": PAIR_COLUMNS[:2],
-        "backbone": BACKBONE_COLUMNS,
-    }
-    yield table(
-        ("Table", "Field", "Values", "Other headings"),
-        [
-            (name, f"`{column.name}`", "text" if column.text else column.rule, ", ".join(column.aliases))
-            for name in columns
-            for column in columns[name]
-        ],
-    )
+    yield table(("Table", "Field", "Values", "Other headings"), heading_rows())
+    stems, endings = (", ".join(word for words in each.values() for word in words) for each in (STEMS, ENDINGS))
+    yield f"A part of an angle is headed by one of {stems}; and then one of {endings}."
     yield from keys("## `study`", Study)
     yield from keys("### Values", ValuesAxis)
     yield from keys("### Cases", CasesAxis)

@@ -121,6 +121,8 @@ def _values(node: dict[str, Any], definitions: dict[str, Any]) -> str:
     words = {"null": "", "string": "text", "object": "table", "array": "list", "integer": "whole number"}
     signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
     bounds = ", ".join(f"{sign} {node[key]:g}" for key, sign in signs.items() if key in node)
+    if {"minimum", "maximum"} <= set(node) and node["type"] == "number":
+        return f"{node['minimum']:g} to {node['maximum']:g}"
     return f"{words.get(kind := node.get('type', 'any'), kind)} {bounds}".strip()
 
 

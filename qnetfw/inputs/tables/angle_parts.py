@@ -11,11 +11,11 @@ from qnetfw.inputs.tables.columns import Column, Found, simplified, spelt_column
 from qnetfw.inputs.tables.sheet import STORED
 from qnetfw.inputs.tables.table import Table
 
-_STEMS = {
+STEMS = {
     "latitude": ("lat", "latitude", "gps_latitude"),
     "longitude": ("lon", "long", "lng", "longitude", "gps_longitude"),
 }
-_ENDINGS = {
+ENDINGS = {
     "minutes": ("min", "mins", "minute", "minutes", "m"),
     "seconds": ("sec", "secs", "second", "seconds", "s"),
     "hemisphere": ("dir", "direction", "hem", "hemis", "hemisphere", "ref", "ns", "ew"),
@@ -33,21 +33,21 @@ _UNSIGNED = re.compile(r"\d[\d.,°'\" :]*")
 
 def _part_column(angle: str, part: str) -> Column:
     name = f"{angle}_{part}"
-    headings = [f"{stem}_{ending}" for stem in _STEMS[angle] for ending in _ENDINGS[part]]
+    headings = [f"{stem}_{ending}" for stem in STEMS[angle] for ending in ENDINGS[part]]
     return Column(name, (*(each for each in headings if each != name), *_BARE_HEADINGS.get(name, ())), text=True)
 
 
-PART_COLUMNS = tuple(_part_column(angle, part) for angle in _STEMS for part in _ENDINGS)
+PART_COLUMNS = tuple(_part_column(angle, part) for angle in STEMS for part in ENDINGS)
 """Only in files."""
 
 
 def join_angle_parts(table: Table, cells: dict[str, Cells], headings: Sequence[str]) -> None:
     """Write each angle whole into the column of its degrees."""
     others = {simplified(heading) for heading in headings}
-    has_hemispheres = any(f"{angle}_hemisphere" in cells for angle in _STEMS)
+    has_hemispheres = any(f"{angle}_hemisphere" in cells for angle in STEMS)
     are_packed = has_hemispheres and any(map(_PACKED.fullmatch, _texts(cells.get("latitude", np.array([""])))))
-    for angle, stems in _STEMS.items():
-        names = {part: name for part in _ENDINGS if (name := f"{angle}_{part}") in cells}
+    for angle, stems in STEMS.items():
+        names = {part: name for part in ENDINGS if (name := f"{angle}_{part}") in cells}
         parts = {part: _texts(cells.pop(name)) for part, name in names.items()}
         found = {part: table.found.pop(name) for part, name in names.items()}
         if angle not in cells or not (parts or others & _BARE_MINUTES):
