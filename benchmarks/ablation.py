@@ -24,7 +24,7 @@ NEEDED_BY = {
     "search_stations": "town-survive",
     "swap_stations": "centre-types",
     "branch_on_stations": "district",
-    "search_among": "pairs-total",
+    "search_among": "pairs-trusted",
     "solve_lp": "fair",
     "round_lp": "city",
     "branch_on_lp": "alpha-fair",
@@ -51,7 +51,7 @@ class Inner:
 
 
 INNER_METHODS = {
-    "claim_greedily": Inner("heuristics.greedy.claim_greedily", lambda *_: None, "town-budget"),
+    "claim_greedily": Inner("heuristics.greedy.claim_greedily", lambda *_: None, "large-town-hurried"),
     "bargains": Inner("heuristics.purchase.Purchase._bargains", lambda _, built, *__: built, "town-total"),
     "forgone_total": Inner(
         "heuristics.purchase.Purchase._losses", lambda own, _: 0 * own._most_forgone, "total-budget"

@@ -17,6 +17,7 @@ from measuring import report
 
 FEW, MANY = 20_000, 200_000
 MOST_GROWTH = 15
+MATRIX_SITES, LINES, MOST_SECONDS = 1000, 10_000, 10
 
 _METER = """\
 import json, sys, time, psutil, threading, qnetfw
@@ -131,3 +132,30 @@ def readers(folder: Path, seed: int) -> None:
         slower, larger = many_s / few_s, many_bytes / few_bytes
         figures = f"{many_s:.2f} s ({slower:.1f} times), {many_bytes / 1e6:.0f} MB ({larger:.1f} times)"
         report(f"{name}, {MANY:,} rows against {FEW:,}", figures, max(slower, larger) <= MOST_GROWTH)
+
+
+def two_ends(folder: Path, seed: int) -> None:
+    """`load_spec` on a full matrix of demands, and on a backbone that is drawn as lines."""
+    rng, ids = np.random.default_rng(seed), [f"site {i}" for i in range(MATRIX_SITES)]
+    places = rng.uniform((8, 50), (8.5, 50.5), (MATRIX_SITES, 2)).round(7)
+    sites = pd.DataFrame({"name": ids, "lon": places[:, 0], "lat": places[:, 1]})
+    _csv(sites, folder / "sites.csv")
+    demands = np.triu(rng.integers(1, 9999, (MATRIX_SITES, MATRIX_SITES)), 1)
+    pd.DataFrame(demands + demands.T, ids, ids).to_csv(folder / "matrix.csv")
+    ends = rng.permutation(np.transpose(np.triu_indices(MATRIX_SITES, 1)))[:LINES]
+    lines = [
+        {"geometry": {"type": "LineString", "coordinates": each}, "properties": {}} for each in places[ends].tolist()
+    ]
+    (folder / "lines.geojson").write_text(json.dumps({"features": lines}))
+
+    def spec(**tables: object) -> str:
+        both = dict.fromkeys(("stations", "users"), str(folder / "sites.csv"))
+        topology = {"kind": "explicit", "max_distance_m": 1, "pairs": 1, **both, **tables}
+        return json.dumps({"topology": topology, "strategy": {"relay": "trusted", "demand_in": "bbm92"}})
+
+    for name, tables in {
+        f"a matrix of {MATRIX_SITES:,} sites": {"pairs": {"file": str(folder / "matrix.csv"), "repeats": "max"}},
+        f"{LINES:,} drawn lines": {"backbone": str(folder / "lines.geojson")},
+    }.items():
+        seconds, memory = _cost(spec(), spec(**tables))
+        report(name, f"{seconds:.1f} s, {memory / 1e6:.0f} MB", seconds < MOST_SECONDS)

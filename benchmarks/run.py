@@ -16,7 +16,7 @@ from first_release import million, paper_beside_first
 from make_city import write_city
 from measuring import PAPER, ROOT, missed, paper_specs, problem_of, report, timed, whole_command
 from pairs import centre_pairs, town_pairs
-from readers import readers
+from readers import readers, two_ends
 from sight import photon, sight
 from siting import downtown_budgets, equal_costs, large_town, priorities, set_cover, town, two_links
 from weather import contract, finite_keys, installed, town_contract, town_store
@@ -148,12 +148,14 @@ def cities(folder: Path, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    easy_parts = channel, photon, sight, readers, paper, heuristic, study, workers, cities, paper_beside_first, million
+    input_parts = channel, photon, sight, readers, two_ends
+    easy_parts = paper, heuristic, study, workers, cities, paper_beside_first, million
     hard_parts = downtown, crowded_city, fair_paper, downtown_siting, city_terminals
     siting_parts = town, large_town, equal_costs, downtown_budgets, two_links, set_cover, priorities
     key_parts = contract, town_contract, town_store, finite_keys, installed, centre_pairs, town_pairs
     bid_parts = bid, town_fibre, growth_with_types
-    parts = {part.__name__: part for part in (*easy_parts, *hard_parts, *siting_parts, *key_parts, *bid_parts)}
+    every_part = *input_parts, *easy_parts, *hard_parts, *siting_parts, *key_parts, *bid_parts
+    parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)

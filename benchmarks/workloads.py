@@ -122,6 +122,7 @@ WORKLOADS = {
     "town-terminals": Workload(_town(600, 300), _COARSE | {"strategy.objective": "total-rate"} | _SURVIVE, 30),
     "town-weather": Workload(_town(600, 300), CONTRACT, 110),
     "large-town": Workload(_town(6000, 3000), {}, 120),
+    "large-town-hurried": Workload(_town(6000, 3000), {}, 3),
     "centre-weather": Workload(write_centre, CONTRACT | CENTRE, 15),
     "uneven-weather": Workload(_uneven_centre, CONTRACT | CENTRE | {"topology.max_distance_m": 600}, 30),
     "pairs-direct": Workload(_centre_with_pairs, _PAIRS | {"strategy.relay": "direct"}, 30),

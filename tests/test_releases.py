@@ -11,10 +11,11 @@ from helpers import DATA, install, python, script
 
 import qnetfw
 
-ARCHIVES = {version: DATA / f"release-{version}.tar.xz" for version in ("0.1.0", "0.2.0")}
+ARCHIVES = {version: DATA / f"release-{version}.tar.xz" for version in ("0.1.0", "0.2.0", "0.3.0")}
 EACH_KIND = {
     "0.1.0": ("campus", "campus-fog", "ao-mm", "infeasible", "study"),
     "0.2.0": ("district", "survive", "infeasible", "installed", "kept"),
+    "0.3.0": ("district", "quarter", "direct", "infeasible", "phase2", "kept"),
 }
 MANY_RUNS = 20
 SOLVE_EACH = """
@@ -47,7 +48,7 @@ def test_every_name_argument_flag_and_key_is_still_there(release):
 
 
 @pytest.mark.parametrize(("release", "name"), [each for v in ARCHIVES for each in results_of(v)], indirect=["release"])
-def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cli, request):
+def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cli, request, monkeypatch):
     path = release / name
     stored, result = xr.load_dataset(path), qnetfw.load_result(path)
     assert stored.attrs["format_version"] == 1
@@ -65,6 +66,7 @@ def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cl
         assert qnetfw.load_spec(spec).study.axes.keys() == set(stored["status"].dims) - {"snapshot"}
         return
     snapshots = {"study.snapshots": stored.sizes["snapshot"]} if "snapshot" in stored.dims else {}
+    monkeypatch.chdir(release / "specs")
     again = qnetfw.solve(spec if spec.exists() else json.loads(stored.attrs["spec"]), snapshots, workers=1)
     assert set(stored.variables) <= set(again.variables)
     xr.testing.assert_allclose(*(each["objective"].reset_coords(drop=True) for each in (again, stored)), rtol=5e-6)
