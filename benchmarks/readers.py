@@ -153,9 +153,9 @@ def two_ends(folder: Path, seed: int) -> None:
         topology = {"kind": "explicit", "max_distance_m": 1, "pairs": 1, **both, **tables}
         return json.dumps({"topology": topology, "strategy": {"relay": "trusted", "demand_in": "bbm92"}})
 
-    for name, tables in {
-        f"a matrix of {MATRIX_SITES:,} sites": {"pairs": {"file": str(folder / "matrix.csv"), "repeats": "max"}},
-        f"{LINES:,} drawn lines": {"backbone": str(folder / "lines.geojson")},
+    for name, whole in {
+        f"a matrix of {MATRIX_SITES:,} sites": spec(pairs={"file": str(folder / "matrix.csv"), "repeats": "max"}),
+        f"{LINES:,} drawn lines": spec(backbone=str(folder / "lines.geojson")),
     }.items():
-        seconds, memory = _cost(spec(), spec(**tables))
+        seconds, memory = _cost(spec(), whole)
         report(name, f"{seconds:.1f} s, {memory / 1e6:.0f} MB", seconds < MOST_SECONDS)
