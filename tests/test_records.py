@@ -108,6 +108,8 @@ def test_cavok_is_ten_km_whatever_the_scale():
     text = "time,vsby,metar\n2021-01-01 00:00,M,ZZAA CAVOK\n2021-01-01 01:00,1,ZZAA 1600 BECMG CAVOK\n"
     spec = record(text, {VISIBILITY: {"column": "vsby", "scale": 1.6}}, missing=["M"])
     assert values(spec, VISIBILITY) == [10, 1.6]
+    Path("own.csv").write_text(text.replace(",1,ZZAA 1600", ",M,ZZAA FG"))
+    assert "row 3): vsby is missing" in problems(spec), "a forecast is no observation"
 
 
 def test_the_second_version_of_lcd_is_told_by_its_stations():

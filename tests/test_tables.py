@@ -358,3 +358,65 @@ def test_a_site_may_have_a_mast_of_its_own():
     assert _linked(work) == ["east", "north", "west"]
     assert "mast_m has no effect on 1 site with a height_m" in said(work)
     assert "mast_m has no effect without buildings" in said(read(spec, users="users.csv", buildings=None))
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Rate keys/s", "keys_per_s", "rate_mbit", "rate_bytes", "Rate kbit/Tag", "rate_day_kbits", "Rate 24h (kbits)"],
+)
+def test_a_unit_that_does_not_convert_is_refused_outside_brackets_too(heading):
+    spec = with_file("backbone", f"a,b,{heading}\nelm,oak,5\n", columns={"capacity": heading})
+    assert "cannot convert to bit/s. Give the factor" in problems(spec)
+
+
+@pytest.mark.parametrize(("remark", "factor"), [("per fibre", 1), ("bit/s per link", 1), ("kbit/s per fibre", 1e3)])
+def test_what_a_row_is_about_is_no_unit(remark, factor):
+    heading = f"Capacity ({remark})"
+    work = read(with_file("backbone", f"a,b,{heading}\nelm,oak,5\n", columns={"capacity": heading}))
+    assert fibres(work) == {"elm-oak": 5 * factor}
+    assert (heading in said(work)) == (factor != 1)
+
+
+def test_a_unit_beside_the_values_is_not_passed_over():
+    spec = with_file("backbone", "a,b,capacity,unit\nelm,oak,5,kbit/s\n")
+    assert 'the column "unit" gives "capacity" in kbit/s' in problems(spec)
+    assert fibres(read(spec, **{"backbone.columns.capacity.scale": 1000})) == {"elm-oak": 5000}
+    assert fibres(read(with_file("backbone", "a,b,capacity,unit\nelm,oak,5,bit/s\n"))) == {"elm-oak": 5}
+    assert "speaks of Mbit/s" in said(read(with_file("backbone", "Rates in Mbit/s\n\na,b,capacity\nelm,oak,5\n")))
+
+
+@pytest.mark.parametrize(
+    ("text", "heading", "words"),
+    [
+        ("a\tb\tprice\nelm\toak\t12.500\n", "price", "such as 12.500 were read with a decimal point"),
+        ("a,b,EUR/km\nelm,oak,100\n", "EUR/km", "counts for its whole row"),
+    ],
+)
+def test_a_price_that_may_be_misread_gets_a_note(text, heading, words):
+    assert words in said(prepare(with_file("backbone", text), [("strategy.costs.backbone", {"column": heading})], 0))
+
+
+def test_an_unknown_demand_is_left_out_or_named():
+    spec = with_file("pairs", "a,b,min_rate\ncourt,school,N/A\ncourt,depot,5\n".replace("depot", _third_user()))
+    assert "min_rate is unknown in row 2" in said(read(spec, min_rate=7))
+    assert list(demands(read(spec, min_rate=7, **{"pairs.gaps": "skip"})).values()) == [5]
+
+
+def _third_user():
+    return next(id_ for id_ in read(folder("demand-matrix")).network.user_ids if id_ not in ("court", "school"))
+
+
+@pytest.mark.parametrize("nothing", ["0.0", "NA", "x"])
+def test_a_matrix_has_no_pair_where_a_cell_is_nothing(nothing):
+    text = f",court,school\ncourt,{nothing},2.5\nschool,{nothing},{nothing}\n"
+    assert demands(read(with_file("pairs", text, missing=["x"]))) == {"court-school": 2.5}
+
+
+def test_parallel_fibres_add_up_their_lengths_even_if_one_is_not_given():
+    one, two = (
+        prepare(
+            with_file("backbone", f"a,b,length_m\n{rows}", repeats="sum"), [("strategy.costs.backbone_per_m", 1)], 0
+        )
+        for rows in ("elm,oak,\n", "elm,oak,\noak,elm,5000\n")
+    )
+    assert two.problem().fibre_cost == pytest.approx(one.problem().fibre_cost + 5000)

@@ -9,6 +9,8 @@ from qnetfw.limits import MAX_LINKS, check_link_count
 from qnetfw.model.arrays import Floats, Ints
 from qnetfw.model.network import Positions
 
+GUIDED_DETOUR = 1.4
+"""A fibre's length over the distance between its ends: about the median along a city's streets."""
 _INDEX_FROM_PAIRS = 20_000
 _COUNT_BLOCK = 2048
 

@@ -58,6 +58,7 @@ class NamedColumn(NamedTuple):
 
     table: str
     heading: str
+    may_be_empty: bool = False
 
 
 class Files:

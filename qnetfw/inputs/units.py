@@ -67,6 +67,7 @@ _PERIODS_H = _spellings(
     }
 )
 _PERIODS_S = _scaled(_PERIODS_H | {"days": 24, "week": 168, "seconds": 1 / 3600}, "s") | {"ms": 1e-3}
+_OTHER_MEASURES = "month", "mo", "year", "yr", "a", "annum", "pulse", "use", "pair", "photon", "mw", "nm"
 _PREFIXES = {"": 1.0} | _spellings(
     {"k kilo": 1e3, "m mega": 1e6, "g giga": 1e9, "t": 1e12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 )
@@ -84,6 +85,14 @@ _NAMES_PERIOD = re.compile(
     r"(?:min(?:ute)?|h(?:ou)?r?|d(?:ay)?|week|month|y(?:ea)?r)s?(?![a-z])"
     r"|(?<![a-z])(?:hourly|daily|weekly|monthly|yearly|annual)(?![a-z])"
 )
+_BARE_PERIOD = re.compile(r"(?i)(?<![a-z])(?:hour|day|week|month|year|\d+ ?h)(?![a-z])")
+_NAMES_KEY = re.compile(
+    r"(?i)(?<![a-z])(?:[kmgt]i?(?:b|bits?|bytes?)|(?:kilo|mega|giga)(?:bit|byte)s?|bytes?|octets?)(?![a-z])"
+    r"|(?<![a-z])keys[ _]*(?:/|per|_s\b)|(?<![a-z])(?!rate|demand|capacity)[a-z]+/s(?:ec)?(?![a-z])"
+)
+"""An amount of key, or something else for each second. In a heading that names no rate, it cannot be converted."""
+_QUOTIENT = re.compile(r"(?i)(?:/|(?<![a-z])per(?![a-z]))[ _]*\d*[ _]*([^\W\d_]+)")
+_LAST_PER = re.compile(r"(?i)(?:^|[ _]+)per[ _]+([^\W\d_]+)$")
 _HERTZ = {prefix + word: _PREFIXES[prefix] for prefix in ("", "k", "m", "g") for word in ("hz", "cps", "pps")}
 _MULTIPLES_ALONE = _spellings({"k thousands": 1e3, "millions": 1e6})
 _TIMES = _spellings({"s sec seconds": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12})
@@ -255,6 +264,7 @@ def split_heading(heading: str, own: str | None) -> tuple[str, Unit | None]:
 
 def stated_unit(text: str, own: str | None) -> Unit | None:
     """The unit of a bracket or of a cell in a row of units: "ft AGL" and "geodesic, km" have one."""
+    text = _without_per_item(text)
     bare_rate = own in _RATES and _BARE_RATE.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
     if bare_rate and (seconds := _seconds(bare_rate)):
         return Unit(text.strip(), 1 / seconds)
@@ -273,7 +283,8 @@ def unit_doubt(heading: str, subheading: str, own: str | None, found: Unit | Non
     if mentioned and (power := _POWER_OF_TEN.search(heading)) and not (found and power[0] in found.spelt):
         return Doubt(f"{mentioned[0].spelt} {power[0]}", mentioned[0].factor / float(power[1]), is_unit=True)
     has_own_period = found is not None and re.search(r"(?i)/|per|ps$|hz|-1$|[ _]s", found.spelt)
-    if own in _RATES and not has_own_period and (period := _NAMES_PERIOD.search(heading)):
+    period = _NAMES_PERIOD.search(heading) or (found and _BARE_PERIOD.search(heading))
+    if own in _RATES and not has_own_period and period:
         bracket = next((each[1] for each in _BRACKETED.finditer(heading) if period[0] in each[1]), None)
         return Doubt(bracket or heading, is_unit=not period[0].isalpha() or found is not None)
     if found is not None or own is None:
@@ -282,8 +293,11 @@ def unit_doubt(heading: str, subheading: str, own: str | None, found: Unit | Non
         factor = mentioned[0].factor * float(step[1].replace(",", "."))
         return Doubt(f"{step[1]} {mentioned[0].spelt}", factor, is_unit=True)
     remarks = [text.strip() for text in (*_BRACKETED.findall(heading), subheading[:_LONGEST]) if _is_remark(text, own)]
-    if units := [text for text in remarks if _looks_like_unit(text)]:
+    if units := [text for text in remarks if _looks_like_unit(text) or (text == subheading.strip() and "/" in text)]:
         return Doubt(units[0], is_unit=True)
+    is_rate_named = any(len(each.spelt) > 1 for each in mentioned)
+    if own in _RATES and not is_rate_named and (amount := _NAMES_KEY.search(heading)):
+        return Doubt(heading[amount.start() :], is_unit=True)
     if not mentioned:
         return Doubt(remarks[0]) if remarks else None
     if mentioned[0].factor == 1 and len(mentioned[0].spelt) > 1:
@@ -293,15 +307,37 @@ def unit_doubt(heading: str, subheading: str, own: str | None, found: Unit | Non
 
 def _is_remark(text: str, own: str) -> bool:
     """Whether it has words besides the field's own unit, and besides such as "AGL" or "mean"."""
-    words = _QUALIFIERS.sub("", f" {text.strip()}")
+    words = _QUALIFIERS.sub("", f" {_without_per_item(text)}")
     is_own = sorted(unit_key(text)) == sorted(unit_key(own)) or stated_unit(text, own) is not None
     return bool(re.search(r"[^\W\d_]|%", words)) and not is_own
 
 
 def _looks_like_unit(text: str) -> bool:
-    """A quotient, an amount of key, or a unit of some other quantity. A letter or two are as often a code."""
+    """A quotient by a unit, an amount of key, or a unit of some other quantity. A letter or two are as often a code."""
     is_known = any(spelt_unit(text, own) for own in _FACTORS) and not re.fullmatch("[A-Z]{1,2}", text)
-    return is_known or bool(_AMOUNT.fullmatch(text) or re.search(r"/|(?i:(?<![a-z])per(?![a-z]))", text))
+    return is_known or bool(_AMOUNT.fullmatch(text)) or any(map(_is_measure, _QUOTIENT.findall(text)))
+
+
+def _is_measure(word: str) -> bool:
+    """Whether it is a time or a length, or what a source's rate may be counted against."""
+    return unit_key(word) in (*_PERIODS_S, *_LENGTHS, *_OTHER_MEASURES)
+
+
+def _without_per_item(text: str) -> str:
+    """An ending such as "per fibre" says what a row is about, and nothing of the unit."""
+    last = _LAST_PER.search(text := text.strip())
+    return text[: last.start()] if last and not _is_measure(last[1]) else text
+
+
+def is_per_length(heading: str) -> bool:
+    """Whether it is as "Price (EUR/km)"."""
+    return any(unit_key(word) in _LENGTHS for word in _QUOTIENT.findall(heading[:_LONGEST]))
+
+
+def rate_named_in(text: str, own: str | None) -> Unit | None:
+    """For a field that is a rate: another unit than its own, which a title or the like names."""
+    units = (unit for _, _, unit in _mentions(text[:_LONGEST], own)) if own in _RATES else ()
+    return next((unit for unit in units if unit.factor != 1 and counted_in(unit)), None)
 
 
 def _mentions(text: str, own: str | None) -> Iterator[tuple[int, int, Unit]]:

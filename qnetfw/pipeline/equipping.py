@@ -8,11 +8,12 @@ import numpy as np
 from qnetfw import limits
 from qnetfw.components import Channel
 from qnetfw.errors import Fault, SpecError, listed
+from qnetfw.geography.distances import GUIDED_DETOUR
 from qnetfw.inputs.amounts import amounts
 from qnetfw.model.arrays import Bools, Floats, Ints, mask_of
 from qnetfw.model.network import Network, Positions
 from qnetfw.model.sight import Sight, Survey
-from qnetfw.spec.hardware import GUIDED_DETOUR, Equipment, Hardware
+from qnetfw.spec.hardware import Equipment, Hardware
 
 _ENDS = "link_station", "link_user"
 _FEWER_LINKS = "Each type of hardware has a link of its own. Give a type, or the topology, a lower max_distance_m."

@@ -9,7 +9,7 @@ from qnetfw import limits
 from qnetfw.checks import records
 from qnetfw.components import Junctions, Relay
 from qnetfw.errors import Fault, SpecError
-from qnetfw.geography.distances import distances
+from qnetfw.geography.distances import GUIDED_DETOUR, distances
 from qnetfw.inputs.rate_units import RateUnit, goal_in
 from qnetfw.model.arrays import Bools, Floats, Ints
 from qnetfw.model.fibres import Fibres
@@ -18,7 +18,7 @@ from qnetfw.model.wiring import RouteQuality, Wiring, find_routes
 from qnetfw.objectives.rates import RateObjective
 from qnetfw.pipeline.calls import checked
 from qnetfw.pipeline.medium import Medium
-from qnetfw.spec.hardware import GUIDED_DETOUR, Equipment
+from qnetfw.spec.hardware import Equipment
 from qnetfw.spec.models import Strategy
 
 _NO_BACKBONE = Backbone(a=np.empty(0, np.intp), b=np.empty(0, np.intp), capacity=np.empty(0))

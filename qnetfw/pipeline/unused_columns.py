@@ -1,21 +1,23 @@
 """Notes on the tables in which a default stands in for a field, while a column of numbers is not used."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qnetfw.components import Topology
 from qnetfw.errors import figure, listed, nearest, quoted, shown
+from qnetfw.geography.distances import GUIDED_DETOUR
 from qnetfw.inputs.amounts import FromColumn
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.readings import Reading, spelt_keys
 from qnetfw.inputs.tables.columns import spelt_columns
 from qnetfw.inputs.tables.table import OtherColumns
 from qnetfw.model.network import Network, SomeLinks
-from qnetfw.spec.hardware import GUIDED_DETOUR
 from qnetfw.spec.models import Strategy
 
 _HEADINGS_SHOWN = 6
 _COSTS = "strategy.costs."
+_PRICE = re.compile("(?i)cost|price")
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,21 @@ class _Default:
     name: str
     words: str
 
+    @property
+    def is_price(self) -> bool:
+        return "cost" in self.name
+
     def mend(self, reading: Reading, heading: str) -> str:
-        if self.name.startswith(_COSTS):
+        if self.is_price:
             return f"{self.name} = {{ column = {quoted(heading)} }}"
-        return spelt_keys((spelt_columns(self.name, heading),), reading.file if reading.is_bare_path else None)
+        number = re.fullmatch(r"column (\d+)", heading)  # So a column without a heading is listed.
+        return spelt_keys(
+            (spelt_columns(self.name, int(number[1]) if number else heading),),
+            reading.file if reading.is_bare_path else None,
+        )
+
+
+_TYPE_COST = _Default("hardware.NAME.cost", "the same for each user")
 
 
 def unused_headings(reading: Reading, network: Network | None, files: Files) -> list[str]:
@@ -52,6 +65,11 @@ def unused_column_notes(topology: Topology, strategy: Strategy, network: Network
             each for each in _field_defaults(reading.key, topology, strategy, network) if each.name in reading.lacking
         ]
         defaults += _cost_defaults(reading.key, strategy)
+        defaults += [_TYPE_COST] * (reading.key == "topology.users" and bool(network.hardware))
+        if not any(each.is_price for each in defaults):
+            headings = [each for each in headings if not _PRICE.search(each)]
+        if not any(map(_PRICE.search, headings)):
+            defaults = [each for each in defaults if each is not _TYPE_COST]
         if headings and defaults:
             columns = "the column {} was" if len(headings) == 1 else "the columns {} were"
             unused = columns.format(listed(list(map(shown, headings)), _HEADINGS_SHOWN))
@@ -66,7 +84,7 @@ def unused_column_notes(topology: Topology, strategy: Strategy, network: Network
 def _mend(reading: Reading, defaults: list[_Default], headings: list[str]) -> str:
     """For the default that a heading is spelt like; or else for the first, with a heading if there is just one."""
     for default in defaults:
-        if heading := nearest("cost" if default.name.startswith(_COSTS) else default.name, headings):
+        if heading := nearest("cost" if default.is_price else default.name, headings):
             return default.mend(reading, heading)
     return defaults[0].mend(reading, headings[0] if len(headings) == 1 else "...")
 

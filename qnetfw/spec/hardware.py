@@ -17,9 +17,6 @@ from qnetfw.inputs.options import Location, Options, invalid
 from qnetfw.limits import MAX_LENGTH_M, MAX_RATE
 from qnetfw.spec.overrides import key_parts, overridden
 
-GUIDED_DETOUR = 1.4
-"""About the median detour along a city's streets."""
-
 _Length = Annotated[float, Field(ge=0, le=MAX_LENGTH_M)]
 _ChannelKeys = Annotated[
     dict[str, Any],

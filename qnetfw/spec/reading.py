@@ -69,7 +69,7 @@ def _named_columns(node: Any, key: str = "") -> Iterator[NamedColumn]:
     """The text of every key `column`, also where an axis sets it. A weather record's own columns do not count."""
     if isinstance(node, str) and key.endswith(".column") and ".columns." not in key:
         tables = next((own for option, own in _TABLES_OF.items() if f"{option}." in key), _EVERY_TABLE)
-        yield from (NamedColumn(f"topology.{table}", node) for table in tables)
+        yield from (NamedColumn(f"topology.{table}", node, may_be_empty=".hardware." in key) for table in tables)
     elif isinstance(node, list):
         yield from (name for item in node for name in _named_columns(item, key))
     elif isinstance(node, dict):

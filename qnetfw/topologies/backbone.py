@@ -9,7 +9,7 @@ from pydantic import Field
 
 from qnetfw import limits
 from qnetfw.errors import Fault, counted, listed
-from qnetfw.geography.distances import links_within
+from qnetfw.geography.distances import GUIDED_DETOUR, distances, links_within
 from qnetfw.inputs.files import Files
 from qnetfw.inputs.options import either
 from qnetfw.inputs.tables.columns import Column
@@ -20,7 +20,7 @@ from qnetfw.inputs.tables.points import is_geometry_text
 from qnetfw.inputs.tables.reading import read_table
 from qnetfw.inputs.tables.table import OtherColumns, Table
 from qnetfw.inputs.units import KEY_RATE
-from qnetfw.model.arrays import Floats, Ints, Texts, group_best, group_sum
+from qnetfw.model.arrays import Floats, Ints, Texts, group_best, group_sum, mask_of
 from qnetfw.plugin import Backbone, Options, Positions, SpecError
 from qnetfw.topologies.ends import Ends, EndsFile, end_columns, joined, named_ends
 from qnetfw.topologies.lines import ends_at_stations, read_lines
@@ -89,11 +89,15 @@ def read_backbone(
         problems += error.problems
         return None
     ends = joined(table, sites, "capacity", ids, options.repeats, problems)
-    is_empty = not len(table) or (table.lines is not None and "a" not in table.columns and not ends.count)
+    is_empty = not len(table) or (table.lines is not None and not _names_ends(table) and not ends.count)
     if table.file is not None and is_empty and len(problems) == known_problems:
         problems.append(table.fault("has no fibres; it needs at least one."))
-    notes += _endless_notes(table)
+    notes += _endless_notes(table, ends)
     length = np.where(np.isnan(table.numbers("length_m")), drawn_m, table.numbers("length_m"))
+    if options.repeats == "sum" and positions is not None:  # A sum needs each of its parts.
+        detours = GUIDED_DETOUR * distances(positions, positions, ends.a, ends.b)
+        is_lacking = np.isnan(length[ends.rows]) & (np.bincount(ends.entry)[ends.entry] > 1)
+        length[ends.rows[is_lacking]] = detours[is_lacking]
     return _fibres(table, ends, length, adds_up=options.repeats == "sum")
 
 
@@ -118,7 +122,7 @@ def _ends_and_lengths(
 ) -> tuple[list[Ints], Floats]:
     """Each row's stations, by name or else by where its line ends; and the length of that line, or NaN."""
     has_lines = table.lines is not None and any(map(is_geometry_text, table.lines.tolist()))
-    if has_lines and not table.columns.keys() & {"a", "b"}:
+    if has_lines and not _names_ends(table):
         if positions is None:
             raise SpecError(
                 table.fault("its lines need the stations' positions. Give those, or name the columns a and b.")
@@ -133,9 +137,14 @@ def _ends_and_lengths(
     return [a, b], np.full(len(table), np.nan)
 
 
-def _endless_notes(table: Table) -> list[str]:
+def _names_ends(table: Table) -> bool:
+    """One heading alone, such as `source`, may be about something else."""
+    return {"a", "b"} <= table.columns.keys()
+
+
+def _endless_notes(table: Table, ends: Ends) -> list[str]:
     """A blank among a file's capacities means no limit, but is often one that nobody knew."""
-    blank = table.empty("capacity")
+    blank = table.empty("capacity") & mask_of(ends.rows, len(table))
     if table.file is None or "capacity" not in table.columns or not blank.any():
         return []
     rows = f"{table.row_word} {listed(table.row_numbers[blank].tolist(), 5)}"

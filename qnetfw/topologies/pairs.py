@@ -69,7 +69,13 @@ def read_pairs(
 ) -> PairTable | None:
     """The pairs among the users with these `ids`. None if the table cannot be read; problems are added to the list."""
     layout = Layout(
-        "topology.pairs", PAIR_COLUMNS, limits.MAX_SITES, frozenset("ab"), site_ids=frozenset(ids), matrix_of="min_rate"
+        "topology.pairs",
+        PAIR_COLUMNS,
+        limits.MAX_SITES,
+        frozenset("ab"),
+        defaulted=frozenset({"min_rate"}),
+        site_ids=frozenset(ids),
+        matrix_of="min_rate",
     )
     try:
         table = read_table(source, layout, files)

@@ -64,7 +64,8 @@ def collect(body: Body, positions: list[int], file: TableFile, table: Table, max
 
 
 def _has_number(cells: Cells, rows: Bools) -> bool:
-    return bool((np.strings.isdigit(np.strings.lstrip(cells, _BEFORE_DIGITS).astype("U1")) & rows).any())
+    first = np.strings.lstrip(cells, _BEFORE_DIGITS).astype("U1")
+    return bool(((np.strings.isdigit(first) | (first == UNCOMPUTED)) & rows).any())
 
 
 def _too_many(table: Table, most: int) -> SpecError:
@@ -75,6 +76,7 @@ def _batches(body: Body, selecting: list[int], file: TableFile, table: Table) ->
     """Rows of one width, their numbers, and which are short. A row whose cells may have slipped is a problem."""
     needed = max(*(each.position for each in body.found.values()), *selecting, 0) + 1
     width = max(needed, *(i + 1 for i, heading in enumerate(body.headings) if heading.strip()))
+    width = width if body.sheet.delimiter else max(width, len(body.headings))
     first, blank = body.first_row, [""] * width
     while rows := list(islice(body.rows, max(1, _BATCH_CELLS // width))):
         numbers, short = np.arange(first, first + len(rows)), np.zeros(len(rows), bool)

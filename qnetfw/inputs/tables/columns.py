@@ -58,6 +58,8 @@ class Found:
     """What rows of units say under its heading."""
     is_declared: bool = False
     """The format itself gives the unit, and not a heading that anyone may have typed."""
+    is_a_column: bool = True
+    """A matrix's cells are none, so a spec cannot name them."""
 
     @property
     def scale(self) -> float:
@@ -75,7 +77,8 @@ class Found:
 
     def entry(self, **more: Any) -> str:
         """Its entry in `columns` with `more` keys, as a message spells it."""
-        keys = {"column": self.heading} | self.source.model_dump(exclude_unset=True, exclude_none=True) | more
+        named = {"column": self.heading} if self.is_a_column else {}
+        keys = named | self.source.model_dump(exclude_unset=True, exclude_none=True) | more
         return spelt_columns(self.column.name, keys)
 
 

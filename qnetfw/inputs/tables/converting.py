@@ -13,13 +13,14 @@ from qnetfw.inputs.tables.cells import Cells, Numbers, each_distinct, point_is_a
 from qnetfw.inputs.tables.columns import Found
 from qnetfw.inputs.tables.sheet import NEVER_COMPUTED, STORED, UNCOMPUTED
 from qnetfw.inputs.tables.table import Table
-from qnetfw.inputs.units import DEMAND, PAIR_RATE, Unit, counted_in, is_factor, spelt_unit
+from qnetfw.inputs.units import DEMAND, PAIR_RATE, Unit, counted_in, is_factor, is_per_length, spelt_unit
 from qnetfw.model.arrays import Floats
 
 _LONGEST_TEXT = 250
 _WITH_UNIT = re.compile(r"([+-]?(?:\d+|0?\.\d+|\d+\.(?:\d{1,2}|\d{4,})))\s*([^\d\s.,].{0,20})")
 """Not 1.200 m or 1,200 m, which can be read two ways."""
-_FLAGGED = re.compile(r"([^\d.,+-]{0,2}?)\s*[+-]?\d*[.,]?\d+\s*([^\d.,]{0,2})")
+_FLAGGED = re.compile(r"([^\d.,+(−－–-]{0,2}?)\s*[+-]?\d*[.,]?\d+\s*([^\d.,)-]{0,2})")
+"""A number with a flag. Brackets and dashes are none, since they may be its sign."""
 _MISSING_MARK = re.compile(r"-?([89])\1+([.,]\d+)?|-9\d{2,}|-\d([.,]0+)?|-?3276[78]")
 _SAYS_SOMETHING = re.compile(r"\d|[^\W\d]{2}")
 _UNKNOWN = re.compile(r"(?i)\W*(nan?|n\W[ad]|nd|mm|x+|null|none|miss\w*|unk\w*|no ?data|tb[cd]|#.*|[+-]?inf\w*)\W*")
@@ -38,10 +39,15 @@ def _with_largest(table: Table, cells: dict[str, Cells]) -> dict[str, tuple[Cell
     return {name: (cells[name], each.column.high / (abs(each.scale) or 1)) for name, each in numeric.items()}
 
 
-def convert(table: Table, cells: dict[str, Cells], delimiter: str | None, decimal: str | None) -> None:
-    """Fill the table's columns, and add the problems of their cells."""
+def convert(
+    table: Table, cells: dict[str, Cells], delimiter: str | None, decimal: str | None, others: dict[str, Cells]
+) -> None:
+    """Fill the table's columns, and add the problems of their cells. The `others`, such as prices, only get notes."""
     numbers = numbers_of(table, cells, delimiter, decimal)
-    if decimal is None and (assumed := point_is_assumed(_with_largest(table, cells), delimiter)):
+    every = _with_largest(table, cells) | {f".{heading}": (own, math.inf) for heading, own in others.items()}
+    for heading in filter(is_per_length, others):
+        table.note(f"each value of the column {shown(heading)} counts for its whole row, and not for each length.")
+    if decimal is None and (assumed := point_is_assumed(every, delimiter)):
         mend = table.mend('decimal = ","')
         table.note(f"numbers such as {assumed} were read with a decimal point. If it parts thousands, set {mend}.")
     for name, given in cells.items():

@@ -47,6 +47,8 @@ class Body:
     """Values that are about the whole table, by name."""
     numbers: Ints | None = None
     """For a matrix, the file's row that each of the rows comes from."""
+    titles: tuple[str, ...] = ()
+    """The cells above the header."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,8 @@ def find_body(sheets: list[Sheet], file: TableFile, layout: Layout, matcher: Mat
     headings = next(rows)
     body = Body(sheet, headings, _fields(headings, matcher, table), rows, start + 2, start, _named_above(chosen))
     _check_rows_above(chosen, body, matcher, table)
-    body = _below_units(body, file, table)
+    titles = tuple(cell for row in chosen.top[: chosen.index] for cell in row if cell.strip())
+    body = _below_units(replace(body, titles=titles), file, table)
     return replace(body, rows=chain.from_iterable(_first_table(body, matcher, table)))
 
 
@@ -117,8 +120,9 @@ def _matrix_body(sheet: Sheet, matrix: Matrix, file: TableFile, layout: Layout, 
         mend = f"Remove columns.{unused[0]}; only the scale, replace and strip of {value.name} apply."
         raise SpecError(table.fault(f"is a matrix, which has no columns to name. {mend}"))
     unit = stated_unit(matrix.caption, value.unit) or split_heading(matrix.caption, value.unit)[1]
-    fields = Found(first, 0, "the side"), Found(second, 1, "the top"), Found(value, 2, matrix.caption, source, unit)
-    found, (rows, numbers) = {each.column.name: each for each in fields}, matrix.entries()
+    cells = Found(value, 2, matrix.caption, source, unit, is_a_column=False)
+    fields = Found(first, 0, "the side"), Found(second, 1, "the top"), cells
+    found, (rows, numbers) = {each.column.name: each for each in fields}, matrix.entries(list(map(str, file.missing)))
     return Body(sheet, list(found), found, rows, 0, 0, numbers=numbers)
 
 

@@ -32,7 +32,7 @@ def inline_table(rows: Rows, columns: Sequence[Column], key: str, named: Set[str
         mend = f"unknown key. Did you mean {aliases[name]}?" if name in aliases else unknown_key(name, names)
         table.problems.append(f"{table.row_place(row)}: {name}: {mend}")
     table.found = {column.name: Found(column, heading=column.name) for column in columns if column.name in given}
-    convert(table, {name: _cells(table, rows, found.column) for name, found in table.found.items()}, None, ".")
+    convert(table, {name: _cells(table, rows, found.column) for name, found in table.found.items()}, None, ".", {})
     return table
 
 

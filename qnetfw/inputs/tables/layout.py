@@ -17,6 +17,8 @@ class Implied:
     heading: str
     word: str
     cell: str
+    ends: tuple[str, ...] = ()
+    """Words after which the `word` is about something else."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Layout:
     """A row lacks a value if it has none for one of these, which other rows have."""
     known: frozenset[str] = frozenset()
     """A cell of these may be empty, but a row lacks a value if the cell is marked as unknown."""
+    defaulted: frozenset[str] = frozenset()
+    """The same, but unless such a row is left out, a default stands in, with a note."""
     implied: tuple[Implied, ...] = ()
     site_ids: frozenset[str] = frozenset()
     """For a table whose first two columns are its rows' ends: the ids that those may have."""

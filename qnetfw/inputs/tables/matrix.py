@@ -1,16 +1,18 @@
 """A square matrix with sites' ids along its top and its side, as rows of two ends and a value."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from qnetfw.inputs.tables.cells import MISSING
 from qnetfw.inputs.tables.sheet import STORED, Row, Sheet
 from qnetfw.model.arrays import Ints
 
 _MOST_TITLES = 10
-_NOTHING = ("", "-", "0")
+_NOTHING = re.compile(rf"{STORED}?(-|[+-]?0+([.,]0*)?)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +25,11 @@ class Matrix:
     numbers: list[int]
     """Of those rows in the file."""
 
-    def entries(self) -> tuple[Iterator[Row], Ints]:
+    def entries(self, missing: list[str]) -> tuple[Iterator[Row], Ints]:
         """A row for each cell that holds something, and the file's row that it stands in."""
-        filled = [[i for i, cell in enumerate(row[1:]) if cell.strip() not in _NOTHING] for row in self.rows]
+        texts = {cell for row in self.rows for cell in row[1:]}
+        empty = {cell for cell in texts if _name(cell) in (*MISSING, *missing) or _NOTHING.fullmatch(cell.strip())}
+        filled = [[i for i, cell in enumerate(row[1:]) if cell not in empty] for row in self.rows]
         entries = ([row[0], self.ids[i], row[i + 1]] for row, own in zip(self.rows, filled, strict=True) for i in own)
         return entries, np.repeat(self.numbers, list(map(len, filled)))
 

@@ -15,6 +15,7 @@ from qnetfw.inputs.maps.layer import Layer
 from qnetfw.inputs.opening import unpack
 from qnetfw.inputs.tables import positions
 from qnetfw.inputs.tables.angle_parts import PART_COLUMNS, join_angle_parts
+from qnetfw.inputs.tables.beside import check_units_beside, unit_columns
 from qnetfw.inputs.tables.cells import Cells, as_number, cleaned, is_missing, marks_of, with_same_numbers
 from qnetfw.inputs.tables.collecting import Collected, collect
 from qnetfw.inputs.tables.columns import Column, Found, Matcher, positions_of
@@ -24,7 +25,7 @@ from qnetfw.inputs.tables.formats import read_content
 from qnetfw.inputs.tables.headers import Body, find_body
 from qnetfw.inputs.tables.inline import inline_table
 from qnetfw.inputs.tables.layer_sheet import layer_sheet, line_sheet
-from qnetfw.inputs.tables.layout import LINE_COLUMN, Layout
+from qnetfw.inputs.tables.layout import LINE_COLUMN, Implied, Layout
 from qnetfw.inputs.tables.options import ColumnSource, Rows, TableFile
 from qnetfw.inputs.tables.sheet import STORED, UNCOMPUTED, Sheet
 from qnetfw.inputs.tables.table import Table
@@ -49,6 +50,13 @@ def _stated_scales(source: str | TableFile) -> tuple[bool, ...]:
     return () if isinstance(source, str) else tuple(each.states_scale for each in source.sources.values())
 
 
+def _stands_before(texts: Cells, implied: Implied) -> Bools:
+    """Whether each text has the word, and none of the ends before it."""
+    place = np.strings.find(texts, implied.word)
+    ends = (np.strings.find(texts, end) for end in implied.ends)
+    return np.asarray(np.logical_and.reduce([place >= 0, *((end < 0) | (end > place) for end in ends)]))
+
+
 class _Reader:
     def __init__(self, source: str | TableFile, layout: Layout, files: Files) -> None:
         self._file = TableFile(file=source) if isinstance(source, str) else source
@@ -62,7 +70,7 @@ class _Reader:
         body = self._open(table)
         named = self._named_others(body)
         implying = [place for each in self._layout.implied for place in positions_of(each.heading, body.headings)]
-        wanted = sorted({*self._positions(body), *named.values(), *implying})
+        wanted = sorted({*self._positions(body), *named.values(), *implying, *unit_columns(body)})
         collected = collect(body, wanted, file, table, self._layout.max_rows)
         table.headings, table.about = tuple(heading.strip() for heading in body.headings), body.about
         table.row_numbers, table.found = collected.row_numbers, self._filled_fields(body, collected)
@@ -72,6 +80,7 @@ class _Reader:
             table.ruled_out = np.strings.lstrip(collected.ruled_out[table.found["id"].position], STORED)
         cells = self._cleaned(table, collected, delimiter)
         self._fill_implied(table, cells, collected)
+        check_units_beside(table, body, collected)
         used = {each.position for each in table.found.values()}
         used |= {place for heading in file.where for place in positions_of(heading, body.headings)}
         crs = file.crs or body.sheet.crs
@@ -83,13 +92,20 @@ class _Reader:
         unknown = self._marked_unknown(table, cells, collected)
         if file.gaps == "skip":
             marks = marks_of(ColumnSource(), file.missing)
-            others = {heading: cleaned(collected.cells[position], marks, "") for heading, position in named.items()}
+            others = {
+                heading: cleaned(collected.cells[position], marks, "")
+                for heading, position in self._needed_others(named).items()
+            }
             cells = self._without_gaps(table, cells, others, unknown, collected.short)
         else:
             for name, rows in unknown.items():
-                table.problems += table.flag_alike(rows, f"{name} is unknown. Fill it in.{table.skipping_mend}")
+                if name in self._layout.known:
+                    table.problems += table.flag_alike(rows, f"{name} is unknown. Fill it in.{table.skipping_mend}")
+                elif rows.any():
+                    where = f"{table.row_word} {listed(table.row_numbers[rows].tolist(), 5)}"
+                    table.note(f"{name} is unknown in {where}, so the topology's stands in.{table.skipping_mend}")
         table.crs, table.lines = crs, cells.pop(LINE_COLUMN.name, None)
-        convert(table, cells, delimiter, file.decimal)
+        convert(table, cells, delimiter, file.decimal, {name: collected.cells[at] for name, at in named.items()})
         if self._has_positions and crs is not None:
             positions.to_degrees(table, crs)
         elif file.crs is not None and table.lines is None:
@@ -123,11 +139,15 @@ class _Reader:
         return [line_sheet(held) if has_lines else layer_sheet(held, self._file.crs, table.place)]
 
     def _named_others(self, body: Body) -> dict[str, int]:
-        """The other columns that the spec names, if a row without a value in one is to be left out."""
+        """The other columns that the spec names, such as prices."""
         fields = {each.position for each in body.found.values()}
         named = [each.heading for each in self._files.named_columns if each.table == self._layout.key]
-        found = {name: positions_of(name, body.headings) for name in sorted(named) if self._file.gaps == "skip"}
+        found = {name: positions_of(name, body.headings) for name in sorted(named)}
         return {name: places[0] for name, places in found.items() if len(places) == 1 and places[0] not in fields}
+
+    def _needed_others(self, named: dict[str, int]) -> dict[str, int]:
+        needed = {each.heading for each in self._files.named_columns if not each.may_be_empty}
+        return {heading: position for heading, position in named.items() if heading in needed}
 
     def _positions(self, body: Body) -> list[int]:
         """The fields' columns, and those that would take the place of empty ones."""
@@ -163,7 +183,7 @@ class _Reader:
     def _fill_implied(self, table: Table, cells: dict[str, Cells], collected: Collected) -> None:
         for implied in self._layout.implied:
             for place in positions_of(implied.heading, table.headings) if implied.field in cells else ():
-                rows = is_missing(cells[implied.field]) & (np.strings.find(collected.cells[place], implied.word) >= 0)
+                rows = is_missing(cells[implied.field]) & _stands_before(collected.cells[place], implied)
                 cells[implied.field] = np.where(rows, implied.cell, cells[implied.field])
                 if rows.any():
                     subject = f"{table.found[implied.field].column.called} is empty in {counted(rows.sum(), 'row')}"
@@ -176,7 +196,7 @@ class _Reader:
         return {
             name: is_missing(cells[name])
             & ((collected.cells[table.found[name].position] != "") | ("" in table.missing))
-            for name in self._layout.known & cells.keys()
+            for name in (self._layout.known | self._layout.defaulted) & cells.keys()
         }
 
     def _without_gaps(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from qnetfw.inputs.tables.layout import Implied
 from qnetfw.inputs.weather.sensor_limits import VISIBILITY
 
-CAVOK = tuple(Implied(VISIBILITY, heading, "CAVOK", "10 km") for heading in ("REM", "metar"))
+_FORECAST_OR_REMARK = " BECMG", " TEMPO", " PROB", " FM", " INTER", " RMK"
+CAVOK = tuple(Implied(VISIBILITY, heading, "CAVOK", "10 km", _FORECAST_OR_REMARK) for heading in ("REM", "metar"))
 """An airport's report has this word in place of a visibility of 10 km or more. LCD and ASOS quote the report."""
 GHCN_STATION = re.compile(r"[A-Z]{2}[A-Z\d]{9}")
 """The second version of LCD names its stations so, and the first by digits alone."""

@@ -100,7 +100,7 @@ def table_axis(name: str, place: str, axis: FileAxis, files: Files, locate: Loca
 def _is_coded(table: Table, archive: Archive) -> bool:
     """Whether the archive gives this column as a code, and the spec does not convert it by itself."""
     found = table.found[VISIBILITY]
-    return found.heading in archive.coded and not (found.source.states_scale or found.source.replace)
+    return found.heading in archive.coded and found.source.scale == 1 and not found.source.replace
 
 
 def _with_bounds(axis: FileAxis, unread: dict[str, Cells]) -> FileAxis:
