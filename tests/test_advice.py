@@ -66,6 +66,13 @@ def test_a_mast_clears_the_way_to_as_many_stations_as_are_needed(survive, least_
     assert qnetfw.solve(spec, settings | {"topology.users.0.height_m": height})["served"].item()
 
 
+def test_no_mast_is_said_to_serve_through_a_forbidden_station():
+    settings = {"strategy.rules.forbid.stations": ["near"]}
+    assert qnetfw.solve(walled(), settings)["unserved_reason"].item().endswith("would clear the way to far.")
+    settings["strategy.survive.loss"] = "station"
+    assert qnetfw.solve(walled(), settings)["unserved_reason"].item().endswith("That alone would not serve it.")
+
+
 def test_a_pair_without_a_route_is_told_the_fibre_that_would_do():
     stations = [{"id": name, "x_m": x, "y_m": 0} for name, x in (("w", 0), ("m", 1000), ("e", 2500))]
     users = [{"id": "a", "x_m": 0, "y_m": 200}, {"id": "b", "x_m": 2500, "y_m": 200}]
@@ -74,5 +81,7 @@ def test_a_pair_without_a_route_is_told_the_fibre_that_would_do():
     spec = {"channel": "photon", "topology": topology, "strategy": {"relay": "trusted", "demand_in": "bbm92"}}
     reason = qnetfw.solve(spec)["pair_unserved_reason"].item()
     assert reason == "has no route: b sees only e, which has no fibre. A fibre from m to e would serve it alone."
+    one_cut = qnetfw.solve(spec, {"strategy.survive.loss": "backbone"})["pair_unserved_reason"].item()
+    assert "A fibre" not in one_cut, "no single fibre survives its own cut"
     topology["backbone"].append({"a": "m", "b": "e"})
     assert qnetfw.solve(spec)["status"] == "optimal"

@@ -438,15 +438,15 @@ def test_a_row_says_what_it_is_about_and_the_view_fits_it(report, browser):
         choose_row(browser, table, *cells)
         said(browser, words)
     assert browser.texts("#fibres td:nth-child(4)") == ["25.00%", "10.00%"]
-    assert browser.texts("#key td:first-child") == ["west", "west", "mid", "east"]
+    assert browser.texts("#key td:first-child") == ["west", "mid", "east"]
 
-    browser.run("setView([[-30, 30], [-220, -180]])")
+    browser.run("show({}); setView([[3000, 3030], [-220, -180]])")
     choose_row(browser, "pairs", "bank - vault")
     said(browser, "These stations see its key: west, mid, east.")
     (west, east), (south, north) = view(browser)
     assert west < 0 < 1400 < east
     assert south < -300 < 0 < north
-    assert {"bank", "west", "mid", "east", "vault"} <= set(browser.texts("#map .textpoint text"))
+    assert {"bank", "west", "mid", "east", "vault"} == set(browser.texts("#map .trace:last-child .textpoint text"))
     dashes = browser.run("return document.querySelector('#map .plot').data.flatMap(trace => trace.line?.dash ?? [])")
     assert len(set(dashes)) == len(dashes) == 4
     assert "x (m)" in browser.sheets()[0], "the map is on the first sheet"
@@ -462,7 +462,7 @@ def test_names_do_not_print_over_each_other(report, browser):
     choose_row(browser, "users", "near")
     said(browser, "near")
     script = "return [...document.querySelectorAll('#map .textpoint text')].map(e => e.getBoundingClientRect())"
-    boxes = [box for box in browser.run(script) if box["width"]]
+    boxes = [box for box in browser.run(script) if box["width"] > 6]
     assert len(boxes) >= 4
     for a, b in itertools.combinations(boxes, 2):
         assert min(a["right"] - b["left"], b["right"] - a["left"], a["bottom"] - b["top"], b["bottom"] - a["top"]) < 2

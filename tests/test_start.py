@@ -82,3 +82,21 @@ def test_a_start_must_hold_one_plan():
     for name, words in (("start.nc", "holds no single plan"), ("absent.nc", "absent.nc")):
         with pytest.raises(qnetfw.SpecError, match=f"strategy.start.*{words}"):
             qnetfw.solve(str(PAPER), {"strategy.start": str(Path(name).resolve())})
+
+
+def test_a_start_that_leases_nothing_is_given_no_lease():
+    topology = {
+        "kind": "explicit",
+        "stations": [{"id": "s", "x_m": 0, "y_m": 100}, {"id": "t", "x_m": 200, "y_m": 100}],
+        "users": [{"id": "a", "x_m": 0, "y_m": 0}, {"id": "b", "x_m": 200, "y_m": 0}],
+        "pairs": [{"a": "a", "b": "b", "min_rate": 1000}],
+        "backbone": [{"a": "s", "b": "t"}],
+        "min_fidelity": 0.85,
+    }
+    strategy = {"relay": "trusted", "demand_in": "bbm92", "objective": "min-cost", "survive": {"loss": "station"}}
+    strategy["costs"] = {"station": 100, "link": 10, "backbone": 500}
+    spec = {"channel": "photon", "topology": topology, "strategy": strategy}
+    assert stored(spec)["cost"] == 2 * 100 + 4 * 10
+    assert qnetfw.solve(spec, {"strategy.start": "start.nc", "strategy.solver.time_limit_s": 1e-6})["cost"] == 240
+    without_links = {"topology.max_distance_m": 50, "strategy.relay.shortlist": 1}
+    assert qnetfw.solve(spec, without_links)["status"] == "infeasible"

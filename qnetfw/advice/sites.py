@@ -6,8 +6,12 @@ import numpy as np
 
 from qnetfw.engines.deadline import Deadline
 from qnetfw.geography.distances import distances
-from qnetfw.model.arrays import Bools, Ints, mask_of
+from qnetfw.model.arrays import Ints, mask_of
+from qnetfw.model.forms import COUNT
+from qnetfw.model.model import Model
 from qnetfw.model.network import Backbone, Network
+from qnetfw.model.parts import Part
+from qnetfw.model.plan import TOLERANCE
 from qnetfw.model.problem import Problem
 from qnetfw.model.sight import Mast
 from qnetfw.pipeline.equipping import equip
@@ -15,10 +19,12 @@ from qnetfw.pipeline.medium import Medium, draw_network
 from qnetfw.pipeline.posing import pose_problem
 from qnetfw.preflight import Single
 from qnetfw.rules.choices import Forbid
+from qnetfw.solving.ledger import Ledger
+from qnetfw.solving.schedule import settle
 from qnetfw.spec.design import CostOptions
 from qnetfw.spec.models import equipment
 
-_DEMANDS_TRIED, _MASTS_TRIED, _FIBRES_TRIED = 100, 6, 8
+_DEMANDS_TRIED, _MASTS_TRIED, _FIBRES_TRIED, _ROUNDS = 100, 6, 8, 2
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,9 @@ class Raised:
 
 @dataclass(frozen=True)
 class SiteAdvice:
-    """By demand. A fibre is given as its two stations."""
+    """By demand. A fibre is given as its two stations. None stands for masts that were tried in vain."""
 
-    masts: dict[int, Raised] = field(default_factory=dict)
+    masts: dict[int, Raised | None] = field(default_factory=dict)
     fibres: dict[int, tuple[int, int]] = field(default_factory=dict)
 
 
@@ -46,6 +52,15 @@ def advise_sites(work: Single, problem: Problem, deadline: Deadline) -> SiteAdvi
         return SiteAdvice()
     trials = _Trials(work, problem, demands)
     return SiteAdvice(trials.masts(deadline), trials.fibres(deadline))
+
+
+def _is_served_alone(model: Model, demand: int, deadline: Deadline) -> bool:
+    """Whether a checked plan for just this demand is found."""
+    if not model.servable[demand]:
+        return False
+    alone = Part(model, mask_of(np.array([demand]), len(model.demands)), np.flatnonzero(model.routes.demand == demand))
+    ledger = settle(Ledger(alone.model, TOLERANCE), (COUNT,), deadline, _ROUNDS)
+    return ledger.incumbent is not None and ledger.count == 1
 
 
 class _Trials:
@@ -64,37 +79,44 @@ class _Trials:
         self._strategy = strategy.model_copy(update=changes)
         self._closed = np.isin(drawn.station_ids, [id_ for rule in rules.values() for id_ in rule.stations])
 
-    def _servable(self, network: Network) -> tuple[Bools, Bools]:
-        """Of the demands on trial: without their targets, and with them."""
-        own, network = (
-            equipment(self._work.spec),
-            network.with_links(np.flatnonzero(~self._closed[network.link_station])),
-        )
-        medium = Medium(own, equip(network, own), self._work.conditions)
-        model = pose_problem(self._strategy, medium, self._work.files).model
-        return replace(model, tiers=()).servable[self._demands], model.servable[self._demands]
+    def _model(self, network: Network) -> Model:
+        """With every rule that forbids a station, and no other."""
+        own, is_open = equipment(self._work.spec), ~self._closed[network.link_station]
+        medium = Medium(own, equip(network.with_links(np.flatnonzero(is_open)), own), self._work.conditions)
+        return replace(pose_problem(self._strategy, medium, self._work.files), form="sum", drop_users=True).model
 
-    def masts(self, deadline: Deadline) -> dict[int, Raised]:
+    def masts(self, deadline: Deadline) -> dict[int, Raised | None]:
         """Of each demand's users, those who see the fewest stations get ever taller masts."""
         if self._sight is None or self._sight.masts is None or self._sight.relink is None:
             return {}
         seen = np.bincount(self._network.link_user, minlength=self._network.user_count)[self._ends]
         needed = 1 + self._problem.model.needs_standbys
-        ladders = self._sight.masts(
-            np.unique(self._ends[(seen < needed) | (seen == seen.min(axis=1, keepdims=True))]), _MASTS_TRIED
-        )
-        found: dict[int, Raised] = {}
+        is_raised = (seen < needed) | (seen == seen.min(axis=1, keepdims=True))
+        ladders = self._sight.masts(np.unique(self._ends[is_raised]), _MASTS_TRIED)
+        found: dict[int, Raised | None] = {}
         for step in range(max(map(len, ladders.values()), default=0)):
-            masts = {user: ladder[min(step, len(ladder) - 1)] for user, ladder in ladders.items() if ladder}
-            for demand, ends, is_met, keeps_target in zip(
-                self._demands.tolist(), self._ends.tolist(), *self._servable(self._raised(masts)), strict=True
-            ):
-                is_better = demand not in found or (keeps_target and not found[demand].keeps_target)
-                if is_met and is_better:
-                    found[demand] = Raised({user: masts[user] for user in ends if user in masts}, bool(keeps_target))
-            if not deadline.left or sum(each.keeps_target for each in found.values()) == len(self._demands):
+            masts = {
+                user: self._opened(ladder[min(step, len(ladder) - 1)]) for user, ladder in ladders.items() if ladder
+            }
+            model = self._model(self._raised(masts))
+            in_any_weather = replace(model, tiers=())
+            for demand, ends in zip(self._demands.tolist(), self._ends.tolist(), strict=True):
+                own = {user: masts[user] for user in ends if user in masts and len(masts[user].stations)}
+                if not deadline.left:
+                    return found
+                if (best := found.setdefault(demand, None)) is not None and best.keeps_target:
+                    continue
+                if own and _is_served_alone(model, demand, deadline):
+                    found[demand] = Raised(own, keeps_target=True)
+                elif own and best is None and model.tiers and _is_served_alone(in_any_weather, demand, deadline):
+                    found[demand] = Raised(own, keeps_target=False)
+            if all(each is not None and each.keeps_target for each in found.values()):
                 break
         return found
+
+    def _opened(self, mast: Mast) -> Mast:
+        """Without the stations that are forbidden."""
+        return replace(mast, stations=mast.stations[~self._closed[mast.stations]])
 
     def _raised(self, masts: dict[int, Mast]) -> Network:
         network, stations, users = self._network, self._network.station_positions, self._network.user_positions
@@ -126,8 +148,9 @@ class _Trials:
                 break
             old = fibres.backbone
             more = Backbone(a=np.r_[old.a, ends[0]], b=np.r_[old.b, ends[1]], capacity=np.r_[old.capacity, np.inf])
-            served = self._servable(replace(self._network, backbone=more))[1]
-            found = dict.fromkeys(self._demands[served].tolist(), ends) | found
+            model = self._model(replace(self._network, backbone=more))
+            waiting = (demand for demand in self._demands[cut_off].tolist() if demand not in found)
+            found |= {demand: ends for demand in waiting if _is_served_alone(model, demand, deadline)}
         return found
 
     def _shortest_fibre(self, component: Ints, ends: Ints) -> tuple[int, int] | None:

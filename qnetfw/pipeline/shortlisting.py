@@ -71,7 +71,7 @@ class Hops:
 
         `with_routes` poses the pairs' problem on some links. None if the list would have every link.
         """
-        if np.bincount(self._group[self._useful]).max(initial=0) <= length:
+        if not self._allowed.any() or np.bincount(self._group[self._useful]).max(initial=0) <= length:
             return None
         links = self._strongest() | self._asked_for()
         alone = with_routes(links).model

@@ -32,9 +32,8 @@ def with_start(problem: Problem, file: str, files: Files) -> Problem:
     """The start is valid if what is left of its links and leases still serves its demands, with new rates."""
     stored, model, sites = stored_plan(KEY, file, files), problem.model, problem.sites
     fibres = stored.fibres_in(sites)
-    leased = (
-        None if problem.fibre_cost is None or not stored.fibres else mask_of(fibres[fibres >= 0], sites.fibre_count)
-    )
+    has_leases = problem.fibre_cost is not None and stored.chose_leases
+    leased = mask_of(fibres[fibres >= 0], sites.fibre_count) if has_leases else None
     served = stored.served_in(sites) | model.demands.must_serve | (model.servable & (model.demands.need == 0))
     guide = _on_best_routes(model, Candidate.of_links(start_links(file, sites, files), served, leased))
     ledger = Ledger(model, SMALLEST_GAP)

@@ -25,6 +25,8 @@ class StoredPlan:
     pairs: list[Ends]
     fibres: list[Ends]
     """Those that it has leased."""
+    chose_leases: bool
+    """If not, its backbone was there already."""
     unproven_rounds: int
     """The rounds of its search, if that ended without a proof."""
 
@@ -84,5 +86,6 @@ def _read(key: str, file: str, files: Files) -> StoredPlan:
         users=plan["user"].values[plan["served"].values == 1].tolist(),
         pairs=list(map(tuple, pairs)),
         fibres=list(map(tuple, fibres)),
+        chose_leases="fibre_cost" in plan,
         unproven_rounds=0 if plan["status"].item() == "optimal" else int(plan.attrs.get("rounds", 0)),
     )

@@ -13,6 +13,7 @@ from qnetfw.reports.colours import COLOURS, RED
 from qnetfw.reports.html.parts import Chart, chart, plain
 from qnetfw.reports.plans.service import Downtime
 from qnetfw.reports.plans.store import StoreCurves
+from qnetfw.reports.reasons.obstacles import store_size
 from qnetfw.reports.studies.curves import MARKED_UP_TO, Distributions, Means, each_curve
 from qnetfw.reports.studies.timeline import Timeline
 from qnetfw.reports.text import number, percent, short_labels
@@ -112,7 +113,7 @@ def store_level_chart(store: StoreCurves) -> Chart:
 
 def store_sizes_chart(store: StoreCurves) -> Chart:
     """The same plan's availability with stores of other sizes, and the target."""
-    sizes = [f"{number(size, 3)} h" for size in store.sizes]
+    sizes = [f"{store_size(size)} h" for size in store.sizes]
     places, style = np.arange(len(sizes)), _style(0, "availability")
     figure = go.Figure(go.Scatter(x=places, y=store.availability, mode="lines+markers", **style))
     if store.target is not None:

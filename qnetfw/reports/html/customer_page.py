@@ -50,8 +50,9 @@ def customer_page(result: xr.Dataset, users: Sequence[str]) -> Page:
     demands, where, is_own = demands_of(own), plan_map(own), np.isin(own["user"].values, users)
     groups = _groups(own, is_own)
     tables = [_service(own, _hours(result)), exposure_table(own), *_sites(own, is_own), _links(own)]
+    served = f"{demands.served.sum():,} of {counted(len(demands.ids), demands.noun)} served"
     return Page(
-        headline=f"{demands.served.sum():,} of {counted(len(demands.ids), demands.noun)} served",
+        headline=served if len(demands.ids) else "No demand: these users are in no pair",
         figures=[(name, printable(value)) for name, value in _figures(result, own, users)],
         sentences=[RESTS_ON] * (demands.availability is not None and bool(demands.served.any())),
         panels=[Panel("map", "Map", [map_chart(own, where, groups)])],
@@ -139,7 +140,10 @@ def _figures(result: xr.Dataset, own: xr.Dataset, users: Sequence[str]) -> list[
         return rows
     if demands.availability is not None:
         least = percent(demands.availability[demands.served].min(), digits=2)
-        rows.append(("Availability", f"at least {least} for each served {demands.noun}"))
+        rows.append(("Availability", f"{least} for the least available {demands.noun}"))
+        if np.isfinite(_hours(result)):
+            first, last = (np.datetime_as_string(each(result["condition"].values), "D") for each in (np.min, np.max))
+            rows.append(("Weather", f"{first} to {last}"))
     if hours := strategy.get("store_hours"):
         rows.append(("Store", f"{number(hours)} h of key for each {demands.noun}"))
     if strategy.get("survive"):

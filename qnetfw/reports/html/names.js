@@ -46,7 +46,7 @@ function nameSites(chosen) {
   const marks = {
     x: each((site) => pointOf(site)[0]),
     y: each((site) => pointOf(site)[1]),
-    text: each(([site, index], side) => (side ? page.choices.labels[site][index] : "")),
+    text: each(([site, index], side) => (side ? page.choices.labels[site][index] : " ")), // plotly never fills an empty text again.
     textposition: each((_, side) => side || "middle right"),
   };
   Plotly.restyle(mapPlot(), marks, traces.map(({ name }) => traceNamed(name)));

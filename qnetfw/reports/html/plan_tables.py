@@ -44,7 +44,9 @@ _NEED_NOTE = "The need is what the demands take. Spare key may fill the rest of 
 def plan_tables(result: xr.Dataset, drawn: dict[str, list[bool]]) -> list[Table]:
     """Those that have rows. Of the stations and users, they list those that are `drawn`."""
     used, has_plan = result.isel(link=result["associated"].values), result["status"].item() in WITH_PLAN
-    users = table(result, "users")[drawn["user"]]
+    users = table(result, "users")[drawn["user"]].drop(
+        columns=["min_rate", "value"] * has_pairs(result), errors="ignore"
+    )
     links = _columns(used, "link", table(used, "links").drop(columns="associated"), standby_links(used))
     tables = [
         _unserved(result),
@@ -92,8 +94,9 @@ def _outages(used: xr.Dataset) -> Table:
 
 
 def exposure_table(result: xr.Dataset) -> Table:
-    """A row for each station and each pair whose key it may see."""
-    seen = exposure(result)
+    """For each station, the pairs whose key it sees in normal running, and those on standby."""
+    by_station = exposure(result).groupby(["station", "built", "when"], sort=False)["pair"]
+    seen = by_station.agg(", ".join).rename("pairs").reset_index()
     seen = seen.drop(columns="built") if seen["built"].all() else seen
     columns = [column(str(name).capitalize(), seen[name].to_numpy()) for name in seen]
     stations = subjects("station", result.indexes["station"].get_indexer(seen["station"]))

@@ -21,10 +21,10 @@ function projection() {
 }
 
 /** Puts the points in the middle, as large as they fit. A single point keeps the scale. */
-function fitView(points) {
+function fitView(points, margin = FIT_MARGIN) {
   const spans = view().map(([low, high]) => high - low);
   const extents = spans.map((_, i) => points.reduce(([low, high], at) => [Math.min(low, at[i]), Math.max(high, at[i])], [Infinity, -Infinity]));
-  const scale = Math.max(...extents.map(([low, high], i) => (high - low) / spans[i])) * (1 + 2 * FIT_MARGIN) || 1;
+  const scale = Math.max(...extents.map(([low, high], i) => (high - low) / spans[i])) * (1 + 2 * margin) || 1;
   return setView(extents.map(([low, high], i) => [-1, 1].map((side) => (low + high + side * scale * spans[i]) / 2)));
 }
 

@@ -58,6 +58,8 @@ def why_no_plan(result: xr.Dataset) -> list[str]:
     if "gap" in solver:
         _, key = _ENDINGS.get(result.attrs.get("ended_by", ""), _ENDINGS["time-limit"])
         advice = f"Give it a higher strategy.{key}."
+        if stored_strategy(result)["shortfall"] == "fail":
+            advice += " For a plan that serves as many as it can, add --set strategy.shortfall=drop-users."
     return [f"No plan: {printable(result.attrs['solver'])} found none, and has no proof that none exists.", advice]
 
 
@@ -67,8 +69,9 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
     sizes = ", ".join(counted(size, name) for name, size in _sizes(result).items())
     count, most = int(demands.served.sum()), result.get("served_bound", 0)
     served = f"{count:,} of {len(demands.ids):,}" + (
-        f"; no plan serves more than {int(most):,}" if most > count else ""
+        f"; no plan serves more than {int(most):,}" if count < most < len(demands.ids) else ""
     )
+    served += "; it is not proven that no plan serves more than that" * bool(count < most == len(demands.ids))
     rows = {
         "Status": result["status"].item(),
         "Network": f"{sizes}; {_scheme(result)}",
@@ -87,7 +90,7 @@ def totals(result: xr.Dataset) -> list[tuple[str, str]]:
         return list(rows.items())
     if (bound := result["bound"].item()) < result["cost"].item() and rows["Status"] != "optimal":
         cheapest = money(math.floor(bound) if bound > _WHOLE_FROM else bound, stored_currency(result))
-        rows["Status"] += f"; no plan for as many costs under {cheapest} (gap {percent(result['gap'].item())})"
+        rows["Status"] += f"; serving as many costs at least {cheapest} (gap {percent(result['gap'].item())})"
     names = dict.fromkeys(["Cost", whom, "Availability", "Status", *rows])
     return [(name, rows[name]) for name in names if name in rows and name not in _ABOUT_RATES]
 

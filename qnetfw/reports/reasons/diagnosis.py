@@ -53,7 +53,7 @@ def _remedy_line(problem: Problem, remedy: Remedy) -> str:
         settings += [("strategy.shortfall", "drop-users")] * (not problem.drop_users)
     flags = " ".join(f"--set {key}={value}" for key, value in settings)
     if remedy.kind == "fibre":
-        return f"Fibre as a further type of link, still without its price, would serve {whom}: add {flags}."
+        return f"Fibre, which is free until you set its cost and cost_per_m, would serve {whom}: add {flags}."
     return f"A target of {100 * settings[0][1]:.6g}% would serve {whom}: add {flags}."
 
 

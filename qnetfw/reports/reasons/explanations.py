@@ -87,8 +87,11 @@ def _is_ruled_out(problem: Problem) -> Bools:
 def _with_advice(problem: Problem, reasons: dict[int, Reason], sites: SiteAdvice) -> dict[int, Reason]:
     """A mast that has been tried takes the place of one that only clears a beam."""
     for demand, raised in sites.masts.items():
-        words = _WITHOUT_MAST.sub("", reasons[demand].words)
-        reasons[demand] = replace(reasons[demand], words=words + _masts_named(problem, raised))
+        if raised is not None:
+            words = _WITHOUT_MAST.sub("", reasons[demand].words)
+            reasons[demand] = replace(reasons[demand], words=words + _masts_named(problem, raised))
+        elif MAST_ADVICE in reasons[demand].words:
+            reasons[demand] = reasons[demand].adding(" That alone would not serve it.")
     for demand, ends in sites.fibres.items():
         first, second = problem.sites.station_ids[list(ends)]
         reasons[demand] = reasons[demand].adding(f" A fibre from {first} to {second} would serve it alone.")

@@ -134,7 +134,7 @@ def _rule_line(obstacle: TightRule) -> str:
     rows = np.flatnonzero(excess)
     bounds = np.where(excess > 0, rule.upper, rule.lower)
     moves = [
-        (f"at {subjects[row]} " if subjects[row] else "")
+        (f"at {subjects[row]} " if subjects[row] and not rule.is_budget else "")
         + f"from {figure(bounds[row], _DIGITS)} to {_outwards(bounds[row] + excess[row], excess[row])}"
         for row in rows[np.argsort(-abs(excess[rows]), kind="stable")].tolist()
     ]

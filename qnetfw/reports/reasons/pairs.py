@@ -131,7 +131,8 @@ def _crowding_named(problem: Problem, crowding: Crowding | None) -> str:
     if problem.model.has_requirements:
         within = f" within {rules_named(problem)}" if problem.rules else ""
         trial = "every outage" if problem.survive else "the weather"
-        return f"no plan{within} carries it beside the others through {trial}"
+        beside = " beside the others" * bool(problem.servable.sum() > 1)
+        return f"no plan{within} carries it{beside} through {trial}"
     return f"there is no room for it within {rules_named(problem) if problem.rules else 'the capacities'}"
 
 
