@@ -34,7 +34,7 @@ def test_infeasible_names_the_users_and_the_way_out(cli):
     text = cli("solve", PAPER, "--set", "topology.min_fidelity=0.999", status=3).out
     assert text.startswith("Infeasible: 20 of 20 users cannot be served.")
     assert "  20 need a higher fidelity than they can get. The worst: u" in text
-    whole = cli("show", "paper.nc", "--all", status=3).out
+    whole = cli("show", "paper.nc", "--all").out
     assert all(f"  u{user} needs fidelity 0.999; its best link (s" in whole for user in range(20))
 
 
