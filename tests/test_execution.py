@@ -242,6 +242,7 @@ def test_a_worker_that_grows_is_replaced(site):
     assert (qnetfw.load_result("a.nc")["status"] != "error").all()
 
 
+@pytest.mark.thorough
 def test_a_slim_machine_without_pgrep_and_with_few_open_files():
     def few_files():
         resource.setrlimit(resource.RLIMIT_NOFILE, (60, 60))

@@ -17,7 +17,6 @@ EACH_KIND = {
     "0.2.0": ("district", "survive", "infeasible", "installed", "kept"),
     "0.3.0": ("district", "quarter", "direct", "infeasible", "phase2", "kept"),
 }
-MANY_RUNS = 20
 SOLVE_EACH = """
 import sys, qnetfw, qnetfw_scip
 print(qnetfw_scip.__file__)
@@ -58,11 +57,12 @@ def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cl
     assert json.loads(cli("show", path, "--json").out)
     for form in ["csv", *["geojson", "kml"] * (path.stem == "campus")]:
         cli("export", path, "-o", f"out.{form}")
-    in_full = path.stem in EACH_KIND[release.name] or request.config.getoption("thorough")
-    for form in ["svg", "html"] * in_full:
+    is_thorough = request.config.getoption("thorough")
+    in_full = path.stem in EACH_KIND[release.name] or is_thorough
+    for form in ["svg"] * ((in_full and release.name == max(ARCHIVES)) or is_thorough) + ["html"] * in_full:
         cli("plot", path, "-o", f"out.{form}")
     spec = release / "specs" / f"{path.stem}.toml"
-    if spec.exists() and stored["status"].size > MANY_RUNS and not in_full:
+    if spec.exists() and "snapshot" in stored.dims and not in_full:
         assert qnetfw.load_spec(spec).study.axes.keys() == set(stored["status"].dims) - {"snapshot"}
         return
     snapshots = {"study.snapshots": stored.sizes["snapshot"]} if "snapshot" in stored.dims else {}
@@ -84,6 +84,7 @@ def test_its_examples_run(release, request):
     assert "DC over SC" in script(examples / "paper_claims.py", results)
 
 
+@pytest.mark.sampled(2)
 def test_its_plugins_solve_their_specs(release, site, request):
     """On the path before the installed plugins, they take their place."""
     for folder in (release / "plugins").iterdir():

@@ -103,6 +103,7 @@ def test_an_infeasible_plan_says_why(report, browser):
     assert browser.texts("#unserved td:first-child") == ["x"]
 
 
+@pytest.mark.thorough
 def test_a_large_plan_shows_a_page_of_rows_at_a_time(report, browser):
     topology = {"stations": 10, "users": 4000, "min_rate": 1, "kind": "random"}
     result = report({"topology": topology, "strategy": {"shortfall": "drop-users"}})
@@ -120,6 +121,7 @@ def test_a_study_has_its_curves_and_its_availability(report, browser):
     browser.wait(lambda: drawn(browser, "curves")[0][1] == result["served_users"].values.tolist())
 
 
+@pytest.mark.thorough
 def test_rows_that_are_not_times_keep_their_labels(report, browser):
     Path("w.csv").write_text("hour,km\n6,10\n12,0.05\n18,10\n")
     axis = {"file": "w.csv", "label": "hour", "columns": {"channel.visibility_km": "km"}}
@@ -128,6 +130,7 @@ def test_rows_that_are_not_times_keep_their_labels(report, browser):
     assert browser.texts("#points td")[:2] == ["6", "12345678901"]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("apart_m", [0, 1])
 def test_a_user_or_a_short_link_does_not_hide_its_station(report, browser, apart_m):
     spec = placed_plan()
@@ -166,25 +169,6 @@ def test_a_plan_shows_when_it_is_out_of_service_and_whom_that_hits(report, brows
     assert (shares, target) == (pytest.approx(result["availability_by_store"].values), [0.999] * 2)
 
 
-def test_choosing_a_pair_draws_its_route_and_says_who_sees_its_key(report, browser):
-    stations = [
-        {"id": name, "x_m": 700 * i, "y_m": y} for i, (name, y) in enumerate([("w", 1), (HOSTILE, 2), ("e", 3)])
-    ]
-    topology = {
-        "kind": "explicit",
-        "stations": stations,
-        "users": [{"id": "a", "x_m": 0, "y_m": -200}, {"id": "b", "x_m": 1400, "y_m": -300}],
-        "pairs": [{"a": "a", "b": "b", "min_rate": 100}],
-        "backbone": [{"a": "w", "b": HOSTILE}, {"a": HOSTILE, "b": "e"}],
-        "max_distance_m": 400,
-        "min_fidelity": 0.85,
-    }
-    report({"channel": "photon", "topology": topology, "strategy": {"relay": "trusted", "demand_in": "bbm92"}})
-    browser.find("#pairs tbody td").click()
-    assert f"These stations see its key: w, {HOSTILE}, e." in browser.wait(lambda: browser.find("#chosen").text)
-    assert dict(drawn(browser, "map"))["route"] == [-200, 1, 2, 3, -300, None]
-
-
 def with_standby():
     """x works from one station, and has the other to stand by. `idle` is not built."""
     links = {("west", "x"): 0.5, ("east", "x"): 0.4, ("west", "y"): 0.6, ("east", "y"): 0.5, ("idle", "x"): 0.01}
@@ -220,6 +204,7 @@ def test_the_cheapest_plan_leads_with_its_cost_and_its_bill(report, browser):
     assert not any("Price" in heading for heading in browser.texts("#stations th"))
 
 
+@pytest.mark.thorough
 def test_an_installed_network_marks_what_is_down_and_draws_no_candidate(report, browser):
     qnetfw.save_result(qnetfw.solve(with_standby()), "built.nc")
     report({"topology": {"kind": "plan", "file": "built.nc", "down": "west"}, "channel": "measured"})
@@ -227,11 +212,13 @@ def test_an_installed_network_marks_what_is_down_and_draws_no_candidate(report, 
     assert stations == {"station": [20], "station that is down": [10]}
 
 
+@pytest.mark.thorough
 def test_no_user_is_drawn_as_served_without_a_plan(report, browser):
     report(with_standby(), {"strategy.rules.budget.most": 1})
     assert [name for name, _ in drawn(browser, "map") if "user" in name] == ["user, without a plan"]
 
 
+@pytest.mark.thorough
 def test_every_site_can_be_chosen_by_the_keyboard_alone(report, browser):
     report(with_standby())
     browser.press(Keys.TAB)
@@ -246,6 +233,7 @@ def test_every_site_can_be_chosen_by_the_keyboard_alone(report, browser):
     browser.wait(lambda: browser.pixel_of(100, 0)[0] < before[0] - 50)
 
 
+@pytest.mark.thorough
 def test_the_wheel_scrolls_the_page_past_the_map(report, browser):
     report(with_standby())
     middle = browser.pixel_of(100, 0)
@@ -282,6 +270,7 @@ def test_a_phone_can_read_the_map_and_the_charts(report, browser, cli):
         assert legend["right"] <= 390
 
 
+@pytest.mark.thorough
 def test_the_period_under_the_pointer_is_named(report, browser):
     Path("w.csv").write_text("time,km\n2026-03-01 06:00Z,10\n2026-03-01 07:00Z,0.05\n2026-03-01 08:00Z,10\n")
     report(
@@ -292,6 +281,7 @@ def test_the_period_under_the_pointer_is_named(report, browser):
         browser.wait(lambda name=name: f"2026-03-01 {name} (UTC)" in "".join(browser.texts("#availability .hovertext")))
 
 
+@pytest.mark.thorough
 def test_a_sweep_over_a_budget_reads_as_cost_against_service(report, browser, cli):
     spec = with_standby() | {
         "study": {"axes": {"budget": {"key": "strategy.rules.budget.most", "values": [2020, 2040]}}}
@@ -302,6 +292,7 @@ def test_a_sweep_over_a_budget_reads_as_cost_against_service(report, browser, cl
     assert re.search(r"Mean cost +Users served\n2020 .* 2,020 +1\n2040 .* 2,040 +2\n", cli("show", "a.nc").out)
 
 
+@pytest.mark.thorough
 def test_curves_that_coincide_can_both_be_seen(report, browser):
     axes = {"users": {"key": "topology.users", "values": [30, 40]}}
     report(
@@ -443,6 +434,7 @@ def test_a_row_says_what_it_is_about_and_the_view_fits_it(report, browser):
     browser.run("show({}); setView([[3000, 3030], [-220, -180]])")
     choose_row(browser, "pairs", "bank - vault")
     said(browser, "These stations see its key: west, mid, east.")
+    assert dict(drawn(browser, "map"))["route"] == [-200, 0, 0, 0, -300, None]
     (west, east), (south, north) = view(browser)
     assert west < 0 < 1400 < east
     assert south < -300 < 0 < north
