@@ -21,7 +21,7 @@ NEEDED_BY = {
     "solve_without_capacities": "pairs-trusted",
     "solve_milp": "max-min-sc",
     "price_stations": "district",
-    "search_stations": "town-survive",
+    "search_stations": "large-town",
     "swap_stations": "centre-types",
     "branch_on_stations": "district",
     "search_among": "pairs-trusted",

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import add_columns, add_rows, finish_lp, new_highs, row_prices
 from qnetfw.model.arrays import Bools, Floats, Ints, group_best, group_min, group_sum, group_top, ratio
+from qnetfw.solving.relaxations.assignment import Assignment
 from qnetfw.solving.relaxations.covers import SHORT, Covers
 
 _FURTHER_LINKS = 6
-"""The LP has so many of each user's cheapest links beyond those that it needs."""
+"""The LP gets so many of each user's cheapest links beyond those that it needs."""
 _SWAPS_TRIED = 2
 """For each station that might come in, so many of the likeliest to go are tried."""
 _WORSE = 0.03
@@ -38,28 +38,21 @@ class Swapper:
         self._covers = covers
         self._unit = float(siting.station_cost.max() + siting.link_cost.max(initial=0)) or 1.0
         """What a missing link counts as: no less than a link with a station of its own."""
+        self._assignment = Assignment(siting, siting.link_cost / self._unit)
 
     def judge(self, built: Bools, deadline: Deadline) -> Choice:
         """The cost is ∞ if the set breaks a row."""
-        siting, users, stations = self._siting, len(self._siting.needed), len(built)
+        siting, stations = self._siting, len(built)
         if (self._covers.matrix @ built < self._covers.least - SHORT).any():
             return Choice(built, math.inf, np.zeros(stations))
         links = np.flatnonzero(built[siting.station])
         choices = np.ceil(siting.needed).astype(np.intp) + _FURTHER_LINKS
         links = links[group_top(siting.user[links], ratio(-siting.link_cost[links], siting.cover[links]), choices)]
-        station, ones, highs = users + siting.station[links], np.ones(len(links)), new_highs(presolve="off")
-        add_rows(highs, siting.needed, np.full(users, math.inf))
-        add_rows(highs, np.full(2 * stations, -math.inf), np.r_[siting.terminals, np.ones(stations)])
-        add_columns(highs, np.ones(users), 2 * siting.needed, np.arange(users)[:, None], np.ones((users, 1)))
-        rows, entries = (
-            np.c_[siting.user[links], station, station + stations],
-            np.c_[siting.cover[links], ones, siting.size[links] * siting.load],
-        )
-        add_columns(highs, siting.link_cost[links] / self._unit, ones, rows, entries)
-        if finish_lp(highs, deadline) != "solved":
+        self._assignment.admit(links)
+        if not self._assignment.solve(built, deadline):
             return Choice(built, math.inf, np.zeros(stations))
-        cost = float(highs.getObjectiveValue() * self._unit + siting.station_cost @ built)
-        return Choice(built, cost, row_prices(highs)[users : users + stations].clip(0) * self._unit)
+        cost = self._assignment.cost * self._unit + float(siting.station_cost @ built)
+        return Choice(built, cost, self._assignment.terminal_prices * built * self._unit)
 
     def improve(self, start: Choice, favour: Floats, steps: int, rng: Generator, deadline: Deadline) -> Choice:
         """The cheapest set that so many steps find. Each offers one station, drawn by its `favour`."""

@@ -4,7 +4,6 @@ At any prices of the users' needs, the stations together must be able to supply 
 set falls short, the duals of its assignment LP are prices whose row it breaks (Benders).
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from qnetfw.engines.deadline import Deadline
-from qnetfw.engines.highs import add_columns, add_rows, column_values, finish_lp, new_highs, row_prices
 from qnetfw.model.arrays import Bools, Floats, ratio
 from qnetfw.model.plan import Candidate
+from qnetfw.solving.relaxations.assignment import Assignment
 from qnetfw.solving.relaxations.siting import Siting
 
 _LINK_PREFERENCE = 1e-4
@@ -40,7 +39,6 @@ def _meeting_rows(siting: Siting) -> Iterator[tuple[Any, Floats]]:
 class Covers:
     """Rows `matrix`·b ≥ `least` on the built stations: at first each user's cover, and more whenever a set falls short.
 
-    An LP assigns the users to a set. It keeps its basis, and the columns of every station that it has seen.
     The `others` are the same demands in other conditions, of which only the covers count. A station that the rules
     require has a row of its own.
     """
@@ -49,18 +47,11 @@ class Covers:
         from scipy.sparse import eye_array, vstack
 
         self.siting, self.others = siting, others
-        users, stations = len(siting.needed), len(siting.station_cost)
-        required = eye_array(stations, format="csr")[siting.model.allowances.required_stations]
+        required = eye_array(len(siting.station_cost), format="csr")[siting.model.allowances.required_stations]
         rows = [*((each.cover_matrix, each.needed) for each in (siting, *others)), *_meeting_rows(siting)]
         self.matrix = vstack([*(matrix for matrix, _ in rows), required], format="csr")
         self.least = np.concatenate([*(least for _, least in rows), np.ones(required.shape[0])])
-        self._highs = new_highs(presolve="off")
-        self._station_rows = users + np.arange(2 * stations)
-        """Of the terminals, and then of the capacities."""
-        add_rows(self._highs, siting.needed, np.full(users, math.inf))
-        add_rows(self._highs, np.full(2 * stations, -math.inf), np.zeros(2 * stations))
-        add_columns(self._highs, np.ones(users), 2 * siting.needed, np.arange(users)[:, None], np.ones((users, 1)))
-        self._seen, self._column_link = np.zeros(stations, np.bool_), np.empty(0, np.intp)
+        self._assignment = Assignment(siting, np.zeros(len(siting.links)))
 
     def tightened(self, load: float, refused: Bools) -> "Covers":
         """For a higher load, and with a station that the `refused` set lacks. The rows found so far still hold."""
@@ -73,41 +64,24 @@ class Covers:
         """Whether these stations can serve the demands, as far as the rows tell once this has added any that it can."""
         if (self.matrix @ built < self.least - SHORT).any() or not self._assign(built, deadline):
             return False
-        users = len(self.siting.needed)
-        if column_values(self._highs)[:users].sum() < SHORT:
+        if self._assignment.missing_links < SHORT:
             return True
-        price = -row_prices(self._highs)[:users]
+        price = self._assignment.need_prices
         return not (price > SHORT).any() or not self.add_row(price * (price > SHORT), built)
 
     def guide(self, built: Bools, deadline: Deadline) -> Candidate | None:
         """The users' assignment to cheap and strong links at these stations. It may split some users."""
         if not self._assign(built, deadline):
             return None
-        siting, links = self.siting, self._column_link
-        columns = len(siting.needed) + np.arange(len(links))
+        siting, links = self.siting, self._assignment.links
         dearness = ratio(siting.link_cost[links], np.array(siting.link_cost[links].max(initial=0)))
         lightness = 1 if siting.links_cost_alike else _BESIDE_COSTS
-        self._highs.changeColsCost(
-            len(links), columns, _LINK_PREFERENCE * (dearness + lightness * siting.size[links]) / 2
-        )
-        solved = finish_lp(self._highs, deadline) == "solved"
-        part = column_values(self._highs)[columns]
-        self._highs.changeColsCost(len(links), columns, np.zeros(len(links)))
-        return siting.guide(links[part > SHORT], part[part > SHORT], siting.demands) if solved else None
+        part = self._assignment.parts_at(_LINK_PREFERENCE * (dearness + lightness * siting.size[links]) / 2, deadline)
+        return None if part is None else siting.guide(links[part > SHORT], part[part > SHORT], siting.demands)
 
     def _assign(self, built: Bools, deadline: Deadline) -> bool:
-        siting, stations = self.siting, len(built)
-        links = np.flatnonzero((built & ~self._seen)[siting.station])
-        station, ones = siting.station[links], np.ones(len(links))
-        rows = np.column_stack(
-            [siting.user[links], self._station_rows[station], self._station_rows[stations + station]]
-        )
-        entries = np.column_stack([siting.cover[links], ones, siting.size[links] * siting.load])
-        add_columns(self._highs, 0 * ones, ones, rows, entries)
-        self._seen, self._column_link = self._seen | built, np.concatenate([self._column_link, links])
-        room = np.concatenate([siting.terminals * built, np.ones(stations)])
-        self._highs.changeRowsBounds(len(room), self._station_rows, np.full(len(room), -math.inf), room)
-        return finish_lp(self._highs, deadline) == "solved"
+        self._assignment.admit(np.flatnonzero(built[self.siting.station]))
+        return self._assignment.solve(built, deadline)
 
     def add_row(self, price: Floats, built: Bools) -> bool:
         """Add the row of these prices if the stations break it. No station counts for more than all that is needed."""
