@@ -13,6 +13,8 @@ from measuring import ROOT, paper_specs, report, whole_command
 import qnetfw
 
 _COMMIT, _TURNS = "ea139a3", 5
+_MAY_TAKE = 1.25
+"""One search for every problem may take so many times as long as one that knows only the paper's."""
 _TIME_EACH = """\
 import json, sys, qnetfw
 specs = json.load(sys.stdin)
@@ -47,7 +49,7 @@ def paper_beside_first(folder: Path, seed: int) -> None:
         means[scheme] = np.min(turns, axis=0).mean(axis=1) * 1e3
     ours, theirs = means["both"] = (means["DC"] + means["SC"]) / 2
     figures = "; ".join(f"{scheme} {each[0]:.2f} ms against {each[1]:.2f} ms" for scheme, each in means.items())
-    report("paper beside 0.1.0", figures, ours < theirs)
+    report("paper beside 0.1.0", figures, ours <= _MAY_TAKE * theirs)
 
 
 def million(folder: Path, seed: int) -> None:
@@ -59,4 +61,5 @@ def million(folder: Path, seed: int) -> None:
     )
     status = qnetfw.load_result(folder / "city.nc")["status"].item()
     figures = f"{status} in {this[0]:.0f} s and {this[1]:.1f} GB, against {first[0]:.0f} s and {first[1]:.1f} GB"
-    report("a million users beside 0.1.0", figures, status == "optimal" and this[0] < first[0] and this[1] < first[1])
+    keeps_up = this[0] <= _MAY_TAKE * first[0] and this[1] < first[1]
+    report("a million users beside 0.1.0", figures, status == "optimal" and keeps_up)

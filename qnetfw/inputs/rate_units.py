@@ -66,7 +66,7 @@ def goal_in(unit: RateUnit, quality: LinkQuality) -> Goal:
         return Goal(worth=werner.secret_bits_per_pair(fidelity), units="bit/s")
     if unit == "distillable":
         return Goal(worth=werner.distillable_pairs_per_pair(fidelity), units="distillable pairs/s")
-    return Goal(worth=np.ones(len(fidelity)))
+    return Goal(worth=np.broadcast_to(1.0, len(fidelity)))  # A city has millions of links.
 
 
 def unit_symbol(unit: RateUnit) -> str:
