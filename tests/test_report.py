@@ -431,7 +431,8 @@ def test_a_row_says_what_it_is_about_and_the_view_fits_it(report, browser):
     assert browser.texts("#fibres td:nth-child(4)") == ["25.00%", "10.00%"]
     assert browser.texts("#key td:first-child") == ["west", "mid", "east"]
 
-    browser.run("show({}); setView([[3000, 3030], [-220, -180]])")
+    far_away = {"xaxis.range": [3000, 3030], "yaxis.range": [-220, -180]}
+    browser.run("show({}); Plotly.relayout(document.querySelector('#map .plot'), arguments[0])", far_away)
     choose_row(browser, "pairs", "bank - vault")
     said(browser, "These stations see its key: west, mid, east.")
     assert dict(drawn(browser, "map"))["route"] == [-200, 0, 0, 0, -300, None]
@@ -453,10 +454,18 @@ def test_names_do_not_print_over_each_other(report, browser):
     report(spec)
     choose_row(browser, "users", "near")
     said(browser, "near")
-    script = "return [...document.querySelectorAll('#map .textpoint text')].map(e => e.getBoundingClientRect())"
-    boxes = [box for box in browser.run(script) if box["width"] > 6]
-    assert len(boxes) >= 4
-    for a, b in itertools.combinations(boxes, 2):
+    script = "return [...document.querySelectorAll(arguments[0])].map(each => each.getBoundingClientRect())"
+
+    def letters(selector, font_px=13):
+        """Browsers differ in the blank space that a text's box has above and below its letters."""
+        boxes = [(box, (box["height"] - font_px) / 2) for box in browser.run(script, selector) if box["width"] > 6]
+        return [box | {"top": box["top"] + blank, "bottom": box["bottom"] - blank} for box, blank in boxes]
+
+    names, plain_names = letters("#map .textpoint text"), letters("#map .trace:not(:last-child) text")
+    rings = browser.run(script, "#map .trace:last-child .point")
+    assert len(names) >= 3
+    assert len(rings) == 2
+    for a, b in [*itertools.combinations(names, 2), *itertools.product(plain_names, rings)]:
         assert min(a["right"] - b["left"], b["right"] - a["left"], a["bottom"] - b["top"], b["bottom"] - a["top"]) < 2
 
 

@@ -4,7 +4,8 @@
 const MOST_NAMED = 40;
 const LONGEST_NAME = 28;
 const NAME_HEIGHT_PX = 15;
-const NAME_STYLES = { chosen: { font: "bold 13px", gap: 12 }, names: { font: "12px", gap: 6 } };
+const RING_RADIUS_PX = 12;
+const NAME_STYLES = { chosen: { font: "bold 13px", gap: RING_RADIUS_PX }, names: { font: "12px", gap: 6 } };
 const SIDES = {
   "middle right": [1, 0], "middle left": [-1, 0], "top center": [0, -1], "bottom center": [0, 1],
   "top right": [1, -1], "bottom right": [1, 1], "top left": [-1, -1], "bottom left": [-1, 1],
@@ -15,6 +16,7 @@ const pointOf = ([site, index]) => page.choices.points[site][index];
 const idOf = ([site, index]) => page.choices.ids[site][index];
 const isSame = (a, b) => a[0] === b[0] && a[1] === b[1];
 const traceNamed = (name) => mapPlot().data.findLastIndex((each) => each.name === name);
+const ringAround = ([x, y], r = RING_RADIUS_PX) => ({ left: x - r, right: x + r, top: y - r, bottom: y + r });
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
 /** The first side of the site on which its id fits, if any. That box is then `taken` too. */
@@ -40,7 +42,9 @@ function nameSites(chosen) {
   const traces = Object.entries({ chosen, names: others }).map(([name, sites]) => {
     const isNamed = (site, place) => isInView(pointOf(site), ranges) && (name === "names" || place < MOST_NAMED);
     const sideOf = (site, place) => isNamed(site, place) && freeSide(site, toPixel(pointOf(site)), NAME_STYLES[name], taken, frame);
-    return { name, sites, sides: sites.map(sideOf) };
+    const sides = sites.map(sideOf);
+    if (name === "chosen") taken.push(...sites.map((site) => ringAround(toPixel(pointOf(site)))));
+    return { name, sites, sides };
   });
   const each = (value) => traces.map(({ sites, sides }) => sites.map((site, place) => value(site, sides[place])));
   const marks = {
