@@ -9,8 +9,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import problems, references, write_json
+from qnetfw_beam_wander import BeamWander
+from qnetfw_must_serve import MustServe
+from qnetfw_per_user import PerUser
 
 import qnetfw
+from qnetfw import testing
 from qnetfw.preflight import prepare
 from qnetfw.reports.exports.tables import table
 from qnetfw.reports.plans.differences import differences
@@ -142,6 +146,14 @@ def test_one_type_alone_changes_nothing(number):
     plain, typed = qnetfw.solve(spec), qnetfw.solve(spec | {"hardware": {"only": {}}})
     for name in ("status", "objective", "cost", "associated", "generation_rate"):
         xr.testing.assert_equal(plain[name].reset_coords(drop=True), typed[name].reset_coords(drop=True))
+
+
+def test_plugins_pass_their_checks_on_a_network_with_types():
+    problem = prepare(street(), [], 0).problem()
+    assert len(problem.network.hardware) == 2
+    testing.check_channel(BeamWander(), problem.network)
+    testing.check_scheme(PerUser(limits={"far": 3}), problem.network)
+    testing.check_rule(MustServe(users=["far"]), problem)
 
 
 def test_a_user_left_out_is_offered_a_type():
