@@ -88,7 +88,7 @@ def audit(problem, count, objective, monkeypatch):
 )
 def test_no_step_gives_a_bound_that_the_optimum_beats(family, seeds, monkeypatch, request):
     audited = set()
-    for seed in range(120) if request.config.getoption("thorough") else seeds:
+    for seed in sorted({*seeds, *range(120)}) if request.config.getoption("thorough") else seeds:
         problem, optimum = family(seed)
         if optimum is not None:
             audited |= audit(problem, *optimum, monkeypatch)

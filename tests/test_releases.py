@@ -69,7 +69,9 @@ def test_a_stored_result_opens_whole_and_its_spec_solves_alike(release, name, cl
     monkeypatch.chdir(release / "specs")
     again = qnetfw.solve(spec if spec.exists() else json.loads(stored.attrs["spec"]), snapshots, workers=1)
     assert set(stored.variables) <= set(again.variables)
-    xr.testing.assert_allclose(*(each["objective"].reset_coords(drop=True) for each in (again, stored)), rtol=5e-6)
+    proven_within = max(each["gap"].where(each["status"] == "optimal", 0).max().item() for each in (again, stored))
+    objectives = (each["objective"].reset_coords(drop=True) for each in (again, stored))
+    xr.testing.assert_allclose(*objectives, rtol=5e-6 + proven_within)
 
 
 def test_its_examples_run(release, request):
