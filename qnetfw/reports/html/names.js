@@ -39,13 +39,13 @@ function freeSide(site, pixel, { font, gap }, taken, frame) {
 function nameSites(chosen) {
   const [toPixel, frame, ranges, taken] = [projection(), mapBox(), view(), []];
   const others = page.choices.named.filter((site) => !chosen.some((each) => isSame(each, site)));
-  const traces = Object.entries({ chosen, names: others }).map(([name, sites]) => {
-    const isNamed = (site, place) => isInView(pointOf(site), ranges) && (name === "names" || place < MOST_NAMED);
-    const sideOf = (site, place) => isNamed(site, place) && freeSide(site, toPixel(pointOf(site)), NAME_STYLES[name], taken, frame);
-    const sides = sites.map(sideOf);
-    if (name === "chosen") taken.push(...sites.map((site) => ringAround(toPixel(pointOf(site)))));
-    return { name, sites, sides };
-  });
+  const sideOf = (site, style) => isInView(pointOf(site), ranges) && freeSide(site, toPixel(pointOf(site)), style, taken, frame);
+  const chosenSides = chosen.map((site, place) => place < MOST_NAMED && sideOf(site, NAME_STYLES.chosen));
+  taken.push(...chosen.map((site) => ringAround(toPixel(pointOf(site)))));
+  const traces = [
+    { name: "chosen", sites: chosen, sides: chosenSides },
+    { name: "names", sites: others, sides: others.map((site) => sideOf(site, NAME_STYLES.names)) },
+  ];
   const each = (value) => traces.map(({ sites, sides }) => sites.map((site, place) => value(site, sides[place])));
   const marks = {
     x: each((site) => pointOf(site)[0]),
@@ -54,5 +54,5 @@ function nameSites(chosen) {
     textposition: each((_, side) => side || "middle right"),
   };
   Plotly.restyle(mapPlot(), marks, traces.map(({ name }) => traceNamed(name)));
-  return traces[0].sides.slice(0, MOST_NAMED).every(Boolean);
+  return chosenSides.slice(0, MOST_NAMED).every(Boolean);
 }
